@@ -1,0 +1,228 @@
+//! Collects everything about a form that does not depend on the cell's shape and order.
+
+use crate::description::*;
+use crate::graph::{Graph, Id, ZERO};
+use crate::language::{Lowered, Scope, lower};
+use crate::modes::{self, Motion};
+use crate::pullback::Pullback;
+use crate::split::Split;
+use crate::{Tape, Variable};
+use bulktrace_elements::{VALUE, raised};
+use std::collections::BTreeMap;
+
+/// A description whose programs are tapes, with the graph that they were recorded from.
+pub(crate) struct Compiled {
+    pub description: Description,
+    pub graph: Graph,
+    /// The outputs of each program, by its label.
+    pub roots: BTreeMap<String, Vec<Id>>,
+}
+
+pub(crate) struct Compiler {
+    pub form: Lowered,
+    pub pullback: Pullback,
+    roots: BTreeMap<String, Vec<Id>>,
+}
+
+pub(crate) fn compile(scope: &Scope, dimension: usize, source: String) -> syn::Result<Compiled> {
+    let mut compiler = Compiler::new(scope, dimension, Graph::default())?;
+    let modes = modes::candidates(&mut compiler.form);
+    let integrals = compiler.integrals(&modes);
+    let stored = compiler.stored(compiler.form.stored.unwrap_or(ZERO));
+    let results = compiler.results(&compiler.form.output_entries.clone());
+    let residual_squares = compiler.residual_squares();
+    let constraints = compiler.constraints();
+    let restraint = modes::in_each_mode(&compiler.form.rows, &modes, &mut compiler.form.graph);
+    let restraint = compiler.pointwise("restraint", &restraint);
+    let couples_levels = modes::couples_levels(&mut compiler.form);
+
+    let Compiler { mut form, roots, .. } = compiler;
+    for input in integrals.iter().flat_map(|integral| integral.matrix.inputs) {
+        let &Variable::Coefficient(slot, _) = input else { continue };
+        for coefficient in form.coefficients.iter_mut().filter(|coefficient| coefficient.slots().contains(&slot.into())) {
+            coefficient.stiffens = true;
+            if coefficient.role == Role::Load {
+                let span = scope.values().find(|item| item.name == coefficient.name).map_or(scope.name.span(), |item| item.name.span());
+                return Err(syn::Error::new(span, "this load changes the stiffness; declare it as `material`"));
+            }
+        }
+    }
+    let description = Description {
+        name: scope.model_name().leak(),
+        doc: scope.doc.clone().leak(),
+        dimension,
+        couples_levels,
+        fields: form.fields.leak(),
+        coefficients: form.coefficients.leak(),
+        essentials: form.essentials.leak(),
+        supports: form.supports.leak(),
+        outputs: form.outputs.leak(),
+        residuals: form.residuals.iter().map(|residual| residual.0).collect::<Vec<_>>().leak(),
+        modes: modes.into_iter().map(|mode| &*mode.0.leak()).collect::<Vec<&str>>().leak(),
+        integrals,
+        stored,
+        results,
+        residual_squares,
+        constraints,
+        restraint,
+        source: source.leak(),
+    };
+    Ok(Compiled { description, graph: form.graph, roots })
+}
+
+pub(crate) fn record(roots: &[Id], graph: &Graph) -> Program {
+    let inputs = graph.variables(roots).leak();
+    let code = Code::Interpreted(Tape::record(graph, inputs, roots));
+    Program { inputs, outputs: roots.len(), operations: graph.operations(roots), code }
+}
+
+/// The entries of B and D for one integral.
+struct Factors {
+    split: Split,
+    terms: Vec<(Term, Id)>,
+    stiffness: Vec<(usize, usize, Id)>,
+}
+
+impl Compiler {
+    pub fn new(scope: &Scope, dimension: usize, graph: Graph) -> syn::Result<Self> {
+        let mut form = lower(scope, dimension, graph)?;
+        let pullback = Pullback::new(dimension, &mut form.graph);
+        Ok(Compiler { form, pullback, roots: BTreeMap::new() })
+    }
+
+    fn program(&mut self, label: &str, roots: &[Id]) -> Program {
+        let roots = self.form.graph.simplify(roots);
+        let program = record(&roots, &self.form.graph);
+        self.roots.insert(label.into(), roots);
+        program
+    }
+
+    /// A program for expressions in space.
+    pub fn pointwise(&mut self, label: &str, roots: &[Id]) -> Program {
+        let roots = self.pullback.apply(roots, &mut self.form.graph);
+        self.program(label, &roots)
+    }
+
+    pub fn stored(&mut self, density: Id) -> Program {
+        let roots = self.pullback.weighted(&[density], Region::Cell, &mut self.form.graph);
+        self.program("stored", &roots)
+    }
+
+    /// Norms are integrals over all members, so by the coarea formula they carry the slope of the level function.
+    fn norm_weight(&mut self) -> Id {
+        let graph = &mut self.form.graph;
+        let gradient: Vec<Id> = (0..self.form.dimension).map(|axis| graph.variable(Variable::Level(raised(VALUE, axis)))).collect();
+        let slope = graph.norm(&gradient);
+        self.pullback.weighted(&[slope], Region::Cell, graph)[0]
+    }
+
+    pub fn results(&mut self, entries: &[Id]) -> Program {
+        let roots = [vec![self.norm_weight()], self.pullback.apply(entries, &mut self.form.graph)].concat();
+        self.program("results", &roots)
+    }
+
+    fn residual_squares(&mut self) -> Program {
+        let (weight, graph) = (self.norm_weight(), &mut self.form.graph);
+        let squares: Vec<Id> = self.form.residuals.iter().flat_map(|residual| residual.1).collect();
+        let roots: Vec<Id> = self.pullback.apply(&squares, graph).into_iter().map(|square| graph.mul(square, weight)).collect();
+        self.program("residual_squares", &roots)
+    }
+
+    fn constraints(&mut self) -> Program {
+        let mut factors = Vec::new();
+        for essential in &self.form.essentials {
+            for &row in &self.form.rows[essential.rows()] {
+                let gradient = self.form.graph.gradient(row);
+                let slots = self.form.fields[essential.field].slots();
+                factors.extend(slots.map(|slot| gradient.get(&Variable::Field(slot as u16, VALUE)).copied().unwrap_or(ZERO)));
+            }
+        }
+        self.pointwise("constraints", &factors)
+    }
+
+    /// The forces on derivatives in space that the energy of a region gives for a motion, moved to the reference cell.
+    pub fn flux(&mut self, region: Region, motion: &Motion, acts: impl Fn(u16) -> bool, finish: impl Fn(&[Id], &mut Graph) -> Vec<Id>) -> Flux {
+        let (energy, graph) = (self.form.energy(region), &mut self.form.graph);
+        let acting = graph.gradient(energy).into_iter().filter(|force| matches!(force.0, Variable::Field(slot, _) if acts(slot)));
+        let (variables, forces): (Vec<Variable>, Vec<Id>) = acting.unzip();
+        let forces = motion.insert(&forces, graph);
+        let pairs: Vec<(Id, Id)> = finish(&forces, graph).into_iter().zip(variables).map(|(force, v)| (force, graph.variable(v))).collect();
+        let work = graph.dot(pairs);
+        let work = self.pullback.weighted(&[work], region, graph)[0];
+        let (targets, roots): (Vec<_>, Vec<Id>) = reference_gradient(work, graph).into_iter().unzip();
+        Flux { targets: targets.leak(), program: self.program(&format!("{}_load", region.name()), &roots) }
+    }
+
+    fn factors(&mut self, region: Region) -> Factors {
+        let (energy, graph) = (self.form.energy(region), &mut self.form.graph);
+        let energy = graph.simplify(&[energy])[0];
+        let split = Split::new(energy, graph);
+        let mut terms = Vec::new();
+        for (strain, pulled) in self.pullback.apply(&split.strains, graph).into_iter().enumerate() {
+            let entries = reference_gradient(pulled, graph).into_iter();
+            terms.extend(entries.map(|((slot, derivative), entry)| (Term { strain, slot, derivative, output: 0 }, entry)));
+        }
+        let weighted = self.pullback.weighted(&split.stiffness.values().copied().collect::<Vec<Id>>(), region, graph);
+        let stiffness = split.stiffness.keys().zip(weighted).map(|(&(row, column), entry)| (row, column, entry)).collect();
+        Factors { split, terms, stiffness }
+    }
+
+    /// Minus the inverse of the broken fields' block at a point, if that block is the same as a sum over points.
+    fn compliance(&mut self, factors: &[Factors; 3]) -> Vec<(usize, usize, Id)> {
+        let count = self.form.fields.iter().filter(|f| f.continuity == Continuity::Broken).map(|f| f.components).sum();
+        let broken = |factors: &Factors, strain: usize| -> Vec<(Term, Id)> {
+            factors.terms.iter().filter(|(term, _)| term.strain == strain && term.slot < count).copied().collect()
+        };
+        let differentiated = factors.iter().flat_map(|f| &f.terms).any(|(term, _)| term.slot < count && term.derivative != VALUE);
+        let on_faces = factors[1..].iter().any(|f| f.stiffness.iter().any(|&(k, l, _)| !broken(f, k).is_empty() && !broken(f, l).is_empty()));
+        if differentiated || on_faces {
+            return Vec::new();
+        }
+        let (graph, mut block) = (&mut self.form.graph, vec![vec![ZERO; count]; count]);
+        for &(row, column, entry) in &factors[0].stiffness {
+            for (test, left) in broken(&factors[0], row) {
+                for (trial, right) in broken(&factors[0], column) {
+                    let both = graph.mul(left, right);
+                    let share = graph.mul(both, entry);
+                    block[test.slot][trial.slot] = graph.add(block[test.slot][trial.slot], share);
+                }
+            }
+        }
+        let inverse = graph.negative_inverse(&block).concat();
+        inverse.into_iter().enumerate().filter(|entry| entry.1 != ZERO).map(|(k, entry)| (k / count, k % count, entry)).collect()
+    }
+
+    fn integrals(&mut self, modes: &[(String, Motion)]) -> [Integral; 3] {
+        let factors = Region::ALL.map(|region| self.factors(region));
+        let compliance = self.compliance(&factors);
+        Region::ALL.map(|region| {
+            let Factors { split, terms, stiffness } = &factors[region as usize];
+            let mut outputs: Vec<Id> = Vec::new();
+            let mut output = |id: Id| outputs.iter().position(|&known| known == id).unwrap_or_else(|| (outputs.push(id), outputs.len() - 1).1);
+            let terms: Vec<Term> = terms.iter().map(|&(term, entry)| Term { output: output(entry), ..term }).collect();
+            let [stiffness, compliance] = [&stiffness[..], if region == Region::Cell { &compliance } else { &[] }]
+                .map(|entries| &*entries.iter().map(|&(row, column, entry)| Entry { row, column, output: output(entry) }).collect::<Vec<_>>().leak());
+            // Facet terms tie cells together, so they hold nothing in place.
+            let stresses = if region == Region::Facet { Vec::new() } else { modes::scaled_stresses(split, &mut self.form) };
+            let resistance = modes::where_resisted(&stresses, modes, &mut self.form.graph);
+            Integral {
+                strains: split.names.iter().map(|name| &*name.clone().leak()).collect::<Vec<&str>>().leak(),
+                terms: terms.leak(),
+                stiffness,
+                compliance,
+                matrix: self.program(&format!("{}_matrix", region.name()), &outputs),
+                load: self.flux(region, &Motion(BTreeMap::new()), |_| true, |forces, _| forces.to_vec()),
+                resistance: self.pointwise(&format!("{}_resistance", region.name()), &resistance),
+            }
+        })
+    }
+}
+
+/// The nonzero factors of a linear expression, by slot and reference derivative.
+fn reference_gradient(linear: Id, graph: &mut Graph) -> Vec<((usize, bulktrace_elements::Derivative), Id)> {
+    let factor = |(variable, factor)| match variable {
+        Variable::ReferenceField(slot, derivative) => Some(((usize::from(slot), derivative), factor)),
+        _ => None,
+    };
+    graph.gradient(linear).into_iter().filter_map(factor).collect()
+}

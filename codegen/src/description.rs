@@ -1,0 +1,284 @@
+//! What a compiled form tells the solver about itself. Generated code holds these as constants.
+
+use crate::{Tape, Variable};
+use bulktrace_elements::Derivative;
+use std::ops::Range;
+
+/// How many points or cells generated code handles in one go.
+pub const LANES: usize = 8;
+
+/// One value for each lane, aligned for the widest vector registers.
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
+pub struct Pack(pub [f64; LANES]);
+
+/// Which instructions the kernels use.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Instructions {
+    /// The widest vectors that this processor has.
+    #[default]
+    Widest,
+    /// None beyond those of the build's target.
+    Scalar,
+}
+
+/// How a program runs.
+#[derive(Clone, Debug)]
+pub enum Code {
+    /// Takes `[pack][input]` to `[pack][output]`.
+    Native(fn(Instructions, &[Pack], &mut [Pack])),
+    Interpreted(Tape),
+}
+
+/// A function of the variables at a point.
+#[derive(Clone, Debug)]
+pub struct Program {
+    /// Sorted.
+    pub inputs: &'static [Variable],
+    pub outputs: usize,
+    pub operations: usize,
+    pub code: Code,
+}
+
+/// Where an integral is taken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Region {
+    Cell,
+    /// The faces of each cell, bar those that lie in a level set.
+    Facet,
+    /// The faces on the boundary of the domain.
+    Boundary,
+}
+
+impl Region {
+    pub const ALL: [Region; 3] = [Region::Cell, Region::Facet, Region::Boundary];
+
+    pub fn name(self) -> &'static str {
+        ["cell", "facet", "boundary"][self as usize]
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Continuity {
+    /// Belongs to one cell, and is condensed there.
+    Broken,
+    Continuous,
+    /// Lives on the faces, shared by the two cells.
+    Facet,
+}
+
+/// A field's polynomial order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Order {
+    /// Added to the order of the cell.
+    Relative(i8),
+    /// The same on simplices of order 2 and up, where the case can turn it off.
+    OnSimplices(i8),
+    Fixed(u8),
+}
+
+/// An unknown. Fields are listed broken first, then continuous, then facet.
+#[derive(Clone, Copy, Debug)]
+pub struct Field {
+    pub name: &'static str,
+    pub continuity: Continuity,
+    pub order: Order,
+    pub first_slot: usize,
+    pub components: usize,
+}
+
+impl Field {
+    pub fn slots(&self) -> Range<usize> {
+        self.first_slot..self.first_slot + self.components
+    }
+}
+
+/// The table of a case file that gives a coefficient.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    Material,
+    Load,
+    Boundary,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Comparison {
+    Above,
+    AtLeast,
+    Below,
+    AtMost,
+}
+
+impl Comparison {
+    pub fn holds(self, value: f64, limit: f64) -> bool {
+        [value > limit, value >= limit, value < limit, value <= limit][self as usize]
+    }
+
+    pub fn symbol(self) -> &'static str {
+        [">", ">=", "<", "<="][self as usize]
+    }
+}
+
+/// A given function of space.
+#[derive(Clone, Copy, Debug)]
+pub struct Coefficient {
+    /// Its key in case files.
+    pub name: &'static str,
+    pub doc: &'static str,
+    pub role: Role,
+    pub first_slot: usize,
+    /// A name for each slot: none for a scalar; for a vector the axes, and on a boundary the form's directions too.
+    pub components: &'static [&'static str],
+    pub limits: &'static [(Comparison, f64)],
+    pub default: Option<f64>,
+    /// Whether the matrix depends on it.
+    pub stiffens: bool,
+}
+
+impl Coefficient {
+    pub fn slots(&self) -> Range<usize> {
+        self.first_slot..self.first_slot + self.components.len().max(1)
+    }
+}
+
+/// A quantity that a boundary can prescribe. It is linear in the value of one field.
+#[derive(Clone, Copy, Debug)]
+pub struct Essential {
+    pub name: &'static str,
+    pub field: usize,
+    /// As for a [`Coefficient`] on a boundary.
+    pub components: &'static [&'static str],
+    /// Each component is a *row*, counted through all essential quantities.
+    pub first_row: usize,
+    /// The boundary coefficient that does work on it.
+    pub against: Option<usize>,
+}
+
+impl Essential {
+    pub fn rows(&self) -> Range<usize> {
+        self.first_row..self.first_row + self.components.len().max(1)
+    }
+}
+
+/// A name for a set of rows held at zero.
+#[derive(Clone, Copy, Debug)]
+pub struct Support {
+    pub name: &'static str,
+    pub rows: &'static [usize],
+}
+
+/// A result that can be sampled anywhere.
+#[derive(Clone, Copy, Debug)]
+pub struct Output {
+    pub name: &'static str,
+    pub shape: &'static [usize],
+    /// Where its entries start among the outputs of [`Description::results`].
+    pub first: usize,
+    /// The field, if the output is just that.
+    pub field: Option<usize>,
+}
+
+impl Output {
+    pub fn entries(&self) -> Range<usize> {
+        self.first..self.first + self.shape.iter().product::<usize>()
+    }
+}
+
+/// An entry of B: `strain += program[output] * derivative(slot)`, with reference derivatives.
+#[derive(Clone, Copy, Debug)]
+pub struct Term {
+    pub strain: usize,
+    pub slot: usize,
+    pub derivative: Derivative,
+    pub output: usize,
+}
+
+/// An entry of a symmetric matrix. Both triangles are listed.
+#[derive(Clone, Copy, Debug)]
+pub struct Entry {
+    pub row: usize,
+    pub column: usize,
+    pub output: usize,
+}
+
+/// A vector of forces on reference derivatives. Output `i` of the program acts on `targets[i]`, a slot and a derivative.
+#[derive(Clone, Debug)]
+pub struct Flux {
+    pub targets: &'static [(usize, Derivative)],
+    pub program: Program,
+}
+
+/// An integrand as `½ zᵀ Bᵀ D B z + lᵀ z`. Quadrature weights are part of D and l.
+#[derive(Clone, Debug)]
+pub struct Integral {
+    pub strains: &'static [&'static str],
+    /// B
+    pub terms: &'static [Term],
+    /// D
+    pub stiffness: &'static [Entry],
+    /// Minus the inverse of the block of broken slots, where that block couples no two points. Else empty.
+    pub compliance: &'static [Entry],
+    /// Gives the entries of those three.
+    pub matrix: Program,
+    /// l
+    pub load: Flux,
+    /// `[stress][mode]`: the scaled stresses that each of [`Description::modes`] causes.
+    pub resistance: Program,
+}
+
+/// A compiled form in one dimension.
+#[derive(Clone, Debug)]
+pub struct Description {
+    pub name: &'static str,
+    pub doc: &'static str,
+    pub dimension: usize,
+    /// Whether the energy has a derivative across the level sets.
+    pub couples_levels: bool,
+    pub fields: &'static [Field],
+    pub coefficients: &'static [Coefficient],
+    pub essentials: &'static [Essential],
+    pub supports: &'static [Support],
+    pub outputs: &'static [Output],
+    pub residuals: &'static [&'static str],
+    /// The motions that may cost no energy: constants of each field, then turns of each vector field.
+    pub modes: &'static [&'static str],
+    /// By [`Region`].
+    pub integrals: [Integral; 3],
+    /// The weighted density of stored energy.
+    pub stored: Program,
+    /// The weight of an error norm, then the entries of the outputs.
+    pub results: Program,
+    /// For each residual, the weighted squares of itself and of its scale.
+    pub residual_squares: Program,
+    /// `[row][component]`: each row's factors on its field.
+    pub constraints: Program,
+    /// `[row][mode]`: each row's value in each mode.
+    pub restraint: Program,
+    /// The form and its parents, for compiling again at run time.
+    pub source: &'static str,
+}
+
+impl Description {
+    /// The index of the field that has this slot.
+    pub fn field_of(&self, slot: usize) -> usize {
+        self.fields.iter().take_while(|field| field.slots().end <= slot).count()
+    }
+
+    /// The number of slots of broken fields, which come first.
+    pub fn broken_slots(&self) -> usize {
+        self.fields.iter().filter(|field| field.continuity == Continuity::Broken).map(|field| field.components).sum()
+    }
+
+    pub fn field_slots(&self) -> usize {
+        self.fields.last().map_or(0, |field| field.slots().end)
+    }
+
+    pub fn coefficient_slots(&self) -> usize {
+        self.coefficients.last().map_or(0, |coefficient| coefficient.slots().end)
+    }
+
+    /// Whether the boundary integral adds to the matrix.
+    pub fn has_stiff_boundary(&self) -> bool {
+        !self.integrals[Region::Boundary as usize].terms.is_empty()
+    }
+}

@@ -1,0 +1,181 @@
+//! Emits descriptions and kernels as Rust. The code expects `bulktrace_kernels::support::*` in scope.
+
+mod program;
+
+use crate::compile::{Compiled, record};
+use crate::description::{Code, Description, Integral, Program, Region};
+use crate::graph::Id;
+use crate::schedule::{Schedule, Strategy};
+use proc_macro2::{Ident, Literal, TokenStream};
+use quote::{format_ident, quote};
+use std::fmt::Debug;
+
+/// The programs that every solve runs on every cell. The others stay tapes.
+const NATIVE: [&str; 4] = ["cell_matrix", "facet_matrix", "cell_load", "stored"];
+
+fn number(value: f64) -> TokenStream {
+    match value.is_finite() {
+        true => constant(&value),
+        false => {
+            let bits = value.to_bits();
+            quote!(f64::from_bits(#bits))
+        }
+    }
+}
+
+/// Plain data prints as the Rust that builds it, given that the variants of its enums are in scope.
+fn constant(value: &impl Debug) -> TokenStream {
+    format!("{value:?}").parse().expect("debug output of plain data is Rust")
+}
+
+/// The same for structs whose named fields are slices.
+fn with_slices(value: &impl Debug, slices: &[&str]) -> TokenStream {
+    let text = slices.iter().fold(format!("{value:?}"), |text, name| text.replace(&format!(", {name}: ["), &format!(", {name}: &[")));
+    text.parse().expect("debug output of plain data is Rust")
+}
+
+struct Emitter<'a> {
+    compiled: &'a Compiled,
+    /// The structs of the native programs.
+    items: TokenStream,
+    /// Whether to leave out the bytes of tapes, for a reader.
+    brief: bool,
+}
+
+impl Emitter<'_> {
+    fn program(&mut self, label: &str, program: &Program) -> TokenStream {
+        let roots = &self.compiled.roots[label];
+        self.program_of(label, program, (NATIVE.contains(&label) && !roots.is_empty()).then_some(roots))
+    }
+
+    fn program_of(&mut self, label: &str, program: &Program, native: Option<&[Id]>) -> TokenStream {
+        let [count, outputs, operations] = [program.inputs.len(), program.outputs, program.operations].map(Literal::usize_unsuffixed);
+        let code = match (native, &program.code) {
+            (Some(roots), _) => {
+                let words = label.split('_').map(|word| word[..1].to_uppercase() + &word[1..]);
+                let name = format_ident!("{}", words.collect::<String>());
+                self.items.extend(program::pointwise(&name, roots, &self.compiled.graph));
+                quote!(Code::Native(run::<#name, #count, #outputs>))
+            }
+            (None, Code::Interpreted(tape)) if !self.brief => {
+                let bytes = Literal::byte_string(&tape.0);
+                quote!(tape(#bytes))
+            }
+            _ => quote!(tape(..)),
+        };
+        let inputs = constant(&program.inputs);
+        quote!(Program { inputs: &#inputs, outputs: #outputs, operations: #operations, code: #code })
+    }
+
+    fn integral(&mut self, region: Region) -> TokenStream {
+        let Integral { strains, terms, stiffness, compliance, matrix, load, resistance } = &self.compiled.description.integrals[region as usize];
+        let [matrix, program, resistance] = [("matrix", matrix), ("load", &load.program), ("resistance", resistance)]
+            .map(|(kind, program)| self.program(&format!("{}_{kind}", region.name()), program));
+        let [terms, stiffness, compliance, targets] = [constant(terms), constant(stiffness), constant(compliance), constant(&load.targets)];
+        quote!(Integral {
+            strains: &[#(#strains),*],
+            terms: &#terms,
+            stiffness: &#stiffness,
+            compliance: &#compliance,
+            matrix: #matrix,
+            load: Flux { targets: &#targets, program: #program },
+            resistance: #resistance,
+        })
+    }
+
+    fn description(&mut self) -> TokenStream {
+        let form = &self.compiled.description;
+        let Description { name, doc, dimension, couples_levels, residuals, modes, source, .. } = form;
+        let integrals = Region::ALL.map(|region| self.integral(region));
+        let labelled = [
+            ("stored", &form.stored),
+            ("results", &form.results),
+            ("residual_squares", &form.residual_squares),
+            ("constraints", &form.constraints),
+            ("restraint", &form.restraint),
+        ];
+        let programs = labelled.map(|(label, program)| self.program(label, program));
+        let labels = labelled.map(|(label, _)| format_ident!("{label}"));
+        let fields = form.fields.iter().map(constant);
+        let coefficients = form.coefficients.iter().map(|coefficient| with_slices(coefficient, &["components", "limits"]));
+        let essentials = with_slices(&form.essentials, &["components"]);
+        let (supports, outputs) = (with_slices(&form.supports, &["rows"]), with_slices(&form.outputs, &["shape"]));
+        quote!(Description {
+            name: #name,
+            doc: #doc,
+            dimension: #dimension,
+            couples_levels: #couples_levels,
+            fields: &[#(declared::#fields),*],
+            coefficients: &[#(declared::#coefficients),*],
+            essentials: &#essentials,
+            supports: &#supports,
+            outputs: &#outputs,
+            residuals: &[#(#residuals),*],
+            modes: &[#(#modes),*],
+            integrals: [#(#integrals),*],
+            #(#labels: #programs,)*
+            source: #source,
+        })
+    }
+
+    /// A static that holds a kernel, and its name.
+    fn kernel(&mut self, schedule: &Schedule) -> (TokenStream, Ident) {
+        let (shape, order) = (schedule.layout.shape, schedule.layout.order);
+        let name = format_ident!("{}_{order}", shape.name().to_uppercase());
+        let (method, strategy) = match &schedule.strategy {
+            Strategy::Unrolled(roots) => {
+                let program = self.program_of(&format!("{}_{order}", shape.name()), &record(roots, &self.compiled.graph), Some(roots));
+                ("unrolled, with a cell in each lane", quote!(Strategy::Unrolled(#program)))
+            }
+            Strategy::Factorised => {
+                let line = Literal::usize_unsuffixed(order + 1);
+                ("sum factorisation, with a column in each lane", quote!(Strategy::Factorised(sweeps(#line))))
+            }
+            Strategy::Dense => ("dense products", quote!(Strategy::Dense)),
+        };
+        let total: usize = schedule.steps.iter().map(|step| step.1).sum();
+        let heading = format!(" {} on {} cells of order {order}: {method}. {total} operations a cell.", self.compiled.description.name, shape.name());
+        let steps = schedule.steps.iter().map(|(step, operations)| format!(" - {step} ({operations})"));
+        let (shape, order, total) = (constant(&shape), constant(&order), constant(&total));
+        let item = quote! {
+            #[doc = #heading]
+            #(#[doc = #steps])*
+            static #name: Kernel = Kernel { form: &Compiled, shape: Shape::#shape, order: #order, operations: #total, strategy: #strategy };
+        };
+        (item, name)
+    }
+}
+
+/// An expression for the list of the kernels of one form in one dimension.
+pub(crate) fn kernels(compiled: &Compiled, schedules: &[Schedule]) -> TokenStream {
+    let mut emitter = Emitter { compiled, items: TokenStream::new(), brief: false };
+    let description = emitter.description();
+    let (kernels, names): (Vec<_>, Vec<_>) = schedules.iter().map(|schedule| emitter.kernel(schedule)).unzip();
+    let items = emitter.items;
+    quote!({
+        struct Compiled;
+        impl Form for Compiled {
+            fn description(&self) -> &'static Description {
+                static DESCRIPTION: Description = #description;
+                &DESCRIPTION
+            }
+        }
+        #items
+        #(#kernels)*
+        &[#(&#names),*]
+    })
+}
+
+/// The items that make up one kernel, for a reader.
+pub(crate) fn listing(compiled: &Compiled, schedule: &Schedule) -> TokenStream {
+    let mut emitter = Emitter { compiled, items: TokenStream::new(), brief: true };
+    let (kernel, _) = emitter.kernel(schedule);
+    let integrals = Region::ALL.map(|region| emitter.integral(region));
+    let items = emitter.items;
+    quote! {
+        #kernel
+        /// Which outputs of the programs are which entries of B and D, for cells, facets and the boundary.
+        static INTEGRALS: [Integral; 3] = [#(#integrals),*];
+        #items
+    }
+}

@@ -1,0 +1,112 @@
+//! Numbers the slots of fields and coefficients, and gives their names values.
+
+use super::evaluate::Evaluator;
+use super::syntax::{CoefficientDeclaration, FieldDeclaration, Item, Statement, Type};
+use super::tensor::Tensor;
+use crate::Variable;
+use crate::description::{Coefficient, Continuity, Field, Role};
+use crate::graph::Id;
+use bulktrace_elements::VALUE;
+use syn::{Error, Result};
+
+/// A named direction along which boundary data can be given.
+pub(super) type Direction = (&'static str, Vec<Id>);
+
+/// The description holds `&'static` data, as generated constants must. What the compiler builds is small, so it
+/// simply lives on.
+pub(super) fn lasting(text: &impl ToString) -> &'static str {
+    text.to_string().leak()
+}
+
+/// The names of the components of a vector.
+pub(super) fn component_names(dimension: usize, directions: &[Direction]) -> &'static [&'static str] {
+    ["x", "y", "z"][..dimension].iter().copied().chain(directions.iter().map(|direction| direction.0)).collect::<Vec<_>>().leak()
+}
+
+impl<'a> Evaluator<'a> {
+    /// A tensor of variables, and how many there are.
+    fn variables(&mut self, value_type: &Type, variable: impl Fn(usize) -> Variable) -> Result<(Tensor, usize)> {
+        let size = value_type.size.as_ref().map_or(Ok(self.dimension), |size| self.whole_number(size, &[]))?.max(1);
+        let component = |index: usize| match (index / size, index % size) {
+            (row, column) if value_type.symmetric => row.max(column) * (row.max(column) + 1) / 2 + row.min(column),
+            _ => index,
+        };
+        let tensor = Tensor::from_fn(&vec![size; value_type.rank], |index| self.graph.variable(variable(component(index))));
+        let count = component(tensor.entries.len() - 1) + 1;
+        Ok((tensor, count))
+    }
+
+    pub(super) fn declare_fields(&mut self) -> Result<Vec<(Field, &'a FieldDeclaration, Tensor)>> {
+        let declaration = |item: &'a Item| if let Statement::Field(field) = &item.statement { Some((&item.name, field)) } else { None };
+        let mut declared: Vec<_> = self.scope.items.iter().filter_map(declaration).collect();
+        declared.sort_by_key(|(_, field)| field.continuity);
+        if !declared.iter().any(|(_, field)| field.continuity == Continuity::Continuous) {
+            return Err(Error::new(self.scope.name.span(), "a form needs a continuous field, such as `field u: vector;`"));
+        }
+        let (mut fields, mut first_slot) = (Vec::new(), 0);
+        for (name, field) in declared {
+            let (value, components) = self.variables(&field.value_type, |k| Variable::Field((first_slot + k) as u16, VALUE))?;
+            self.bind(name, value.clone());
+            let FieldDeclaration { continuity, order, .. } = *field;
+            fields.push((Field { name: lasting(name), continuity, order, first_slot, components }, field, value));
+            first_slot += components;
+        }
+        Ok(fields)
+    }
+
+    /// Declares the coefficients of the boundary, or all the others.
+    pub(super) fn declare_coefficients(&mut self, directions: Option<&[Direction]>, all: &mut Vec<Coefficient>) -> Result<()> {
+        for item in &self.scope.items {
+            if let Statement::Coefficient(declared) = &item.statement
+                && (declared.role == Role::Boundary) == directions.is_some()
+            {
+                let first_slot = all.last().map_or(0, |last| last.slots().end);
+                all.push(self.coefficient(item, declared, first_slot, directions.unwrap_or_default())?);
+            }
+        }
+        Ok(())
+    }
+
+    fn coefficient(&mut self, item: &Item, declared: &CoefficientDeclaration, first_slot: usize, directions: &[Direction]) -> Result<Coefficient> {
+        let slot = |k: usize| Variable::Coefficient((first_slot + k) as u16, [0; 4]);
+        let (mut value, _) = self.variables(&declared.value_type, slot)?;
+        let components = match value.shape[..] {
+            [] => &[],
+            [length] if length == self.dimension => component_names(length, directions),
+            _ => return Err(Error::new(item.name.span(), "a coefficient is a scalar or a vector; build matrices from them with `let`")),
+        };
+        for (index, (_, direction)) in directions.iter().enumerate().filter(|_| !components.is_empty()) {
+            let amount = self.graph.variable(slot(self.dimension + index));
+            for (entry, &along) in value.entries.iter_mut().zip(direction) {
+                let share = self.graph.mul(amount, along);
+                *entry = self.graph.add(*entry, share);
+            }
+        }
+        self.bind(&item.name, value);
+        let limits: Result<Vec<_>> = declared.limits.iter().map(|(comparison, limit)| Ok((*comparison, self.number(limit, &[])?))).collect();
+        let default = declared.default.as_ref().map(|default| self.number(default, &[])).transpose()?;
+        Ok(Coefficient {
+            name: lasting(&declared.key),
+            doc: lasting(&item.doc),
+            role: declared.role,
+            first_slot,
+            components,
+            limits: limits?.leak(),
+            default: default.or((declared.role != Role::Material).then_some(0.0)),
+            stiffens: false,
+        })
+    }
+
+    pub(super) fn directions(&mut self) -> Result<Vec<Direction>> {
+        let mut directions = Vec::new();
+        for item in &self.scope.items {
+            let Statement::Direction(expression) = &item.statement else { continue };
+            let value = self.tensor(expression, &[])?;
+            if value.shape != [self.dimension] || value.entries.iter().any(|&entry| self.graph.degree(entry) > 0) {
+                return Err(Error::new(expression.span, "a direction is a vector that depends on no field"));
+            }
+            directions.push((lasting(&item.name), value.entries));
+        }
+        Ok(directions)
+    }
+}

@@ -1,0 +1,278 @@
+//! Tokens to syntax tree.
+
+use super::syntax::*;
+use crate::description::{Comparison, Continuity, Order, Region, Role};
+use crate::suggestion;
+use proc_macro2::Ident;
+use syn::ext::IdentExt;
+use syn::parse::{Parse, ParseStream};
+use syn::punctuated::Punctuated;
+use syn::token::{Bracket, Paren};
+use syn::{Attribute, Error, Lit, LitInt, Result, Token, braced, bracketed, parenthesized};
+
+const STATEMENTS: [&str; 14] = [
+    "dimension", "field", "material", "load", "boundary", "let", "energy", "weak", "stored", "essential", "direction",
+    "support", "output", "residual",
+];
+
+/// One of `words`.
+fn keyword(input: ParseStream, words: &[&str]) -> Result<Ident> {
+    let expected = format!("expected `{}`", words.join("`, `"));
+    let word = Ident::parse_any(input).map_err(|error| Error::new(error.span(), &expected))?;
+    match words.iter().any(|known| word == known) {
+        true => Ok(word),
+        false => Err(Error::new(word.span(), expected + &suggestion(&word.to_string(), words.iter().copied()))),
+    }
+}
+
+/// Consumes `word` if it comes next.
+fn accept(input: ParseStream, word: &str) -> bool {
+    input.cursor().ident().is_some_and(|(next, _)| next == word) && Ident::parse_any(input).is_ok()
+}
+
+fn comma(input: ParseStream) -> Result<bool> {
+    Ok(input.parse::<Option<Token![,]>>()?.is_some())
+}
+
+fn list<T: Parse>(input: ParseStream) -> Result<Vec<T>> {
+    Ok(Punctuated::<T, Token![,]>::parse_terminated(input)?.into_iter().collect())
+}
+
+/// The first paragraph of a doc comment.
+fn doc(input: ParseStream) -> Result<String> {
+    let line = |attribute: &Attribute| match &attribute.meta.require_name_value().ok()?.value {
+        syn::Expr::Lit(syn::ExprLit { lit: Lit::Str(text), .. }) => Some(text.value().trim().to_owned()),
+        _ => None,
+    };
+    let lines: Vec<String> = Attribute::parse_outer(input)?.iter().filter_map(line).take_while(|l| !l.is_empty()).collect();
+    Ok(lines.join(" "))
+}
+
+impl Parse for Block {
+    fn parse(input: ParseStream) -> Result<Self> {
+        let (doc, name) = (doc(input)?, input.parse()?);
+        let body;
+        braced!(body in input);
+        let mut items = Vec::new();
+        while !body.is_empty() {
+            items.push(body.parse()?);
+        }
+        Ok(Block { name, doc, items })
+    }
+}
+
+impl Parse for Item {
+    fn parse(input: ParseStream) -> Result<Self> {
+        let (doc, overrides) = (doc(input)?, accept(input, "override"));
+        let word = keyword(input, &STATEMENTS)?;
+        let kind = word.to_string();
+        let name = match kind.as_str() {
+            "dimension" | "stored" => word,
+            "energy" | "weak" => keyword(input, &["cell", "facet", "boundary"])?,
+            "boundary" => keyword(input, &["coefficient"]).and_then(|_| input.parse())?,
+            _ => input.parse()?,
+        };
+        let statement = statement(&kind, &name, input)?;
+        input.parse::<Token![;]>()?;
+        Ok(Item { name, doc, overrides, statement })
+    }
+}
+
+fn statement(kind: &str, name: &Ident, input: ParseStream) -> Result<Statement> {
+    let assigned = || input.parse::<Token![=]>().and_then(|_| input.parse::<Expression>());
+    let adds = || input.parse::<Option<Token![+]>>().map(|plus| plus.is_some());
+    let then = |words: &[&str]| -> Result<bool> {
+        Ok(comma(input)? && words.iter().try_for_each(|word| keyword(input, &[word]).map(drop)).map(|()| true)?)
+    };
+    Ok(match kind {
+        "dimension" => Statement::Dimension(input.parse::<LitInt>()?.base10_parse()?),
+        "field" => Statement::Field(field(input)?),
+        "material" => Statement::Coefficient(coefficient(Role::Material, name, input)?),
+        "load" => Statement::Coefficient(coefficient(Role::Load, name, input)?),
+        "boundary" => Statement::Coefficient(coefficient(Role::Boundary, name, input)?),
+        "let" => {
+            let mut parameters = Vec::new();
+            if input.peek(Paren) {
+                let inside;
+                parenthesized!(inside in input);
+                parameters = list(&inside)?;
+            }
+            Statement::Let { parameters, value: assigned()? }
+        }
+        "energy" | "weak" => {
+            let region = Region::ALL.into_iter().find(|region| name == region.name()).unwrap_or(Region::Cell);
+            Statement::Integral { region, weak: kind == "weak", adds: adds()?, value: assigned()? }
+        }
+        "stored" => Statement::Stored { adds: adds()?, value: assigned()? },
+        "essential" => {
+            Statement::Essential { value: assigned()?, against: then(&["against"])?.then(|| input.parse()).transpose()? }
+        }
+        "direction" => Statement::Direction(assigned()?),
+        "support" => {
+            input.parse::<Token![=]>()?;
+            let held = |input: ParseStream| Ok((input.parse()?, input.parse::<Option<Token![.]>>()?.map(|_| input.parse()).transpose()?));
+            Statement::Support(Punctuated::<_, Token![,]>::parse_separated_nonempty_with(input, held)?.into_iter().collect())
+        }
+        "output" => Statement::Output(assigned()?),
+        _ => Statement::Residual { value: assigned()?, scale: then(&["relative", "to"])?.then(|| input.parse()).transpose()? },
+    })
+}
+
+/// `: TYPE`, or a scalar if there is no colon.
+fn value_type(input: ParseStream) -> Result<Type> {
+    let mut parsed = Type { rank: 0, symmetric: false, size: None };
+    if input.parse::<Option<Token![:]>>()?.is_some() {
+        let word = keyword(input, &["scalar", "vector", "matrix", "symmetric"])?;
+        parsed.symmetric = word == "symmetric";
+        parsed.rank = ["scalar", "vector"].iter().position(|known| word == known).unwrap_or(2);
+        parsed.size = input.peek(Paren).then(|| atom(input)).transpose()?;
+    }
+    Ok(parsed)
+}
+
+fn field(input: ParseStream) -> Result<FieldDeclaration> {
+    let value_type = value_type(input)?;
+    let mut field = FieldDeclaration { value_type, continuity: Continuity::Continuous, order: Order::Relative(0), follows: None };
+    while comma(input)? {
+        match keyword(input, &["continuous", "broken", "facet", "order", "follows"])?.to_string().as_str() {
+            "continuous" => field.continuity = Continuity::Continuous,
+            "broken" => field.continuity = Continuity::Broken,
+            "facet" => field.continuity = Continuity::Facet,
+            "order" => field.order = order(input)?,
+            _ => field.follows = Some(input.parse()?),
+        }
+    }
+    Ok(field)
+}
+
+fn order(input: ParseStream) -> Result<Order> {
+    let small = || {
+        let literal: LitInt = input.parse()?;
+        let value = literal.base10_parse::<i8>().ok().filter(|value| (0..=12).contains(value));
+        value.ok_or_else(|| Error::new(literal.span(), "expected a whole number from 0 to 12"))
+    };
+    if !accept(input, "p") {
+        return Ok(Order::Fixed(small()? as u8));
+    }
+    let offset = match (input.parse::<Option<Token![+]>>()?, input.parse::<Option<Token![-]>>()?) {
+        (None, None) => 0,
+        (_, None) => small()?,
+        _ => -small()?,
+    };
+    match accept(input, "on") {
+        true => keyword(input, &["simplices"]).map(|_| Order::OnSimplices(offset)),
+        false => Ok(Order::Relative(offset)),
+    }
+}
+
+fn coefficient(role: Role, name: &Ident, input: ParseStream) -> Result<CoefficientDeclaration> {
+    let key = if accept(input, "as") { input.parse()? } else { name.clone() };
+    let mut declared = CoefficientDeclaration { value_type: value_type(input)?, role, key, limits: Vec::new(), default: None };
+    while comma(input)? || !input.peek(Token![;]) {
+        let comparison = if input.parse::<Option<Token![>=]>>()?.is_some() {
+            Comparison::AtLeast
+        } else if input.parse::<Option<Token![<=]>>()?.is_some() {
+            Comparison::AtMost
+        } else if input.parse::<Option<Token![>]>>()?.is_some() {
+            Comparison::Above
+        } else if input.parse::<Option<Token![<]>>()?.is_some() {
+            Comparison::Below
+        } else if accept(input, "default") {
+            declared.default = Some(input.parse()?);
+            continue;
+        } else {
+            return Err(input.error("expected a limit such as `> 0`, `default` and a value, or `;`; declare one name at a time"));
+        };
+        declared.limits.push((comparison, input.parse()?));
+    }
+    Ok(declared)
+}
+
+impl Parse for Expression {
+    fn parse(input: ParseStream) -> Result<Self> {
+        binding_at_least(0, input)
+    }
+}
+
+/// Precedence climbing. Unlike in Rust, `^` is a power: it binds tightest, and to the right.
+fn binding_at_least(strength: u8, input: ParseStream) -> Result<Expression> {
+    let mut left = match input.parse::<Option<Token![-]>>()? {
+        Some(minus) => Expression { kind: Kind::Negation(Box::new(binding_at_least(3, input)?)), span: minus.span },
+        None => atom(input)?,
+    };
+    while let Some((symbol, _)) = input.cursor().punct() {
+        let (own, right) = match symbol.as_char() {
+            '+' | '-' => (1, 2),
+            '*' | '/' => (2, 3),
+            '^' => (3, 3),
+            _ => break,
+        };
+        if own < strength {
+            break;
+        }
+        input.parse::<proc_macro2::Punct>()?;
+        let kind = Kind::Operation(symbol.as_char(), Box::new(left), Box::new(binding_at_least(right, input)?));
+        left = Expression { kind, span: symbol.span() };
+    }
+    Ok(left)
+}
+
+fn atom(input: ParseStream) -> Result<Expression> {
+    let span = input.span();
+    let inside;
+    let kind = if input.peek(Paren) {
+        parenthesized!(inside in input);
+        return indexed(inside.parse()?, input);
+    } else if input.peek(Bracket) {
+        bracketed!(inside in input);
+        Kind::List(list(&inside)?)
+    } else if input.peek(Lit) {
+        Kind::Number(match input.parse()? {
+            Lit::Int(number) => number.base10_parse()?,
+            Lit::Float(number) => number.base10_parse()?,
+            _ => return Err(Error::new(span, "expected a number")),
+        })
+    } else if accept(input, "if") {
+        let branch = || {
+            let inside;
+            braced!(inside in input);
+            inside.parse::<Expression>()
+        };
+        let (left, _, right) = (input.parse()?, input.parse::<Token![==]>()?, input.parse()?);
+        Kind::Choice(Box::new([left, right, branch()?, input.parse::<Token![else]>().and_then(|_| branch())?]))
+    } else {
+        let name = input.parse().map_err(|_| Error::new(span, "expected an expression"))?;
+        if input.peek(Paren) {
+            parenthesized!(inside in input);
+            Kind::Call(name, list(&inside)?)
+        } else {
+            Kind::Name(name)
+        }
+    };
+    indexed(Expression { kind, span }, input)
+}
+
+fn indexed(mut base: Expression, input: ParseStream) -> Result<Expression> {
+    while input.peek(Bracket) {
+        let span = input.span();
+        let inside;
+        bracketed!(inside in input);
+        for index in list::<Expression>(&inside)? {
+            base = Expression { kind: Kind::Index(Box::new(base), Box::new(index)), span };
+        }
+    }
+    Ok(base)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn powers_bind_tighter_than_signs_and_to_the_right() {
+        let printed = |text: &str| syn::parse_str::<Expression>(text).unwrap().to_string();
+        assert_eq!(printed("-(a^(b^c)) * d"), printed("-a^b^c * d"));
+        assert_eq!(printed("(a - b) - (c / d)"), "a − b − c / d");
+        assert_eq!(printed("a - (b - c)"), "a − (b − c)");
+    }
+}

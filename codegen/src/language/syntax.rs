@@ -1,0 +1,83 @@
+//! The syntax tree of a form.
+
+use crate::description::{Comparison, Continuity, Order, Region, Role};
+use proc_macro2::{Ident, Span};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Expression {
+    pub kind: Kind,
+    /// The token to blame: the name, the operator or the bracket.
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Kind {
+    Number(f64),
+    Name(Ident),
+    Negation(Box<Expression>),
+    /// One of `+ - * / ^`.
+    Operation(char, Box<Expression>, Box<Expression>),
+    Call(Ident, Vec<Expression>),
+    Index(Box<Expression>, Box<Expression>),
+    List(Vec<Expression>),
+    /// `if a == b { c } else { d }`, decided at compile time.
+    Choice(Box<[Expression; 4]>),
+}
+
+/// `scalar`, `vector`, `matrix` or `symmetric`, with a size if it is not the dimension.
+#[derive(Clone, Debug)]
+pub(crate) struct Type {
+    pub rank: usize,
+    pub symmetric: bool,
+    pub size: Option<Expression>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct FieldDeclaration {
+    pub value_type: Type,
+    pub continuity: Continuity,
+    pub order: Order,
+    pub follows: Option<Expression>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct CoefficientDeclaration {
+    pub value_type: Type,
+    pub role: Role,
+    pub key: Ident,
+    pub limits: Vec<(Comparison, Expression)>,
+    pub default: Option<Expression>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Statement {
+    Dimension(usize),
+    Field(FieldDeclaration),
+    Coefficient(CoefficientDeclaration),
+    Let { parameters: Vec<Ident>, value: Expression },
+    Integral { region: Region, weak: bool, adds: bool, value: Expression },
+    Stored { adds: bool, value: Expression },
+    Essential { value: Expression, against: Option<Ident> },
+    Direction(Expression),
+    /// Essential quantities, each whole or by one component.
+    Support(Vec<(Ident, Option<Ident>)>),
+    Output(Expression),
+    Residual { value: Expression, scale: Option<Expression> },
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Item {
+    /// What it declares; for an integral, its region.
+    pub name: Ident,
+    pub doc: String,
+    pub overrides: bool,
+    pub statement: Statement,
+}
+
+/// The items of one form, without those that it inherits.
+#[derive(Clone, Debug)]
+pub(crate) struct Block {
+    pub name: Ident,
+    pub doc: String,
+    pub items: Vec<Item>,
+}

@@ -1,0 +1,94 @@
+//! The bases of a form on one cell, and the order of its unknowns.
+
+use crate::description::{Continuity, Field, Order};
+use bulktrace_elements::{Basis, Rule, Shape, Spacing, gauss};
+use std::ops::Range;
+use std::sync::Arc;
+
+/// How the fields vary along the last axis of a tensor cell that follows the levels.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Across {
+    /// As along the other axes.
+    Full,
+    /// Not at all: the cell stands for one level, at this coordinate and with this quadrature weight.
+    Level(f64, f64),
+    /// By a polynomial of this order through the Gauss points.
+    Gauss(usize),
+}
+
+/// The unknowns of one field in the cell or on one face: `[component][node]`.
+#[derive(Clone, Debug)]
+pub struct Block {
+    pub field: usize,
+    pub face: Option<usize>,
+    pub basis: Arc<Basis>,
+    pub unknowns: Range<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Layout {
+    pub shape: Shape,
+    pub order: usize,
+    pub across: Across,
+    /// The basis of the cell's map and of the level-set function.
+    pub geometry: Arc<Basis>,
+    pub blocks: Vec<Block>,
+    /// The number of unknowns of broken fields, which come first.
+    pub broken: usize,
+    pub unknowns: usize,
+    /// Whether every field has the order of the cell.
+    pub equal_orders: bool,
+    highest_order: usize,
+}
+
+impl Layout {
+    /// `reduced` turns on the orders that the form declares for simplices.
+    pub fn new(fields: &[Field], shape: Shape, order: usize, reduced: bool, across: Across) -> Self {
+        let geometry = Arc::new(Basis::new(shape, order, Spacing::Lobatto, None));
+        let (blocks, highest_order) = (Vec::new(), order);
+        let mut layout = Layout { shape, order, across, geometry, blocks, broken: 0, unknowns: 0, equal_orders: true, highest_order };
+        for (index, field) in fields.iter().enumerate() {
+            let continuous = field.continuity == Continuity::Continuous;
+            let own = match field.order {
+                Order::OnSimplices(_) if !(reduced && shape.is_simplex() && order > 1) => order,
+                Order::Relative(offset) | Order::OnSimplices(offset) => order.saturating_add_signed(offset.into()),
+                Order::Fixed(fixed) => fixed.into(),
+            };
+            let along = (own.max(continuous.into()), if continuous { Spacing::Lobatto } else { Spacing::Gauss });
+            layout.equal_orders &= along.0 == order;
+            layout.highest_order = layout.highest_order.max(along.0);
+            let face_count = shape.faces().len() - if across == Across::Full { 0 } else { 2 };
+            let faces: Vec<Option<usize>> = if field.continuity == Continuity::Facet { (0..face_count).map(Some).collect() } else { vec![None] };
+            for face in faces {
+                let basis = match across {
+                    Across::Full if continuous && along.0 == order => layout.geometry.clone(),
+                    Across::Full => Arc::new(Basis::new(shape, along.0, along.1, face)),
+                    Across::Level(..) => Arc::new(Basis::tensor(shape, along, (0, Spacing::Gauss), face)),
+                    Across::Gauss(last) => Arc::new(Basis::tensor(shape, along, (last, Spacing::Gauss), face)),
+                };
+                let unknowns = layout.unknowns..layout.unknowns + field.components * basis.nodes().len();
+                layout.unknowns = unknowns.end;
+                layout.blocks.push(Block { field: index, face, basis, unknowns });
+            }
+            if field.continuity == Continuity::Broken {
+                layout.broken = layout.unknowns;
+            }
+        }
+        layout
+    }
+
+    /// The block through which a field is seen from the cell, or from one of its faces.
+    pub fn block(&self, field: usize, face: Option<usize>) -> Option<&Block> {
+        self.blocks.iter().find(|block| block.field == field && (block.face.is_none() || block.face == face))
+    }
+
+    /// The quadrature rule of the cell or a face, with `extra` more points a direction.
+    pub fn rule(&self, face: Option<usize>, extra: usize) -> Rule {
+        let order = self.highest_order + extra;
+        match self.across {
+            Across::Full => Rule::new(self.shape, order, face),
+            Across::Level(at, weight) => Rule::tensor(self.shape, order, (vec![at], vec![weight]), face),
+            Across::Gauss(last) => Rule::tensor(self.shape, order, gauss(last + 1 + extra), face),
+        }
+    }
+}

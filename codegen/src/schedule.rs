@@ -1,0 +1,129 @@
+//! Chooses how to contract BᵀDB on one cell shape and order, and counts the operations.
+
+use crate::compile::Compiled;
+use crate::description::{Continuity, Description, Integral, Order};
+use crate::graph::Id;
+use crate::layout::{Across, Layout};
+use crate::unroll::unroll;
+use bulktrace_elements::{Shape, VALUE};
+use std::collections::BTreeSet;
+
+/// Points times unknowns squared, up to which a kernel is unrolled whole. The Rust compiler's time grows faster than
+/// the length of a function, and past this it is no longer repaid.
+const UNROLL_LIMIT: usize = 1700;
+
+pub(crate) enum Strategy {
+    /// One straight-line program for the condensed matrix, with a cell in each lane.
+    Unrolled(Vec<Id>),
+    /// Sum factorisation, with a column of the matrix in each lane.
+    Factorised,
+    /// Dense products of the strains.
+    Dense,
+}
+
+pub(crate) struct Schedule {
+    pub layout: Layout,
+    pub strategy: Strategy,
+    /// What the kernel does, in order, with the operations of each step on a cell all of whose faces cross the levels.
+    pub steps: Vec<(String, usize)>,
+}
+
+pub(crate) fn schedule(compiled: &mut Compiled, shape: Shape, order: usize) -> Schedule {
+    let form = &compiled.description;
+    let layout = Layout::new(form.fields, shape, order, true, Across::Full);
+    let counts = Counts::new(form, &layout);
+    let order_is_optional = shape.is_simplex() && order > 1 && form.fields.iter().any(|f| matches!(f.order, Order::OnSimplices(_)));
+    if counts.points[0] * layout.unknowns.pow(2) <= UNROLL_LIMIT && !order_is_optional && !form.has_stiff_boundary() {
+        let roots = unroll(compiled, &layout);
+        let step = format!("nodes to the condensed {0} × {0} matrix, in one straight line", layout.unknowns - layout.broken);
+        return Schedule { steps: vec![(step, compiled.graph.operations(&roots))], layout, strategy: Strategy::Unrolled(roots) };
+    }
+    let law = (0..2).map(|region| counts.points[region] * form.integrals[region].matrix.operations).sum();
+    let mut steps = vec![(format!("law: B and D at {} cell points and {} face points", counts.points[0], counts.points[1]), law)];
+    let collocated = layout.broken == 0 || !form.integrals[0].compliance.is_empty();
+    let factorise = !shape.is_simplex() && layout.equal_orders && collocated;
+    steps.extend(if factorise { counts.factorised() } else { counts.dense() });
+    Schedule { layout, strategy: if factorise { Strategy::Factorised } else { Strategy::Dense }, steps }
+}
+
+/// A multiplication and an addition count as two operations.
+struct Counts<'a> {
+    form: &'a Description,
+    layout: &'a Layout,
+    /// In the cell, and on all faces together.
+    points: [usize; 2],
+}
+
+impl<'a> Counts<'a> {
+    fn new(form: &'a Description, layout: &'a Layout) -> Self {
+        let faces = if form.integrals[1].terms.is_empty() { 0 } else { layout.shape.faces().len() };
+        Counts { form, layout, points: [layout.rule(None, 0).weights.len(), faces * layout.rule(Some(0), 0).weights.len()] }
+    }
+
+    fn nodes(&self, slot: usize) -> usize {
+        self.layout.block(self.form.field_of(slot), Some(0)).map_or(0, |block| block.basis.nodes().len())
+    }
+
+    fn over_regions(&self, per_point: impl Fn(&Integral) -> usize) -> usize {
+        (0..2).map(|region| 2 * self.points[region] * per_point(&self.form.integrals[region])).sum()
+    }
+
+    fn strains(&self, wanted: impl Fn(usize) -> bool) -> usize {
+        self.over_regions(|integral| integral.terms.iter().filter(|term| wanted(term.slot)).map(|term| self.nodes(term.slot)).sum())
+    }
+
+    fn is_facet(&self, slot: usize) -> bool {
+        self.form.fields[self.form.field_of(slot)].continuity == Continuity::Facet
+    }
+
+    /// Moving one column between the points and the Gauss nodes of a slot, in either direction.
+    fn transfer(&self, slot: usize) -> usize {
+        let line = self.layout.order + 1;
+        self.over_regions(|integral| {
+            let terms = integral.terms.iter().filter(|term| term.slot == slot);
+            let derivatives: BTreeSet<_> = terms.clone().map(|term| term.derivative).filter(|&d| d != VALUE).collect();
+            let lifted = !std::ptr::eq(integral, &self.form.integrals[0]) && !self.is_facet(slot) && terms.clone().next().is_some();
+            terms.count() + line * (derivatives.len() + usize::from(lifted))
+        })
+    }
+
+    fn factorised(&self) -> Vec<(String, usize)> {
+        let (broken, slots, line) = (self.form.broken_slots(), self.form.field_slots(), self.layout.order + 1);
+        let (kept, dimension) = (self.layout.unknowns - self.layout.broken, self.form.dimension);
+        let stresses = self.over_regions(|integral| integral.stiffness.len());
+        let condense = 2 * (0..broken).map(|slot| self.transfer(slot)).sum::<usize>() + 2 * self.points[0] * self.form.integrals[0].compliance.len();
+        // By symmetry a slot's rows are needed only for its own columns and those before.
+        let (mut columns, mut integrate) = (0, 0);
+        for slot in broken..slots {
+            let is_facet = self.is_facet(slot);
+            columns += self.nodes(slot) * if is_facet { self.layout.shape.faces().len() } else { 1 };
+            integrate += columns * (self.transfer(slot) + if is_facet { 0 } else { 2 * dimension * line * self.points[0] });
+        }
+        vec![
+            (format!("evaluate: the strains of {kept} columns"), self.strains(|slot| slot >= broken)),
+            (format!("condense: {} broken unknowns, point by point", self.layout.broken), kept * condense),
+            ("stress: D times the strains".into(), kept * stresses),
+            (format!("integrate: Bᵀ, then {line} × {line} sweeps along {dimension} axes"), integrate),
+        ]
+    }
+
+    fn dense(&self) -> Vec<(String, usize)> {
+        let (broken, kept) = (self.layout.broken, self.layout.unknowns - self.layout.broken);
+        let slots = |integral: &Integral, strains: &dyn Fn(usize) -> bool| -> BTreeSet<usize> {
+            integral.terms.iter().filter(|term| strains(term.strain)).map(|term| term.slot).collect()
+        };
+        let products = self.over_regions(|integral| {
+            let lower_block = |row: usize| {
+                let partners = slots(integral, &|column| integral.stiffness.iter().any(|e| (e.row, e.column) == (row, column)));
+                let pairs = slots(integral, &|strain| strain == row).into_iter().flat_map(|test| partners.range(..=test).map(move |&trial| (test, trial)));
+                pairs.map(|(test, trial)| self.nodes(test) * self.nodes(trial) / if test == trial { 2 } else { 1 }).sum::<usize>()
+            };
+            (0..integral.strains.len()).map(lower_block).sum()
+        });
+        vec![
+            (format!("evaluate: the strains of {} unknowns", self.layout.unknowns), self.strains(|_| true)),
+            ("integrate: Sᵀ D S for each block that is not zero".into(), products),
+            (format!("condense: {broken} broken unknowns against {kept}"), broken.pow(3) / 3 + broken * kept * (broken + kept)),
+        ]
+    }
+}

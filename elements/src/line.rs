@@ -1,0 +1,82 @@
+//! Lagrange polynomials on the unit interval.
+
+use crate::quadrature::{gauss, lobatto};
+
+/// Where the nodes of a basis lie.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Spacing {
+    /// Gauss-Lobatto points, which include the ends: for continuous fields.
+    Lobatto,
+    /// Gauss points, all inside: for fields that need no continuity.
+    Gauss,
+    /// Equal steps, as in mesh files.
+    Even,
+}
+
+impl Spacing {
+    /// The `order + 1` nodes, ascending.
+    pub fn nodes(self, order: usize) -> Vec<f64> {
+        match self {
+            _ if order == 0 => vec![0.5],
+            Spacing::Lobatto => lobatto(order + 1),
+            Spacing::Gauss => gauss(order + 1).0,
+            Spacing::Even => (0..=order).map(|i| i as f64 / order as f64).collect(),
+        }
+    }
+}
+
+/// The Lagrange polynomials through a list of distinct nodes.
+#[derive(Clone, Debug)]
+pub struct Line {
+    nodes: Vec<f64>,
+    barycentric: Vec<f64>,
+    /// `[node][polynomial]`
+    slopes: Vec<f64>,
+}
+
+impl Line {
+    /// The polynomials through `nodes`.
+    pub fn new(nodes: Vec<f64>) -> Self {
+        let count = nodes.len();
+        let others = |i: usize| (0..count).filter(move |&j| j != i);
+        // The factor 4 keeps the products near 1 for many nodes.
+        let barycentric: Vec<f64> =
+            (0..count).map(|i| 1.0 / others(i).map(|j| 4.0 * (nodes[i] - nodes[j])).product::<f64>()).collect();
+        let mut slopes = vec![0.0; count * count];
+        for i in 0..count {
+            for j in others(i) {
+                slopes[i * count + j] = barycentric[j] / barycentric[i] / (nodes[i] - nodes[j]);
+                slopes[i * count + i] -= slopes[i * count + j];
+            }
+        }
+        Line { nodes, barycentric, slopes }
+    }
+
+    /// The nodes.
+    pub fn nodes(&self) -> &[f64] {
+        &self.nodes
+    }
+
+    /// The given derivative of every polynomial at `x`.
+    pub fn values(&self, x: f64, derivative: usize) -> Vec<f64> {
+        let count = self.nodes.len();
+        if derivative >= count {
+            return vec![0.0; count];
+        }
+        let mut values: Vec<f64> = match self.nodes.iter().position(|node| (node - x).abs() < 1e-15) {
+            Some(hit) => (0..count).map(|i| f64::from(i == hit)).collect(),
+            None => self.nodes.iter().zip(&self.barycentric).map(|(node, weight)| weight / (x - node)).collect(),
+        };
+        let sum: f64 = values.iter().sum();
+        values.iter_mut().for_each(|value| *value /= sum);
+        for _ in 0..derivative {
+            values = (0..count).map(|j| (0..count).map(|i| values[i] * self.slopes[i * count + j]).sum()).collect();
+        }
+        values
+    }
+
+    /// [`Line::values`] at each point: `[point][polynomial]`.
+    pub fn matrix(&self, points: &[f64], derivative: usize) -> Vec<f64> {
+        points.iter().flat_map(|&x| self.values(x, derivative)).collect()
+    }
+}

@@ -1,0 +1,184 @@
+//! A basis sampled at points: interpolation and its transpose, sum-factorised where both are tensor products.
+
+use crate::{Basis, Derivative, MAX_DERIVATIVE, Point, Points};
+use std::sync::{Arc, OnceLock};
+
+const ORDERS: usize = MAX_DERIVATIVE + 1;
+
+/// One axis of a tensor basis on a grid.
+#[derive(Debug)]
+struct Factor {
+    axis: usize,
+    points: usize,
+    nodes: usize,
+    /// `[derivative][point][node]`
+    matrices: [OnceLock<Vec<f64>>; ORDERS],
+    /// Whether the points are the nodes.
+    collocated: bool,
+}
+
+/// A basis at fixed points. Four functions are handled at once, as `[f64; 4]`.
+#[derive(Debug)]
+pub struct Table {
+    basis: Arc<Basis>,
+    points: Points,
+    /// In the order that shrinks the data soonest.
+    factors: Option<[Factor; 3]>,
+    dense: Vec<OnceLock<Vec<f64>>>,
+}
+
+impl Table {
+    /// Prepares `basis` at `points`. Dense matrices are computed on first use.
+    pub fn new(basis: Arc<Basis>, points: Points) -> Self {
+        let factors = match (basis.lines(), &points) {
+            (Some(lines), Points::Grid(grid)) => {
+                let mut factors: [Factor; 3] = std::array::from_fn(|axis| Factor {
+                    axis,
+                    points: grid[axis].len(),
+                    nodes: lines[axis].nodes().len(),
+                    matrices: Default::default(),
+                    collocated: lines[axis].nodes() == grid[axis] || grid[axis].len() * lines[axis].nodes().len() == 1,
+                });
+                factors.sort_by(|a, b| (a.points * b.nodes).cmp(&(b.points * a.nodes)));
+                Some(factors)
+            }
+            _ => None,
+        };
+        Table { basis, points, factors, dense: (0..ORDERS.pow(3)).map(|_| OnceLock::new()).collect() }
+    }
+
+    /// The number of polynomials.
+    pub fn node_count(&self) -> usize {
+        self.basis.nodes().len()
+    }
+
+    /// A derivative of every polynomial at each point: `[point][node]`.
+    pub fn dense(&self, derivative: Derivative) -> &[f64] {
+        let index = derivative.iter().fold(0, |index, &count| index * ORDERS + usize::from(count));
+        self.dense[index].get_or_init(|| {
+            let Some(factors) = &self.factors else { return self.basis.matrix(&self.points.iter().collect::<Vec<Point>>(), derivative) };
+            let mut factors: Vec<&Factor> = factors.iter().collect();
+            factors.sort_by_key(|factor| factor.axis);
+            // The Kronecker product, built from the fastest axis outwards.
+            let (mut product, mut width) = (vec![1.0], 1);
+            for factor in factors {
+                let mut wider = Vec::with_capacity(product.len() * factor.points * factor.nodes);
+                for outer in self.line(factor, derivative[factor.axis].into()).chunks(factor.nodes) {
+                    for inner in product.chunks(width) {
+                        outer.iter().for_each(|a| wider.extend(inner.iter().map(|b| a * b)));
+                    }
+                }
+                (product, width) = (wider, width * factor.nodes);
+            }
+            product
+        })
+    }
+
+    fn line<'a>(&self, factor: &'a Factor, order: usize) -> &'a [f64] {
+        factor.matrices[order].get_or_init(|| match (self.basis.lines(), &self.points) {
+            (Some(lines), Points::Grid(grid)) => lines[factor.axis].matrix(&grid[factor.axis], order),
+            _ => unreachable!("only a tensor basis on a grid has factors"),
+        })
+    }
+
+    /// Takes `[node]` to a derivative at each `[point]`.
+    pub fn evaluate(&self, derivative: Derivative, nodal: &[[f64; 4]]) -> Vec<[f64; 4]> {
+        let mut result = self.evaluate_all(&[derivative], nodal);
+        result.swap_remove(0)
+    }
+
+    /// [`Table::evaluate`] for several derivatives, which share the sweeps that they have in common.
+    pub fn evaluate_all(&self, derivatives: &[Derivative], nodal: &[[f64; 4]]) -> Vec<Vec<[f64; 4]>> {
+        let Some(factors) = &self.factors else {
+            let product = |&d: &Derivative| sweep(self.dense(d), [nodal.len(), 1], self.points.count(), nodal.len(), 1, nodal);
+            return derivatives.iter().map(product).collect();
+        };
+        let mut sizes = [0; 3];
+        factors.iter().for_each(|factor| sizes[factor.axis] = factor.nodes);
+        let mut stage: Vec<Vec<[f64; 4]>> = Vec::new();
+        // For each derivative, which array of the stage before holds its partial result.
+        let mut sources = vec![0; derivatives.len()];
+        for (depth, factor) in factors.iter().enumerate() {
+            let inner = sizes[..factor.axis].iter().product();
+            let (mut keys, mut next) = (Vec::new(), Vec::new());
+            for (source, derivative) in sources.iter_mut().zip(derivatives) {
+                let key = (*source, usize::from(derivative[factor.axis]));
+                *source = keys.iter().position(|&known| known == key && depth < 2).unwrap_or_else(|| {
+                    let input = stage.get(key.0).map_or(nodal, Vec::as_slice);
+                    keys.push(key);
+                    next.push(match key.1 {
+                        0 if factor.collocated => input.to_vec(),
+                        order => sweep(self.line(factor, order), [factor.nodes, 1], factor.points, factor.nodes, inner, input),
+                    });
+                    keys.len() - 1
+                });
+            }
+            sizes[factor.axis] = factor.points;
+            stage = next;
+        }
+        stage
+    }
+
+    /// The transpose of [`Table::evaluate`]: takes `[point]` to `[node]`.
+    pub fn integrate(&self, derivative: Derivative, mut values: Vec<[f64; 4]>) -> Vec<[f64; 4]> {
+        let Some(factors) = &self.factors else {
+            return sweep(self.dense(derivative), [1, self.node_count()], self.node_count(), values.len(), 1, &values);
+        };
+        let mut sizes = [0; 3];
+        factors.iter().for_each(|factor| sizes[factor.axis] = factor.points);
+        for factor in factors.iter().rev() {
+            let order = usize::from(derivative[factor.axis]);
+            if order > 0 || !factor.collocated {
+                let inner = sizes[..factor.axis].iter().product();
+                values = sweep(self.line(factor, order), [1, factor.nodes], factor.nodes, factor.points, inner, &values);
+            }
+            sizes[factor.axis] = factor.nodes;
+        }
+        values
+    }
+}
+
+/// Takes `[outer][column][inner]` to `[outer][row][inner]`. `strides` steps through the matrix by row and column.
+fn sweep(matrix: &[f64], strides: [usize; 2], rows: usize, columns: usize, inner: usize, input: &[[f64; 4]]) -> Vec<[f64; 4]> {
+    let mut output = Vec::with_capacity(input.len() / columns * rows);
+    for block in input.chunks_exact(columns * inner) {
+        for row in 0..rows {
+            let entries = &matrix[row * strides[0]..];
+            output.extend((0..inner).map(|offset| {
+                let mut sum = [0.0; 4];
+                for column in 0..columns {
+                    let (entry, value) = (entries[column * strides[1]], block[column * inner + offset]);
+                    sum = std::array::from_fn(|lane| sum[lane] + entry * value[lane]);
+                }
+                sum
+            }));
+        }
+    }
+    output
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Rule, Shape, Spacing};
+
+    #[test]
+    fn sum_factorisation_matches_the_dense_matrices() {
+        let basis = Arc::new(Basis::new(Shape::Hex, 3, Spacing::Lobatto, None));
+        let nodal: Vec<[f64; 4]> = (0..64).map(|i| [f64::from(i).sin(), 1.0, 0.0, f64::from(i)]).collect();
+        let close = |a: &[[f64; 4]], b: &[[f64; 4]]| {
+            a.len() == b.len() && a.as_flattened().iter().zip(b.as_flattened()).all(|(a, b)| (a - b).abs() < 1e-8 * (1.0 + a.abs()))
+        };
+        for face in [None, Some(1), Some(2)] {
+            let grid = Rule::new(Shape::Hex, 4, face).points;
+            let list = Table::new(basis.clone(), Points::List(grid.iter().collect()));
+            let grid = Table::new(basis.clone(), grid);
+            let derivatives = [[0, 0, 0], [1, 0, 0], [1, 0, 1], [0, 2, 0]];
+            for (derivative, values) in derivatives.into_iter().zip(grid.evaluate_all(&derivatives, &nodal)) {
+                assert!(grid.dense(derivative).iter().zip(list.dense(derivative)).all(|(a, b)| (a - b).abs() < 1e-10));
+                assert!(close(&values, &list.evaluate(derivative, &nodal)));
+                assert!(close(&grid.integrate(derivative, values.clone()), &list.integrate(derivative, values)));
+            }
+        }
+    }
+}

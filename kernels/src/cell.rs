@@ -1,0 +1,51 @@
+//! What a kernel is told about one cell.
+
+use bulktrace_codegen::CoefficientDerivative;
+
+/// Something wrong with the input.
+#[derive(Clone, Debug)]
+pub struct Fault {
+    /// The key of the case that is to blame, if one is.
+    pub key: Option<String>,
+    pub message: String,
+}
+
+/// A point for a message, to six digits: `(1, 0.25)`.
+pub fn point_text(coordinates: &[f64]) -> String {
+    let largest = coordinates.iter().fold(0.0, |largest: f64, x| largest.max(x.abs()));
+    let text = |&x: &f64| match format!("{x:.5e}").parse::<f64>() {
+        _ if x.abs() < 1e-12 * largest => "0".to_owned(),
+        Ok(rounded) if x == 0.0 || (1e-4..1e9).contains(&x.abs()) => (rounded + 0.0).to_string(),
+        Ok(rounded) => format!("{rounded:e}"),
+        Err(_) => x.to_string(),
+    };
+    format!("({})", coordinates.iter().map(text).collect::<Vec<_>>().join(", "))
+}
+
+/// The values of a form's coefficients. `face` is a cell's index and its face, for those given on a boundary.
+pub trait Coefficients: Sync {
+    /// The value of a slot, if it is the same at all points.
+    fn constant(&self, slot: usize, face: Option<(usize, usize)>) -> Option<f64>;
+
+    /// A derivative of a slot at points `[x, y, z, level]`.
+    fn sample(&self, slot: usize, derivative: CoefficientDerivative, face: Option<(usize, usize)>, points: &[[f64; 4]]) -> Result<Vec<f64>, Fault>;
+}
+
+#[derive(Clone)]
+pub struct Cell<'a> {
+    pub index: usize,
+    /// `[node][x, y, z, level]`, measured from `origin` so that derivatives lose no digits far from it.
+    pub nodes: Vec<[f64; 4]>,
+    pub origin: [f64; 4],
+    /// A direction that is nowhere in the cell normal to a level set.
+    pub axis: [f64; 3],
+    /// The d-th root of the volume.
+    pub size: f64,
+    /// For each face +1 if this is its first cell, -1 if its second, and 0 if it lies in a level set.
+    pub sides: [f64; 6],
+    /// The faces that take the boundary integral.
+    pub on_boundary: [bool; 6],
+    /// The point about which modes turn, and the distance at which they move by 1.
+    pub pivot: [f64; 4],
+    pub coefficients: &'a dyn Coefficients,
+}

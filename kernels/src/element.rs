@@ -1,0 +1,66 @@
+//! A kernel with its bases tabulated.
+
+use crate::matrix::Plan;
+use crate::{Cell, Kernel, Sampler};
+use bulktrace_codegen::description::{Description, Instructions, Region, Term};
+use bulktrace_codegen::layout::{Across, Block, Layout};
+use bulktrace_elements::{Derivative, Rule, Table};
+use std::sync::{Arc, OnceLock};
+
+/// Points in a cell or on one of its faces, with every basis at them.
+pub struct Site {
+    pub rule: Rule,
+    pub face: Option<usize>,
+    pub(crate) geometry: Arc<Table>,
+    /// By field. A facet field has none inside the cell.
+    pub(crate) fields: Vec<Option<(Block, Arc<Table>)>>,
+}
+
+pub struct Element {
+    pub kernel: &'static Kernel,
+    pub form: &'static Description,
+    pub layout: Layout,
+    pub instructions: Instructions,
+    /// The quadrature points of the cell, then of each face.
+    sites: Vec<OnceLock<Site>>,
+    /// By region, the entries of B that act on these bases.
+    pub(crate) terms: [Vec<Term>; 3],
+    pub(crate) plan: OnceLock<Plan>,
+}
+
+impl Element {
+    /// `reduced` turns on the orders that the form declares for simplices.
+    pub fn new(kernel: &'static Kernel, reduced: bool, across: Across, instructions: Instructions) -> Self {
+        let form = kernel.form.description();
+        let layout = Layout::new(form.fields, kernel.shape, kernel.order, reduced, across);
+        let vanishes = |derivative: Derivative| matches!(across, Across::Level(..)) && derivative[form.dimension - 1] > 0;
+        let terms = form.integrals.each_ref().map(|integral| integral.terms.iter().copied().filter(|t| !vanishes(t.derivative)).collect());
+        let sites = (0..=kernel.shape.faces().len()).map(|_| OnceLock::new()).collect();
+        Element { kernel, form, layout, instructions, sites, terms, plan: OnceLock::new() }
+    }
+
+    /// Tabulates the bases at any points.
+    pub fn site(&self, rule: Rule, face: Option<usize>) -> Site {
+        let geometry = Arc::new(Table::new(self.layout.geometry.clone(), rule.points.clone()));
+        let table = |block: &Block| match Arc::ptr_eq(&block.basis, &self.layout.geometry) {
+            true => geometry.clone(),
+            false => Arc::new(Table::new(block.basis.clone(), rule.points.clone())),
+        };
+        let fields = (0..self.form.fields.len()).map(|field| self.layout.block(field, face).map(|block| (block.clone(), table(block)))).collect();
+        Site { rule, face, geometry, fields }
+    }
+
+    /// The quadrature points of the cell or a face.
+    pub fn quadrature(&self, face: Option<usize>) -> &Site {
+        self.sites[face.map_or(0, |face| face + 1)].get_or_init(|| self.site(self.layout.rule(face, 0), face))
+    }
+
+    /// Every integral that a cell takes part in, the cell's own first.
+    pub fn patches<'a>(&'a self, cell: &'a Cell) -> Vec<(Region, Sampler<'a>)> {
+        let faces = 0..self.layout.shape.faces().len();
+        let facets = faces.clone().filter(|&face| cell.sides[face] != 0.0).map(|face| (Region::Facet, Some(face)));
+        let boundary = faces.filter(|&face| cell.on_boundary[face]).map(|face| (Region::Boundary, Some(face)));
+        let all = [(Region::Cell, None)].into_iter().chain(facets).chain(boundary);
+        all.map(|(region, face)| (region, Sampler::new(self, self.quadrature(face), cell))).collect()
+    }
+}

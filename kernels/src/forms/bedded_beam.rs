@@ -1,0 +1,10 @@
+use super::{Beam, Bedded};
+
+crate::form! {
+    /// Kirchhoff beams on a Winkler foundation.
+    pub BeddedBeam extends Beam, Bedded {}
+}
+
+pub(super) fn model() -> crate::Model {
+    crate::kernels!(BeddedBeam: Tri 2..=8, Quad 2..=8)
+}

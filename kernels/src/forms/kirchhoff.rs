@@ -1,0 +1,34 @@
+use super::Member;
+
+crate::form! {
+    /// Bending without shear deformation, in mixed-hybrid form: the moment is broken, and the rotation on the facets
+    /// ties it together.
+    pub Kirchhoff extends Member {
+        field moments: symmetric(dim - 1), broken, order p - 1 on simplices;
+        field omega: scalar, facet, order p - 1 on simplices, follows facet_side * turn;
+
+        let bending_moment = moments;
+        let m = from_frame(moments);
+        let bend = dot(n, grad(u) * n) * in_frame(H) - in_frame(sum(i, n[i] * grad(grad(u[i]))));
+        let elastic_bend = bend;
+        let bending_energy = 0.5 * ddot(bending_moment, compliance(bending_moment));
+        let shear_force = P * surface_div(m);
+
+        let turn = -dot(n, grad(u) * q);
+        let edge_rotation = omega * sense;
+        let gap = facet_side * omega - turn;
+        let edge_moment = dot(q, m * q);
+        // Without this term the condensed matrix can be singular. It must not carry the weight `crossing`.
+        let stabiliser = 1e-4 * bending_stiffness / cell_size;
+
+        let mixed_energy = ddot(bending_moment, elastic_bend) - bending_energy;
+        let facet_energy = edge_moment * gap * crossing + 0.5 * stabiliser * gap^2;
+        energy cell += mixed_energy * weight;
+        energy facet = facet_energy * weight;
+        stored += bending_energy * weight;
+
+        let imbalance = surface_div(from_frame(real_normal_force)) + n * surface_div(shear_force) + H * surface_div(m) + load;
+        residual residual_1 = elastic_bend - compliance(bending_moment);
+        residual residual_2 = imbalance, relative to load;
+    }
+}

@@ -1,0 +1,10 @@
+use super::{Beam, Kirchhoff};
+
+crate::form! {
+    /// Curved Kirchhoff beams in the plane.
+    pub KirchhoffBeam extends Beam, Kirchhoff {}
+}
+
+pub(super) fn model() -> crate::Model {
+    crate::kernels!(KirchhoffBeam: Tri 1..=8, Quad 1..=8)
+}

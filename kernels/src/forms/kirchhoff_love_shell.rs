@@ -1,0 +1,10 @@
+use super::{Shell, Kirchhoff};
+
+crate::form! {
+    /// Kirchhoff-Love shells.
+    pub KirchhoffLoveShell extends Shell, Kirchhoff {}
+}
+
+pub(super) fn model() -> crate::Model {
+    crate::kernels!(KirchhoffLoveShell: Tet 1..=6, Hex 1..=6)
+}

@@ -1,0 +1,10 @@
+use super::{Shell, Cartesian};
+
+crate::form! {
+    /// Kirchhoff-Love shells by the equations as the paper prints them.
+    pub KirchhoffLoveShellCartesian extends Shell, Cartesian {}
+}
+
+pub(super) fn model() -> crate::Model {
+    crate::kernels!(KirchhoffLoveShellCartesian: Tet 2..=6, Hex 2..=6)
+}

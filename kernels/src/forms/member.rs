@@ -1,0 +1,40 @@
+use super::Tangential;
+
+crate::form! {
+    /// What all beams and shells share: the displacement, its stretching, and the loads.
+    ///
+    /// Strains and resultants are matrices in the tangent frame: 1 × 1 for a beam and 2 × 2 for a shell.
+    pub Member extends Tangential {
+        field u: vector, continuous;
+        /// Young's modulus
+        material young > 0;
+        /// force per length of a beam or area of a shell
+        load body: vector;
+        /// acts against the normal, which points towards higher levels
+        load pressure;
+        /// force on the end of a beam, or per length of the edge of a shell
+        boundary coefficient force: vector;
+        /// moment that does work on `rotation`
+        boundary coefficient moment;
+
+        let weight = coarea;
+        let load = body - pressure * n;
+        let stretch = sym(in_frame(grad(u)));
+        let elastic_stretch = stretch;
+        let normal_force = membrane_law(elastic_stretch);
+        let stretching_energy = 0.5 * ddot(elastic_stretch, normal_force);
+        let real_normal_force = normal_force + in_frame(H) * bending_moment;
+
+        energy cell = (stretching_energy - dot(load, u)) * weight;
+        energy boundary = -(dot(force, u) + moment * edge_rotation) * crossing * weight;
+        stored = stretching_energy * weight;
+
+        essential displacement = u, against force;
+        essential rotation = edge_rotation, against moment;
+        support pinned = displacement;
+        support clamped = displacement, rotation;
+        support symmetry = displacement.normal, rotation;
+
+        output displacement = u;
+    }
+}

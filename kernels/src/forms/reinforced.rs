@@ -1,0 +1,35 @@
+use super::Kirchhoff;
+
+crate::form! {
+    /// The members, bonded into an isotropic matrix that fills the domain. In the plane it is in plane stress, and of
+    /// unit thickness.
+    pub Reinforced extends Kirchhoff {
+        /// the number of members per unit of level
+        material members >= 0;
+        /// Young's modulus of the matrix
+        material matrix_young >= 0;
+        /// Poisson's ratio of the matrix
+        material matrix_poisson > -1, < 0.5;
+        /// force per volume of the matrix
+        load matrix_body: vector;
+        /// force per area of the matrix's surface
+        boundary coefficient traction: vector;
+        /// pressure on the matrix's surface
+        boundary coefficient surface_pressure as pressure;
+
+        // A trace of members keeps their moments determined where there are none.
+        override let weight = (members + 1e-40) * coarea;
+
+        let strain = sym(grad(u));
+        let dilatancy = matrix_poisson / (1 - (dim - 1) * matrix_poisson);
+        let matrix_stress = matrix_young / (1 + matrix_poisson) * (strain + dilatancy * trace(strain) * I);
+        let matrix_energy = 0.5 * ddot(strain, matrix_stress);
+
+        energy cell += matrix_energy - dot(matrix_body, u);
+        energy boundary += -dot(traction - surface_pressure * facet_normal, u);
+        stored += matrix_energy;
+
+        output matrix_stress = matrix_stress;
+        override residual residual_2 = weight * imbalance + div(matrix_stress) + matrix_body, relative to weight * load + matrix_body;
+    }
+}

@@ -1,0 +1,13 @@
+use super::{Shell, Shearing};
+
+crate::form! {
+    /// Reissner-Mindlin shells.
+    pub ReissnerMindlinShell extends Shell, Shearing {
+        essential twist = dot(w, t);
+        override support clamped = displacement, rotation, twist;
+    }
+}
+
+pub(super) fn model() -> crate::Model {
+    crate::kernels!(ReissnerMindlinShell: Tet 2..=5, Hex 2..=5)
+}

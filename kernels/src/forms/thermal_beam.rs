@@ -1,0 +1,10 @@
+use super::{Beam, Thermal};
+
+crate::form! {
+    /// Kirchhoff beams under loads and temperature.
+    pub ThermalBeam extends Beam, Thermal {}
+}
+
+pub(super) fn model() -> crate::Model {
+    crate::kernels!(ThermalBeam: Tri 2..=8, Quad 2..=8)
+}

@@ -1,0 +1,40 @@
+//! The forms of bulktrace, and the run-time support that their generated kernels call.
+//!
+//! A kernel reads: gather (`sampler`), law (generated), evaluate and integrate (`matrix`, `response`), condense
+//! (`elimination`). This crate is a part of `bulktrace` and has no stable interface of its own.
+
+mod cell;
+mod columns;
+mod element;
+mod elimination;
+pub mod forms;
+mod matrix;
+mod model;
+mod response;
+mod sampler;
+#[doc(hidden)]
+pub mod support;
+
+pub use cell::{Cell, Coefficients, Fault, point_text};
+pub use columns::Columns;
+pub use element::{Element, Site};
+pub use elimination::Elimination;
+pub use matrix::{NOWHERE, Target, Workspace};
+pub use model::{Form, Kernel, Model, Strategy};
+pub use sampler::Sampler;
+
+/// Defines a form. See `docs/forms.md` for the language.
+#[macro_export]
+macro_rules! form {
+    ($($definition:tt)*) => {
+        $crate::support::define! { $crate; { $($definition)* } {} }
+    };
+}
+
+/// Compiles a form for some shapes and orders, and gives the [`Model`]: `kernels!(MyShell: Hex 2..=4, Tet 3)`.
+#[macro_export]
+macro_rules! kernels {
+    ($($form:ident)::+ : $($elements:tt)*) => {
+        $($form)::+! { [$crate::support::instantiate] $crate; { $($elements)* } }
+    };
+}
