@@ -1,0 +1,28 @@
+//! Analyses a whole family of curved beams or shells, one on every level set of a function, in one finite-element
+//! solve.
+//!
+//! ```
+//! let results = bulktrace::Case::open("arcs")?.set("mesh.order=5")?.solve()?;
+//! assert!((results.energy() / 3.49511413801986e-2 - 1.0).abs() < 1e-8);
+//! # Ok::<(), bulktrace::Error>(())
+//! ```
+//!
+//! For a weak form of your own, write it with [`form!`], compile it with [`kernels!`] and hand it to a [`Program`].
+
+#![warn(missing_docs)]
+
+mod case;
+mod commands;
+mod engine;
+mod error;
+mod output;
+mod program;
+mod results;
+mod study;
+mod tolerance;
+
+pub use bulktrace_kernels::{Model, form, forms, kernels};
+pub use case::Case;
+pub use error::Error;
+pub use program::Program;
+pub use results::Results;

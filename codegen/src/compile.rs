@@ -39,10 +39,14 @@ pub(crate) fn compile(scope: &Scope, dimension: usize, source: String) -> syn::R
     let Compiler { mut form, roots, .. } = compiler;
     for input in integrals.iter().flat_map(|integral| integral.matrix.inputs) {
         let &Variable::Coefficient(slot, _) = input else { continue };
-        for coefficient in form.coefficients.iter_mut().filter(|coefficient| coefficient.slots().contains(&slot.into())) {
+        for coefficient in form.coefficients.iter_mut().filter(|coefficient| coefficient.slots().contains(&slot.into()))
+        {
             coefficient.stiffens = true;
             if coefficient.role == Role::Load {
-                let span = scope.values().find(|item| item.name == coefficient.name).map_or(scope.name.span(), |item| item.name.span());
+                let span = scope
+                    .values()
+                    .find(|item| item.name == coefficient.name)
+                    .map_or(scope.name.span(), |item| item.name.span());
                 return Err(syn::Error::new(span, "this load changes the stiffness; declare it as `material`"));
             }
         }
@@ -111,7 +115,8 @@ impl Compiler {
     /// Norms are integrals over all members, so by the coarea formula they carry the slope of the level function.
     fn norm_weight(&mut self) -> Id {
         let graph = &mut self.form.graph;
-        let gradient: Vec<Id> = (0..self.form.dimension).map(|axis| graph.variable(Variable::Level(raised(VALUE, axis)))).collect();
+        let gradient: Vec<Id> =
+            (0..self.form.dimension).map(|axis| graph.variable(Variable::Level(raised(VALUE, axis)))).collect();
         let slope = graph.norm(&gradient);
         self.pullback.weighted(&[slope], Region::Cell, graph)[0]
     }
@@ -124,7 +129,8 @@ impl Compiler {
     fn residual_squares(&mut self) -> Program {
         let (weight, graph) = (self.norm_weight(), &mut self.form.graph);
         let squares: Vec<Id> = self.form.residuals.iter().flat_map(|residual| residual.1).collect();
-        let roots: Vec<Id> = self.pullback.apply(&squares, graph).into_iter().map(|square| graph.mul(square, weight)).collect();
+        let roots: Vec<Id> =
+            self.pullback.apply(&squares, graph).into_iter().map(|square| graph.mul(square, weight)).collect();
         self.program("residual_squares", &roots)
     }
 
@@ -134,19 +140,31 @@ impl Compiler {
             for &row in &self.form.rows[essential.rows()] {
                 let gradient = self.form.graph.gradient(row);
                 let slots = self.form.fields[essential.field].slots();
-                factors.extend(slots.map(|slot| gradient.get(&Variable::Field(slot as u16, VALUE)).copied().unwrap_or(ZERO)));
+                factors.extend(
+                    slots.map(|slot| gradient.get(&Variable::Field(slot as u16, VALUE)).copied().unwrap_or(ZERO)),
+                );
             }
         }
         self.pointwise("constraints", &factors)
     }
 
     /// The forces on derivatives in space that the energy of a region gives for a motion, moved to the reference cell.
-    pub fn flux(&mut self, region: Region, motion: &Motion, acts: impl Fn(u16) -> bool, finish: impl Fn(&[Id], &mut Graph) -> Vec<Id>) -> Flux {
+    pub fn flux(
+        &mut self,
+        region: Region,
+        motion: &Motion,
+        acts: impl Fn(u16) -> bool,
+        finish: impl Fn(&[Id], &mut Graph) -> Vec<Id>,
+    ) -> Flux {
         let (energy, graph) = (self.form.energy(region), &mut self.form.graph);
-        let acting = graph.gradient(energy).into_iter().filter(|force| matches!(force.0, Variable::Field(slot, _) if acts(slot)));
+        let acting = graph
+            .gradient(energy)
+            .into_iter()
+            .filter(|force| matches!(force.0, Variable::Field(slot, _) if acts(slot)));
         let (variables, forces): (Vec<Variable>, Vec<Id>) = acting.unzip();
         let forces = motion.insert(&forces, graph);
-        let pairs: Vec<(Id, Id)> = finish(&forces, graph).into_iter().zip(variables).map(|(force, v)| (force, graph.variable(v))).collect();
+        let pairs: Vec<(Id, Id)> =
+            finish(&forces, graph).into_iter().zip(variables).map(|(force, v)| (force, graph.variable(v))).collect();
         let work = graph.dot(pairs);
         let work = self.pullback.weighted(&[work], region, graph)[0];
         let (targets, roots): (Vec<_>, Vec<Id>) = reference_gradient(work, graph).into_iter().unzip();
@@ -160,10 +178,13 @@ impl Compiler {
         let mut terms = Vec::new();
         for (strain, pulled) in self.pullback.apply(&split.strains, graph).into_iter().enumerate() {
             let entries = reference_gradient(pulled, graph).into_iter();
-            terms.extend(entries.map(|((slot, derivative), entry)| (Term { strain, slot, derivative, output: 0 }, entry)));
+            terms.extend(
+                entries.map(|((slot, derivative), entry)| (Term { strain, slot, derivative, output: 0 }, entry)),
+            );
         }
         let weighted = self.pullback.weighted(&split.stiffness.values().copied().collect::<Vec<Id>>(), region, graph);
-        let stiffness = split.stiffness.keys().zip(weighted).map(|(&(row, column), entry)| (row, column, entry)).collect();
+        let stiffness =
+            split.stiffness.keys().zip(weighted).map(|(&(row, column), entry)| (row, column, entry)).collect();
         Factors { split, terms, stiffness }
     }
 
@@ -173,8 +194,11 @@ impl Compiler {
         let broken = |factors: &Factors, strain: usize| -> Vec<(Term, Id)> {
             factors.terms.iter().filter(|(term, _)| term.strain == strain && term.slot < count).copied().collect()
         };
-        let differentiated = factors.iter().flat_map(|f| &f.terms).any(|(term, _)| term.slot < count && term.derivative != VALUE);
-        let on_faces = factors[1..].iter().any(|f| f.stiffness.iter().any(|&(k, l, _)| !broken(f, k).is_empty() && !broken(f, l).is_empty()));
+        let differentiated =
+            factors.iter().flat_map(|f| &f.terms).any(|(term, _)| term.slot < count && term.derivative != VALUE);
+        let on_faces = factors[1..]
+            .iter()
+            .any(|f| f.stiffness.iter().any(|&(k, l, _)| !broken(f, k).is_empty() && !broken(f, l).is_empty()));
         if differentiated || on_faces {
             return Vec::new();
         }
@@ -189,7 +213,12 @@ impl Compiler {
             }
         }
         let inverse = graph.negative_inverse(&block).concat();
-        inverse.into_iter().enumerate().filter(|entry| entry.1 != ZERO).map(|(k, entry)| (k / count, k % count, entry)).collect()
+        inverse
+            .into_iter()
+            .enumerate()
+            .filter(|entry| entry.1 != ZERO)
+            .map(|(k, entry)| (k / count, k % count, entry))
+            .collect()
     }
 
     fn integrals(&mut self, modes: &[(String, Motion)]) -> [Integral; 3] {
@@ -198,12 +227,21 @@ impl Compiler {
         Region::ALL.map(|region| {
             let Factors { split, terms, stiffness } = &factors[region as usize];
             let mut outputs: Vec<Id> = Vec::new();
-            let mut output = |id: Id| outputs.iter().position(|&known| known == id).unwrap_or_else(|| (outputs.push(id), outputs.len() - 1).1);
+            let mut output = |id: Id| {
+                outputs.iter().position(|&known| known == id).unwrap_or_else(|| (outputs.push(id), outputs.len() - 1).1)
+            };
             let terms: Vec<Term> = terms.iter().map(|&(term, entry)| Term { output: output(entry), ..term }).collect();
-            let [stiffness, compliance] = [&stiffness[..], if region == Region::Cell { &compliance } else { &[] }]
-                .map(|entries| &*entries.iter().map(|&(row, column, entry)| Entry { row, column, output: output(entry) }).collect::<Vec<_>>().leak());
+            let [stiffness, compliance] =
+                [&stiffness[..], if region == Region::Cell { &compliance } else { &[] }].map(|entries| {
+                    &*entries
+                        .iter()
+                        .map(|&(row, column, entry)| Entry { row, column, output: output(entry) })
+                        .collect::<Vec<_>>()
+                        .leak()
+                });
             // Facet terms tie cells together, so they hold nothing in place.
-            let stresses = if region == Region::Facet { Vec::new() } else { modes::scaled_stresses(split, &mut self.form) };
+            let stresses =
+                if region == Region::Facet { Vec::new() } else { modes::scaled_stresses(split, &mut self.form) };
             let resistance = modes::where_resisted(&stresses, modes, &mut self.form.graph);
             Integral {
                 strains: split.names.iter().map(|name| &*name.clone().leak()).collect::<Vec<&str>>().leak(),

@@ -19,14 +19,23 @@ pub(crate) fn narrowest(energy: Id, graph: &Graph) -> Vec<Id> {
         let mut queue: VecDeque<End> = came_from.keys().copied().collect();
         let field = loop {
             let Some(at @ (id, past)) = queue.pop_front() else {
-                return came_from.keys().filter(|end| !came_from.contains_key(&(end.0, true))).map(|end| end.0).collect();
+                return came_from
+                    .keys()
+                    .filter(|end| !came_from.contains_key(&(end.0, true)))
+                    .map(|end| end.0)
+                    .collect();
             };
             if past && matches!(graph.node(id), Node::Variable(_)) {
                 break at;
             }
             let through = (!past && !flow.contains(&((id, true), at))).then_some((id, true));
-            let onwards = graph.node(id).operands().filter(|&operand| past && graph.degree(operand) == 1).map(|operand| (operand, false));
-            let back = flow.range((at, (crate::graph::ZERO, false))..).take_while(|edge| edge.0 == at).map(|edge| edge.1);
+            let onwards = graph
+                .node(id)
+                .operands()
+                .filter(|&operand| past && graph.degree(operand) == 1)
+                .map(|operand| (operand, false));
+            let back =
+                flow.range((at, (crate::graph::ZERO, false))..).take_while(|edge| edge.0 == at).map(|edge| edge.1);
             for next in through.into_iter().chain(onwards).chain(back) {
                 came_from.entry(next).or_insert_with(|| {
                     queue.push_back(next);

@@ -11,8 +11,10 @@ use syn::Result;
 
 /// The weighted integrand of each region as written: not simplified, not split and not differentiated in the fields.
 pub fn interpret(form: &Description) -> Result<[Program; 3]> {
-    let Compiler { mut form, mut pullback, .. } = Compiler::new(&syn::parse_str(form.source)?, form.dimension, Graph::literal())?;
-    Ok(Region::ALL.map(|region| record(&pullback.weighted(&[form.energy(region)], region, &mut form.graph), &form.graph)))
+    let Compiler { mut form, mut pullback, .. } =
+        Compiler::new(&syn::parse_str(form.source)?, form.dimension, Graph::literal())?;
+    Ok(Region::ALL
+        .map(|region| record(&pullback.weighted(&[form.energy(region)], region, &mut form.graph), &form.graph)))
 }
 
 /// The generated Rust of one kernel.
@@ -33,8 +35,14 @@ pub fn mathematics(form: &Description) -> Result<String> {
         let weighted = pullback.weighted(&[energy], region, &mut shared.graph);
         let simplified = shared.graph.simplify(&weighted);
         let integral = &form.integrals[region as usize];
-        let counts = [written.operations, shared.graph.operations(&simplified), integral.matrix.operations, integral.load.program.operations];
-        text += &format!("    {:<20}{:>22}{:>14}{:>11}{:>8}\n", region.name(), counts[0], counts[1], counts[2], counts[3]);
+        let counts = [
+            written.operations,
+            shared.graph.operations(&simplified),
+            integral.matrix.operations,
+            integral.load.program.operations,
+        ];
+        text +=
+            &format!("    {:<20}{:>22}{:>14}{:>11}{:>8}\n", region.name(), counts[0], counts[1], counts[2], counts[3]);
     }
     Ok(text)
 }

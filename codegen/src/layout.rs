@@ -46,7 +46,17 @@ impl Layout {
     pub fn new(fields: &[Field], shape: Shape, order: usize, reduced: bool, across: Across) -> Self {
         let geometry = Arc::new(Basis::new(shape, order, Spacing::Lobatto, None));
         let (blocks, highest_order) = (Vec::new(), order);
-        let mut layout = Layout { shape, order, across, geometry, blocks, broken: 0, unknowns: 0, equal_orders: true, highest_order };
+        let mut layout = Layout {
+            shape,
+            order,
+            across,
+            geometry,
+            blocks,
+            broken: 0,
+            unknowns: 0,
+            equal_orders: true,
+            highest_order,
+        };
         for (index, field) in fields.iter().enumerate() {
             let continuous = field.continuity == Continuity::Continuous;
             let own = match field.order {
@@ -58,7 +68,8 @@ impl Layout {
             layout.equal_orders &= along.0 == order;
             layout.highest_order = layout.highest_order.max(along.0);
             let face_count = shape.faces().len() - if across == Across::Full { 0 } else { 2 };
-            let faces: Vec<Option<usize>> = if field.continuity == Continuity::Facet { (0..face_count).map(Some).collect() } else { vec![None] };
+            let faces: Vec<Option<usize>> =
+                if field.continuity == Continuity::Facet { (0..face_count).map(Some).collect() } else { vec![None] };
             for face in faces {
                 let basis = match across {
                     Across::Full if continuous && along.0 == order => layout.geometry.clone(),

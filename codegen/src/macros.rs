@@ -34,7 +34,8 @@ pub fn define(input: TokenStream) -> TokenStream {
         let (root, definition, gathered): (_, Group, Group) = (kernels_crate(input)?, input.parse()?, input.parse()?);
         let (blocks, gathered): (TokenStream, TokenStream) = (input.parse()?, gathered.stream());
         let header = |input: ParseStream| {
-            let (docs, visibility, name): (_, Visibility, Ident) = (Attribute::parse_outer(input)?, input.parse()?, input.parse()?);
+            let (docs, visibility, name): (_, Visibility, Ident) =
+                (Attribute::parse_outer(input)?, input.parse()?, input.parse()?);
             let mut parents = Punctuated::<Path, Token![,]>::new();
             if !input.peek(syn::token::Brace) {
                 let word: Ident = input.parse()?;
@@ -82,7 +83,8 @@ fn elements(input: ParseStream) -> Result<BTreeSet<(Shape, usize)>> {
     }
     let range = |input: ParseStream| {
         let name: Ident = input.parse()?;
-        let shape = Shape::named(&name.to_string()).ok_or_else(|| Error::new(name.span(), "expected `Tri`, `Quad`, `Tet` or `Hex`"))?;
+        let shape = Shape::named(&name.to_string())
+            .ok_or_else(|| Error::new(name.span(), "expected `Tri`, `Quad`, `Tet` or `Hex`"))?;
         let first = order(input)?;
         match input.parse::<Option<Token![..=]>>()?.map_or(Ok(first), |_| order(input))? {
             last if last < first => Err(Error::new(name.span(), "this range of orders is empty")),
@@ -98,7 +100,8 @@ pub fn instantiate(input: TokenStream) -> TokenStream {
         let (root, wanted, blocks): (_, Group, TokenStream) = (kernels_crate(input)?, input.parse()?, input.parse()?);
         let lists = if is_faulty(&blocks) { Ok(Vec::new()) } else { kernel_lists(&wanted, blocks) };
         // An error leaves a model without kernels behind, so that the code around it still type-checks.
-        let (error, lists) = lists.map_or_else(|error| (error.into_compile_error(), Vec::new()), |lists| (TokenStream::new(), lists));
+        let (error, lists) =
+            lists.map_or_else(|error| (error.into_compile_error(), Vec::new()), |lists| (TokenStream::new(), lists));
         Ok(quote!({
             #error
             #[allow(non_snake_case, unused, clippy::all, clippy::pedantic)]
@@ -115,7 +118,8 @@ pub fn instantiate(input: TokenStream) -> TokenStream {
 fn kernel_lists(wanted: &Group, blocks: TokenStream) -> Result<Vec<TokenStream>> {
     let (source, scope): (_, Scope) = (blocks.to_string(), syn::parse2(blocks)?);
     let wanted = Some(elements.parse2(wanted.stream())?).filter(|elements| !elements.is_empty());
-    let wanted = wanted.ok_or_else(|| Error::new(scope.name.span(), "name at least one shape and order, such as `Quad 4`"))?;
+    let wanted =
+        wanted.ok_or_else(|| Error::new(scope.name.span(), "name at least one shape and order, such as `Quad 4`"))?;
     let dimensions: BTreeSet<usize> = wanted.iter().map(|(shape, _)| shape.dimension()).collect();
     let list = |dimension: usize| {
         let mut compiled = compile(&scope, dimension, source.clone())?;

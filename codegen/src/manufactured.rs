@@ -30,17 +30,23 @@ pub struct Manufactured {
 
 /// Compiles the programs of a manufactured solution, or says why the form has none.
 pub fn manufacture(description: &Description) -> Result<Manufactured, String> {
-    let compiler = syn::parse_str::<Scope>(description.source).and_then(|scope| Compiler::new(&scope, description.dimension, Graph::default()));
+    let compiler = syn::parse_str::<Scope>(description.source)
+        .and_then(|scope| Compiler::new(&scope, description.dimension, Graph::default()));
     let mut compiler = compiler.map_err(|error| error.to_string())?;
     let form = &mut compiler.form;
     let (mut given, mut values) = (Vec::new(), BTreeMap::new());
-    for (index, field) in form.fields.iter().enumerate().filter(|(_, field)| !form.followers.contains_key(&field.first_slot)) {
+    for (index, field) in
+        form.fields.iter().enumerate().filter(|(_, field)| !form.followers.contains_key(&field.first_slot))
+    {
         match field.continuity {
             Continuity::Broken => {}
-            Continuity::Facet => return Err(format!("the form does not say what the facet field `{}` `follows`", field.name)),
+            Continuity::Facet => {
+                return Err(format!("the form does not say what the facet field `{}` `follows`", field.name));
+            }
             Continuity::Continuous => {
                 given.push(index);
-                values.extend(field.slots().map(|slot| (slot, form.graph.variable(Variable::Field(slot as u16, VALUE)))));
+                values
+                    .extend(field.slots().map(|slot| (slot, form.graph.variable(Variable::Field(slot as u16, VALUE)))));
             }
         }
     }
@@ -52,7 +58,9 @@ pub fn manufacture(description: &Description) -> Result<Manufactured, String> {
     let as_given = |roots: &[Id], graph: &mut Graph| {
         graph.substitute(roots, |graph, variable| match variable {
             Variable::Level([x, y, z]) => Some(graph.variable(Variable::Coefficient(first, [x, y, z, 0]))),
-            Variable::Field(slot, [x, y, z]) => Some(graph.variable(Variable::Coefficient(first + 1 + slot, [x, y, z, 0]))),
+            Variable::Field(slot, [x, y, z]) => {
+                Some(graph.variable(Variable::Coefficient(first + 1 + slot, [x, y, z, 0])))
+            }
             _ => None,
         })
     };
@@ -83,7 +91,11 @@ fn solve_broken(form: &mut Lowered, others: &Motion, count: usize) -> Result<Vec
             && let Some(equation) = equations.get_mut(usize::from(slot))
         {
             let term = graph.in_space(force, derivative);
-            *equation = if total_order(derivative).is_multiple_of(2) { graph.add(*equation, term) } else { graph.sub(*equation, term) };
+            *equation = if total_order(derivative).is_multiple_of(2) {
+                graph.add(*equation, term)
+            } else {
+                graph.sub(*equation, term)
+            };
         }
     }
     let mut matrix = vec![vec![ZERO; count]; count];
@@ -92,10 +104,17 @@ fn solve_broken(form: &mut Lowered, others: &Motion, count: usize) -> Result<Vec
             match variable {
                 Variable::Field(slot, _) if usize::from(slot) >= count => {}
                 Variable::Field(slot, VALUE) => row[usize::from(slot)] = entry,
-                _ => return Err("a broken field of this form obeys a differential equation, so it does not follow from the others".into()),
+                _ => return Err(
+                    "a broken field of this form obeys a differential equation, so it does not follow from the others"
+                        .into(),
+                ),
             }
         }
     }
     let loads = others.insert(&equations, graph);
-    Ok(graph.negative_inverse(&matrix).into_iter().map(|row| graph.dot(row.into_iter().zip(loads.iter().copied()))).collect())
+    Ok(graph
+        .negative_inverse(&matrix)
+        .into_iter()
+        .map(|row| graph.dot(row.into_iter().zip(loads.iter().copied())))
+        .collect())
 }

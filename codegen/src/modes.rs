@@ -18,7 +18,10 @@ pub(crate) fn couples_levels(form: &mut Lowered) -> bool {
         let [level, any] = [Variable::Level(VALUE), Variable::Test(slot, VALUE)].map(|factor| graph.variable(factor));
         let change = graph.mul(level, any);
         let slope = graph.in_space(change, derivative);
-        shifts.insert(variable, graph.evaluate(&[slope], |v| if v == Variable::Level(VALUE) { 0.0 } else { generic_value(v) })[0]);
+        shifts.insert(
+            variable,
+            graph.evaluate(&[slope], |v| if v == Variable::Level(VALUE) { 0.0 } else { generic_value(v) })[0],
+        );
     }
     let before = graph.evaluate(&energies, generic_value);
     let after = graph.evaluate(&energies, |variable| generic_value(variable) + shifts.get(&variable).unwrap_or(&0.0));
@@ -32,7 +35,9 @@ impl Motion {
     /// `roots` for this motion.
     pub fn insert(&self, roots: &[Id], graph: &mut Graph) -> Vec<Id> {
         graph.substitute(roots, |graph, variable| match variable {
-            Variable::Field(slot, derivative) => Some(self.0.get(&slot.into()).map_or(ZERO, |&value| graph.in_space(value, derivative))),
+            Variable::Field(slot, derivative) => {
+                Some(self.0.get(&slot.into()).map_or(ZERO, |&value| graph.in_space(value, derivative)))
+            }
             _ => None,
         })
     }
@@ -48,10 +53,14 @@ impl Motion {
 /// Constants of each independent continuous field, and turns of those that are vectors. They are only candidates:
 /// the solver asks the energy and the supports whether they resist them.
 pub(crate) fn candidates(form: &mut Lowered) -> Vec<(String, Motion)> {
-    let independent = form.fields.iter().filter(|f| f.continuity == Continuity::Continuous && !form.followers.contains_key(&f.first_slot));
+    let independent = form
+        .fields
+        .iter()
+        .filter(|f| f.continuity == Continuity::Continuous && !form.followers.contains_key(&f.first_slot));
     let graph = &mut form.graph;
     let arm: [Id; 3] = [0, 1, 2].map(|axis| {
-        let [position, pivot, span] = [Variable::Position(axis), Variable::Pivot(axis), Variable::Pivot(3)].map(|v| graph.variable(v));
+        let [position, pivot, span] =
+            [Variable::Position(axis), Variable::Pivot(axis), Variable::Pivot(3)].map(|v| graph.variable(v));
         let offset = graph.sub(position, pivot);
         graph.div(offset, span)
     });
@@ -93,7 +102,8 @@ pub(crate) fn where_resisted(rows: &[Id], modes: &[(String, Motion)], graph: &mu
 /// compare with strains.
 pub(crate) fn scaled_stresses(split: &Split, form: &mut Lowered) -> Vec<Id> {
     let broken_slots = |strain: Id| -> Vec<Variable> {
-        let is_broken = |v: &Variable| matches!(*v, Variable::Field(slot, _) if form.continuity(slot) == Continuity::Broken);
+        let is_broken =
+            |v: &Variable| matches!(*v, Variable::Field(slot, _) if form.continuity(slot) == Continuity::Broken);
         form.graph.variables(&[strain]).into_iter().filter(is_broken).collect()
     };
     let broken: Vec<Vec<Variable>> = split.strains.iter().map(|&strain| broken_slots(strain)).collect();
@@ -104,7 +114,9 @@ pub(crate) fn scaled_stresses(split: &Split, form: &mut Lowered) -> Vec<Id> {
     let mut stresses = Vec::new();
     for row in (0..split.strains.len()).filter(|&row| broken[row].is_empty() || !by_parts) {
         let (mut terms, mut sizes) = (Vec::new(), vec![graph.constant(f64::MIN_POSITIVE)]);
-        for (&(_, column), &entry) in split.stiffness.range((row, 0)..(row + 1, 0)).filter(|(key, _)| broken[key.1].is_empty()) {
+        for (&(_, column), &entry) in
+            split.stiffness.range((row, 0)..(row + 1, 0)).filter(|(key, _)| broken[key.1].is_empty())
+        {
             terms.push((entry, graph.sub(split.strains[column], at_rest[column])));
             sizes.push(graph.unary(Unary::Abs, entry));
         }

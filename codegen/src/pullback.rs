@@ -21,13 +21,15 @@ pub(crate) struct Pullback {
 
 impl Pullback {
     pub fn new(dimension: usize, graph: &mut Graph) -> Self {
-        let mut row = |i: usize| (0..dimension).map(|a| graph.variable(Variable::Map(i as u8, raised(VALUE, a)))).collect();
+        let mut row =
+            |i: usize| (0..dimension).map(|a| graph.variable(Variable::Map(i as u8, raised(VALUE, a)))).collect();
         let jacobian: Vec<Vec<Id>> = (0..dimension).map(&mut row).collect();
         let (inverse, determinant) = (graph.inverse(&jacobian), graph.determinant(&jacobian));
         // With the absolute value, a cell may be numbered either way round.
         let (volume, weight) = (graph.unary(Unary::Abs, determinant), graph.variable(Variable::Weight));
         let reference: Vec<Id> = (0..dimension).map(|a| graph.variable(Variable::ReferenceNormal(a as u8))).collect();
-        let scaled: Vec<Id> = (0..dimension).map(|i| graph.dot((0..dimension).map(|a| (inverse[a][i], reference[a])))).collect();
+        let scaled: Vec<Id> =
+            (0..dimension).map(|i| graph.dot((0..dimension).map(|a| (inverse[a][i], reference[a])))).collect();
         let (stretch, cell_weight) = (graph.norm(&scaled), graph.mul(volume, weight));
         let normal = scaled.iter().map(|&entry| graph.div(entry, stretch)).collect();
         let facet_weight = graph.mul(cell_weight, stretch);
@@ -71,7 +73,8 @@ impl Pullback {
         let result = match lowered(in_space) {
             Some((axis, rest)) => {
                 let axes = 0..self.dimension;
-                let term = |a: usize| (self.inverse[a][axis], self.transform(source, rest, raised(reference, a), graph));
+                let term =
+                    |a: usize| (self.inverse[a][axis], self.transform(source, rest, raised(reference, a), graph));
                 let terms: Vec<(Id, Id)> = axes.map(term).collect();
                 graph.dot(terms)
             }
@@ -89,7 +92,8 @@ impl Pullback {
             Variable::Level(derivative) => Some(self.transform(source, derivative, VALUE, graph)),
             _ => None,
         });
-        let own = graph.variable(source.map_or(Variable::Map(3, reference), |slot| Variable::ReferenceField(slot, reference)));
+        let own = graph
+            .variable(source.map_or(Variable::Map(3, reference), |slot| Variable::ReferenceField(slot, reference)));
         graph.sub(own, curvature[0])
     }
 
@@ -100,8 +104,10 @@ impl Pullback {
         graph.differentiate(&[lower], |graph, variable| match variable {
             Variable::Map(i, derivative) => graph.variable(Variable::Map(i, raised(derivative, axis))),
             Variable::Level(derivative) => {
-                let factors = |i: usize| [Variable::Map(i as u8, raised(VALUE, axis)), Variable::Level(raised(derivative, i))];
-                let terms: Vec<(Id, Id)> = (0..self.dimension).map(|i| factors(i).map(|v| graph.variable(v)).into()).collect();
+                let factors =
+                    |i: usize| [Variable::Map(i as u8, raised(VALUE, axis)), Variable::Level(raised(derivative, i))];
+                let terms: Vec<(Id, Id)> =
+                    (0..self.dimension).map(|i| factors(i).map(|v| graph.variable(v)).into()).collect();
                 graph.dot(terms)
             }
             _ => ZERO,

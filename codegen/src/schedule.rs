@@ -32,14 +32,21 @@ pub(crate) fn schedule(compiled: &mut Compiled, shape: Shape, order: usize) -> S
     let form = &compiled.description;
     let layout = Layout::new(form.fields, shape, order, true, Across::Full);
     let counts = Counts::new(form, &layout);
-    let order_is_optional = shape.is_simplex() && order > 1 && form.fields.iter().any(|f| matches!(f.order, Order::OnSimplices(_)));
+    let order_is_optional =
+        shape.is_simplex() && order > 1 && form.fields.iter().any(|f| matches!(f.order, Order::OnSimplices(_)));
     if counts.points[0] * layout.unknowns.pow(2) <= UNROLL_LIMIT && !order_is_optional && !form.has_stiff_boundary() {
         let roots = unroll(compiled, &layout);
-        let step = format!("nodes to the condensed {0} × {0} matrix, in one straight line", layout.unknowns - layout.broken);
-        return Schedule { steps: vec![(step, compiled.graph.operations(&roots))], layout, strategy: Strategy::Unrolled(roots) };
+        let step =
+            format!("nodes to the condensed {0} × {0} matrix, in one straight line", layout.unknowns - layout.broken);
+        return Schedule {
+            steps: vec![(step, compiled.graph.operations(&roots))],
+            layout,
+            strategy: Strategy::Unrolled(roots),
+        };
     }
     let law = (0..2).map(|region| counts.points[region] * form.integrals[region].matrix.operations).sum();
-    let mut steps = vec![(format!("law: B and D at {} cell points and {} face points", counts.points[0], counts.points[1]), law)];
+    let mut steps =
+        vec![(format!("law: B and D at {} cell points and {} face points", counts.points[0], counts.points[1]), law)];
     let collocated = layout.broken == 0 || !form.integrals[0].compliance.is_empty();
     let factorise = !shape.is_simplex() && layout.equal_orders && collocated;
     steps.extend(if factorise { counts.factorised() } else { counts.dense() });
@@ -57,7 +64,11 @@ struct Counts<'a> {
 impl<'a> Counts<'a> {
     fn new(form: &'a Description, layout: &'a Layout) -> Self {
         let faces = if form.integrals[1].terms.is_empty() { 0 } else { layout.shape.faces().len() };
-        Counts { form, layout, points: [layout.rule(None, 0).weights.len(), faces * layout.rule(Some(0), 0).weights.len()] }
+        Counts {
+            form,
+            layout,
+            points: [layout.rule(None, 0).weights.len(), faces * layout.rule(Some(0), 0).weights.len()],
+        }
     }
 
     fn nodes(&self, slot: usize) -> usize {
@@ -69,7 +80,9 @@ impl<'a> Counts<'a> {
     }
 
     fn strains(&self, wanted: impl Fn(usize) -> bool) -> usize {
-        self.over_regions(|integral| integral.terms.iter().filter(|term| wanted(term.slot)).map(|term| self.nodes(term.slot)).sum())
+        self.over_regions(|integral| {
+            integral.terms.iter().filter(|term| wanted(term.slot)).map(|term| self.nodes(term.slot)).sum()
+        })
     }
 
     fn is_facet(&self, slot: usize) -> bool {
@@ -82,7 +95,9 @@ impl<'a> Counts<'a> {
         self.over_regions(|integral| {
             let terms = integral.terms.iter().filter(|term| term.slot == slot);
             let derivatives: BTreeSet<_> = terms.clone().map(|term| term.derivative).filter(|&d| d != VALUE).collect();
-            let lifted = !std::ptr::eq(integral, &self.form.integrals[0]) && !self.is_facet(slot) && terms.clone().next().is_some();
+            let lifted = !std::ptr::eq(integral, &self.form.integrals[0])
+                && !self.is_facet(slot)
+                && terms.clone().next().is_some();
             terms.count() + line * (derivatives.len() + usize::from(lifted))
         })
     }
@@ -91,13 +106,15 @@ impl<'a> Counts<'a> {
         let (broken, slots, line) = (self.form.broken_slots(), self.form.field_slots(), self.layout.order + 1);
         let (kept, dimension) = (self.layout.unknowns - self.layout.broken, self.form.dimension);
         let stresses = self.over_regions(|integral| integral.stiffness.len());
-        let condense = 2 * (0..broken).map(|slot| self.transfer(slot)).sum::<usize>() + 2 * self.points[0] * self.form.integrals[0].compliance.len();
+        let condense = 2 * (0..broken).map(|slot| self.transfer(slot)).sum::<usize>()
+            + 2 * self.points[0] * self.form.integrals[0].compliance.len();
         // By symmetry a slot's rows are needed only for its own columns and those before.
         let (mut columns, mut integrate) = (0, 0);
         for slot in broken..slots {
             let is_facet = self.is_facet(slot);
             columns += self.nodes(slot) * if is_facet { self.layout.shape.faces().len() } else { 1 };
-            integrate += columns * (self.transfer(slot) + if is_facet { 0 } else { 2 * dimension * line * self.points[0] });
+            integrate +=
+                columns * (self.transfer(slot) + if is_facet { 0 } else { 2 * dimension * line * self.points[0] });
         }
         vec![
             (format!("evaluate: the strains of {kept} columns"), self.strains(|slot| slot >= broken)),
@@ -114,16 +131,24 @@ impl<'a> Counts<'a> {
         };
         let products = self.over_regions(|integral| {
             let lower_block = |row: usize| {
-                let partners = slots(integral, &|column| integral.stiffness.iter().any(|e| (e.row, e.column) == (row, column)));
-                let pairs = slots(integral, &|strain| strain == row).into_iter().flat_map(|test| partners.range(..=test).map(move |&trial| (test, trial)));
-                pairs.map(|(test, trial)| self.nodes(test) * self.nodes(trial) / if test == trial { 2 } else { 1 }).sum::<usize>()
+                let partners =
+                    slots(integral, &|column| integral.stiffness.iter().any(|e| (e.row, e.column) == (row, column)));
+                let pairs = slots(integral, &|strain| strain == row)
+                    .into_iter()
+                    .flat_map(|test| partners.range(..=test).map(move |&trial| (test, trial)));
+                pairs
+                    .map(|(test, trial)| self.nodes(test) * self.nodes(trial) / if test == trial { 2 } else { 1 })
+                    .sum::<usize>()
             };
             (0..integral.strains.len()).map(lower_block).sum()
         });
         vec![
             (format!("evaluate: the strains of {} unknowns", self.layout.unknowns), self.strains(|_| true)),
             ("integrate: Sᵀ D S for each block that is not zero".into(), products),
-            (format!("condense: {broken} broken unknowns against {kept}"), broken.pow(3) / 3 + broken * kept * (broken + kept)),
+            (
+                format!("condense: {broken} broken unknowns against {kept}"),
+                broken.pow(3) / 3 + broken * kept * (broken + kept),
+            ),
         ]
     }
 }

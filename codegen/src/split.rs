@@ -28,7 +28,8 @@ impl Split {
         }
         let simple = graph.simplify(&lower.iter().map(|entry| entry.2).collect::<Vec<Id>>());
         let nonzero = lower.into_iter().zip(simple).filter(|entry| entry.1 != ZERO);
-        let stiffness = nonzero.flat_map(|((row, column, _), entry)| [((row, column), entry), ((column, row), entry)]).collect();
+        let stiffness =
+            nonzero.flat_map(|((row, column, _), entry)| [((row, column), entry), ((column, row), entry)]).collect();
         let name = |(index, &strain): (usize, &Id)| label(strain, graph).unwrap_or_else(|| format!("strain_{index}"));
         let mut split = Split { names: strains.iter().enumerate().map(name).collect(), strains, stiffness };
         while split.fold(graph) {}
@@ -44,7 +45,9 @@ impl Split {
     fn fold(&mut self, graph: &mut Graph) -> bool {
         for seed in 0..self.strains.len() {
             let partners = self.partners(seed);
-            let belongs = |k: &usize| !partners.contains(k) && !self.partners(*k).is_empty() && self.partners(*k).is_subset(&partners);
+            let belongs = |k: &usize| {
+                !partners.contains(k) && !self.partners(*k).is_empty() && self.partners(*k).is_subset(&partners)
+            };
             let group: Vec<usize> = (0..self.strains.len()).filter(belongs).collect();
             if group.len() <= partners.len() {
                 continue;
@@ -68,7 +71,8 @@ impl Split {
     fn drop_unused(&mut self) {
         let used: Vec<usize> = (0..self.strains.len()).filter(|&k| !self.partners(k).is_empty()).collect();
         let new = |old: usize| used.partition_point(|&k| k < old);
-        self.stiffness = self.stiffness.iter().map(|(&(row, column), &entry)| ((new(row), new(column)), entry)).collect();
+        self.stiffness =
+            self.stiffness.iter().map(|(&(row, column), &entry)| ((new(row), new(column)), entry)).collect();
         self.strains = used.iter().map(|&k| self.strains[k]).collect();
         self.names = used.iter().map(|&k| self.names[k].clone()).collect();
     }

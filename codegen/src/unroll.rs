@@ -29,7 +29,9 @@ struct Sample {
 
 /// A row of a basis table. Entries within rounding of a simple fraction become that, so that zeros and ones fold.
 fn table(basis: &Basis, point: Point, derivative: Derivative, graph: &mut Graph) -> Vec<Id> {
-    let clean = |value: f64| if (value * 16.0 - (value * 16.0).round()).abs() < 1e-13 { (value * 16.0).round() / 16.0 } else { value };
+    let clean = |value: f64| {
+        if (value * 16.0 - (value * 16.0).round()).abs() < 1e-13 { (value * 16.0).round() / 16.0 } else { value }
+    };
     basis.matrix(&[point], derivative).into_iter().map(|value| graph.constant(clean(value))).collect()
 }
 
@@ -42,7 +44,8 @@ fn add_point(compiled: &mut Compiled, layout: &Layout, at: Sample, lower: &mut [
         Some(match variable {
             Variable::Map(component, derivative) => {
                 let factors = table(&layout.geometry, at.point, derivative, graph).into_iter().zip(0..);
-                let terms: Vec<(Id, Id)> = factors.map(|(factor, node)| (factor, graph.variable(Variable::Node(node, component)))).collect();
+                let terms: Vec<(Id, Id)> =
+                    factors.map(|(factor, node)| (factor, graph.variable(Variable::Node(node, component)))).collect();
                 graph.dot(terms)
             }
             Variable::Weight if at.face.is_none() => graph.constant(at.weight),
@@ -53,7 +56,9 @@ fn add_point(compiled: &mut Compiled, layout: &Layout, at: Sample, lower: &mut [
             }
             Variable::Side => side,
             Variable::ReferenceNormal(axis) => graph.constant(layout.shape.face_normal(face)[usize::from(axis)]),
-            Variable::Coefficient(slot, d) => graph.variable(Variable::Sampled(at.face.map(|f| f as u8), at.index as u8, slot, d)),
+            Variable::Coefficient(slot, d) => {
+                graph.variable(Variable::Sampled(at.face.map(|f| f as u8), at.index as u8, slot, d))
+            }
             _ => return None,
         })
     });
@@ -63,7 +68,9 @@ fn add_point(compiled: &mut Compiled, layout: &Layout, at: Sample, lower: &mut [
         let field = form.field_of(term.slot);
         let Some(block) = layout.block(field, at.face) else { continue };
         let first = block.unknowns.start + (term.slot - form.fields[field].first_slot) * block.basis.nodes().len();
-        for (entry, factor) in strains[term.strain][first..].iter_mut().zip(table(&block.basis, at.point, term.derivative, graph)) {
+        for (entry, factor) in
+            strains[term.strain][first..].iter_mut().zip(table(&block.basis, at.point, term.derivative, graph))
+        {
             let share = graph.mul(factor, outputs[term.output]);
             *entry = graph.add(*entry, share);
         }

@@ -120,7 +120,8 @@ impl Basis {
         {
             let mut corners: Vec<usize> = (0..vertices.len()).filter(|&v| self.nodes[first].weights[v] > 0).collect();
             corners.sort_unstable_by_key(|&corner| vertices[corner]);
-            let key = |node: &Node| corners.iter().fold(0u64, |key, &corner| key << 16 | u64::from(node.weights[corner]));
+            let key =
+                |node: &Node| corners.iter().fold(0u64, |key, &corner| key << 16 | u64::from(node.weights[corner]));
             order.sort_unstable_by_key(|&node| key(&self.nodes[node]));
         }
         order
@@ -176,7 +177,10 @@ mod tests {
             let positions = |symmetry: &[usize]| {
                 let vertices: Vec<u32> = symmetry.iter().map(|&v| v as u32).collect();
                 let mask = |entity: usize| -> u8 {
-                    (0..vertices.len()).filter(|v| shape.entities()[entity] >> v & 1 == 1).map(|v| 1 << symmetry[v]).sum()
+                    (0..vertices.len())
+                        .filter(|v| shape.entities()[entity] >> v & 1 == 1)
+                        .map(|v| 1 << symmetry[v])
+                        .sum()
                 };
                 let mut entities: Vec<usize> = (0..shape.entities().len() - 1).collect();
                 entities.sort_by_key(|&entity| mask(entity));

@@ -4,6 +4,7 @@
 //! dimension are zero.
 
 mod basis;
+mod lattice;
 mod line;
 mod quadrature;
 mod shape;
@@ -11,6 +12,7 @@ mod simplex;
 mod table;
 
 pub use basis::{Basis, Node};
+pub use lattice::{Numbering, nested_lattice};
 pub use line::{Line, Spacing};
 pub use quadrature::{Points, Rule, gauss};
 pub use shape::Shape;

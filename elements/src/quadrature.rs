@@ -117,7 +117,10 @@ fn simplex(dimension: usize, order: usize) -> (Vec<Point>, Vec<f64>) {
     let tabulated: (Vec<Point>, Vec<f64>) = rows
         .map(|row| {
             let numbers: Vec<f64> = row.split(' ').filter_map(|word| word.parse().ok()).collect();
-            (std::array::from_fn(|axis| if axis < dimension { numbers[axis] } else { 0.0 }), numbers[dimension] * volume)
+            (
+                std::array::from_fn(|axis| if axis < dimension { numbers[axis] } else { 0.0 }),
+                numbers[dimension] * volume,
+            )
         })
         .unzip();
     if !tabulated.0.is_empty() {
@@ -149,7 +152,8 @@ mod tests {
             for order in 1..=crate::MAX_ORDER {
                 let rule = Rule::new(shape, order, None);
                 let (a, b) = (order as i32, order as i32 + 1);
-                let sum: f64 = rule.points.iter().zip(&rule.weights).map(|(x, w)| w * x[0].powi(a) * x[1].powi(b)).sum();
+                let sum: f64 =
+                    rule.points.iter().zip(&rule.weights).map(|(x, w)| w * x[0].powi(a) * x[1].powi(b)).sum();
                 let exact = match shape.is_simplex() {
                     true => factorial(a) * factorial(b) / factorial(a + b + shape.dimension() as i32),
                     false => 1.0 / f64::from((a + 1) * (b + 1)),

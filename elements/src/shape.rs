@@ -49,7 +49,9 @@ impl Shape {
 
     /// The coordinates of a vertex.
     pub fn vertex(self, index: usize) -> Point {
-        std::array::from_fn(|axis| f64::from(if self.is_simplex() { index == axis + 1 } else { index >> axis & 1 == 1 }))
+        std::array::from_fn(|axis| {
+            f64::from(if self.is_simplex() { index == axis + 1 } else { index >> axis & 1 == 1 })
+        })
     }
 
     /// The vertices of each face.
@@ -129,7 +131,8 @@ impl Shape {
         let mut found = Vec::new();
         for axes in permutations(self.dimension()) {
             for flips in 0..self.vertex_count() {
-                let old = |new: usize| axes.iter().enumerate().map(|(a, &b)| (new >> a & 1) << b).sum::<usize>() ^ flips;
+                let old =
+                    |new: usize| axes.iter().enumerate().map(|(a, &b)| (new >> a & 1) << b).sum::<usize>() ^ flips;
                 found.push((0..self.vertex_count()).map(old).collect());
             }
         }
@@ -145,7 +148,8 @@ impl Shape {
 
 fn permutations(count: usize) -> Vec<Vec<usize>> {
     (0..count).fold(vec![Vec::new()], |shorter, item| {
-        let insertions = |list: Vec<usize>| (0..=item).rev().map(move |at| [&list[..at], &[item], &list[at..]].concat());
+        let insertions =
+            |list: Vec<usize>| (0..=item).rev().map(move |at| [&list[..at], &[item], &list[at..]].concat());
         shorter.into_iter().flat_map(insertions).collect()
     })
 }

@@ -17,7 +17,8 @@ pub(crate) struct SimplexBasis {
 impl SimplexBasis {
     /// The basis on the simplex spanned by `vertices`, and its nodes.
     pub fn new(shape: Shape, vertices: &[usize], order: usize, spacing: Spacing) -> (Self, Vec<Node>) {
-        let lattice = (0..(order + 1).pow(4)).map(|code| std::array::from_fn(|v| code / (order + 1).pow(v as u32) % (order + 1)));
+        let lattice =
+            (0..(order + 1).pow(4)).map(|code| std::array::from_fn(|v| code / (order + 1).pow(v as u32) % (order + 1)));
         let fits = |p: &Powers| p.iter().sum::<usize>() == order && (0..4).all(|v| p[v] == 0 || vertices.contains(&v));
         let powers: Vec<Powers> = lattice.filter(fits).collect();
         let lines: Vec<Vec<f64>> = (0..=order).map(|k| spacing.nodes(k)).collect();

@@ -56,7 +56,9 @@ impl Table {
     pub fn dense(&self, derivative: Derivative) -> &[f64] {
         let index = derivative.iter().fold(0, |index, &count| index * ORDERS + usize::from(count));
         self.dense[index].get_or_init(|| {
-            let Some(factors) = &self.factors else { return self.basis.matrix(&self.points.iter().collect::<Vec<Point>>(), derivative) };
+            let Some(factors) = &self.factors else {
+                return self.basis.matrix(&self.points.iter().collect::<Vec<Point>>(), derivative);
+            };
             let mut factors: Vec<&Factor> = factors.iter().collect();
             factors.sort_by_key(|factor| factor.axis);
             // The Kronecker product, built from the fastest axis outwards.
@@ -90,7 +92,8 @@ impl Table {
     /// [`Table::evaluate`] for several derivatives, which share the sweeps that they have in common.
     pub fn evaluate_all(&self, derivatives: &[Derivative], nodal: &[[f64; 4]]) -> Vec<Vec<[f64; 4]>> {
         let Some(factors) = &self.factors else {
-            let product = |&d: &Derivative| sweep(self.dense(d), [nodal.len(), 1], self.points.count(), nodal.len(), 1, nodal);
+            let product =
+                |&d: &Derivative| sweep(self.dense(d), [nodal.len(), 1], self.points.count(), nodal.len(), 1, nodal);
             return derivatives.iter().map(product).collect();
         };
         let mut sizes = [0; 3];
@@ -108,7 +111,14 @@ impl Table {
                     keys.push(key);
                     next.push(match key.1 {
                         0 if factor.collocated => input.to_vec(),
-                        order => sweep(self.line(factor, order), [factor.nodes, 1], factor.points, factor.nodes, inner, input),
+                        order => sweep(
+                            self.line(factor, order),
+                            [factor.nodes, 1],
+                            factor.points,
+                            factor.nodes,
+                            inner,
+                            input,
+                        ),
                     });
                     keys.len() - 1
                 });
@@ -130,7 +140,8 @@ impl Table {
             let order = usize::from(derivative[factor.axis]);
             if order > 0 || !factor.collocated {
                 let inner = sizes[..factor.axis].iter().product();
-                values = sweep(self.line(factor, order), [1, factor.nodes], factor.nodes, factor.points, inner, &values);
+                values =
+                    sweep(self.line(factor, order), [1, factor.nodes], factor.nodes, factor.points, inner, &values);
             }
             sizes[factor.axis] = factor.nodes;
         }
@@ -139,7 +150,14 @@ impl Table {
 }
 
 /// Takes `[outer][column][inner]` to `[outer][row][inner]`. `strides` steps through the matrix by row and column.
-fn sweep(matrix: &[f64], strides: [usize; 2], rows: usize, columns: usize, inner: usize, input: &[[f64; 4]]) -> Vec<[f64; 4]> {
+fn sweep(
+    matrix: &[f64],
+    strides: [usize; 2],
+    rows: usize,
+    columns: usize,
+    inner: usize,
+    input: &[[f64; 4]],
+) -> Vec<[f64; 4]> {
     let mut output = Vec::with_capacity(input.len() / columns * rows);
     for block in input.chunks_exact(columns * inner) {
         for row in 0..rows {
@@ -167,7 +185,8 @@ mod tests {
         let basis = Arc::new(Basis::new(Shape::Hex, 3, Spacing::Lobatto, None));
         let nodal: Vec<[f64; 4]> = (0..64).map(|i| [f64::from(i).sin(), 1.0, 0.0, f64::from(i)]).collect();
         let close = |a: &[[f64; 4]], b: &[[f64; 4]]| {
-            a.len() == b.len() && a.as_flattened().iter().zip(b.as_flattened()).all(|(a, b)| (a - b).abs() < 1e-8 * (1.0 + a.abs()))
+            a.len() == b.len()
+                && a.as_flattened().iter().zip(b.as_flattened()).all(|(a, b)| (a - b).abs() < 1e-8 * (1.0 + a.abs()))
         };
         for face in [None, Some(1), Some(2)] {
             let grid = Rule::new(Shape::Hex, 4, face).points;

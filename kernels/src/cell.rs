@@ -28,7 +28,13 @@ pub trait Coefficients: Sync {
     fn constant(&self, slot: usize, face: Option<(usize, usize)>) -> Option<f64>;
 
     /// A derivative of a slot at points `[x, y, z, level]`.
-    fn sample(&self, slot: usize, derivative: CoefficientDerivative, face: Option<(usize, usize)>, points: &[[f64; 4]]) -> Result<Vec<f64>, Fault>;
+    fn sample(
+        &self,
+        slot: usize,
+        derivative: CoefficientDerivative,
+        face: Option<(usize, usize)>,
+        points: &[[f64; 4]],
+    ) -> Result<Vec<f64>, Fault>;
 }
 
 #[derive(Clone)]

@@ -67,7 +67,10 @@ impl Columns {
     /// The first point at which some quantity is not finite.
     pub(crate) fn first_not_finite(&self) -> Option<usize> {
         // Zero times anything finite is zero, and this sum vectorises.
-        let lanes = self.packs.iter().fold([0.0; LANES], |sum, pack| std::array::from_fn(|lane| sum[lane] + 0.0 * pack.0[lane]));
+        let lanes = self
+            .packs
+            .iter()
+            .fold([0.0; LANES], |sum, pack| std::array::from_fn(|lane| sum[lane] + 0.0 * pack.0[lane]));
         let faulty = |&point: &usize| (0..self.width).any(|column| !self.get(column, point).is_finite());
         lanes.iter().any(|lane| lane.is_nan()).then(|| (0..self.points).find(faulty)).flatten()
     }

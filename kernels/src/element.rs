@@ -33,8 +33,12 @@ impl Element {
     pub fn new(kernel: &'static Kernel, reduced: bool, across: Across, instructions: Instructions) -> Self {
         let form = kernel.form.description();
         let layout = Layout::new(form.fields, kernel.shape, kernel.order, reduced, across);
-        let vanishes = |derivative: Derivative| matches!(across, Across::Level(..)) && derivative[form.dimension - 1] > 0;
-        let terms = form.integrals.each_ref().map(|integral| integral.terms.iter().copied().filter(|t| !vanishes(t.derivative)).collect());
+        let vanishes =
+            |derivative: Derivative| matches!(across, Across::Level(..)) && derivative[form.dimension - 1] > 0;
+        let terms = form
+            .integrals
+            .each_ref()
+            .map(|integral| integral.terms.iter().copied().filter(|t| !vanishes(t.derivative)).collect());
         let sites = (0..=kernel.shape.faces().len()).map(|_| OnceLock::new()).collect();
         Element { kernel, form, layout, instructions, sites, terms, plan: OnceLock::new() }
     }
@@ -46,7 +50,9 @@ impl Element {
             true => geometry.clone(),
             false => Arc::new(Table::new(block.basis.clone(), rule.points.clone())),
         };
-        let fields = (0..self.form.fields.len()).map(|field| self.layout.block(field, face).map(|block| (block.clone(), table(block)))).collect();
+        let fields = (0..self.form.fields.len())
+            .map(|field| self.layout.block(field, face).map(|block| (block.clone(), table(block))))
+            .collect();
         Site { rule, face, geometry, fields }
     }
 

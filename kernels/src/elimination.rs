@@ -24,7 +24,8 @@ pub(crate) fn condense(matrix: MatMut<f64>, count: usize) -> Option<()> {
     }
     let (mut leading, _, mut coupling, trailing) = matrix.split_at_mut(count, count);
     let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(count, Par::Seq, Default::default()));
-    cholesky_in_place(leading.rb_mut(), Default::default(), Par::Seq, MemStack::new(&mut buffer), Default::default()).ok()?;
+    cholesky_in_place(leading.rb_mut(), Default::default(), Par::Seq, MemStack::new(&mut buffer), Default::default())
+        .ok()?;
     solve_unit_lower_triangular_in_place(leading.rb(), coupling.rb_mut().transpose_mut(), Par::Seq);
     let unscaled = coupling.to_owned();
     for (index, column) in coupling.rb_mut().col_iter_mut().enumerate() {

@@ -59,7 +59,8 @@ impl Model {
     #[doc(hidden)]
     pub fn inherit(&mut self, earlier: &Model) {
         // How tokens are spaced when printed depends on the way that they came.
-        let text = |model: &Model| Some(model.kernels.first()?.form.description().source.replace(char::is_whitespace, ""));
+        let text =
+            |model: &Model| Some(model.kernels.first()?.form.description().source.replace(char::is_whitespace, ""));
         if text(self) == text(earlier) {
             self.kernels.extend(&earlier.kernels);
             self.kernels.sort_by_key(|kernel| (kernel.shape, kernel.order));

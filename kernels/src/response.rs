@@ -22,7 +22,8 @@ impl Element {
             return Ok(forces);
         }
         let patches = Patch::all(samplers)?;
-        let mut strains: Vec<_> = patches.iter().map(|patch| vec![vec![0.0; patch.law.points()]; patch.integral.strains.len()]).collect();
+        let mut strains: Vec<_> =
+            patches.iter().map(|patch| vec![vec![0.0; patch.law.points()]; patch.integral.strains.len()]).collect();
         let (is_broken, is_kept) = (|slot: usize| slot < broken_slots, |slot: usize| slot >= broken_slots);
         for (patch, strains) in patches.iter().zip(&mut strains) {
             patch.add_strains(is_kept, unknowns, strains);
@@ -42,7 +43,9 @@ impl Element {
             // The nodes of the broken fields are the quadrature points.
             let (law, points) = (&patches[0].law, patches[0].law.points());
             for entry in patches[0].integral.compliance {
-                (0..points).for_each(|q| values[entry.row * points + q] += law.get(entry.output, q) * forces[entry.column * points + q]);
+                (0..points).for_each(|q| {
+                    values[entry.row * points + q] += law.get(entry.output, q) * forces[entry.column * points + q]
+                });
             }
         } else {
             let block = broken_block(self, patches)?;

@@ -55,7 +55,12 @@ impl<'a> Sampler<'a> {
     }
 
     /// Calls `each(index, values, lane)` for each wanted slot and derivative, whose values are `values[point][lane]`.
-    pub(crate) fn field_values(&self, wanted: &[(usize, Derivative)], unknowns: &[f64], mut each: impl FnMut(usize, &[[f64; 4]], usize)) {
+    pub(crate) fn field_values(
+        &self,
+        wanted: &[(usize, Derivative)],
+        unknowns: &[f64],
+        mut each: impl FnMut(usize, &[[f64; 4]], usize),
+    ) {
         for (field, table) in self.element.form.fields.iter().zip(&self.site.fields) {
             let Some((block, table)) = table else { continue };
             // Tables work on four components at once.
@@ -67,7 +72,8 @@ impl<'a> Sampler<'a> {
                     continue;
                 }
                 let mut nodal = vec![[0.0; 4]; table.node_count()];
-                let components = unknowns[block.unknowns.clone()].chunks(nodal.len()).skip(first - field.first_slot).take(4);
+                let components =
+                    unknowns[block.unknowns.clone()].chunks(nodal.len()).skip(first - field.first_slot).take(4);
                 for (lane, component) in components.enumerate() {
                     nodal.iter_mut().zip(component).for_each(|(node, &value)| node[lane] = value);
                 }
@@ -80,7 +86,12 @@ impl<'a> Sampler<'a> {
     }
 
     /// The transpose of [`Sampler::field_values`]: `each` adds to the values, and their integrals go to `forces`.
-    pub(crate) fn integrate(&self, wanted: &[(usize, Derivative)], forces: &mut [f64], mut each: impl FnMut(usize, &mut [[f64; 4]], usize)) {
+    pub(crate) fn integrate(
+        &self,
+        wanted: &[(usize, Derivative)],
+        forces: &mut [f64],
+        mut each: impl FnMut(usize, &mut [[f64; 4]], usize),
+    ) {
         let form = self.element.form;
         let group = |slot: usize| (form.field_of(slot), (slot - form.fields[form.field_of(slot)].first_slot) / 4);
         let keys: Vec<_> = wanted.iter().map(|&(slot, derivative)| (group(slot), derivative)).collect();
@@ -91,7 +102,9 @@ impl<'a> Sampler<'a> {
                 each(index, &mut values, (wanted[index].0 - form.fields[field].first_slot) % 4);
             }
             let nodal = table.integrate(derivative, values);
-            for (lane, component) in forces[block.unknowns.clone()].chunks_mut(nodal.len()).skip(4 * group).take(4).enumerate() {
+            for (lane, component) in
+                forces[block.unknowns.clone()].chunks_mut(nodal.len()).skip(4 * group).take(4).enumerate()
+            {
                 component.iter_mut().zip(&nodal).for_each(|(force, node)| *force += node[lane]);
             }
         }
@@ -102,7 +115,9 @@ impl<'a> Sampler<'a> {
         if program.outputs == 0 {
             return Ok(Columns::zeros(0, self.points()));
         }
-        self.prepare(program.inputs.iter().filter_map(|input| if let &Variable::Map(_, d) = input { Some(d) } else { None }));
+        self.prepare(
+            program.inputs.iter().filter_map(|input| if let &Variable::Map(_, d) = input { Some(d) } else { None }),
+        );
         let mut inputs = Columns::zeros(program.inputs.len(), self.points());
         let (mut field_columns, mut wanted) = (Vec::new(), Vec::new());
         for (column, &input) in program.inputs.iter().enumerate() {
@@ -126,7 +141,9 @@ impl<'a> Sampler<'a> {
                 }
             }
         }
-        self.field_values(&wanted, unknowns, |index, values, lane| inputs.fill(field_columns[index], |point| values[point][lane]));
+        self.field_values(&wanted, unknowns, |index, values, lane| {
+            inputs.fill(field_columns[index], |point| values[point][lane])
+        });
         let outputs = inputs.run(program, self.element.instructions);
         match outputs.first_not_finite() {
             None => Ok(outputs),
@@ -137,7 +154,10 @@ impl<'a> Sampler<'a> {
     pub(crate) fn not_finite(&mut self, point: usize) -> Fault {
         let form = self.element.form;
         let place = point_text(&self.positions()[point][..form.dimension]);
-        let message = format!("the form `{}` is not finite at {place}; check the size of the coefficients, and their units", form.name);
+        let message = format!(
+            "the form `{}` is not finite at {place}; check the size of the coefficients, and their units",
+            form.name
+        );
         Fault { key: None, message }
     }
 

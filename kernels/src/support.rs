@@ -4,8 +4,8 @@ pub use crate::matrix::primitives::{Sweep, sweeps};
 pub use crate::{Form, Kernel, Strategy};
 pub use bulktrace_codegen::Variable::*;
 pub use bulktrace_codegen::description::{
-    Code, Comparison::*, Continuity::*, Description, Entry, Essential, Flux, Integral, Order::*, Output, Program, Role::*,
-    Support, Term,
+    Code, Comparison::*, Continuity::*, Description, Entry, Essential, Flux, Integral, Order::*, Output, Program,
+    Role::*, Support, Term,
 };
 pub use bulktrace_elements::Shape;
 pub use bulktrace_macros::{define, instantiate};
@@ -34,7 +34,11 @@ pub(crate) fn architecture(instructions: Instructions) -> Arch {
 }
 
 /// Takes `[pack][input]` to `[pack][output]`.
-pub fn run<P: Pointwise<I, O>, const I: usize, const O: usize>(instructions: Instructions, inputs: &[Pack], outputs: &mut [Pack]) {
+pub fn run<P: Pointwise<I, O>, const I: usize, const O: usize>(
+    instructions: Instructions,
+    inputs: &[Pack],
+    outputs: &mut [Pack],
+) {
     // A struct, because through a closure the code would be compiled without the vector instructions.
     struct Job<'a, P, const I: usize, const O: usize>(&'a [Pack], &'a mut [Pack], PhantomData<P>);
 
@@ -44,7 +48,8 @@ pub fn run<P: Pointwise<I, O>, const I: usize, const O: usize>(instructions: Ins
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
             let parts = LANES / S::F64_LANES;
-            let (inputs, outputs): (&[S::f64s], &mut [S::f64s]) = (bytemuck::cast_slice(self.0), bytemuck::cast_slice_mut(self.1));
+            let (inputs, outputs): (&[S::f64s], &mut [S::f64s]) =
+                (bytemuck::cast_slice(self.0), bytemuck::cast_slice_mut(self.1));
             let mut input = [simd.splat_f64s(0.0); I];
             // One loop over packs and their parts, so that the long body is not duplicated by unrolling.
             for step in 0..outputs.len() / O {

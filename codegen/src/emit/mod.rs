@@ -30,7 +30,9 @@ fn constant(value: &impl Debug) -> TokenStream {
 
 /// The same for structs whose named fields are slices.
 fn with_slices(value: &impl Debug, slices: &[&str]) -> TokenStream {
-    let text = slices.iter().fold(format!("{value:?}"), |text, name| text.replace(&format!(", {name}: ["), &format!(", {name}: &[")));
+    let text = slices
+        .iter()
+        .fold(format!("{value:?}"), |text, name| text.replace(&format!(", {name}: ["), &format!(", {name}: &[")));
     text.parse().expect("debug output of plain data is Rust")
 }
 
@@ -49,7 +51,8 @@ impl Emitter<'_> {
     }
 
     fn program_of(&mut self, label: &str, program: &Program, native: Option<&[Id]>) -> TokenStream {
-        let [count, outputs, operations] = [program.inputs.len(), program.outputs, program.operations].map(Literal::usize_unsuffixed);
+        let [count, outputs, operations] =
+            [program.inputs.len(), program.outputs, program.operations].map(Literal::usize_unsuffixed);
         let code = match (native, &program.code) {
             (Some(roots), _) => {
                 let words = label.split('_').map(|word| word[..1].to_uppercase() + &word[1..]);
@@ -68,10 +71,12 @@ impl Emitter<'_> {
     }
 
     fn integral(&mut self, region: Region) -> TokenStream {
-        let Integral { strains, terms, stiffness, compliance, matrix, load, resistance } = &self.compiled.description.integrals[region as usize];
+        let Integral { strains, terms, stiffness, compliance, matrix, load, resistance } =
+            &self.compiled.description.integrals[region as usize];
         let [matrix, program, resistance] = [("matrix", matrix), ("load", &load.program), ("resistance", resistance)]
             .map(|(kind, program)| self.program(&format!("{}_{kind}", region.name()), program));
-        let [terms, stiffness, compliance, targets] = [constant(terms), constant(stiffness), constant(compliance), constant(&load.targets)];
+        let [terms, stiffness, compliance, targets] =
+            [constant(terms), constant(stiffness), constant(compliance), constant(&load.targets)];
         quote!(Integral {
             strains: &[#(#strains),*],
             terms: &#terms,
@@ -97,7 +102,8 @@ impl Emitter<'_> {
         let programs = labelled.map(|(label, program)| self.program(label, program));
         let labels = labelled.map(|(label, _)| format_ident!("{label}"));
         let fields = form.fields.iter().map(constant);
-        let coefficients = form.coefficients.iter().map(|coefficient| with_slices(coefficient, &["components", "limits"]));
+        let coefficients =
+            form.coefficients.iter().map(|coefficient| with_slices(coefficient, &["components", "limits"]));
         let essentials = with_slices(&form.essentials, &["components"]);
         let (supports, outputs) = (with_slices(&form.supports, &["rows"]), with_slices(&form.outputs, &["shape"]));
         quote!(Description {
@@ -124,7 +130,11 @@ impl Emitter<'_> {
         let name = format_ident!("{}_{order}", shape.name().to_uppercase());
         let (method, strategy) = match &schedule.strategy {
             Strategy::Unrolled(roots) => {
-                let program = self.program_of(&format!("{}_{order}", shape.name()), &record(roots, &self.compiled.graph), Some(roots));
+                let program = self.program_of(
+                    &format!("{}_{order}", shape.name()),
+                    &record(roots, &self.compiled.graph),
+                    Some(roots),
+                );
                 ("unrolled, with a cell in each lane", quote!(Strategy::Unrolled(#program)))
             }
             Strategy::Factorised => {
@@ -134,7 +144,11 @@ impl Emitter<'_> {
             Strategy::Dense => ("dense products", quote!(Strategy::Dense)),
         };
         let total: usize = schedule.steps.iter().map(|step| step.1).sum();
-        let heading = format!(" {} on {} cells of order {order}: {method}. {total} operations a cell.", self.compiled.description.name, shape.name());
+        let heading = format!(
+            " {} on {} cells of order {order}: {method}. {total} operations a cell.",
+            self.compiled.description.name,
+            shape.name()
+        );
         let steps = schedule.steps.iter().map(|(step, operations)| format!(" - {step} ({operations})"));
         let (shape, order, total) = (constant(&shape), constant(&order), constant(&total));
         let item = quote! {

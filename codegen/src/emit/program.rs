@@ -45,9 +45,17 @@ pub(super) fn pointwise(name: &Ident, roots: &[Id], graph: &Graph) -> TokenStrea
                 quote!(simd.select_f64s(simd.greater_than_f64s(#condition, simd.splat_f64s(0.0)), #a, #b))
             }
         };
-        let own = graph.name(id).map(String::from).or(if let Node::Variable(v) = graph.node(id) { Some(input_name(v)) } else { None });
+        let own = graph.name(id).map(String::from).or(if let Node::Variable(v) = graph.node(id) {
+            Some(input_name(v))
+        } else {
+            None
+        });
         // Temporaries start with an underscore, which keeps them apart from the form's names.
-        let own = own.filter(|name| !name.starts_with('_') && !["simd", "input", "output"].contains(&name.as_str()) && taken.insert(name.clone()));
+        let own = own.filter(|name| {
+            !name.starts_with('_')
+                && !["simd", "input", "output"].contains(&name.as_str())
+                && taken.insert(name.clone())
+        });
         let name = format_ident!("{}", own.unwrap_or_else(|| format!("_{}", statements.len())));
         statements.push(quote!(let #name = #value;));
         names.insert(id, name);

@@ -75,7 +75,8 @@ impl Graph {
                 // Choosing, not blending, keeps a NaN of the unused branch out.
                 Node::Select(condition, a, b) => self.select(condition, slopes[&a], slopes[&b]),
                 node => {
-                    let moving = node.operands().map(|operand| slopes[&operand]).enumerate().filter(|term| term.1 != ZERO);
+                    let moving =
+                        node.operands().map(|operand| slopes[&operand]).enumerate().filter(|term| term.1 != ZERO);
                     let terms: Vec<(Id, Id)> = moving.map(|(index, slope)| (self.partial(id, index), slope)).collect();
                     self.dot(terms)
                 }
@@ -113,7 +114,9 @@ impl Graph {
         let mut adjoints = FxHashMap::from_iter([(root, ONE)]);
         let mut gradient = BTreeMap::new();
         for id in self.live(&[root]).into_iter().rev() {
-            let Some(&adjoint) = adjoints.get(&id).filter(|&&adjoint| adjoint != ZERO && self.degree(id) > 0) else { continue };
+            let Some(&adjoint) = adjoints.get(&id).filter(|&&adjoint| adjoint != ZERO && self.degree(id) > 0) else {
+                continue;
+            };
             if let Node::Variable(variable) = self.node(id) {
                 gradient.insert(variable, adjoint);
             }

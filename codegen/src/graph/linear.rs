@@ -6,7 +6,8 @@ impl Graph {
     /// The determinant, by expansion along the first row.
     pub(crate) fn determinant(&mut self, matrix: &[Vec<Id>]) -> Id {
         let Some(top) = matrix.first() else { return ONE };
-        let pairs: Vec<(Id, Id)> = (0..top.len()).map(|column| (top[column], self.cofactor(matrix, 0, column))).collect();
+        let pairs: Vec<(Id, Id)> =
+            (0..top.len()).map(|column| (top[column], self.cofactor(matrix, 0, column))).collect();
         self.dot(pairs)
     }
 

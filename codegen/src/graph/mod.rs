@@ -59,7 +59,8 @@ pub struct Graph {
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Graph { nodes: Vec::new(), known: Default::default(), names: Default::default(), literal: false };
+        let mut graph =
+            Graph { nodes: Vec::new(), known: Default::default(), names: Default::default(), literal: false };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
@@ -168,7 +169,9 @@ impl Graph {
             Some(_) => otherwise,
             None if positive == otherwise => positive,
             // As a blend, a choice between polynomials stays a polynomial.
-            None if self.degree(condition) == 0 && matches!(self.degree(positive).max(self.degree(otherwise)), 1 | 2) => {
+            None if self.degree(condition) == 0
+                && matches!(self.degree(positive).max(self.degree(otherwise)), 1 | 2) =>
+            {
                 let shares = [self.select(condition, ONE, ZERO), self.select(condition, ZERO, ONE)];
                 self.dot(shares.into_iter().zip([positive, otherwise]))
             }

@@ -39,7 +39,8 @@ impl Unary {
 
     /// Its name in expressions, which is also that of the method of `f64`.
     pub(crate) fn name(self) -> &'static str {
-        ["neg", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "ln"][self as usize]
+        ["neg", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "ln"]
+            [self as usize]
     }
 
     #[inline]

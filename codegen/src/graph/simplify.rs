@@ -27,7 +27,8 @@ impl Graph {
         let uses = self.uses(roots);
         self.rewrite(roots, |graph, id, new| {
             let Node::Binary(Binary::Add | Binary::Sub, ..) = graph.node(id) else { return None };
-            let terms = graph.terms(id, &uses).into_iter().map(|(sign, a, b)| (sign, new[&a], b.map_or(ONE, |b| new[&b])));
+            let terms =
+                graph.terms(id, &uses).into_iter().map(|(sign, a, b)| (sign, new[&a], b.map_or(ONE, |b| new[&b])));
             let terms: Vec<Term> = terms.collect();
             common_factor(&terms).map(|_| graph.factored(terms))
         })

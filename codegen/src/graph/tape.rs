@@ -39,7 +39,12 @@ impl Tape {
     }
 
     /// Runs on `LANES` points at once. `registers` is scratch space.
-    pub fn run<const LANES: usize>(&self, inputs: &[[f64; LANES]], outputs: &mut [[f64; LANES]], registers: &mut Vec<[f64; LANES]>) {
+    pub fn run<const LANES: usize>(
+        &self,
+        inputs: &[[f64; LANES]],
+        outputs: &mut [[f64; LANES]],
+        registers: &mut Vec<[f64; LANES]>,
+    ) {
         let instructions = self.0.as_chunks::<4>().0.as_chunks::<4>().0;
         if registers.len() < instructions.len() {
             registers.resize(instructions.len(), [0.0; LANES]);

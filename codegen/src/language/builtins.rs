@@ -34,7 +34,8 @@ pub(crate) fn arity(name: &str) -> Option<usize> {
 }
 
 pub(crate) fn value(name: &str, dimension: usize, graph: &mut Graph) -> Option<Tensor> {
-    let mut vector = |variable: fn(u8) -> Variable| Tensor::from_fn(&[dimension], |axis| graph.variable(variable(axis as u8)));
+    let mut vector =
+        |variable: fn(u8) -> Variable| Tensor::from_fn(&[dimension], |axis| graph.variable(variable(axis as u8)));
     Some(match name {
         "x" => vector(Variable::Position),
         "facet_normal" => vector(Variable::Normal),

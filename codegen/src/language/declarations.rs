@@ -20,7 +20,12 @@ pub(super) fn lasting(text: &impl ToString) -> &'static str {
 
 /// The names of the components of a vector.
 pub(super) fn component_names(dimension: usize, directions: &[Direction]) -> &'static [&'static str] {
-    ["x", "y", "z"][..dimension].iter().copied().chain(directions.iter().map(|direction| direction.0)).collect::<Vec<_>>().leak()
+    ["x", "y", "z"][..dimension]
+        .iter()
+        .copied()
+        .chain(directions.iter().map(|direction| direction.0))
+        .collect::<Vec<_>>()
+        .leak()
 }
 
 impl<'a> Evaluator<'a> {
@@ -31,21 +36,28 @@ impl<'a> Evaluator<'a> {
             (row, column) if value_type.symmetric => row.max(column) * (row.max(column) + 1) / 2 + row.min(column),
             _ => index,
         };
-        let tensor = Tensor::from_fn(&vec![size; value_type.rank], |index| self.graph.variable(variable(component(index))));
+        let tensor =
+            Tensor::from_fn(&vec![size; value_type.rank], |index| self.graph.variable(variable(component(index))));
         let count = component(tensor.entries.len() - 1) + 1;
         Ok((tensor, count))
     }
 
     pub(super) fn declare_fields(&mut self) -> Result<Vec<(Field, &'a FieldDeclaration, Tensor)>> {
-        let declaration = |item: &'a Item| if let Statement::Field(field) = &item.statement { Some((&item.name, field)) } else { None };
+        let declaration = |item: &'a Item| {
+            if let Statement::Field(field) = &item.statement { Some((&item.name, field)) } else { None }
+        };
         let mut declared: Vec<_> = self.scope.items.iter().filter_map(declaration).collect();
         declared.sort_by_key(|(_, field)| field.continuity);
         if !declared.iter().any(|(_, field)| field.continuity == Continuity::Continuous) {
-            return Err(Error::new(self.scope.name.span(), "a form needs a continuous field, such as `field u: vector;`"));
+            return Err(Error::new(
+                self.scope.name.span(),
+                "a form needs a continuous field, such as `field u: vector;`",
+            ));
         }
         let (mut fields, mut first_slot) = (Vec::new(), 0);
         for (name, field) in declared {
-            let (value, components) = self.variables(&field.value_type, |k| Variable::Field((first_slot + k) as u16, VALUE))?;
+            let (value, components) =
+                self.variables(&field.value_type, |k| Variable::Field((first_slot + k) as u16, VALUE))?;
             self.bind(name, value.clone());
             let FieldDeclaration { continuity, order, .. } = *field;
             fields.push((Field { name: lasting(name), continuity, order, first_slot, components }, field, value));
@@ -55,7 +67,11 @@ impl<'a> Evaluator<'a> {
     }
 
     /// Declares the coefficients of the boundary, or all the others.
-    pub(super) fn declare_coefficients(&mut self, directions: Option<&[Direction]>, all: &mut Vec<Coefficient>) -> Result<()> {
+    pub(super) fn declare_coefficients(
+        &mut self,
+        directions: Option<&[Direction]>,
+        all: &mut Vec<Coefficient>,
+    ) -> Result<()> {
         for item in &self.scope.items {
             if let Statement::Coefficient(declared) = &item.statement
                 && (declared.role == Role::Boundary) == directions.is_some()
@@ -67,13 +83,24 @@ impl<'a> Evaluator<'a> {
         Ok(())
     }
 
-    fn coefficient(&mut self, item: &Item, declared: &CoefficientDeclaration, first_slot: usize, directions: &[Direction]) -> Result<Coefficient> {
+    fn coefficient(
+        &mut self,
+        item: &Item,
+        declared: &CoefficientDeclaration,
+        first_slot: usize,
+        directions: &[Direction],
+    ) -> Result<Coefficient> {
         let slot = |k: usize| Variable::Coefficient((first_slot + k) as u16, [0; 4]);
         let (mut value, _) = self.variables(&declared.value_type, slot)?;
         let components = match value.shape[..] {
             [] => &[],
             [length] if length == self.dimension => component_names(length, directions),
-            _ => return Err(Error::new(item.name.span(), "a coefficient is a scalar or a vector; build matrices from them with `let`")),
+            _ => {
+                return Err(Error::new(
+                    item.name.span(),
+                    "a coefficient is a scalar or a vector; build matrices from them with `let`",
+                ));
+            }
         };
         for (index, (_, direction)) in directions.iter().enumerate().filter(|_| !components.is_empty()) {
             let amount = self.graph.variable(slot(self.dimension + index));
@@ -83,7 +110,8 @@ impl<'a> Evaluator<'a> {
             }
         }
         self.bind(&item.name, value);
-        let limits: Result<Vec<_>> = declared.limits.iter().map(|(comparison, limit)| Ok((*comparison, self.number(limit, &[])?))).collect();
+        let limits: Result<Vec<_>> =
+            declared.limits.iter().map(|(comparison, limit)| Ok((*comparison, self.number(limit, &[])?))).collect();
         let default = declared.default.as_ref().map(|default| self.number(default, &[])).transpose()?;
         Ok(Coefficient {
             name: lasting(&declared.key),

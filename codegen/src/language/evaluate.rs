@@ -27,7 +27,14 @@ pub(crate) struct Evaluator<'a> {
 
 impl<'a> Evaluator<'a> {
     pub fn new(scope: &'a Scope, dimension: usize, graph: Graph) -> Self {
-        Evaluator { scope, dimension, graph, values: Default::default(), open: Vec::new(), beyond_quadratic: Default::default() }
+        Evaluator {
+            scope,
+            dimension,
+            graph,
+            values: Default::default(),
+            open: Vec::new(),
+            beyond_quadratic: Default::default(),
+        }
     }
 
     pub fn bind(&mut self, name: &Ident, value: Tensor) {
@@ -86,7 +93,11 @@ impl<'a> Evaluator<'a> {
         Ok(tensor)
     }
 
-    pub fn chosen<'e>(&mut self, [left, right, equal, other]: &'e [Expression; 4], locals: &Locals) -> Result<&'e Expression> {
+    pub fn chosen<'e>(
+        &mut self,
+        [left, right, equal, other]: &'e [Expression; 4],
+        locals: &Locals,
+    ) -> Result<&'e Expression> {
         Ok(if self.number(left, locals)? == self.number(right, locals)? { equal } else { other })
     }
 
@@ -107,7 +118,9 @@ impl<'a> Evaluator<'a> {
         let known: Vec<String> = declared.map(Ident::to_string).chain(builtins::names().map(String::from)).collect();
         let message = match known.iter().any(|known| name == known) {
             true => format!("`{name}` cannot be used like this: a function takes arguments, and a value takes none"),
-            false => format!("unknown name `{name}`{}", suggestion(&name.to_string(), known.iter().map(String::as_str))),
+            false => {
+                format!("unknown name `{name}`{}", suggestion(&name.to_string(), known.iter().map(String::as_str)))
+            }
         };
         Error::new(name.span(), message)
     }
@@ -119,7 +132,8 @@ impl<'a> Evaluator<'a> {
         }
         let value = match self.definition(name) {
             Some(([], body)) => self.expand(name, body, &[])?,
-            _ => builtins::value(&name.to_string(), self.dimension, &mut self.graph).ok_or_else(|| self.unknown(name, locals))?,
+            _ => builtins::value(&name.to_string(), self.dimension, &mut self.graph)
+                .ok_or_else(|| self.unknown(name, locals))?,
         };
         self.bind(name, value.clone());
         Ok(value)
@@ -161,7 +175,9 @@ impl<'a> Evaluator<'a> {
     }
 
     fn sum(&mut self, index: &Expression, term: &Expression, locals: &Locals) -> Result<Tensor> {
-        let Kind::Name(index) = &index.kind else { return Err(Error::new(index.span, "expected the name of the index")) };
+        let Kind::Name(index) = &index.kind else {
+            return Err(Error::new(index.span, "expected the name of the index"));
+        };
         let mut terms = Vec::new();
         for value in 0..self.dimension {
             let bound = (index.clone(), self.graph.constant(value as f64).into());

@@ -72,7 +72,8 @@ impl<'a> Lowering<'a> {
             if let Statement::Dimension(declared) = item.statement
                 && declared != dimension
             {
-                let message = format!("this form is for dimension {declared}, but cells of dimension {dimension} are asked for");
+                let message =
+                    format!("this form is for dimension {declared}, but cells of dimension {dimension} are asked for");
                 return Err(Error::new(item.name.span(), message));
             }
         }
@@ -103,7 +104,8 @@ impl<'a> Lowering<'a> {
                 self.check_quadratic(energy, name)?;
                 self.check_inputs(&[energy], region, weak, name)?;
                 if weak {
-                    energy = weak::potential(energy, &mut self.evaluator.graph).map_err(|message| Error::new(name.span(), message))?;
+                    energy = weak::potential(energy, &mut self.evaluator.graph)
+                        .map_err(|message| Error::new(name.span(), message))?;
                 }
                 let total = &mut self.form.energies[region as usize];
                 *total = Some(total.map_or(energy, |before| self.evaluator.graph.add(before, energy)));
@@ -115,7 +117,8 @@ impl<'a> Lowering<'a> {
             }
             Statement::Essential { value, against } => self.essential(name, value, against.as_ref())?,
             Statement::Support(held) => {
-                let rows: Result<Vec<Vec<usize>>> = held.iter().map(|(quantity, component)| self.rows(quantity, component.as_ref())).collect();
+                let rows: Result<Vec<Vec<usize>>> =
+                    held.iter().map(|(quantity, component)| self.rows(quantity, component.as_ref())).collect();
                 self.form.supports.push(Support { name: lasting(name), rows: rows?.concat().leak() });
             }
             Statement::Output(value) => {
@@ -130,7 +133,11 @@ impl<'a> Lowering<'a> {
                 }
                 self.form.residuals.push((lasting(name), squares));
             }
-            Statement::Dimension(_) | Statement::Field(_) | Statement::Coefficient(_) | Statement::Let { .. } | Statement::Direction(_) => {}
+            Statement::Dimension(_)
+            | Statement::Field(_)
+            | Statement::Coefficient(_)
+            | Statement::Let { .. }
+            | Statement::Direction(_) => {}
         }
         Ok(())
     }
@@ -142,7 +149,12 @@ impl<'a> Lowering<'a> {
 
     fn output(&mut self, name: &'static str, value: Tensor) {
         let field = self.field_values.iter().position(|field| *field == value);
-        self.form.outputs.push(Output { name, shape: value.shape.leak(), first: 1 + self.form.output_entries.len(), field });
+        self.form.outputs.push(Output {
+            name,
+            shape: value.shape.leak(),
+            first: 1 + self.form.output_entries.len(),
+            field,
+        });
         self.form.output_entries.extend(value.entries);
     }
 
@@ -152,7 +164,10 @@ impl<'a> Lowering<'a> {
             return Ok(());
         }
         let span = graph.live(&[energy]).iter().find_map(|id| beyond_quadratic.get(id)).copied();
-        Err(Error::new(span.unwrap_or(name.span()), "this is not quadratic in the fields; a form must give a linear problem"))
+        Err(Error::new(
+            span.unwrap_or(name.span()),
+            "this is not quadratic in the fields; a form must give a linear problem",
+        ))
     }
 
     fn check_inputs(&self, roots: &[Id], region: Region, weak: bool, name: &Ident) -> Result<()> {
@@ -165,13 +180,22 @@ impl<'a> Lowering<'a> {
                 Variable::Field(slot, derivative) | Variable::Test(slot, derivative) => {
                     let Field { name, continuity, .. } = self.form.fields[self.form.field_of(slot)];
                     match (continuity, region) {
-                        (Continuity::Facet, Region::Cell) => format!("the facet field `{name}` does not exist inside a cell"),
-                        (Continuity::Facet, _) if derivative != VALUE => format!("the facet field `{name}` has no gradient"),
+                        (Continuity::Facet, Region::Cell) => {
+                            format!("the facet field `{name}` does not exist inside a cell")
+                        }
+                        (Continuity::Facet, _) if derivative != VALUE => {
+                            format!("the facet field `{name}` has no gradient")
+                        }
                         _ => continue,
                     }
                 }
                 Variable::Coefficient(slot, _) if region != Region::Boundary => {
-                    match self.form.coefficients.iter().find(|c| c.role == Role::Boundary && c.slots().contains(&slot.into())) {
+                    match self
+                        .form
+                        .coefficients
+                        .iter()
+                        .find(|c| c.role == Role::Boundary && c.slots().contains(&slot.into()))
+                    {
                         Some(coefficient) => format!("`{}` exists only in a boundary integral", coefficient.name),
                         None => continue,
                     }
@@ -188,15 +212,22 @@ impl<'a> Lowering<'a> {
         self.check_inputs(&value.entries, Region::Facet, false, name)?;
         let (graph, dimension) = (&mut self.evaluator.graph, self.form.dimension);
         let field_of = |variable| match variable {
-            Variable::Field(slot, VALUE) if self.form.continuity(slot) != Continuity::Broken => Some(self.form.field_of(slot)),
+            Variable::Field(slot, VALUE) if self.form.continuity(slot) != Continuity::Broken => {
+                Some(self.form.field_of(slot))
+            }
             _ => None,
         };
-        let mut fields: Vec<Option<usize>> = graph.variables(&value.entries).into_iter().filter(|v| v.is_unknown()).map(field_of).collect();
+        let mut fields: Vec<Option<usize>> =
+            graph.variables(&value.entries).into_iter().filter(|v| v.is_unknown()).map(field_of).collect();
         fields.dedup();
-        let at_rest = graph.evaluate(&value.entries, |variable| if variable.is_unknown() { 0.0 } else { generic_value(variable) });
-        let linear = value.entries.iter().all(|&entry| graph.degree(entry) <= 1) && at_rest.iter().all(|&entry| entry == 0.0);
-        let (&[Some(field)], true) = (&fields[..], linear && (value.shape.is_empty() || value.shape == [dimension])) else {
-            let message = "an essential quantity is a scalar or a vector, linear in the value of one continuous or facet field";
+        let at_rest = graph
+            .evaluate(&value.entries, |variable| if variable.is_unknown() { 0.0 } else { generic_value(variable) });
+        let linear =
+            value.entries.iter().all(|&entry| graph.degree(entry) <= 1) && at_rest.iter().all(|&entry| entry == 0.0);
+        let (&[Some(field)], true) = (&fields[..], linear && (value.shape.is_empty() || value.shape == [dimension]))
+        else {
+            let message =
+                "an essential quantity is a scalar or a vector, linear in the value of one continuous or facet field";
             return Err(Error::new(expression.span, message));
         };
         let components = if value.shape.is_empty() { &[] } else { component_names(dimension, &self.directions) };
@@ -205,11 +236,23 @@ impl<'a> Lowering<'a> {
             value.entries.push(along);
         }
         let conjugate = |load: &Ident| {
-            let found = self.form.coefficients.iter().position(|c| c.role == Role::Boundary && load == c.name && c.components == components);
-            found.ok_or_else(|| Error::new(load.span(), format!("`{load}` is no boundary coefficient of the same shape")))
+            let found = self
+                .form
+                .coefficients
+                .iter()
+                .position(|c| c.role == Role::Boundary && load == c.name && c.components == components);
+            found.ok_or_else(|| {
+                Error::new(load.span(), format!("`{load}` is no boundary coefficient of the same shape"))
+            })
         };
         let against = against.map(conjugate).transpose()?;
-        self.form.essentials.push(Essential { name: lasting(name), field, components, first_row: self.form.rows.len(), against });
+        self.form.essentials.push(Essential {
+            name: lasting(name),
+            field,
+            components,
+            first_row: self.form.rows.len(),
+            against,
+        });
         self.form.rows.extend(value.entries);
         Ok(())
     }
@@ -217,7 +260,10 @@ impl<'a> Lowering<'a> {
     fn rows(&self, quantity: &Ident, component: Option<&Ident>) -> Result<Vec<usize>> {
         let find = |word: &Ident, what: &str, names: &[&str]| {
             let hint = suggestion(&word.to_string(), names.iter().copied());
-            names.iter().position(|name| word == name).ok_or_else(|| Error::new(word.span(), format!("unknown {what} `{word}`{hint}")))
+            names
+                .iter()
+                .position(|name| word == name)
+                .ok_or_else(|| Error::new(word.span(), format!("unknown {what} `{word}`{hint}")))
         };
         let names: Vec<&str> = self.form.essentials.iter().map(|essential| essential.name).collect();
         let essential = self.form.essentials[find(quantity, "essential quantity", &names)?];
@@ -231,13 +277,25 @@ impl<'a> Lowering<'a> {
         let (scope, graph) = (self.evaluator.scope, &self.evaluator.graph);
         let energies = Region::ALL.map(|region| self.form.energy(region));
         if graph.degree(energies[0]) < 2 {
-            return Err(Error::new(scope.name.span(), "a form needs an `energy cell` or `weak cell` that is quadratic in its fields"));
+            return Err(Error::new(
+                scope.name.span(),
+                "a form needs an `energy cell` or `weak cell` that is quadratic in its fields",
+            ));
         }
         let used: Vec<Variable> = graph.variables(&energies);
         for (index, field) in self.form.fields.iter().enumerate() {
-            if !used.iter().any(|variable| matches!(*variable, Variable::Field(slot, _) if self.form.field_of(slot) == index)) {
-                let span = scope.values().find(|item| item.name == field.name).map_or(scope.name.span(), |item| item.name.span());
-                return Err(Error::new(span, format!("the field `{}` is in no integral, so nothing determines it", field.name)));
+            if !used
+                .iter()
+                .any(|variable| matches!(*variable, Variable::Field(slot, _) if self.form.field_of(slot) == index))
+            {
+                let span = scope
+                    .values()
+                    .find(|item| item.name == field.name)
+                    .map_or(scope.name.span(), |item| item.name.span());
+                return Err(Error::new(
+                    span,
+                    format!("the field `{}` is in no integral, so nothing determines it", field.name),
+                ));
             }
         }
         // The first continuous field is the main result, so it is always an output, and the first.

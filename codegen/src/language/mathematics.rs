@@ -29,7 +29,8 @@ impl Expression {
     }
 
     fn map_children(&self, mut change: impl FnMut(usize, &Expression) -> Expression) -> Expression {
-        let new: Vec<Expression> = self.children().into_iter().enumerate().map(|(index, child)| change(index, child)).collect();
+        let new: Vec<Expression> =
+            self.children().into_iter().enumerate().map(|(index, child)| change(index, child)).collect();
         let boxed = |index: usize| Box::new(new[index].clone());
         self.with(match &self.kind {
             Kind::Number(_) | Kind::Name(_) => self.kind.clone(),
@@ -44,7 +45,9 @@ impl Expression {
 
     fn replace(&self, names: &[Ident], values: &[Expression]) -> Expression {
         match &self.kind {
-            Kind::Name(name) => names.iter().position(|known| known == name).map_or(self, |index| &values[index]).clone(),
+            Kind::Name(name) => {
+                names.iter().position(|known| known == name).map_or(self, |index| &values[index]).clone()
+            }
             _ => self.map_children(|_, child| child.replace(names, values)),
         }
     }
@@ -128,8 +131,11 @@ impl Variation<'_> {
                 (None, Some(b)) if *symbol == '-' => Some(expression.with(Kind::Negation(Box::new(b)))),
                 (a, b) => a.or(b),
             },
-            Kind::Operation('^', base, exponent) if degree > 1 && self.evaluator.number(exponent, &self.indices)? == 2.0 => {
-                self.of(base)?.map(|varied| operation('*', operation('*', (**exponent).clone(), (**base).clone()), varied))
+            Kind::Operation('^', base, exponent)
+                if degree > 1 && self.evaluator.number(exponent, &self.indices)? == 2.0 =>
+            {
+                self.of(base)?
+                    .map(|varied| operation('*', operation('*', (**exponent).clone(), (**base).clone()), varied))
             }
             Kind::Call(name, parts) if name == "sum" => {
                 let Kind::Name(index) = &parts[0].kind else { return Ok(None) };
@@ -143,7 +149,8 @@ impl Variation<'_> {
                 _ => self.of(&body.replace(parameters, parts))?,
             },
             Kind::List(parts) => {
-                let varied: Result<Vec<_>> = parts.iter().map(|part| Ok(self.of(part)?.unwrap_or(zero.clone()))).collect();
+                let varied: Result<Vec<_>> =
+                    parts.iter().map(|part| Ok(self.of(part)?.unwrap_or(zero.clone()))).collect();
                 Some(expression.with(Kind::List(varied?)))
             }
             Kind::Call(name, _) if name == "if_positive" => Some(marked),
@@ -152,7 +159,9 @@ impl Variation<'_> {
                 let mut terms = Vec::new();
                 for (index, child) in expression.children().into_iter().enumerate() {
                     let Some(varied) = self.of(child)? else { continue };
-                    terms.push(expression.map_children(|k, other| if k == index { varied.clone() } else { other.clone() }));
+                    terms.push(
+                        expression.map_children(|k, other| if k == index { varied.clone() } else { other.clone() }),
+                    );
                 }
                 terms.into_iter().reduce(|sum, term| operation('+', sum, term))
             }
@@ -179,7 +188,8 @@ impl Variation<'_> {
 
 /// The weak form, followed by the definitions that it uses.
 pub(crate) fn weak_form(scope: &Scope, dimension: usize) -> Result<String> {
-    let mut variation = Variation { evaluator: Lowering::new(scope, dimension, Graph::default())?.evaluator, indices: Vec::new() };
+    let mut variation =
+        Variation { evaluator: Lowering::new(scope, dimension, Graph::default())?.evaluator, indices: Vec::new() };
     let fields = scope.items.iter().filter(|item| matches!(item.statement, Statement::Field(_)));
     let fields: Vec<String> = fields.map(|item| item.name.to_string()).collect();
     let mut text = format!("Find {} such that, for all δ{},\n\n", fields.join(", "), fields.join(", δ"));
@@ -196,5 +206,7 @@ pub(crate) fn weak_form(scope: &Scope, dimension: usize) -> Result<String> {
         variation.explain(&integrand, &mut seen, &mut definitions)?;
         lead = "  +";
     }
-    Ok(format!("{text}\nwhere δa is the part of a that is linear in the fields, with test functions in their place, and\n\n{definitions}"))
+    Ok(format!(
+        "{text}\nwhere δa is the part of a that is linear in the fields, with test functions in their place, and\n\n{definitions}"
+    ))
 }

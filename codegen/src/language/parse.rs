@@ -11,8 +11,20 @@ use syn::token::{Bracket, Paren};
 use syn::{Attribute, Error, Lit, LitInt, Result, Token, braced, bracketed, parenthesized};
 
 const STATEMENTS: [&str; 14] = [
-    "dimension", "field", "material", "load", "boundary", "let", "energy", "weak", "stored", "essential", "direction",
-    "support", "output", "residual",
+    "dimension",
+    "field",
+    "material",
+    "load",
+    "boundary",
+    "let",
+    "energy",
+    "weak",
+    "stored",
+    "essential",
+    "direction",
+    "support",
+    "output",
+    "residual",
 ];
 
 /// One of `words`.
@@ -44,7 +56,8 @@ fn doc(input: ParseStream) -> Result<String> {
         syn::Expr::Lit(syn::ExprLit { lit: Lit::Str(text), .. }) => Some(text.value().trim().to_owned()),
         _ => None,
     };
-    let lines: Vec<String> = Attribute::parse_outer(input)?.iter().filter_map(line).take_while(|l| !l.is_empty()).collect();
+    let lines: Vec<String> =
+        Attribute::parse_outer(input)?.iter().filter_map(line).take_while(|l| !l.is_empty()).collect();
     Ok(lines.join(" "))
 }
 
@@ -104,17 +117,25 @@ fn statement(kind: &str, name: &Ident, input: ParseStream) -> Result<Statement> 
             Statement::Integral { region, weak: kind == "weak", adds: adds()?, value: assigned()? }
         }
         "stored" => Statement::Stored { adds: adds()?, value: assigned()? },
-        "essential" => {
-            Statement::Essential { value: assigned()?, against: then(&["against"])?.then(|| input.parse()).transpose()? }
-        }
+        "essential" => Statement::Essential {
+            value: assigned()?,
+            against: then(&["against"])?.then(|| input.parse()).transpose()?,
+        },
         "direction" => Statement::Direction(assigned()?),
         "support" => {
             input.parse::<Token![=]>()?;
-            let held = |input: ParseStream| Ok((input.parse()?, input.parse::<Option<Token![.]>>()?.map(|_| input.parse()).transpose()?));
-            Statement::Support(Punctuated::<_, Token![,]>::parse_separated_nonempty_with(input, held)?.into_iter().collect())
+            let held = |input: ParseStream| {
+                Ok((input.parse()?, input.parse::<Option<Token![.]>>()?.map(|_| input.parse()).transpose()?))
+            };
+            Statement::Support(
+                Punctuated::<_, Token![,]>::parse_separated_nonempty_with(input, held)?.into_iter().collect(),
+            )
         }
         "output" => Statement::Output(assigned()?),
-        _ => Statement::Residual { value: assigned()?, scale: then(&["relative", "to"])?.then(|| input.parse()).transpose()? },
+        _ => Statement::Residual {
+            value: assigned()?,
+            scale: then(&["relative", "to"])?.then(|| input.parse()).transpose()?,
+        },
     })
 }
 
@@ -132,7 +153,8 @@ fn value_type(input: ParseStream) -> Result<Type> {
 
 fn field(input: ParseStream) -> Result<FieldDeclaration> {
     let value_type = value_type(input)?;
-    let mut field = FieldDeclaration { value_type, continuity: Continuity::Continuous, order: Order::Relative(0), follows: None };
+    let mut field =
+        FieldDeclaration { value_type, continuity: Continuity::Continuous, order: Order::Relative(0), follows: None };
     while comma(input)? {
         match keyword(input, &["continuous", "broken", "facet", "order", "follows"])?.to_string().as_str() {
             "continuous" => field.continuity = Continuity::Continuous,
@@ -167,7 +189,8 @@ fn order(input: ParseStream) -> Result<Order> {
 
 fn coefficient(role: Role, name: &Ident, input: ParseStream) -> Result<CoefficientDeclaration> {
     let key = if accept(input, "as") { input.parse()? } else { name.clone() };
-    let mut declared = CoefficientDeclaration { value_type: value_type(input)?, role, key, limits: Vec::new(), default: None };
+    let mut declared =
+        CoefficientDeclaration { value_type: value_type(input)?, role, key, limits: Vec::new(), default: None };
     while comma(input)? || !input.peek(Token![;]) {
         let comparison = if input.parse::<Option<Token![>=]>>()?.is_some() {
             Comparison::AtLeast
@@ -181,7 +204,8 @@ fn coefficient(role: Role, name: &Ident, input: ParseStream) -> Result<Coefficie
             declared.default = Some(input.parse()?);
             continue;
         } else {
-            return Err(input.error("expected a limit such as `> 0`, `default` and a value, or `;`; declare one name at a time"));
+            return Err(input
+                .error("expected a limit such as `> 0`, `default` and a value, or `;`; declare one name at a time"));
         };
         declared.limits.push((comparison, input.parse()?));
     }

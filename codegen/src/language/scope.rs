@@ -52,20 +52,29 @@ impl Scope {
         if space == Some("value") && builtins::names().any(|builtin| name == builtin) {
             return refuse(format!("`{name}` is built into the language; choose another name"));
         }
-        let earlier = self.items.iter().position(|other| space.is_some() && namespace(&other.statement) == space && other.name == *name);
+        let earlier = self
+            .items
+            .iter()
+            .position(|other| space.is_some() && namespace(&other.statement) == space && other.name == *name);
         match (earlier, item.overrides) {
             (None, false) => self.items.push(item),
             (Some(index), true) => {
                 // An integral is replaced together with the terms that were added to it.
-                let added = |other: &Item| space == Some("integral") && namespace(&other.statement).is_none() && other.name == *name;
+                let added = |other: &Item| {
+                    space == Some("integral") && namespace(&other.statement).is_none() && other.name == *name
+                };
                 self.items[index] = item.clone();
                 self.items.retain(|other| !added(other));
             }
             (None, true) => return refuse(format!("there is no earlier `{name}` to override")),
             (Some(_), false) if space == Some("integral") => {
-                return refuse(format!("`{name}` is already given; add to it with `+=`, or replace it with `override`"));
+                return refuse(format!(
+                    "`{name}` is already given; add to it with `+=`, or replace it with `override`"
+                ));
             }
-            (Some(_), false) => return refuse(format!("`{name}` is already declared; rename it, or replace it with `override`")),
+            (Some(_), false) => {
+                return refuse(format!("`{name}` is already declared; rename it, or replace it with `override`"));
+            }
         }
         Ok(())
     }
@@ -77,7 +86,9 @@ impl Scope {
 
     /// The name in case files: `KirchhoffBeam` becomes `kirchhoff-beam`.
     pub fn model_name(&self) -> String {
-        let spelt = |letter: char| if letter.is_uppercase() { format!("-{}", letter.to_lowercase()) } else { letter.to_string() };
+        let spelt = |letter: char| {
+            if letter.is_uppercase() { format!("-{}", letter.to_lowercase()) } else { letter.to_string() }
+        };
         self.name.to_string().chars().map(spelt).collect::<String>().trim_start_matches('-').replace('_', "-")
     }
 }

@@ -54,15 +54,32 @@ pub(crate) enum Statement {
     Dimension(usize),
     Field(FieldDeclaration),
     Coefficient(CoefficientDeclaration),
-    Let { parameters: Vec<Ident>, value: Expression },
-    Integral { region: Region, weak: bool, adds: bool, value: Expression },
-    Stored { adds: bool, value: Expression },
-    Essential { value: Expression, against: Option<Ident> },
+    Let {
+        parameters: Vec<Ident>,
+        value: Expression,
+    },
+    Integral {
+        region: Region,
+        weak: bool,
+        adds: bool,
+        value: Expression,
+    },
+    Stored {
+        adds: bool,
+        value: Expression,
+    },
+    Essential {
+        value: Expression,
+        against: Option<Ident>,
+    },
     Direction(Expression),
     /// Essential quantities, each whole or by one component.
     Support(Vec<(Ident, Option<Ident>)>),
     Output(Expression),
-    Residual { value: Expression, scale: Option<Expression> },
+    Residual {
+        value: Expression,
+        scale: Option<Expression>,
+    },
 }
 
 #[derive(Clone, Debug)]

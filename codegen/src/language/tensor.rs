@@ -84,7 +84,9 @@ impl Tensor {
 
     pub fn part(&self, index: usize) -> Outcome {
         match self.shape.split_first() {
-            Some((&length, rest)) if index < length => Ok(Self::from_fn(rest, |k| self.entries[index * self.entries.len() / length + k])),
+            Some((&length, rest)) if index < length => {
+                Ok(Self::from_fn(rest, |k| self.entries[index * self.entries.len() / length + k]))
+            }
             Some(_) => Err(format!("index {index} is past the end of {self}; indices start at 0")),
             None => Err("a scalar takes no index".into()),
         }
@@ -92,7 +94,9 @@ impl Tensor {
 
     pub fn outer(&self, other: &Tensor, graph: &mut Graph) -> Tensor {
         let count = other.entries.len();
-        Self::from_fn(&[&self.shape[..], &other.shape].concat(), |k| graph.mul(self.entries[k / count], other.entries[k % count]))
+        Self::from_fn(&[&self.shape[..], &other.shape].concat(), |k| {
+            graph.mul(self.entries[k / count], other.entries[k % count])
+        })
     }
 
     /// Contracts the last index of `self` with the first of `other`.
@@ -100,7 +104,9 @@ impl Tensor {
         match (self.shape.split_last(), other.shape.split_first()) {
             (Some((&inner, left)), Some((&first, right))) if inner == first => {
                 let columns = other.entries.len() / inner;
-                let pair = |k: usize, i: usize| (self.entries[k / columns * inner + i], other.entries[i * columns + k % columns]);
+                let pair = |k: usize, i: usize| {
+                    (self.entries[k / columns * inner + i], other.entries[i * columns + k % columns])
+                };
                 Ok(Self::from_fn(&[left, right].concat(), |k| graph.dot((0..inner).map(|i| pair(k, i)))))
             }
             _ => Err(format!("cannot multiply {self} by {other}")),
@@ -115,9 +121,9 @@ impl Tensor {
     /// Contracts the last two indices.
     pub fn trace(&self, graph: &mut Graph) -> Outcome {
         match &self.shape[..] {
-            [rest @ .., rows, size] if rows == size => {
-                Ok(Self::from_fn(rest, |k| graph.sum((0..*size).map(|i| self.entries[k * size * size + i * (size + 1)]))))
-            }
+            [rest @ .., rows, size] if rows == size => Ok(Self::from_fn(rest, |k| {
+                graph.sum((0..*size).map(|i| self.entries[k * size * size + i * (size + 1)]))
+            })),
             _ => Err(format!("expected a square matrix, found {self}")),
         }
     }

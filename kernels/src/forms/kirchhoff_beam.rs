@@ -5,6 +5,7 @@ crate::form! {
     pub KirchhoffBeam extends Beam, Kirchhoff {}
 }
 
+#[cfg(feature = "models")]
 pub(super) fn model() -> crate::Model {
     crate::kernels!(KirchhoffBeam: Tri 1..=8, Quad 1..=8)
 }

@@ -5,6 +5,7 @@ crate::form! {
     pub KirchhoffBeamCartesian extends Beam, Cartesian {}
 }
 
+#[cfg(feature = "models")]
 pub(super) fn model() -> crate::Model {
     crate::kernels!(KirchhoffBeamCartesian: Tri 2..=8, Quad 2..=8)
 }

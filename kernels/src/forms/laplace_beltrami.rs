@@ -19,6 +19,7 @@ crate::form! {
     }
 }
 
+#[cfg(feature = "models")]
 pub(super) fn model() -> crate::Model {
     crate::kernels!(LaplaceBeltrami: Tri 1..=8, Quad 1..=8, Tet 1..=6, Hex 1..=6)
 }

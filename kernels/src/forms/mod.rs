@@ -52,6 +52,7 @@ pub use timoshenko_beam::TimoshenkoBeam;
 
 /// The built-in models.
 #[doc(hidden)]
+#[cfg(feature = "models")]
 pub fn models() -> Vec<crate::Model> {
     vec![
         kirchhoff_beam::model(),

@@ -5,6 +5,7 @@ crate::form! {
     pub ReinforcedPlane extends Beam, Reinforced {}
 }
 
+#[cfg(feature = "models")]
 pub(super) fn model() -> crate::Model {
     crate::kernels!(ReinforcedPlane: Tri 2..=8, Quad 2..=8)
 }

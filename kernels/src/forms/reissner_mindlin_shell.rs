@@ -1,4 +1,4 @@
-use super::{Shell, Shearing};
+use super::{Shearing, Shell};
 
 crate::form! {
     /// Reissner-Mindlin shells.
@@ -8,6 +8,7 @@ crate::form! {
     }
 }
 
+#[cfg(feature = "models")]
 pub(super) fn model() -> crate::Model {
     crate::kernels!(ReissnerMindlinShell: Tet 2..=5, Hex 2..=5)
 }

@@ -5,6 +5,7 @@ crate::form! {
     pub ThermalShell extends Shell, Thermal {}
 }
 
+#[cfg(feature = "models")]
 pub(super) fn model() -> crate::Model {
     crate::kernels!(ThermalShell: Tet 2..=6, Hex 2..=6)
 }

@@ -8,6 +8,7 @@ crate::form! {
     }
 }
 
+#[cfg(feature = "models")]
 pub(super) fn model() -> crate::Model {
     crate::kernels!(TimoshenkoBeam: Tri 2..=5, Quad 2..=5)
 }

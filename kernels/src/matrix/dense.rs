@@ -45,7 +45,8 @@ impl Piece {
 }
 
 fn strain_piece(patch: &Patch, strain: usize, field: usize) -> Option<Piece> {
-    let ((block, table), slots) = (patch.sampler.site.fields[field].as_ref()?, patch.sampler.element.form.fields[field].slots());
+    let ((block, table), slots) =
+        (patch.sampler.site.fields[field].as_ref()?, patch.sampler.element.form.fields[field].slots());
     let run = |slot: usize| {
         let first = block.unknowns.start + (slot - slots.start) * table.node_count();
         first..first + table.node_count()
@@ -65,13 +66,27 @@ fn add_patch(patch: &Patch, fields: usize, mut matrix: MatMut<f64>) {
         for trial in (0..fields).filter(|&trial| tests[trial..].iter().any(Option::is_some)) {
             let entries = patch.integral.stiffness.iter().filter(|entry| entry.row == row);
             let sources = entries.filter_map(|entry| Some((entry.output, strains[entry.column][trial].as_ref()?)));
-            let Some(mut stress) = Piece::covering(sources.clone().map(|source| source.1.unknowns.clone()), patch.law.points()) else { continue };
+            let Some(mut stress) =
+                Piece::covering(sources.clone().map(|source| source.1.unknowns.clone()), patch.law.points())
+            else {
+                continue;
+            };
             sources.for_each(|(output, source)| stress.add(patch, output, &source.unknowns, &source.values));
             for test in tests[trial..].iter().flatten().filter(|test| test.unknowns.end > stress.unknowns.start) {
                 let full = BlockStructure::Rectangular;
                 let part = if test.unknowns == stress.unknowns { BlockStructure::TriangularLower } else { full };
                 let block = matrix.rb_mut().get_mut(test.unknowns.clone(), stress.unknowns.clone());
-                matmul(block, part, Accum::Add, test.transposed(), full, stress.transposed().transpose(), full, 1.0, Par::Seq);
+                matmul(
+                    block,
+                    part,
+                    Accum::Add,
+                    test.transposed(),
+                    full,
+                    stress.transposed().transpose(),
+                    full,
+                    1.0,
+                    Par::Seq,
+                );
             }
         }
     }

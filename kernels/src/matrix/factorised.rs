@@ -39,20 +39,27 @@ struct Operator<'a> {
 
 pub(super) fn write(element: &Element, sweep: Sweep, patches: &[Patch], arrays: &mut Arrays, target: &mut Target) {
     let plan = element.plan.get_or_init(|| Plan::new(element.layout.order));
-    let patches: Vec<_> = patches.iter().map(|patch| (patch, plan.patch(element, patch.region, patch.sampler.site.face))).collect();
+    let patches: Vec<_> =
+        patches.iter().map(|patch| (patch, plan.patch(element, patch.region, patch.sampler.site.face))).collect();
     for lists in [&mut arrays.strains, &mut arrays.stresses] {
         lists.resize_with(lists.len().max(patches.len()), Vec::new);
-        lists.iter_mut().zip(&patches).for_each(|(list, (_, plan))| list.resize_with(plan.stresses.len(), Array::default));
+        lists
+            .iter_mut()
+            .zip(&patches)
+            .for_each(|(list, (_, plan))| list.resize_with(plan.stresses.len(), Array::default));
     }
     arrays.broken_forces.resize_with(element.form.broken_slots(), Array::default);
-    let operator = Operator { element, arch: architecture(element.instructions), sweep, plan, sizes: patches[0].1.sizes, patches };
+    let operator =
+        Operator { element, arch: architecture(element.instructions), sweep, plan, sizes: patches[0].1.sizes, patches };
 
     // Each component of each block that is kept: its block, its slot and its first unknown.
     let (broken, mut parts) = (element.layout.broken, Vec::new());
     for block in element.layout.blocks.iter().filter(|block| block.unknowns.start >= broken) {
         if block.face.is_none() || operator.patches.iter().any(|(patch, _)| patch.sampler.site.face == block.face) {
             let firsts = block.unknowns.clone().step_by(block.basis.nodes().len());
-            parts.extend(element.form.fields[block.field].slots().zip(firsts).map(|(slot, first)| (block, slot, first - broken)));
+            parts.extend(
+                element.form.fields[block.field].slots().zip(firsts).map(|(slot, first)| (block, slot, first - broken)),
+            );
         }
     }
     for (index, &(block, slot, first)) in parts.iter().enumerate() {
@@ -67,7 +74,11 @@ pub(super) fn write(element: &Element, sweep: Sweep, patches: &[Patch], arrays: 
                 for lane in 0..LANES.min(nodes - pack * LANES) {
                     let column = first + pack * LANES + lane;
                     let skipped = column.saturating_sub(test_first);
-                    target.put(column, test_first + skipped, rows[skipped..test_block.basis.nodes().len()].iter().map(|row| row.0[lane]));
+                    target.put(
+                        column,
+                        test_first + skipped,
+                        rows[skipped..test_block.basis.nodes().len()].iter().map(|row| row.0[lane]),
+                    );
                 }
             }
         }
@@ -82,7 +93,12 @@ impl Operator<'_> {
             if block.face.is_none() || block.face == patch.sampler.site.face {
                 let first = pack * patch.law.points();
                 for (strain, terms) in &plan.slots[slot].strains {
-                    combine(self.arch, &patch.law, terms.iter().map(|(output, table)| (*output, Some(&table[first..]))), &mut strains[*strain]);
+                    combine(
+                        self.arch,
+                        &patch.law,
+                        terms.iter().map(|(output, table)| (*output, Some(&table[first..]))),
+                        &mut strains[*strain],
+                    );
                 }
             }
         }
@@ -101,9 +117,16 @@ impl Operator<'_> {
         for slot in slots {
             let entries = cell.integral.compliance.iter().filter(|entry| entry.row == slot);
             broken_value.nonzero = false;
-            combine(self.arch, &cell.law, entries.map(|entry| (entry.output, broken_forces[entry.column].get())), broken_value);
+            combine(
+                self.arch,
+                &cell.law,
+                entries.map(|entry| (entry.output, broken_forces[entry.column].get())),
+                broken_value,
+            );
             let Some(in_cell) = broken_value.get().map(|packs| &packs[..cell.law.points()]) else { continue };
-            for ((patch, plan), strains) in self.patches.iter().zip(&mut *strains).filter(|((_, plan), _)| !plan.slots[slot].strains.is_empty()) {
+            for ((patch, plan), strains) in
+                self.patches.iter().zip(&mut *strains).filter(|((_, plan), _)| !plan.slots[slot].strains.is_empty())
+            {
                 let values = patch.sampler.site.face.map_or(Some(in_cell), |face| {
                     on_face.nonzero = false;
                     let (matrix, inner) = (&self.plan.ends[face % 2][0], self.sizes[..face / 2].iter().product());
@@ -155,7 +178,8 @@ impl Operator<'_> {
                         on_face.nonzero = false;
                         self.collect(patch, plan, root, stresses, on_face, stack);
                         let Some(input) = on_face.get().map(|packs| &packs[..patch.law.points()]) else { continue };
-                        let (matrix, inner) = (&self.plan.ends[face % 2][root.step], self.sizes[..face / 2].iter().product());
+                        let (matrix, inner) =
+                            (&self.plan.ends[face % 2][root.step], self.sizes[..face / 2].iter().product());
                         (self.sweep.lift)(self.arch, Contraction { matrix, inner, input, output: forces });
                     }
                     _ => {}
@@ -164,8 +188,21 @@ impl Operator<'_> {
         }
     }
 
-    fn collect(&self, patch: &Patch, plan: &PatchPlan, branch: &Branch, stresses: &[Array], output: &mut Array, stack: &mut [Array]) {
-        combine(self.arch, &patch.law, branch.terms.iter().map(|&(factor, stress)| (factor, stresses[stress].get())), output);
+    fn collect(
+        &self,
+        patch: &Patch,
+        plan: &PatchPlan,
+        branch: &Branch,
+        stresses: &[Array],
+        output: &mut Array,
+        stack: &mut [Array],
+    ) {
+        combine(
+            self.arch,
+            &patch.law,
+            branch.terms.iter().map(|&(factor, stress)| (factor, stresses[stress].get())),
+            output,
+        );
         let Some((partial, deeper)) = stack.split_first_mut() else { return };
         for child in &branch.children {
             partial.nonzero = false;

@@ -51,8 +51,10 @@ impl<'a> Patch<'a> {
     /// Those of the integrals that add to the matrix.
     pub fn all(samplers: Vec<(Region, Sampler<'a>)>) -> Result<Vec<Self>, Fault> {
         let patch = |(region, mut sampler): (Region, Sampler<'a>)| {
-            let (integral, terms) = (&sampler.element.form.integrals[region as usize], &sampler.element.terms[region as usize]);
-            (!terms.is_empty()).then(|| Ok(Patch { region, integral, terms, law: sampler.run(&integral.matrix, &[])?, sampler }))
+            let (integral, terms) =
+                (&sampler.element.form.integrals[region as usize], &sampler.element.terms[region as usize]);
+            (!terms.is_empty())
+                .then(|| Ok(Patch { region, integral, terms, law: sampler.run(&integral.matrix, &[])?, sampler }))
         };
         samplers.into_iter().filter_map(patch).collect()
     }
@@ -60,7 +62,13 @@ impl<'a> Patch<'a> {
 
 pub(crate) fn singular(element: &Element, cell: &Cell) -> Fault {
     let place = point_text(&cell.origin[..element.form.dimension]);
-    Fault { key: None, message: format!("the form `{}` does not determine its broken fields in the cell at {place}", element.form.name) }
+    Fault {
+        key: None,
+        message: format!(
+            "the form `{}` does not determine its broken fields in the cell at {place}",
+            element.form.name
+        ),
+    }
 }
 
 /// Scratch space that one thread keeps from cell to cell.
@@ -75,7 +83,9 @@ impl Workspace {
     /// Starts on a batch of cells, of which an unrolled kernel takes eight at once.
     pub fn begin(&mut self, element: &Element, cells: &[Cell]) -> Result<(), Fault> {
         self.batch = match &element.kernel.strategy {
-            Strategy::Unrolled(program) if element.layout.across == Across::Full => Some(unrolled::run(element, program, cells)?),
+            Strategy::Unrolled(program) if element.layout.across == Across::Full => {
+                Some(unrolled::run(element, program, cells)?)
+            }
             _ => None,
         };
         Ok(())

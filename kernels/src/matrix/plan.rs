@@ -61,7 +61,8 @@ impl Plan {
     }
 
     pub(super) fn patch(&self, element: &Element, region: Region, face: Option<usize>) -> &PatchPlan {
-        self.patches[face.map_or(0, |face| face + 1)][region as usize].get_or_init(|| PatchPlan::new(element, region, element.quadrature(face)))
+        self.patches[face.map_or(0, |face| face + 1)][region as usize]
+            .get_or_init(|| PatchPlan::new(element, region, element.quadrature(face)))
     }
 }
 
@@ -73,16 +74,32 @@ impl PatchPlan {
         let mut slot_plan = |slot: usize| {
             let field = form.field_of(slot);
             let Some((_, table)) = &site.fields[field] else { return SlotPlan::default() };
-            let terms: Vec<Term> = element.terms[region as usize].iter().copied().filter(|term| term.slot == slot).collect();
+            let terms: Vec<Term> =
+                element.terms[region as usize].iter().copied().filter(|term| term.slot == slot).collect();
             let mut packed = |derivative: Derivative| match slot < form.broken_slots() {
                 true => Packed::from([]),
-                false => tables.entry((field, derivative)).or_insert_with(|| pack(table.dense(derivative), table.node_count())).clone(),
+                false => tables
+                    .entry((field, derivative))
+                    .or_insert_with(|| pack(table.dense(derivative), table.node_count()))
+                    .clone(),
             };
-            let mut sum = |strain: usize| terms.iter().filter(|t| t.strain == strain).map(|t| (t.output, packed(t.derivative))).collect();
-            let strains = distinct(terms.iter().map(|term| term.strain)).into_iter().map(|strain| (strain, sum(strain))).collect();
+            let mut sum = |strain: usize| {
+                terms.iter().filter(|t| t.strain == strain).map(|t| (t.output, packed(t.derivative))).collect()
+            };
+            let strains = distinct(terms.iter().map(|term| term.strain))
+                .into_iter()
+                .map(|strain| (strain, sum(strain)))
+                .collect();
             SlotPlan { strains, roots: roots(&terms, site.face.map(|face| face / 2)) }
         };
-        let row = |row: usize| integral.stiffness.iter().filter(|entry| entry.row == row).map(|entry| (entry.output, entry.column)).collect();
+        let row = |row: usize| {
+            integral
+                .stiffness
+                .iter()
+                .filter(|entry| entry.row == row)
+                .map(|entry| (entry.output, entry.column))
+                .collect()
+        };
         PatchPlan {
             sizes: grid.each_ref().map(Vec::len),
             slots: (0..form.field_slots()).map(&mut slot_plan).collect(),
@@ -93,7 +110,11 @@ impl PatchPlan {
 
 /// Repacks `[point][node]`.
 fn pack(dense: &[f64], nodes: usize) -> Packed {
-    let packs = |first: usize| dense.chunks(nodes).map(move |row| Pack(std::array::from_fn(|lane| row.get(first + lane).copied().unwrap_or(0.0))));
+    let packs = |first: usize| {
+        dense
+            .chunks(nodes)
+            .map(move |row| Pack(std::array::from_fn(|lane| row.get(first + lane).copied().unwrap_or(0.0))))
+    };
     (0..nodes).step_by(LANES).flat_map(packs).collect()
 }
 
@@ -102,7 +123,8 @@ fn roots(terms: &[Term], normal: Option<usize>) -> Vec<Branch> {
     let across = |term: &Term| normal.map_or(0, |axis| usize::from(term.derivative[axis]));
     let along = |term: &Term| std::array::from_fn(|axis| if Some(axis) == normal { 0 } else { term.derivative[axis] });
     let tree = |order: usize| {
-        let own: Vec<(Derivative, &Term)> = terms.iter().filter(|term| across(term) == order).map(|term| (along(term), term)).collect();
+        let own: Vec<(Derivative, &Term)> =
+            terms.iter().filter(|term| across(term) == order).map(|term| (along(term), term)).collect();
         branch(&own, VALUE, order)
     };
     distinct(terms.iter().map(across)).into_iter().map(tree).collect()

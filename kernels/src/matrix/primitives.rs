@@ -20,7 +20,12 @@ macro_rules! in_pairs_of_vectors {
 }
 
 #[inline(always)]
-fn multiply_add<S: Simd, const WIDTH: usize>(simd: S, factor: f64, value: &[S::f64s; WIDTH], sum: &mut [S::f64s; WIDTH]) {
+fn multiply_add<S: Simd, const WIDTH: usize>(
+    simd: S,
+    factor: f64,
+    value: &[S::f64s; WIDTH],
+    sum: &mut [S::f64s; WIDTH],
+) {
     let factor = simd.splat_f64s(factor);
     for part in 0..WIDTH {
         sum[part] = simd.mul_add_e_f64s(factor, value[part], sum[part]);
@@ -64,7 +69,8 @@ impl<const TERMS: usize> Combine<'_, TERMS> {
             let inputs: [&[Pack]; TERMS] = std::array::from_fn(|term| &terms[term].1[pack * LANES..][..output.len()]);
             for point in 0..output.len().min(LANES) {
                 for part in 0..parts {
-                    let target: &mut [S::f64s; WIDTH] = &mut cast_slice_mut(&mut output[point..=point]).as_chunks_mut().0[part];
+                    let target: &mut [S::f64s; WIDTH] =
+                        &mut cast_slice_mut(&mut output[point..=point]).as_chunks_mut().0[part];
                     let mut sum = if add { *target } else { [simd.splat_f64s(0.0); WIDTH] };
                     for term in 0..TERMS {
                         let value = &cast_slice(std::slice::from_ref(&inputs[term][point])).as_chunks().0[part];
@@ -79,7 +85,12 @@ impl<const TERMS: usize> Combine<'_, TERMS> {
 in_pairs_of_vectors!(Combine<TERMS>);
 
 /// `output[point] += Σ law[column][point] * input[point]` over the terms whose input is not zero.
-pub(super) fn combine<'a>(arch: Arch, law: &Columns, terms: impl Iterator<Item = (usize, Option<&'a [Pack]>)>, output: &mut Array) {
+pub(super) fn combine<'a>(
+    arch: Arch,
+    law: &Columns,
+    terms: impl Iterator<Item = (usize, Option<&'a [Pack]>)>,
+    output: &mut Array,
+) {
     let mut terms = terms.filter_map(|(column, input)| Some((column, input?)));
     loop {
         let mut group: [(usize, &[Pack]); 6] = [(0, &[]); 6];
@@ -128,7 +139,8 @@ impl<const ROWS: usize, const COLUMNS: usize> Fixed<'_, ROWS, COLUMNS> {
         let matrix = &matrix.as_chunks::<COLUMNS>().0[..ROWS];
         let (output, add) = output.open(input.len() / COLUMNS * ROWS);
         let inner = inner * (LANES / (WIDTH * S::F64_LANES));
-        let (input, output) = (cast_slice(input).as_chunks::<WIDTH>().0, cast_slice_mut(output).as_chunks_mut::<WIDTH>().0);
+        let (input, output) =
+            (cast_slice(input).as_chunks::<WIDTH>().0, cast_slice_mut(output).as_chunks_mut::<WIDTH>().0);
         for (input, output) in input.chunks_exact(COLUMNS * inner).zip(output.chunks_exact_mut(ROWS * inner)) {
             for offset in 0..inner {
                 let line: [[S::f64s; WIDTH]; COLUMNS] = std::array::from_fn(|column| input[column * inner + offset]);
@@ -157,8 +169,18 @@ const fn of_size<const POINTS: usize>() -> Sweep {
 /// The contractions for so many points a direction. They are compiled once, here, for all forms.
 pub const fn sweeps(points: usize) -> Sweep {
     static ALL: [Sweep; bulktrace_elements::MAX_ORDER] = [
-        of_size::<2>(), of_size::<3>(), of_size::<4>(), of_size::<5>(), of_size::<6>(), of_size::<7>(),
-        of_size::<8>(), of_size::<9>(), of_size::<10>(), of_size::<11>(), of_size::<12>(), of_size::<13>(),
+        of_size::<2>(),
+        of_size::<3>(),
+        of_size::<4>(),
+        of_size::<5>(),
+        of_size::<6>(),
+        of_size::<7>(),
+        of_size::<8>(),
+        of_size::<9>(),
+        of_size::<10>(),
+        of_size::<11>(),
+        of_size::<12>(),
+        of_size::<13>(),
     ];
     ALL[points - 2]
 }

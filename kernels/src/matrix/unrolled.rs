@@ -13,7 +13,8 @@ pub(super) fn run(element: &Element, program: &Program, cells: &[Cell]) -> Resul
         if let Variable::Sampled(face, point, slot, derivative) = input {
             let value = |cell: &Cell| match cell.coefficients.constant(slot.into(), None) {
                 Some(value) if derivative == [0; 4] => Ok(value),
-                _ => Ok(Sampler::new(element, element.quadrature(face.map(usize::from)), cell).coefficient(slot, derivative)?[usize::from(point)]),
+                _ => Ok(Sampler::new(element, element.quadrature(face.map(usize::from)), cell)
+                    .coefficient(slot, derivative)?[usize::from(point)]),
             };
             let values: Vec<f64> = cells.iter().map(value).collect::<Result<_, Fault>>()?;
             inputs.fill(column, |position| values[position]);

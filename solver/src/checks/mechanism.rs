@@ -1,0 +1,223 @@
+//! Finds members that can move without energy.
+//!
+//! The factorisation does not: a level without support is still held, weakly and wrongly, by its neighbours through
+//! the mesh. So each piece of each level is asked whether its supports and its energy resist all of the form's modes.
+
+use super::family::{Piece, Slice};
+use crate::mesh::{Face, position};
+use crate::problem::{Domain, Elements};
+use crate::results::contour;
+use crate::{Error, Result, number_text};
+use bulktrace_codegen::description::{Continuity, Program, Region};
+use bulktrace_elements::{Line, Point, Points, Rule, Spacing, VALUE};
+use bulktrace_kernels::Sampler;
+use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
+
+/// The least eigenvalue of the restraints over the greatest, below which a mode is free. It is the square of a lever
+/// arm relative to the piece, and must lie above the mesh's error in the place of the supports.
+const FREE: f64 = 1e-9;
+/// Above this there is no need to look further.
+const FIRM: f64 = 1e-4;
+
+pub(super) fn check(domain: &Domain, elements: &Elements, slices: &[Slice]) -> Result<()> {
+    let examine = |slice: &Slice| {
+        slice
+            .pieces
+            .iter()
+            .find_map(|piece| Restraints::free_motion(domain, elements, slice.level, piece).transpose())
+            .transpose()
+    };
+    let findings: Vec<Option<String>> =
+        slices.par_iter().map(examine).collect::<Vec<Result<_>>>().into_iter().collect::<Result<_>>()?;
+    let Some((first, motion)) = findings.iter().enumerate().find_map(|(index, motion)| Some((index, motion.as_ref()?)))
+    else {
+        return Ok(());
+    };
+    let last = first + findings[first..].iter().take_while(|motion| motion.is_some()).count() - 1;
+    let [from, to] = [slices[first].band[0], slices[last].band[1]].map(number_text);
+    let others = if findings[last + 1..].iter().any(Option::is_some) { ", and others above," } else { "" };
+    let what = if slices[first].level.is_some() {
+        format!("the members on levels {from} to {to}{others} are")
+    } else {
+        "the body is".into()
+    };
+    Err(Error::at("boundary", format!("{what} a mechanism: nothing holds the rigid motion {motion}. Add a support")))
+}
+
+/// The sum of the outer products of all that resists the modes.
+struct Restraints<'a> {
+    domain: &'a Domain,
+    elements: &'a Elements,
+    gram: DMatrix<f64>,
+    span: f64,
+    /// The first point examined.
+    pivot: Option<[f64; 4]>,
+}
+
+impl<'a> Restraints<'a> {
+    fn free_motion(
+        domain: &'a Domain,
+        elements: &'a Elements,
+        level: Option<f64>,
+        piece: &Piece,
+    ) -> Result<Option<String>> {
+        let (form, count) = (domain.form, domain.form.modes.len());
+        let rows_on = |face: Face| {
+            let exists = |row: usize| {
+                domain.metrics[face.0].sides[face.1] != 0.0
+                    || form
+                        .essentials
+                        .iter()
+                        .all(|e| !e.rows().contains(&row) || form.fields[e.field].continuity != Continuity::Facet)
+            };
+            domain
+                .problem
+                .conditions
+                .iter()
+                .filter(|c| domain.is_in(face, c.boundary) && exists(c.row))
+                .map(|c| c.row)
+                .collect::<Vec<usize>>()
+        };
+        let supported: Vec<(Face, Vec<usize>)> =
+            piece.faces.iter().map(|&face| (face, rows_on(face))).filter(|(_, rows)| !rows.is_empty()).collect();
+        let cells: Vec<usize> =
+            if supported.is_empty() { piece.cells.clone() } else { supported.iter().map(|(face, _)| face.0).collect() };
+        let reach = |&cell: &usize| {
+            (position(domain.metrics[cell].origin) - position(domain.metrics[cells[0]].origin)).norm()
+                + domain.metrics[cell].size
+        };
+        let mut restraints = Restraints {
+            domain,
+            elements,
+            gram: DMatrix::zeros(count, count),
+            span: cells.iter().map(reach).fold(0.0, f64::max),
+            pivot: None,
+        };
+
+        let resistance =
+            |region: Region| Some(&form.integrals[region as usize].resistance).filter(|program| program.outputs > 0);
+        let by_supports = supported.iter().map(|(face, rows)| (face.0, Some(face.1), &form.restraint, Some(&rows[..])));
+        let by_springs = resistance(Region::Boundary)
+            .into_iter()
+            .flat_map(|program| piece.faces.iter().map(move |face| (face.0, Some(face.1), program, None)));
+        let by_cells = resistance(Region::Cell)
+            .into_iter()
+            .flat_map(|program| piece.cells.iter().map(move |&cell| (cell, None, program, None)));
+        for (step, (cell, face, program, rows)) in by_supports.chain(by_springs).chain(by_cells).enumerate() {
+            restraints.add(cell, face, level, program, rows)?;
+            if (step + 1).is_power_of_two() && restraints.free_modes(FIRM).is_empty() {
+                return Ok(None);
+            }
+        }
+        let free = restraints.free_modes(FREE);
+        Ok((!free.is_empty()).then(|| restraints.describe(&free, cells[0])))
+    }
+
+    fn add(
+        &mut self,
+        index: usize,
+        face: Option<usize>,
+        level: Option<f64>,
+        program: &Program,
+        rows: Option<&[usize]>,
+    ) -> Result<()> {
+        let (mesh, values, count) = (self.domain.mesh(), self.domain.values(0), self.gram.nrows());
+        let shape = mesh.cells[index].shape;
+        let points = match (level, face) {
+            (Some(level), Some(face)) => Points::List(crossings(self.domain, (index, face), level)),
+            (Some(level), None) => contour(mesh, index, level).rule.points,
+            (None, _) => Rule::new(shape, 1, face).points,
+        };
+        if points.count() == 0 {
+            return Ok(());
+        }
+        let [x, y, z, _] = *self.pivot.get_or_insert_with(|| mesh.map(index, &[points.get(0)], VALUE)[0]);
+        let (element, cell) =
+            (self.elements.of(shape), bulktrace_kernels::Cell { pivot: [x, y, z, self.span], ..values.cell(index) });
+        let columns = Sampler::new(element, &element.site(Rule::unweighted(points), face), &cell).run(program, &[])?;
+        let all: Vec<usize> = (0..program.outputs / count).collect();
+        for (point, row) in
+            (0..columns.points()).flat_map(|point| rows.unwrap_or(&all).iter().map(move |row| (point, row)))
+        {
+            if let Some(unit) = DVector::from_fn(count, |mode, _| columns.get(row * count + mode, point))
+                .try_normalize(1e-9 * self.span.recip().min(1.0))
+            {
+                self.gram.ger(1.0, &unit, &unit, 1.0);
+            }
+        }
+        Ok(())
+    }
+
+    fn free_modes(&self, threshold: f64) -> Vec<DVector<f64>> {
+        let eigen = self.gram.clone().symmetric_eigen();
+        let is_free = |&mode: &usize| eigen.eigenvalues[mode] <= threshold * eigen.eigenvalues.max();
+        (0..self.gram.nrows()).filter(is_free).map(|mode| eigen.eigenvectors.column(mode).into()).collect()
+    }
+
+    fn describe(&self, free: &[DVector<f64>], cell: usize) -> String {
+        let names = self.domain.form.modes;
+        let projector: DMatrix<f64> = free.iter().map(|mode| mode * mode.transpose()).sum();
+        let mut words: Vec<String> = (0..names.len())
+            .filter(|&mode| projector[(mode, mode)] > 0.999)
+            .map(|mode| format!("\"{}\"", names[mode]))
+            .collect();
+        if words.is_empty() {
+            let mixture = projector.column(projector.diagonal().imax()).normalize();
+            let terms = names
+                .iter()
+                .zip(&mixture)
+                .filter(|(_, share)| share.abs() > 0.01)
+                .map(|(name, share)| format!("{share:+.2} {name}"));
+            words.push(format!("\"{}\"", terms.collect::<Vec<_>>().join(" ")));
+        }
+        format!(
+            "{} through {}",
+            words.join(" or "),
+            self.domain.place(&self.pivot.unwrap_or(self.domain.metrics[cell].origin))
+        )
+    }
+}
+
+/// Points of a face on a level: where it crosses the face's edges and middle lines.
+fn crossings(domain: &Domain, (cell, face): Face, level: f64) -> Vec<Point> {
+    let (mesh, shape) = (domain.mesh(), domain.mesh().cells[cell].shape);
+    let lines: &[[f64; 4]] = match (mesh.dimension, shape.is_simplex()) {
+        (2, _) => &[[0.0, 0.0, 1.0, 0.0]],
+        (_, true) => &[
+            [0.0, 0.0, 1.0, 0.0],
+            [0.0, 0.0, 0.0, 1.0],
+            [1.0, 0.0, 0.0, 1.0],
+            [0.0, 0.0, 0.5, 0.5],
+            [1.0, 0.0, 0.0, 0.5],
+        ],
+        (_, false) => &[
+            [0.0, 0.0, 1.0, 0.0],
+            [0.0, 0.5, 1.0, 0.5],
+            [0.0, 1.0, 1.0, 1.0],
+            [0.0, 0.0, 0.0, 1.0],
+            [0.5, 0.0, 0.5, 1.0],
+            [1.0, 0.0, 1.0, 1.0],
+        ],
+    };
+    let (line, mut found) = (Line::new(Spacing::Lobatto.nodes(mesh.order)), Vec::new());
+    for &[u0, v0, u1, v1] in lines {
+        let point = |t: f64| shape.face_point(face, [u0 + t * (u1 - u0), v0 + t * (v1 - v0)]);
+        let excess: Vec<f64> = mesh
+            .map(cell, &line.nodes().iter().map(|&t| point(t)).collect::<Vec<_>>(), VALUE)
+            .iter()
+            .map(|node| node[3] - level)
+            .collect();
+        for step in (0..mesh.order).filter(|&step| (excess[step] < 0.0) != (excess[step + 1] < 0.0)) {
+            let [mut before, mut after] = [line.nodes()[step], line.nodes()[step + 1]];
+            for _ in 0..32 {
+                let middle = (before + after) / 2.0;
+                let value: f64 =
+                    line.values(middle, 0).iter().zip(&excess).map(|(weight, excess)| weight * excess).sum();
+                *(if (value < 0.0) == (excess[step] < 0.0) { &mut before } else { &mut after }) = middle;
+            }
+            found.push(point(before));
+        }
+    }
+    found
+}

@@ -1,0 +1,77 @@
+//! Refuses a solve that would not fit, first from the size of the mesh and then from the symbolic factorisation.
+
+use crate::system::pattern::Pattern;
+use crate::{Error, Result};
+use bulktrace_codegen::layout::{Across, Layout};
+use bulktrace_kernels::Kernel;
+
+/// Unknowns are numbered with 32 bits, and orderings count with 31.
+const MAX_UNKNOWNS: f64 = 2e9;
+const GIB: f64 = (1u64 << 30) as f64;
+
+/// The bytes that this process can still get. `BULKTRACE_MEMORY_GIB` overrides what Linux reports; elsewhere, and
+/// without it, 1 TiB is assumed.
+fn available() -> f64 {
+    if let Some(given) = std::env::var("BULKTRACE_MEMORY_GIB").ok().and_then(|text| text.parse::<f64>().ok()) {
+        return given * GIB;
+    }
+    let read = |path: &str, label: &str| {
+        let text = std::fs::read_to_string(path).ok()?;
+        text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse::<f64>().ok()
+    };
+    let limits = [
+        read("/proc/meminfo", "MemAvailable:").map(|kib| kib * 1024.0),
+        read("/sys/fs/cgroup/memory.max", ""),
+        read("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""),
+        read("/proc/self/limits", "Max address space"),
+    ];
+    limits.into_iter().flatten().reduce(f64::min).unwrap_or(1024.0 * GIB)
+}
+
+fn check(bytes: f64, qualifier: &str) -> Result<()> {
+    // Small solves need not ask the system.
+    if bytes < 16e6 || bytes <= available() {
+        return Ok(());
+    }
+    Err(Error::at(
+        "mesh",
+        format!(
+            "this solve needs {qualifier} {:.2} GiB of memory, and {:.2} GiB are available; use fewer cells or layers, or a lower order",
+            bytes / GIB,
+            available() / GIB
+        ),
+    ))
+}
+
+/// Estimates from counts alone, and errs low. Of the `cells`, one system takes `at_once`, and they lie in `layers`
+/// layers, which is 0 for a single level. `share` is the part of a system that this process holds.
+pub fn check_size(kernel: &Kernel, cells: f64, at_once: f64, layers: f64, share: f64) -> Result<()> {
+    let (form, order) = (kernel.form.description(), kernel.order as f64);
+    let across = if layers == 0.0 { Across::Level(0.5, 1.0) } else { Across::Full };
+    let layout = Layout::new(form.fields, kernel.shape, kernel.order, true, across);
+    let kept = (layout.unknowns - layout.broken) as f64;
+    let nodes = layout.geometry.nodes().len() as f64;
+    if cells * kept.max(nodes) > MAX_UNKNOWNS {
+        return Err(Error::at(
+            "mesh",
+            format!(
+                "{cells:.3e} cells of order {order} are past the limit of {MAX_UNKNOWNS:.0e} unknowns, and would not fit in memory"
+            ),
+        ));
+    }
+    let mesh = cells * (1000.0 + 30.0 * nodes + 16.0 * kept);
+    let matrix = at_once * kept * kept / 2.0 * 0.35;
+    // Nested dissection of a slab, or of a cube if it is as thick as it is wide.
+    let boxes = at_once / if kernel.shape.is_simplex() { [2.0, 6.0][form.dimension - 2] } else { 1.0 };
+    let components = (form.field_slots() - form.broken_slots()) as f64 - 0.5;
+    let thickness = if form.dimension == 3 { layers.min(boxes.cbrt()) } else { 0.0 };
+    let (columns, separator) = (boxes / thickness.max(1.0), components * order * (order * thickness + 1.0));
+    let is_slender = form.dimension == 2 && layers * layers < boxes / 4.0;
+    let factor =
+        if is_slender { matrix } else { matrix.max(2.0 * columns * separator * separator * columns.log2().max(1.0)) };
+    check(mesh + share * (12.0 * matrix + 8.0 * factor), "at least")
+}
+
+pub(crate) fn check_factor(pattern: &Pattern, share: f64) -> Result<()> {
+    check(16.0 * pattern.value_count() as f64 + 9.0 * share * pattern.factor_entries, "about")
+}

@@ -1,0 +1,34 @@
+//! Refuses what is ill-posed, and warns of what is doubtful, before anything is assembled.
+
+mod boundaries;
+mod family;
+mod mechanism;
+pub(crate) mod memory;
+
+use crate::problem::Domain;
+use crate::{Result, Settings};
+use bulktrace_codegen::description::Order;
+use bulktrace_codegen::layout::Across;
+
+/// The warnings.
+pub(crate) fn run(domain: &Domain, settings: &Settings) -> Result<Vec<String>> {
+    (0..domain.problem.loadings.len()).try_for_each(|loading| domain.values(loading).check())?;
+    boundaries::check(domain)?;
+    let slices = family::slices(domain);
+    mechanism::check(domain, &domain.elements(settings, Across::Full), &slices)?;
+    Ok(family::doubts(domain, &slices).into_iter().chain(locking(domain)).collect())
+}
+
+/// Low orders cannot bend a curved member without stretching it. That matters to forms whose main field is a vector.
+fn locking(domain: &Domain) -> Option<String> {
+    let (mesh, form) = (domain.mesh(), domain.form);
+    let is_vector = form.outputs[0].shape == [form.dimension];
+    let has_facet_unknowns = form.fields.iter().any(|field| matches!(field.order, Order::OnSimplices(_)));
+    if is_vector && mesh.order == 1 {
+        let tetrahedra = has_facet_unknowns && mesh.shapes().any(|shape| shape == bulktrace_elements::Shape::Tet);
+        let worse = if tetrahedra { ", and on tetrahedra it barely converges" } else { "" };
+        return Some(format!("order 1 is far too stiff for thin members (locking){worse}; use `mesh.order = 4`"));
+    }
+    let curved = domain.metrics.iter().any(|metrics| metrics.turn > 0.01);
+    (is_vector && mesh.order <= 2 && curved).then(|| "order 2 is too stiff for thin curved members (membrane locking); use `mesh.order = 4`, or check with `converge`".into())
+}

@@ -1,0 +1,38 @@
+//! The solver of bulktrace. It sees a form only through its description, and never names a beam or a shell.
+//!
+//! | Stage | Module | From | To |
+//! |---|---|---|---|
+//! | mesh | `mesh` | bounds or a Gmsh file | curved cells with nodal levels |
+//! | check | `checks` | a problem | a refusal, or warnings |
+//! | divide | `solve` | the mesh | the bulk, or one part for each Gauss level |
+//! | number | `system::unknowns`, `system::constraints` | cells and supports | unknowns and their free directions |
+//! | order | `system::ordering`, `system::pattern` | the graph of mesh entities | equations and a sparsity pattern |
+//! | assemble | `system::assemble` | cell matrices | the condensed system |
+//! | factorise | `linear` | that system | a factor |
+//! | iterate | `system` | loads and residuals | all fields, and reactions |
+//! | sample | `results` | a solution | probes, members, energy, errors |
+//!
+//! This crate is a part of `bulktrace` and has no stable interface of its own.
+
+mod checks;
+mod context;
+mod error;
+mod expression;
+mod linear;
+mod mesh;
+mod problem;
+mod results;
+mod solve;
+mod system;
+
+pub use checks::memory::check_size;
+pub use context::{Alone, Context, Export, Progress, Ranks};
+pub use error::{Error, Result, number_text};
+pub use expression::{Definitions, Function};
+#[cfg(feature = "mumps")]
+pub use linear::mumps::{Mpi, Mumps};
+pub use linear::{Cholesky, Factor, LinearSolver, Matrix};
+pub use mesh::{Atlas, Boundary, Geometry, Import, Mesh, MeshFile, Resolution};
+pub use problem::{Condition, Loading, Problem};
+pub use results::{Exact, Member, Sampled, Solution, magnitude};
+pub use solve::{Method, Outcome, Seconds, Settings, solve};

@@ -1,0 +1,54 @@
+//! Sparse direct solvers, behind one trait.
+
+mod cholesky;
+#[cfg(feature = "mumps")]
+pub(crate) mod mumps;
+
+pub use cholesky::Cholesky;
+
+use crate::system::pattern::Pattern;
+use crate::{Error, Result};
+use std::sync::Arc;
+
+/// The lower triangle of a symmetric positive definite matrix, already in a fill-reducing order. With several ranks
+/// each holds the contributions of its own cells, and the matrix is their sum.
+pub struct Matrix {
+    pub(crate) pattern: Arc<Pattern>,
+    pub(crate) values: Vec<f64>,
+}
+
+impl Matrix {
+    pub fn size(&self) -> usize {
+        self.pattern.equations
+    }
+
+    pub fn entry_count(&self) -> usize {
+        self.values.len()
+    }
+
+    /// Row, column and value, counted from 0, column by column.
+    pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
+        let places = self.pattern.columns().flat_map(|(column, runs)| runs.flatten().map(move |row| (row, column)));
+        places.zip(&self.values).map(|((row, column), &value)| (row, column, value))
+    }
+}
+
+pub trait LinearSolver: Sync {
+    fn factorise(&self, matrix: Matrix) -> Result<Box<dyn Factor + '_>>;
+
+    /// About what share of the factor this process keeps in memory.
+    fn resident_share(&self) -> f64 {
+        1.0
+    }
+}
+
+pub trait Factor {
+    /// Replaces a right-hand side by the solution. Every rank has all of both.
+    fn solve(&mut self, vector: &mut [f64]) -> Result<()>;
+}
+
+fn not_positive() -> Error {
+    Error::ill_posed(
+        "the stiffness matrix is not positive definite: some part is a mechanism, or the stiffnesses span more than double precision holds",
+    )
+}

@@ -1,0 +1,72 @@
+//! What MUMPS's status codes mean, by section 8 of its user's guide, version 5.5.1.
+
+use crate::linear::not_positive;
+use crate::{Error, Result};
+
+/// `INFOG(1)`, `INFOG(2)` and `INFOG(12)`, which are the same on every rank.
+pub(super) type Status = [i32; 3];
+
+/// The extra workspace to try in turn, in per cent of MUMPS's estimate.
+const SPARE: [i32; 5] = [20, 60, 150, 400, 1000];
+
+fn wants_workspace(code: i32) -> bool {
+    matches!(code, -8 | -9 | -11 | -12 | -14 | -15 | -17 | -20)
+}
+
+/// Runs a step again with more workspace for as long as it asks for that.
+pub(super) fn with_enough_workspace(mut step: impl FnMut(i32) -> Status) -> Result<()> {
+    let mut status = [0; 3];
+    for spare in SPARE {
+        status = step(spare);
+        if !wants_workspace(status[0]) {
+            break;
+        }
+    }
+    check(status)
+}
+
+pub(super) fn check([code, detail, negative_pivots]: Status) -> Result<()> {
+    let said = |meaning: &str| format!("MUMPS stopped with INFOG(1) = {code}, INFOG(2) = {detail}: {meaning}");
+    Err(match code {
+        0.. if negative_pivots == 0 => return Ok(()),
+        0.. | -6 | -10 | -40 => not_positive(),
+        -5 | -7 | -13 | -19 => {
+            Error::ill_posed(said("a rank ran out of memory; use more machines, or `solver.out_of_core = true`"))
+        }
+        -2 | -16 | -18 | -51 => Error::ill_posed(said("the system is past the limit of its 32-bit integers")),
+        -90 => Error::at(
+            "solver.scratch",
+            said("it could not write or read the factor on disk; check the folder and its free space on every machine"),
+        ),
+        -1 => Error::Failure(said("the rank given by INFOG(2) failed")),
+        _ if wants_workspace(code) => {
+            Error::Failure(said("a workspace is still too small at eleven times its estimate"))
+        }
+        _ => Error::Failure(said("see the error diagnostics in its user's guide")),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn workspace_grows_until_it_is_enough_or_hopeless() {
+        let mut tried = Vec::new();
+        let outcome = with_enough_workspace(|spare| {
+            tried.push(spare);
+            [if spare < 100 { -9 } else { 0 }, 0, 0]
+        });
+        assert!(outcome.is_ok() && tried == [20, 60, 150]);
+        assert!(with_enough_workspace(|_| [-20, 7, 0]).unwrap_err().to_string().contains("too small"));
+    }
+
+    #[test]
+    fn codes_are_put_into_words() {
+        for (status, word) in
+            [([-13, 5, 0], "memory"), ([0, 0, 2], "positive"), ([-90, 0, 0], "disk"), ([-51, 0, 0], "32-bit")]
+        {
+            assert!(check(status).unwrap_err().to_string().contains(word));
+        }
+    }
+}

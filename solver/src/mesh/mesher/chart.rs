@@ -1,0 +1,59 @@
+//! Polar coordinates on a shell: the angle about the normal at a centre, and the length along the normal section.
+//! Sections in different planes never cross, so this flattens graphs and deep caps alike.
+
+use super::Vector;
+use super::curve::Goal;
+use super::outline::Loop;
+use super::surface::Surface;
+
+/// Two unit vectors at right angles to `normal` and to each other.
+pub(super) fn tangents(normal: Vector) -> [Vector; 2] {
+    let first = normal.cross(&Vector::ith(normal.iamin(), 1.0)).normalize();
+    [first, normal.cross(&first)]
+}
+
+/// Flat points are vectors in the tangent plane of the centre.
+pub(super) struct Chart<'a> {
+    surface: &'a Surface<'a>,
+    pub centre: Vector,
+    normal: Vector,
+}
+
+impl<'a> Chart<'a> {
+    fn at(surface: &'a Surface<'a>, centre: Vector) -> Self {
+        Chart { surface, centre, normal: surface.normal(centre) }
+    }
+
+    /// The chart about the middle of a loop, found in `steps` steps from a guess.
+    pub fn centred(surface: &'a Surface<'a>, guess: Vector, sides: &Loop, steps: usize) -> Option<Self> {
+        let count = (8 / sides.len()).max(2);
+        let rim: Vec<Vector> =
+            sides.iter().flat_map(|side| (0..count).map(move |k| side.1.at((k as f64 + 0.5) / count as f64))).collect();
+        (0..steps).try_fold(Chart::at(surface, guess), |chart, _| {
+            // From far off centre some of the rim may be out of sight.
+            let seen: Vec<Vector> = rim.iter().filter_map(|&point| chart.flatten(point)).collect();
+            Some(Chart::at(surface, chart.lift(seen.iter().sum::<Vector>() / seen.len().max(1) as f64)?))
+        })
+    }
+
+    pub fn flatten(&self, point: Vector) -> Option<Vector> {
+        let offset = point - self.centre;
+        let direction = (offset - self.normal * self.normal.dot(&offset)).try_normalize(0.0)?;
+        let section =
+            self.surface.follow(self.centre, Surface::section(self.centre, self.normal, direction), Goal::Point(point));
+        Some(direction * section.ok()?.length())
+    }
+
+    pub fn lift(&self, flat: Vector) -> Option<Vector> {
+        if flat.norm() < 1e-6 * self.surface.scale {
+            return self.surface.settle(self.centre + flat, &[]);
+        }
+        let section = self
+            .surface
+            .follow(self.centre, Surface::section(self.centre, self.normal, flat), Goal::Length(flat.norm()))
+            .ok()?;
+        // The section ends within a thousandth of the length; the rest is as good as straight.
+        let (end, before) = (section.at(1.0), section.at(0.999));
+        Some(end + (end - before).normalize() * (flat.norm() - section.length()))
+    }
+}

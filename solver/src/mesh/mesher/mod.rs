@@ -1,0 +1,42 @@
+//! Meshes the domain between two levels and inside some bounds, from those expressions alone.
+//!
+//! 1. `outline` follows the edge of the member through the given point, and carries it to other levels.
+//! 2. `blocks` splits a member into four-sided blocks and samples each.
+//! 3. `atlas` fits a smooth map to the samples of several levels.
+//! 4. `grid` lays cells over that map, and `placement` moves every node on to the true geometry.
+
+mod atlas;
+mod blocks;
+mod chart;
+mod curve;
+mod grid;
+mod outline;
+mod placement;
+mod surface;
+
+pub use atlas::Atlas;
+pub(crate) use surface::Surface;
+
+use crate::Function;
+use bulktrace_elements::Shape;
+
+type Vector = nalgebra::Vector3<f64>;
+
+/// A domain: where the level-set function lies between `levels` and every bound is positive.
+#[derive(Clone)]
+pub struct Geometry {
+    pub dimension: usize,
+    pub level_set: Function,
+    pub levels: [f64; 2],
+    pub inside: [f64; 3],
+    pub bounds: Vec<(String, Function)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Resolution {
+    pub shape: Shape,
+    pub order: usize,
+    pub cells: usize,
+    pub layers: usize,
+    pub skew: f64,
+}

@@ -1,0 +1,216 @@
+//! A problem to solve, and the cells and coefficients that kernels see of it.
+
+use crate::mesh::{Face, Mesh, Metrics};
+use crate::{Error, Function, Result, number_text};
+use bulktrace_codegen::description::{Description, Role};
+use bulktrace_codegen::layout::Across;
+use bulktrace_codegen::{CoefficientDerivative, Manufactured};
+use bulktrace_elements::Shape;
+use bulktrace_kernels::{Cell, Coefficients, Element, Fault, Kernel, point_text};
+use rustc_hash::FxHashMap;
+
+/// The coefficients of one load case.
+#[derive(Clone)]
+pub struct Loading {
+    /// A function for each slot. A manufactured solution follows those of the form.
+    pub slots: Vec<Function>,
+    /// A boundary, a slot, and its value there. Where boundaries overlap, the values add.
+    pub on_boundaries: Vec<(usize, usize, Function)>,
+}
+
+/// One row of an essential quantity, prescribed on a boundary.
+#[derive(Clone)]
+pub struct Condition {
+    pub boundary: usize,
+    pub row: usize,
+    pub value: Function,
+}
+
+pub struct Problem {
+    /// One for each shape in the mesh.
+    pub kernels: Vec<&'static Kernel>,
+    pub mesh: Mesh,
+    /// At least one. They differ only in loads.
+    pub loadings: Vec<Loading>,
+    pub conditions: Vec<Condition>,
+    /// If given, it replaces the loads and the values of the conditions.
+    pub manufactured: Option<Manufactured>,
+}
+
+/// A problem whose mesh has been measured.
+pub(crate) struct Domain {
+    pub problem: Problem,
+    pub form: &'static Description,
+    pub metrics: Vec<Metrics>,
+    /// The boundaries of each face that is outer or in one.
+    pub memberships: FxHashMap<Face, Vec<usize>>,
+}
+
+/// An element for each shape in the mesh.
+pub(crate) struct Elements(Vec<Element>);
+
+impl Elements {
+    pub fn of(&self, shape: Shape) -> &Element {
+        &self.0[usize::from(self.0[0].layout.shape != shape)]
+    }
+}
+
+impl Domain {
+    pub fn new(problem: Problem) -> Result<Self> {
+        let (mesh, form) = (&problem.mesh, problem.kernels[0].form.description());
+        let mut memberships: FxHashMap<Face, Vec<usize>> = mesh.outer_faces().map(|face| (face, Vec::new())).collect();
+        for (index, boundary) in mesh.boundaries.iter().enumerate() {
+            boundary.faces.iter().for_each(|&face| memberships.entry(face).or_default().push(index));
+        }
+        Ok(Domain { metrics: mesh.metrics()?, problem, form, memberships })
+    }
+
+    pub fn mesh(&self) -> &Mesh {
+        &self.problem.mesh
+    }
+
+    pub fn elements(&self, settings: &crate::Settings, across: Across) -> Elements {
+        // A triangle and a quadrilateral must agree on the order of their edge.
+        let reduced = settings.reduced_order && self.problem.kernels.len() == 1;
+        Elements(
+            self.problem
+                .kernels
+                .iter()
+                .map(|kernel| Element::new(kernel, reduced, across, settings.instructions))
+                .collect(),
+        )
+    }
+
+    /// Whether supports and loads act on a face. One that lies in a level set is no edge of any member.
+    pub fn acts_on(&self, (cell, face): Face) -> bool {
+        self.form.couples_levels || self.metrics[cell].sides[face] != 0.0
+    }
+
+    /// Whether a face is in a boundary.
+    pub fn is_in(&self, face: Face, boundary: usize) -> bool {
+        self.memberships.get(&face).is_some_and(|boundaries| boundaries.contains(&boundary))
+    }
+
+    pub fn values(&self, loading: usize) -> Values<'_> {
+        Values { domain: self, loading: &self.problem.loadings[loading] }
+    }
+
+    pub fn place(&self, point: &[f64]) -> String {
+        point_text(&point[..self.form.dimension])
+    }
+
+    /// The values of a function, which must be finite.
+    pub fn finite(
+        &self,
+        function: &Function,
+        derivative: CoefficientDerivative,
+        points: &[[f64; 4]],
+    ) -> std::result::Result<Vec<f64>, Fault> {
+        let values = function.values(derivative, points);
+        let Some(point) = values.iter().position(|value| !value.is_finite()) else { return Ok(values) };
+        let what = if derivative == [0; 4] { "the value" } else { "a derivative" };
+        Err(Fault {
+            key: Some(function.key().into()),
+            message: format!("{what} is not finite at {}", self.place(&points[point])),
+        })
+    }
+}
+
+/// The coefficients of one load case.
+pub(crate) struct Values<'a> {
+    domain: &'a Domain,
+    loading: &'a Loading,
+}
+
+impl Values<'_> {
+    pub fn cell(&self, index: usize) -> Cell<'_> {
+        let &Metrics { origin, axis, size, sides, .. } = &self.domain.metrics[index];
+        let nodes =
+            self.domain.mesh().cell_nodes(index).map(|node| std::array::from_fn(|k| node[k] - origin[k])).collect();
+        let on_boundary = std::array::from_fn(|face| {
+            self.domain.acts_on((index, face)) && self.domain.memberships.contains_key(&(index, face))
+        });
+        Cell { index, nodes, origin, axis, size, sides, on_boundary, pivot: [0.0, 0.0, 0.0, 1.0], coefficients: self }
+    }
+
+    /// The functions whose sum a slot is.
+    fn terms(&self, slot: usize, face: Option<Face>) -> impl Iterator<Item = &Function> + Clone {
+        let applies = move |given: &&(usize, usize, Function)| {
+            given.1 == slot && face.is_some_and(|face| self.domain.is_in(face, given.0))
+        };
+        let given = self.loading.on_boundaries.iter().filter(applies).map(|given| &given.2);
+        given.clone().chain(given.count().eq(&0).then(|| &self.loading.slots[slot]))
+    }
+
+    fn checked(&self, function: &Function, slot: usize, points: &[[f64; 4]]) -> std::result::Result<Vec<f64>, Fault> {
+        let values = self.domain.finite(function, [0; 4], points)?;
+        let owner = self.domain.form.coefficients.iter().find(|coefficient| coefficient.slots().contains(&slot));
+        for &(comparison, limit) in owner.map_or(&[][..], |owner| owner.limits) {
+            if let Some(point) = values.iter().position(|&value| !comparison.holds(value, limit)) {
+                let place = if function.constant().is_some() {
+                    String::new()
+                } else {
+                    format!(" at {}", self.domain.place(&points[point]))
+                };
+                let message =
+                    format!("must be {} {limit}, but is {}{place}", comparison.symbol(), number_text(values[point]));
+                return Err(Fault { key: Some(function.key().into()), message });
+            }
+        }
+        Ok(values)
+    }
+
+    /// Checks every coefficient at the nodes. The kernels check them again at their own points.
+    pub fn check(&self) -> Result<()> {
+        let mesh = self.domain.mesh();
+        let inside = self
+            .domain
+            .form
+            .coefficients
+            .iter()
+            .filter(|coefficient| coefficient.role != Role::Boundary)
+            .flat_map(|c| c.slots());
+        for (slot, function) in inside.map(|slot| (slot, &self.loading.slots[slot])) {
+            self.checked(
+                function,
+                slot,
+                &mesh.nodes[..if function.constant().is_some() { 1 } else { mesh.nodes.len() }],
+            )?;
+        }
+        for (boundary, slot, function) in &self.loading.on_boundaries {
+            let nodes = mesh.boundaries[*boundary].faces.iter().flat_map(|&face| mesh.face_nodes(face));
+            self.checked(function, *slot, &nodes.map(|node| mesh.nodes[node]).collect::<Vec<_>>())?;
+        }
+        let mut all = self
+            .loading
+            .slots
+            .iter()
+            .chain(self.loading.on_boundaries.iter().map(|given| &given.2))
+            .chain(self.domain.problem.conditions.iter().map(|c| &c.value));
+        all.find(|function| mesh.dimension == 2 && function.uses(2))
+            .map_or(Ok(()), |function| Err(Error::at(function.key(), "uses `z`, but the problem is plane")))
+    }
+}
+
+impl Coefficients for Values<'_> {
+    fn constant(&self, slot: usize, face: Option<Face>) -> Option<f64> {
+        self.terms(slot, face).map(Function::constant).sum()
+    }
+
+    fn sample(
+        &self,
+        slot: usize,
+        derivative: CoefficientDerivative,
+        face: Option<Face>,
+        points: &[[f64; 4]],
+    ) -> std::result::Result<Vec<f64>, Fault> {
+        self.terms(slot, face).try_fold(vec![0.0; points.len()], |sum, function| {
+            let values = if derivative == [0; 4] {
+                self.checked(function, slot, points)
+            } else {
+                self.domain.finite(function, derivative, points)
+            };
+            Ok(sum.iter().zip(values?).map(|(a, b)| a + b).collect())
+        })
+    }
+}

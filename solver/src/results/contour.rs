@@ -1,0 +1,161 @@
+//! Cuts one level set out of one cell, in reference coordinates.
+
+use crate::mesh::Mesh;
+use bulktrace_elements::{Line, Point, Points, Rule, Shape, Spacing, VALUE, gauss, raised};
+use nalgebra::Vector3;
+use rustc_hash::FxHashMap;
+
+type Vector = Vector3<f64>;
+
+pub(crate) struct Contour {
+    /// With these weights, a density over the domain integrates to its amount per unit of level.
+    pub rule: Rule,
+    pub vertices: Points,
+    /// Segments or triangles.
+    pub facets: Vec<Vec<usize>>,
+}
+
+pub(crate) fn contour(mesh: &Mesh, cell: usize, level: f64) -> Contour {
+    let [low, high] = crate::mesh::range_of(mesh.cell_nodes(cell).map(|node| node[3]));
+    match mesh.planes(cell, 1e-10 * (high - low)).filter(|planes| planes.is_sorted() && (low..high).contains(&level)) {
+        Some(planes) => plane(mesh, cell, &planes, level),
+        None => marched(mesh, cell, level),
+    }
+}
+
+/// In a cell that follows the levels, the cut is a plane.
+fn plane(mesh: &Mesh, cell: usize, planes: &[f64], level: f64) -> Contour {
+    let (shape, line) = (mesh.cells[cell].shape, Line::new(Spacing::Lobatto.nodes(mesh.order)));
+    let at = |height: f64, derivative: usize| {
+        line.values(height, derivative).iter().zip(planes).map(|(a, b)| a * (b - level)).sum::<f64>()
+    };
+    let height = (0..8).fold((level - planes[0]) / (planes[mesh.order] - planes[0]), |height, _| {
+        height - at(height, 0) / at(height, 1)
+    });
+    let steps = 2 * mesh.order.max(2);
+    let axis = |axis: usize| {
+        if axis + 1 < mesh.dimension {
+            Spacing::Even.nodes(steps)
+        } else {
+            vec![if axis < mesh.dimension { height } else { 0.0 }]
+        }
+    };
+    let facets = match mesh.dimension {
+        2 => (0..steps).map(|step| vec![step, step + 1]).collect(),
+        _ => (0..steps * steps)
+            .map(|k| k + k / steps)
+            .flat_map(|a| [vec![a, a + 1, a + steps + 2], vec![a, a + steps + 2, a + steps + 1]])
+            .collect(),
+    };
+    Contour {
+        rule: Rule::tensor(shape, mesh.order, (vec![height], vec![1.0 / at(height, 1)]), None),
+        vertices: Points::Grid([0, 1, 2].map(axis)),
+        facets,
+    }
+}
+
+/// Kuhn's triangulation of a lattice on the cell: its points, and the simplices between them.
+fn subdivision(shape: Shape, steps: usize) -> (Vec<Point>, Vec<Vec<usize>>) {
+    let dimension = shape.dimension();
+    let (mut points, mut numbers, mut simplices) = (Vec::new(), FxHashMap::default(), Vec::new());
+    let paths: &[&[usize]] = if dimension == 2 {
+        &[&[0, 1], &[1, 0]]
+    } else {
+        &[&[0, 1, 2], &[0, 2, 1], &[1, 0, 2], &[1, 2, 0], &[2, 0, 1], &[2, 1, 0]]
+    };
+    for (cube, path) in (0..steps.pow(dimension as u32)).flat_map(|cube| paths.iter().map(move |path| (cube, path))) {
+        let mut corners = vec![[cube % steps, cube / steps % steps, cube / steps / steps]];
+        path.iter().for_each(|&axis| {
+            corners.push(std::array::from_fn(|k| corners[corners.len() - 1][k] + usize::from(k == axis)))
+        });
+        // A simplex is the image of the part of the cube where the coordinates descend.
+        if shape.is_simplex() && corners.iter().any(|[i, j, k]| i < j || j < k) {
+            continue;
+        }
+        let number = |[i, j, k]: [usize; 3]| {
+            *numbers.entry([i, j, k]).or_insert_with(|| {
+                points.push(
+                    if shape.is_simplex() { [i - j, j - k, k] } else { [i, j, k] }
+                        .map(|count| count as f64 / steps as f64),
+                );
+                points.len() - 1
+            })
+        };
+        simplices.push(corners.into_iter().map(number).collect());
+    }
+    (points, simplices)
+}
+
+/// Marches over small simplices, then moves quadrature points from the flat facets on to the curved level set.
+fn marched(mesh: &Mesh, cell: usize, level: f64) -> Contour {
+    let excess =
+        |points: &[Point]| mesh.map(cell, points, VALUE).iter().map(|node| node[3] - level).collect::<Vec<f64>>();
+    let (lattice, simplices) =
+        subdivision(mesh.cells[cell].shape, if mesh.dimension == 2 { 3 * mesh.order } else { mesh.order.max(2) });
+    let values = excess(&lattice);
+    let (mut vertices, mut numbers, mut facets) = (Vec::<Point>::new(), FxHashMap::default(), Vec::<Vec<usize>>::new());
+    for simplex in simplices {
+        let (below, above): (Vec<usize>, Vec<usize>) = simplex.iter().partition(|&&corner| values[corner] < 0.0);
+        let mut cut = |(a, b): (usize, usize)| {
+            *numbers.entry((a, b)).or_insert_with(|| {
+                vertices.push(
+                    root([a, b].map(|end| (Vector::from(lattice[end]), values[end])), |point| {
+                        excess(&[point.into()])[0]
+                    })
+                    .into(),
+                );
+                vertices.len() - 1
+            })
+        };
+        let corners: Vec<usize> =
+            below.iter().flat_map(|&a| above.iter().map(move |&b| (a, b))).map(&mut cut).collect();
+        facets.extend(corners.windows(mesh.dimension).map(<[usize]>::to_vec));
+    }
+    let (on_facet, weights) = if mesh.dimension == 2 {
+        let (points, weights) = gauss(3);
+        (points.into_iter().map(|t| [t, 0.0, 0.0]).collect(), weights)
+    } else {
+        let rule = Rule::new(Shape::Tri, 2, None);
+        (rule.points.iter().collect::<Vec<Point>>(), rule.weights)
+    };
+    let mut rule = (Vec::new(), Vec::new());
+    for facet in &facets {
+        let origin = Vector::from(vertices[facet[0]]);
+        let [first, second] =
+            [1, 2].map(|k| facet.get(k).map_or(Vector::z(), |&vertex| Vector::from(vertices[vertex]) - origin));
+        // Along the normal of a sliver the level may hardly change, so the points move along the gradient.
+        let middle = origin + (first + second * f64::from(mesh.dimension == 3)) / mesh.dimension as f64;
+        let gradients = |points: &[Point]| {
+            let slopes: Vec<_> = (0..mesh.dimension).map(|axis| mesh.map(cell, points, raised(VALUE, axis))).collect();
+            (0..points.len())
+                .map(|point| Vector::from_fn(|axis, _| slopes.get(axis).map_or(0.0, |slope| slope[point][3])))
+                .collect::<Vec<Vector>>()
+        };
+        let gradient = gradients(&[middle.into()])[0];
+        let mut points: Vec<Point> =
+            on_facet.iter().map(|&[u, v, _]| (origin + first * u + second * v).into()).collect();
+        for _ in 0..2 {
+            points = points
+                .iter()
+                .zip(excess(&points))
+                .map(|(&point, excess)| (Vector::from(point) - gradient * (excess / gradient.norm_squared())).into())
+                .collect();
+        }
+        let shadow = first.cross(&second).dot(&gradient).abs();
+        rule.1.extend(
+            weights.iter().zip(gradients(&points)).map(|(weight, local)| weight * shadow / local.dot(&gradient).abs()),
+        );
+        rule.0.extend(points);
+    }
+    Contour { rule: Rule { points: Points::List(rule.0), weights: rule.1 }, vertices: Points::List(vertices), facets }
+}
+
+/// The zero between a point where the function is negative and one where it is not, by false position.
+fn root(mut ends: [(Vector, f64); 2], function: impl Fn(Vector) -> f64) -> Vector {
+    let between = |[a, b]: [(Vector, f64); 2]| a.0.lerp(&b.0, a.1 / (a.1 - b.1));
+    for _ in 0..3 {
+        let value = function(between(ends));
+        ends[usize::from(value >= 0.0)] = (between(ends), value);
+    }
+    between(ends)
+}

@@ -1,0 +1,176 @@
+//! A solved problem, and all that can be asked of it.
+
+mod contour;
+mod errors;
+mod members;
+mod probes;
+
+pub(crate) use contour::contour;
+pub use errors::Exact;
+pub use members::{Member, magnitude};
+
+use crate::problem::{Domain, Elements};
+use crate::system::Response;
+use crate::{Mesh, Ranks, Result};
+use bulktrace_codegen::description::{Description, Program};
+use bulktrace_elements::{Points, Rule, Shape};
+use bulktrace_kernels::{Columns, Sampler, Site};
+use rayon::prelude::*;
+
+/// Results at points.
+#[derive(Default)]
+pub struct Sampled {
+    /// `[point][x, y, z, level]`
+    pub positions: Vec<[f64; 4]>,
+    /// `[point][entry]`, as the outputs of the form count their entries.
+    pub entries: Vec<Vec<f64>>,
+}
+
+pub struct Solution {
+    domain: Domain,
+    elements: Elements,
+    /// Where each cell's unknowns start. Facet fields are not kept.
+    starts: Vec<usize>,
+    /// `[loading][unknown]`
+    values: Vec<Vec<f64>>,
+    /// `[loading][boundary][component]`
+    reactions: Vec<Vec<f64>>,
+}
+
+impl Solution {
+    pub(crate) fn new(elements: Elements, domain: Domain) -> Self {
+        let mut starts = vec![0];
+        for cell in &domain.mesh().cells {
+            let own = elements.of(cell.shape).layout.blocks.iter().filter(|block| block.face.is_none());
+            starts.push(starts[starts.len() - 1] + own.map(|block| block.unknowns.len()).sum::<usize>());
+        }
+        let (loadings, components) = (
+            domain.problem.loadings.len(),
+            domain.form.outputs[0].field.map_or(0, |main| domain.form.fields[main].components),
+        );
+        let reactions = vec![vec![0.0; domain.mesh().boundaries.len() * components]; loadings];
+        Solution { values: vec![vec![0.0; starts[starts.len() - 1]]; loadings], reactions, domain, elements, starts }
+    }
+
+    /// Stores a part. A level is one plane of the nodes of its cells; the bulk is their only plane.
+    pub(crate) fn take_in(&mut self, cells: &[usize], plane: usize, responses: &[Response], share_of_reactions: f64) {
+        for ((response, values), reactions) in responses.iter().zip(&mut self.values).zip(&mut self.reactions) {
+            reactions.iter_mut().zip(&response.reactions).for_each(|(sum, own)| *sum += share_of_reactions * own);
+            for (position, local) in &response.cells {
+                let layout = &self.elements.of(self.domain.mesh().cells[cells[*position]].shape).layout;
+                let planes =
+                    if let bulktrace_codegen::layout::Across::Gauss(order) = layout.across { order + 1 } else { 1 };
+                let mut source = &local[..];
+                for block in layout.blocks.iter().filter(|block| block.face.is_none()) {
+                    for component in values[self.starts[cells[*position]]..][block.unknowns.clone()]
+                        .chunks_mut(block.basis.nodes().len())
+                    {
+                        let count = component.len() / planes;
+                        component[plane * count..][..count].copy_from_slice(&source[..count]);
+                        source = &source[count..];
+                    }
+                }
+            }
+        }
+    }
+
+    pub(crate) fn join(&mut self, ranks: &dyn Ranks) {
+        self.values.iter_mut().chain(&mut self.reactions).for_each(|values| ranks.sum(values));
+    }
+
+    pub fn mesh(&self) -> &Mesh {
+        self.domain.mesh()
+    }
+
+    pub fn form(&self) -> &'static Description {
+        self.domain.form
+    }
+
+    /// Whether a cell's map reverses orientation.
+    pub fn is_left_handed(&self, cell: usize) -> bool {
+        self.domain.metrics[cell].jacobian.determinant() < 0.0
+    }
+
+    /// The force that each supported boundary exerts on all members together.
+    pub fn reactions(&self, loading: usize) -> Vec<(&str, &[f64])> {
+        let (boundaries, reactions) = (&self.mesh().boundaries, &self.reactions[loading]);
+        let all = boundaries
+            .iter()
+            .zip(reactions.chunks(reactions.len().checked_div(boundaries.len()).unwrap_or(1)))
+            .enumerate();
+        let supported = all
+            .filter(|(index, _)| self.domain.problem.conditions.iter().any(|condition| condition.boundary == *index));
+        supported.map(|(_, (boundary, force))| (boundary.name.as_str(), force)).collect()
+    }
+
+    /// Calls `each` with a sampler for one cell, and its unknowns.
+    fn with_cell<T>(
+        &self,
+        loading: usize,
+        index: usize,
+        site: &Site,
+        each: impl FnOnce(&mut Sampler, &[f64]) -> Result<T>,
+    ) -> Result<T> {
+        let values = self.domain.values(loading);
+        let (cell, element) = (values.cell(index), self.elements.of(self.mesh().cells[index].shape));
+        each(&mut Sampler::new(element, site, &cell), &self.values[loading][self.starts[index]..self.starts[index + 1]])
+    }
+
+    /// The results of `each` on every cell in turn, at points that depend only on the shape.
+    fn map_cells<T: Send>(
+        &self,
+        loading: usize,
+        rule: impl Fn(Shape) -> Rule,
+        each: impl Fn(&mut Sampler, &[f64]) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let sites: Vec<(Shape, Site)> =
+            self.mesh().shapes().map(|shape| (shape, self.elements.of(shape).site(rule(shape), None))).collect();
+        let cell = |index: usize| {
+            self.with_cell(loading, index, &sites[usize::from(sites[0].0 != self.mesh().cells[index].shape)].1, &each)
+        };
+        (0..self.mesh().cells.len()).into_par_iter().map(cell).collect::<Vec<Result<T>>>().into_iter().collect()
+    }
+
+    /// The sums over the domain of what `each` gives on a cell, with `extra` more quadrature points a direction.
+    fn integrate(
+        &self,
+        loading: usize,
+        extra: usize,
+        each: impl Fn(&mut Sampler, &[f64]) -> Result<Vec<f64>> + Sync,
+    ) -> Result<Vec<f64>> {
+        let cells = self.map_cells(loading, |shape| self.elements.of(shape).layout.rule(None, extra), each)?;
+        Ok(cells.into_iter().reduce(|sum, own| sum.iter().zip(own).map(|(a, b)| a + b).collect()).unwrap_or_default())
+    }
+
+    fn integrate_program(&self, loading: usize, extra: usize, program: &Program) -> Result<Vec<f64>> {
+        let sums = |columns: Columns| (0..columns.width()).map(|column| columns.sum(column)).collect();
+        self.integrate(loading, extra, |sampler, unknowns| Ok(sums(sampler.run(program, unknowns)?)))
+    }
+
+    /// The energy stored in all members together.
+    pub fn energy(&self, loading: usize) -> Result<f64> {
+        Ok(self.integrate_program(loading, 0, &self.form().stored)?[0])
+    }
+
+    fn sampled(&self, sampler: &mut Sampler, unknowns: &[f64]) -> Result<Sampled> {
+        let columns = sampler.run(&self.form().results, unknowns)?;
+        Ok(Sampled {
+            positions: sampler.positions(),
+            entries: (0..columns.points()).map(|point| columns.row(point)).collect(),
+        })
+    }
+
+    fn sample_cell(&self, loading: usize, cell: usize, points: Points) -> Result<Sampled> {
+        let site = self.elements.of(self.mesh().cells[cell].shape).site(Rule::unweighted(points), None);
+        self.with_cell(loading, cell, &site, |sampler, unknowns| self.sampled(sampler, unknowns))
+    }
+
+    /// The results in every cell at the same reference points.
+    pub fn sample_cells(&self, loading: usize, points: impl Fn(Shape) -> Points) -> Result<Vec<Sampled>> {
+        self.map_cells(
+            loading,
+            |shape| Rule::unweighted(points(shape)),
+            |sampler, unknowns| self.sampled(sampler, unknowns),
+        )
+    }
+}

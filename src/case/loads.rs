@@ -1,0 +1,88 @@
+//! The tables `[material]`, `[load]` and `[load_cases]`.
+
+use super::boundaries::{OnBoundary, boundary_loads};
+use super::reader::Item;
+use bulktrace_codegen::description::{Description, Role};
+use bulktrace_solver::{Function, Result};
+
+/// One load case, with its boundaries still by name.
+pub(crate) struct LoadCase {
+    pub name: String,
+    pub slots: Vec<Function>,
+    pub on_boundaries: Vec<OnBoundary>,
+}
+
+pub(super) fn keys(form: &Description, role: Role) -> Vec<&'static str> {
+    form.coefficients
+        .iter()
+        .filter(|coefficient| coefficient.role == role)
+        .map(|coefficient| coefficient.name)
+        .collect()
+}
+
+/// Sets the slots of one role from a table, or to their defaults.
+fn fill(slots: &mut [Function], table: &Item, form: &Description, role: Role) -> Result<()> {
+    for coefficient in form.coefficients.iter().filter(|coefficient| coefficient.role == role) {
+        let item = table.get(coefficient.name);
+        if !item.is_given() && coefficient.default.is_none() {
+            let meaning = if coefficient.doc.is_empty() { String::new() } else { format!(" ({})", coefficient.doc) };
+            return Err(item.error(format!("is missing; `{}` needs it{meaning}", form.name)));
+        }
+        let default = if item.is_given() { 0.0 } else { coefficient.default.unwrap_or(0.0) };
+        slots[coefficient.slots()].fill(Function::number(default, &item.key));
+        for (component, function) in
+            item.optional(|item| item.components(coefficient.components, form.dimension))?.unwrap_or_default()
+        {
+            slots[coefficient.first_slot + component] = function;
+        }
+    }
+    Ok(())
+}
+
+/// The loads of `[load]` and `[boundary]` come first, unless there are none and other cases are given.
+pub(super) fn read(root: &Item, form: &Description) -> Result<Vec<LoadCase>> {
+    let mut slots = vec![Function::number(0.0, "boundary"); form.coefficient_slots()];
+    fill(&mut slots, &root.get("material").only(&keys(form, Role::Material))?, form, Role::Material)?;
+    fill(&mut slots, &root.get("load").only(&keys(form, Role::Load))?, form, Role::Load)?;
+    for coefficient in form.coefficients.iter().filter(|coefficient| coefficient.role == Role::Boundary) {
+        slots[coefficient.slots()]
+            .iter_mut()
+            .take(form.dimension)
+            .for_each(|slot| *slot = Function::number(coefficient.default.unwrap_or(0.0), "boundary"));
+    }
+    let (springs, loads): (Vec<_>, Vec<_>) =
+        boundary_loads(&root.get("boundary"), form)?.into_iter().partition(|given| given.coefficient.stiffens);
+    let others = root.get("load_cases").entries()?;
+    let mut cases = Vec::new();
+    if others.is_empty() || root.get("load").is_given() || !loads.is_empty() {
+        cases.push(LoadCase {
+            name: "load".into(),
+            slots: slots.clone(),
+            on_boundaries: [&springs[..], &loads].concat(),
+        });
+    }
+    for (name, table) in others {
+        // The name becomes part of file names.
+        if name.is_empty()
+            || !name.chars().all(|c| c.is_alphanumeric() || "-_".contains(c))
+            || cases.iter().any(|case| case.name.eq_ignore_ascii_case(name))
+        {
+            return Err(table.error("a load case needs a name of its own, of letters, digits, `-` and `_`"));
+        }
+        let table = table.only(&[&keys(form, Role::Load)[..], &["boundary"]].concat())?;
+        fill(&mut slots, &table, form, Role::Load)?;
+        let loads_only: Vec<&str> =
+            form.coefficients.iter().filter(|c| c.role == Role::Boundary && !c.stiffens).map(|c| c.name).collect();
+        table
+            .get("boundary")
+            .entries()?
+            .into_iter()
+            .try_for_each(|(_, boundary)| boundary.only(&loads_only).map(drop))?;
+        cases.push(LoadCase {
+            name: name.into(),
+            slots: slots.clone(),
+            on_boundaries: [springs.clone(), boundary_loads(&table.get("boundary"), form)?].concat(),
+        });
+    }
+    Ok(cases)
+}

@@ -1,0 +1,244 @@
+//! The tables `[geometry]` and `[mesh]`.
+
+use super::reader::Item;
+use bulktrace_elements::{MAX_ORDER, Shape};
+use bulktrace_kernels::{Kernel, Model};
+use bulktrace_solver::{Atlas, Error, Function, Geometry, Import, Mesh, MeshFile, Resolution, Result};
+use std::cell::OnceCell;
+use std::path::Path;
+
+const MAX_COUNT: usize = 1_000_000_000;
+const MAX_FILE_BYTES: u64 = 8 << 30;
+
+/// What a study or a tolerance varies.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Size {
+    pub order: usize,
+    pub cells: usize,
+    pub layers: usize,
+    pub level_order: Option<usize>,
+}
+
+pub(crate) enum Source {
+    /// The atlas is made on first use, once cheaper checks have passed.
+    Bounds {
+        geometry: Geometry,
+        skew: f64,
+        atlas: OnceCell<Atlas>,
+    },
+    File {
+        file: MeshFile,
+        import: Import,
+        cells: usize,
+    },
+}
+
+pub(crate) struct Meshing {
+    pub shapes: Vec<Shape>,
+    pub source: Source,
+}
+
+/// The kernel for a shape and order, or how to get it.
+pub(crate) fn kernel(model: &Model, shape: Shape, order: usize) -> Result<&'static Kernel> {
+    model.kernel(shape, order).ok_or_else(|| {
+        let (name, elements) = (model.name(), crate::commands::element_list(model));
+        if model.kernels().iter().all(|kernel| kernel.shape.dimension() != shape.dimension()) {
+            return Error::at("model", format!("`{name}` has no kernels in {}D, for {} cells; it has {elements}", shape.dimension(), shape.name()));
+        }
+        let form: String = name.split('-').flat_map(|word| word.char_indices().map(|(at, letter)| if at == 0 { letter.to_ascii_uppercase() } else { letter })).collect();
+        Error::at("mesh.order", format!(
+            "`{name}` is not built for {} cells of order {order}; it has {elements}. To build it, run `bulktrace new --crate DIR` and add `.with(kernels!({form}: {shape:?} {order}))` to its main",
+            shape.name()
+        ))
+    })
+}
+
+fn levels(item: &Item) -> Result<[f64; 2]> {
+    match item.numbers(2..=2, "the lowest and the highest level, such as [0, 1]")?[..] {
+        [low, high] if high - low > 1e-9 * low.abs().max(high.abs()) => Ok([low, high]),
+        _ => Err(item.error("the first level must lie below the second")),
+    }
+}
+
+impl Meshing {
+    pub(super) fn read(root: &Item, folder: &Path) -> Result<(Self, Size)> {
+        let geometry = root.get("geometry").only(&["level_set", "levels", "inside", "bounds"])?;
+        let mesh = root.get("mesh").only(&[
+            "file",
+            "shape",
+            "order",
+            "cells",
+            "layers",
+            "skew",
+            "level_order",
+            "reduced_order",
+        ])?;
+        let bound = |(name, item): (&str, Item)| {
+            Ok((name.to_owned(), item.definitions.borrow_mut().inequality(item.text()?, &item.key)?))
+        };
+        let bounds: Vec<(String, Function)> =
+            geometry.get("bounds").entries()?.into_iter().map(bound).collect::<Result<_>>()?;
+        if let Some((_, bound)) = bounds.iter().find(|(_, bound)| bound.constant().is_some() || bound.uses(3)) {
+            return Err(Error::at(
+                bound.key(),
+                "a bound must depend on x, y or z, and can use c only if the level set is an expression",
+            ));
+        }
+        let shape = mesh
+            .get("shape")
+            .optional(|item| item.choice("shape", &Shape::ALL.map(Shape::name)))?
+            .map(|index| Shape::ALL[index]);
+        let whole = |key: &str, most: usize| mesh.get(key).optional(|item| item.whole(1..=most));
+        let (meshing, usual_order) = match mesh.get("file").is_given() {
+            true => Self::from_file(&geometry, &mesh, bounds, shape, folder)?,
+            false => (Self::from_bounds(&geometry, &mesh, bounds, shape)?, 4),
+        };
+        let size = Size {
+            order: whole("order", MAX_ORDER)?.unwrap_or(usual_order),
+            cells: whole("cells", MAX_COUNT)?.unwrap_or(4),
+            layers: whole("layers", MAX_COUNT)?.unwrap_or(1),
+            level_order: whole("level_order", MAX_ORDER)?,
+        };
+        let (level_set, bounds) = match &meshing.source {
+            Source::Bounds { geometry, .. } => (Some(&geometry.level_set), &geometry.bounds),
+            Source::File { import, .. } => (import.level_set.as_ref().ok(), &import.bounds),
+        };
+        match level_set
+            .into_iter()
+            .chain(bounds.iter().map(|bound| &bound.1))
+            .find(|function| meshing.dimension() == 2 && function.uses(2))
+        {
+            Some(function) => Err(Error::at(
+                function.key(),
+                "uses `z`, but the problem is plane, as `geometry.inside` or the mesh is",
+            )),
+            None => Ok((meshing, size)),
+        }
+    }
+
+    fn from_bounds(
+        geometry: &Item,
+        mesh: &Item,
+        bounds: Vec<(String, Function)>,
+        shape: Option<Shape>,
+    ) -> Result<Self> {
+        let (level_set, levels) = (geometry.get("level_set").function()?, levels(&geometry.get("levels"))?);
+        let point = geometry.get("inside").numbers(2..=3, "a point of the domain, such as [0, 1]")?;
+        let (dimension, inside) = (point.len(), std::array::from_fn(|axis| point.get(axis).copied().unwrap_or(0.0)));
+        let shape = shape.unwrap_or([Shape::Quad, Shape::Hex][dimension - 2]);
+        if shape.dimension() != dimension {
+            let fitting = ["`tri` or `quad`", "`tet` or `hex`"][dimension - 2];
+            return Err(mesh
+                .get("shape")
+                .error(format!("`geometry.inside` has {dimension} coordinates, so the shape must be {fitting}")));
+        }
+        if bounds.is_empty() {
+            return Err(geometry
+                .get("bounds")
+                .expected("at least one inequality, such as rim = \"x^2 + y^2 <= 1\", or else a `mesh.file`"));
+        }
+        let skew = mesh.get("skew").optional(Item::number)?.unwrap_or(0.0);
+        if skew.abs() > 0.3 {
+            return Err(mesh.get("skew").error("must lie between -0.3 and 0.3, or cells are folded"));
+        }
+        Ok(Meshing {
+            shapes: vec![shape],
+            source: Source::Bounds {
+                geometry: Geometry { dimension, level_set, levels, inside, bounds },
+                skew,
+                atlas: OnceCell::new(),
+            },
+        })
+    }
+
+    /// With the order of the file.
+    fn from_file(
+        geometry: &Item,
+        mesh: &Item,
+        bounds: Vec<(String, Function)>,
+        shape: Option<Shape>,
+        folder: &Path,
+    ) -> Result<(Self, usize)> {
+        let skew = mesh.get("skew").optional(Item::number)?.filter(|&skew| skew != 0.0).map(|_| "skew");
+        if let Some(key) = ["cells", "layers"].into_iter().find(|key| mesh.get(key).is_given()).or(skew) {
+            return Err(mesh
+                .get(key)
+                .error("has no meaning with `mesh.file`; refine the mesh in Gmsh, or raise `mesh.order`"));
+        }
+        let (item, level_set) = (mesh.get("file"), geometry.get("level_set"));
+        let path = folder.join(item.text()?);
+        let bytes = std::fs::metadata(&path).and_then(|file| match file.is_file() && file.len() <= MAX_FILE_BYTES {
+            true => std::fs::read(&path),
+            false => Err(std::io::Error::other("it is no file, or larger than the limit of 8 GiB")),
+        });
+        let name = path.display().to_string();
+        let file = MeshFile::parse(&bytes.map_err(|error| item.error(format!("cannot read {name}: {error}")))?, &name)?;
+        let (shapes, cells, order) = file.census()?;
+        if shape.is_some_and(|shape| !shapes.contains(&shape)) {
+            return Err(mesh
+                .get("shape")
+                .error(format!("the mesh file has {} cells; leave this key out", shapes[0].name())));
+        }
+        let level_set = match level_set.is_table() {
+            true => Err(Some(level_set.only(&["node_data"])?.get("node_data").text()?.to_owned())),
+            false => level_set.optional(Item::function)?.ok_or(None),
+        };
+        let import = Import { level_set, levels: geometry.get("levels").optional(levels)?, bounds };
+        Ok((Meshing { shapes, source: Source::File { file, import, cells } }, order))
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.shapes[0].dimension()
+    }
+
+    /// Whether `cells` and `layers` mean anything.
+    pub fn is_built_in(&self) -> bool {
+        matches!(self.source, Source::Bounds { .. })
+    }
+
+    /// Whether the mesh may turn out to follow the levels.
+    pub fn may_follow_levels(&self) -> bool {
+        self.shapes.iter().all(|shape| !shape.is_simplex())
+            && !matches!(self.source, Source::Bounds { skew, .. } if skew != 0.0)
+    }
+
+    /// The mesh and warnings about it. `check` first gets the number of cells and of layers.
+    pub fn mesh(&self, size: Size, check: impl FnOnce(f64, f64) -> Result<()>) -> Result<(Mesh, Vec<String>)> {
+        match &self.source {
+            Source::File { file, import, cells } => {
+                check(*cells as f64, 1.0).and_then(|()| file.mesh(import, size.order))
+            }
+            Source::Bounds { geometry, skew, atlas } => {
+                let atlas = match atlas.get() {
+                    Some(atlas) => atlas,
+                    None => Atlas::new(geometry.clone()).map(|made| atlas.get_or_init(|| made))?,
+                };
+                let (shape, Size { order, cells, layers, .. }) = (self.shapes[0], size);
+                check(
+                    atlas.cells_a_layer(cells) * layers as f64 * [2.0, 1.0, 6.0, 1.0][shape as usize],
+                    layers as f64,
+                )?;
+                Ok((atlas.mesh(Resolution { shape, order, cells, layers, skew: *skew })?, Vec::new()))
+            }
+        }
+    }
+
+    /// Whether a point lies in the domain as the expressions give it, to the digits that people type.
+    pub fn surely_holds(&self, [x, y, z]: [f64; 3]) -> bool {
+        let Source::Bounds { geometry: Geometry { level_set, levels: [low, high], bounds, .. }, .. } = &self.source
+        else {
+            return false;
+        };
+        let value = |function: &Function, derivative| function.values(derivative, &[[x, y, z, 0.0]])[0];
+        let slack = |function: &Function| {
+            [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]]
+                .iter()
+                .zip([x, y, z])
+                .map(|(&d, x)| 1e-9 * (value(function, d) * x).abs())
+                .sum::<f64>()
+        };
+        let level = value(level_set, [0; 4]);
+        (low - slack(level_set)..=high + slack(level_set)).contains(&level)
+            && bounds.iter().all(|(_, bound)| value(bound, [0; 4]) >= -slack(bound))
+    }
+}

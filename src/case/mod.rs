@@ -1,0 +1,101 @@
+//! Case files: their text, the settings laid over it, and what they mean.
+
+mod boundaries;
+mod built_in;
+mod document;
+mod loads;
+mod meshing;
+mod reader;
+mod setup;
+mod text;
+
+pub(crate) use built_in::{built_in, built_in_names};
+pub(crate) use meshing::{Size, kernel};
+pub(crate) use reader::unknown;
+pub(crate) use setup::{Linear, Setup};
+
+use crate::error::Result;
+use crate::{Error, Program, Results};
+use document::{Entry, Origin};
+use std::path::{Path, PathBuf};
+
+/// A problem as a case file states it. `docs/cases.md` describes the format.
+#[derive(Clone)]
+pub struct Case {
+    /// The file's path or the built-in name, for messages.
+    name: String,
+    /// What paths are relative to.
+    folder: PathBuf,
+    text: String,
+    settings: Vec<String>,
+    root: Entry,
+}
+
+impl Case {
+    /// Reads a case file, or takes the built-in case of this name if there is no such file.
+    pub fn open(file_or_name: impl AsRef<Path>) -> Result<Self> {
+        let path = file_or_name.as_ref();
+        let name = path.display().to_string();
+        match built_in(&name).filter(|_| !path.is_file()) {
+            Some(text) => Self::new(name, PathBuf::new(), text.into()),
+            None if !path.exists() => Err(Error::input(format!(
+                "there is no file `{name}`, and it is an {}",
+                unknown("built-in case", &name, &built_in_names())
+            ))),
+            None => Self::new(name, path.parent().unwrap_or(path).into(), text::read(path)?),
+        }
+    }
+
+    /// A case from TOML text. Its paths are relative to the current folder.
+    pub fn parse(text: &str) -> Result<Self> {
+        Self::new("case".into(), PathBuf::new(), text.into())
+    }
+
+    fn new(name: String, folder: PathBuf, text: String) -> Result<Self> {
+        match Entry::parse(&text) {
+            Ok(root) => Ok(Case { name, folder, text, settings: Vec::new(), root }),
+            Err((offset, message)) => Err(Error::input(format!(
+                "{message}{}{}",
+                text::hint(&text, offset),
+                text::excerpt(&name, &text, offset)
+            ))),
+        }
+    }
+
+    /// Applies `KEY=VALUE` as if it were typed in the file. The value is TOML, or else a bare string.
+    pub fn set(mut self, setting: &str) -> Result<Self> {
+        self.root
+            .set(setting, self.settings.len())
+            .map_err(|reason| Error::input(format!("--set {setting}: {reason}")))?;
+        self.settings.push(setting.into());
+        Ok(self)
+    }
+
+    /// Solves it with the built-in models.
+    pub fn solve(&self) -> Result<Results> {
+        Program::new().solve(self)
+    }
+
+    /// The text with the settings after it, as a record of what was solved.
+    pub(crate) fn listing(&self) -> String {
+        self.settings.iter().fold(self.text.clone(), |text, setting| format!("{text}\n# --set {setting}"))
+    }
+
+    /// Adds where the key that an error blames was given.
+    pub(crate) fn locate(&self, error: bulktrace_solver::Error) -> Error {
+        let place = match &error {
+            bulktrace_solver::Error::Input(fault) => {
+                match fault.key.as_ref().and_then(|key| self.root.origin_of(key)) {
+                    Some(Origin::File(offset)) => text::excerpt(&self.name, &self.text, offset),
+                    Some(Origin::Setting(index)) => {
+                        format!("\n  --> --set {}", self.settings[index].chars().take(200).collect::<String>())
+                    }
+                    None => format!("\n  --> {}", self.name),
+                }
+            }
+            bulktrace_solver::Error::Failure(_) => String::new(),
+        };
+        let error = Error::from(error);
+        Error { message: error.message + &place, ..error }
+    }
+}

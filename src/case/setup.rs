@@ -1,0 +1,226 @@
+//! A case that has been read and checked as far as it can be without a mesh.
+
+use super::boundaries::{self, Prescribed};
+use super::loads::{self, LoadCase};
+use super::meshing::{Meshing, Size, Source, kernel};
+use super::reader::{Item, unknown};
+use crate::{Case, Model, Program};
+use bulktrace_codegen::description::Description;
+use bulktrace_codegen::{Manufactured, manufacture};
+use bulktrace_solver::{
+    Condition, Definitions, Error, Exact, Function, Loading, Mesh, Method, Problem, Result, Settings,
+};
+use std::cell::RefCell;
+use std::path::PathBuf;
+
+const TABLES: [&str; 12] = [
+    "title",
+    "model",
+    "define",
+    "geometry",
+    "mesh",
+    "material",
+    "load",
+    "load_cases",
+    "boundary",
+    "solver",
+    "output",
+    "exact",
+];
+
+/// Which linear solver a case asks for.
+#[derive(Clone, Default)]
+pub(crate) struct Linear {
+    /// `None` leaves it to how the program was started.
+    pub mumps: Option<bool>,
+    /// The folder for the factor, if it is kept on disk.
+    pub out_of_core: Option<PathBuf>,
+}
+
+pub(crate) struct Setup {
+    pub title: String,
+    /// The text of the case.
+    pub listing: String,
+    pub model: Model,
+    pub form: &'static Description,
+    pub meshing: Meshing,
+    pub size: Size,
+    pub settings: Settings,
+    pub linear: Linear,
+    pub cases: Vec<LoadCase>,
+    prescribed: Vec<Prescribed>,
+    /// Every boundary that the case names, with the key that does.
+    named: Vec<(String, String)>,
+    pub probes: Vec<Vec<f64>>,
+    pub levels: Vec<f64>,
+    pub exact: Exact,
+    /// With the functions of its coefficient slots.
+    manufactured: Option<(Manufactured, Vec<Function>)>,
+}
+
+fn define(root: &Item) -> Result<()> {
+    let names = root.get("define").entries()?;
+    for (name, item) in &names {
+        root.definitions.borrow_mut().define(name, &item.expression()?, &item.key)?;
+    }
+    let level_set = root.get("geometry").get("level_set");
+    level_set.expression().iter().for_each(|text| root.definitions.borrow_mut().define_level(text, &level_set.key));
+    // A fault in a definition is reported even if nothing uses it.
+    names.iter().try_for_each(|(_, item)| item.function().map(drop))
+}
+
+fn solver(root: &Item, case: &Case) -> Result<(Settings, Linear)> {
+    let table = root.get("solver").only(&["method", "linear", "out_of_core", "scratch"])?;
+    let method = table.get("method").optional(|item| item.choice("method", &["bulk", "levels", "auto"]))?;
+    let settings = Settings {
+        method: method.map_or(Method::Auto, |index| [Method::Bulk, Method::Levels, Method::Auto][index]),
+        reduced_order: root.get("mesh").get("reduced_order").optional(Item::flag)?.unwrap_or(true),
+        ..Settings::default()
+    };
+    let mumps =
+        table.get("linear").optional(|item| item.choice("linear solver", &["faer", "mumps"]))?.map(|index| index == 1);
+    let scratch =
+        table.get("scratch").optional(Item::text)?.map_or_else(std::env::temp_dir, |folder| case.folder.join(folder));
+    let out_of_core = table.get("out_of_core").optional(Item::flag)?.unwrap_or(false).then_some(scratch);
+    if out_of_core.is_some() && mumps == Some(false) {
+        return Err(table.get("out_of_core").error("contradicts `solver.linear`: only MUMPS keeps its factor on disk"));
+    }
+    Ok((settings, Linear { mumps: mumps.or(out_of_core.as_ref().map(|_| true)), out_of_core }))
+}
+
+fn exact(table: &Item, form: &Description) -> Result<Exact> {
+    let given = form.outputs.iter().enumerate().filter(|(_, output)| table.get(output.name).is_given());
+    let outputs = given
+        .map(|(index, output)| Ok((index, table.get(output.name).tensor(output.shape)?)))
+        .collect::<Result<_>>()?;
+    Ok(Exact { energy: table.get("energy").optional(Item::number)?, outputs })
+}
+
+fn manufactured(root: &Item, form: &Description, exact: &Exact) -> Result<(Manufactured, Vec<Function>)> {
+    let table = root.get("exact");
+    let programs = manufacture(form).map_err(|reason| table.get("manufactured").error(reason))?;
+    let mut slots = vec![Function::number(0.0, "exact"); 1 + form.field_slots()];
+    slots[0] = root.get("geometry").get("level_set").function()?;
+    for &field in &programs.given {
+        let output = form
+            .outputs
+            .iter()
+            .position(|output| output.field == Some(field) && output.entries().len() == form.fields[field].components);
+        let Some((_, functions)) = exact.outputs.iter().find(|given| Some(given.0) == output) else {
+            let name = output.map_or(form.fields[field].name, |output| form.outputs[output].name);
+            return Err(table
+                .get(name)
+                .error("is missing; a manufactured solution starts from it, so the form must have it as an output"));
+        };
+        slots[1..][form.fields[field].slots()].clone_from_slice(functions);
+    }
+    Ok((programs, slots))
+}
+
+impl Setup {
+    pub fn read(case: &Case, program: &Program) -> Result<Self> {
+        let definitions = RefCell::new(Definitions::default());
+        let root = Item::root(&case.root, &definitions).only(&TABLES)?;
+        let model = program.model(root.get("model").text()?)?.clone();
+        define(&root)?;
+        let (meshing, size) = Meshing::read(&root, &case.folder)?;
+        let any_order = model
+            .kernels()
+            .iter()
+            .find(|kernel| kernel.shape == meshing.shapes[0])
+            .map_or(size.order, |kernel| kernel.order);
+        let form = kernel(&model, meshing.shapes[0], any_order)?.form.description();
+        let prescribed = boundaries::prescribed(&root.get("boundary"), form)?;
+        let cases = loads::read(&root, form)?;
+        boundaries::check_conjugates(&prescribed, &cases, form)?;
+        let mut named = root.get("boundary").entries()?;
+        for (_, table) in root.get("load_cases").entries()? {
+            named.extend(table.get("boundary").entries()?);
+        }
+
+        let output = root.get("output").only(&["probes", "levels"])?;
+        let point = |item: &Item| {
+            item.numbers(form.dimension..=form.dimension, &format!("a point with {} coordinates", form.dimension))
+        };
+        let probes = output
+            .get("probes")
+            .optional(|item| item.list(0..=10_000, "a list of up to 10000 points")?.iter().map(point).collect())?;
+        let levels = output.get("levels").optional(|item| {
+            if item.is_list() {
+                item.numbers(0..=1000, "a list of up to 1000 levels")
+            } else {
+                Ok(vec![item.number()?])
+            }
+        })?;
+        let known: Vec<&str> =
+            ["energy", "manufactured"].into_iter().chain(form.outputs.iter().map(|output| output.name)).collect();
+        let table = root.get("exact").only(&known)?;
+        let exact = exact(&table, form)?;
+        let manufactured = table
+            .get("manufactured")
+            .optional(Item::flag)?
+            .unwrap_or(false)
+            .then(|| manufactured(&root, form, &exact))
+            .transpose()?;
+        let (settings, linear) = solver(&root, case)?;
+        Ok(Setup {
+            title: root.get("title").optional(Item::text)?.unwrap_or(&case.name).into(),
+            listing: case.listing(),
+            named: named.into_iter().map(|(name, item)| (name.into(), item.key)).collect(),
+            probes: probes.unwrap_or_default(),
+            levels: levels.unwrap_or_default(),
+            model,
+            form,
+            meshing,
+            size,
+            settings,
+            linear,
+            cases,
+            prescribed,
+            exact,
+            manufactured,
+        })
+    }
+
+    pub fn is_manufactured(&self) -> bool {
+        self.manufactured.is_some()
+    }
+
+    /// Binds the names of boundaries to those of a mesh.
+    pub fn problem(&self, mesh: Mesh) -> Result<Problem> {
+        let names: Vec<&str> = mesh.boundaries.iter().map(|boundary| boundary.name.as_str()).collect();
+        if let Some((name, key)) = self.named.iter().find(|(name, _)| !names.contains(&name.as_str())) {
+            let hint = if let Source::File { .. } = self.meshing.source {
+                ". Boundaries are the physical groups of faces, and the names under [geometry.bounds]"
+            } else {
+                ""
+            };
+            return Err(Error::at(key, unknown("boundary", name, &names) + hint));
+        }
+        let index = |name: &str| names.iter().position(|known| *known == name).unwrap_or(0);
+        let loading = |case: &LoadCase| Loading {
+            slots: case
+                .slots
+                .iter()
+                .chain(self.manufactured.iter().flat_map(|manufactured| &manufactured.1))
+                .cloned()
+                .collect(),
+            on_boundaries: case
+                .on_boundaries
+                .iter()
+                .map(|load| (index(&load.boundary), load.coefficient.first_slot + load.component, load.value.clone()))
+                .collect(),
+        };
+        Ok(Problem {
+            kernels: mesh.shapes().map(|shape| kernel(&self.model, shape, mesh.order)).collect::<Result<_>>()?,
+            loadings: self.cases.iter().map(loading).collect(),
+            conditions: self
+                .prescribed
+                .iter()
+                .map(|held| Condition { boundary: index(&held.boundary), row: held.row, value: held.value.clone() })
+                .collect(),
+            manufactured: self.manufactured.as_ref().map(|manufactured| manufactured.0.clone()),
+            mesh,
+        })
+    }
+}

@@ -1,0 +1,88 @@
+//! The bytes of a case file as editors save them, and excerpts of it for messages.
+
+use crate::Error;
+use crate::error::Result;
+use std::io::Read;
+use std::path::Path;
+
+const MAX_BYTES: u64 = 1 << 20;
+
+/// What Windows-1252 has where Latin-1 has control codes.
+const WINDOWS_1252: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
+
+pub(super) fn read(path: &Path) -> Result<String> {
+    let mut bytes = Vec::new();
+    let read = std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
+    let text = match read {
+        Err(error) => Err(error.to_string()),
+        Ok(_) if bytes.starts_with(b"$MeshFormat") => {
+            Err("it is a mesh; name it in a case file, as `mesh.file`".into())
+        }
+        Ok(length) if length as u64 > MAX_BYTES => Err("it is larger than the limit of 1 MiB for a case file".into()),
+        Ok(_) => decode(&bytes),
+    };
+    text.map_err(|reason| Error::input(format!("cannot read {}: {reason}", path.display())))
+}
+
+/// UTF-8, UTF-16 with or without a byte-order mark, or else Windows-1252; with any line ends.
+fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
+    let utf16 = |unit: fn([u8; 2]) -> u16| match bytes.as_chunks() {
+        (pairs, []) => String::from_utf16(&pairs.iter().map(|&pair| unit(pair)).collect::<Vec<u16>>())
+            .map_err(|_| "its UTF-16 is damaged"),
+        _ => Err("it is UTF-16 that is cut short"),
+    };
+    let legacy = |&byte: &u8| {
+        byte.checked_sub(0x80).and_then(|index| WINDOWS_1252.chars().nth(index.into())).unwrap_or(byte.into())
+    };
+    let text = match bytes {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => utf16(u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => utf16(u16::from_be_bytes)?,
+        _ => String::from_utf8(bytes.to_vec()).unwrap_or_else(|_| bytes.iter().map(legacy).collect()),
+    };
+    if text.contains('\0') {
+        return Err("it holds NUL bytes, so it is not text in UTF-8 or UTF-16; save it as UTF-8".into());
+    }
+    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// The line around a byte, and the byte's place in it.
+fn line_at(text: &str, offset: usize) -> (&str, &str) {
+    let (before, after) = text.split_at(text.floor_char_boundary(offset));
+    (before.rsplit('\n').next().unwrap_or(""), after.split('\n').next().unwrap_or(""))
+}
+
+pub(super) fn excerpt(name: &str, text: &str, offset: usize) -> String {
+    let (before, after) = line_at(text, offset);
+    let number = text[..text.floor_char_boundary(offset)].matches('\n').count() + 1;
+    let shown: String = before
+        .chars()
+        .chain(after.chars())
+        .take(160)
+        .map(|letter| if letter.is_control() { ' ' } else { letter })
+        .collect();
+    format!("\n  --> {name}:{number}:{}\n   |  {shown}", before.chars().count() + 1)
+}
+
+/// The likely cause of a syntax error, from its line.
+pub(super) fn hint(text: &str, offset: usize) -> &'static str {
+    let (before, after) = line_at(text, offset);
+    let line = format!("{before}{after}");
+    let code = line.split('#').next().unwrap_or("");
+    let value = code.split_once('=').map_or("", |(_, value)| value.trim());
+    let has_decimal_comma = value
+        .as_bytes()
+        .windows(3)
+        .any(|three| three[0].is_ascii_digit() && three[1] == b',' && three[2].is_ascii_digit());
+    match () {
+        () if code.contains(['“', '”', '‘', '’', '„']) => "; use straight quotes, not typographic ones",
+        () if code.contains(['\u{a0}', '\u{200b}', '\u{feff}', '\u{202f}']) => {
+            "; the line holds a non-breaking or invisible space"
+        }
+        () if value.starts_with(['"', '\'']) && value.contains('\\') => {
+            "; write paths with `/`, as a backslash starts an escape"
+        }
+        () if value.is_empty() || value.starts_with(['"', '\'', '{']) => "",
+        () if has_decimal_comma && !value.starts_with('[') => "; write decimals with a point, not a comma",
+        () => "; put words and expressions in quotes",
+    }
+}

@@ -1,0 +1,87 @@
+//! A self-contained page that shows the members.
+
+use super::escaped;
+use crate::Results;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use bulktrace_kernels::point_text;
+use bulktrace_solver::{Member, magnitude};
+use serde_json::{Value, json};
+
+/// Single precision is enough to look at, and halves the page.
+fn packed(values: impl Iterator<Item = f64>) -> String {
+    BASE64_STANDARD.encode(values.flat_map(|value| (value as f32).to_le_bytes()).collect::<Vec<u8>>())
+}
+
+fn table<A: AsRef<str>, B: AsRef<str>>(rows: impl IntoIterator<Item = (A, B)>) -> String {
+    let row = |(label, text): (A, B)| {
+        format!("<tr><th>{}</th><td>{}</td></tr>", escaped(label.as_ref()), escaped(text.as_ref()))
+    };
+    format!("<table>{}</table>", rows.into_iter().map(row).collect::<String>())
+}
+
+fn data(results: &Results, members: &[&Member]) -> Value {
+    let (form, origin) = (results.outcome.solution.form(), results.outcome.solution.mesh().nodes[0]);
+    let main = &form.outputs[0];
+    let member = |member: &&Member| {
+        let (positions, entries) = (&member.vertices.positions, &member.vertices.entries);
+        let motion = |entries: &Vec<f64>| {
+            [0, 1, 2].map(|axis| {
+                if main.shape == [form.dimension] && axis < form.dimension { entries[main.first + axis] } else { 0.0 }
+            })
+        };
+        let field = |output: &bulktrace_codegen::description::Output| {
+            packed(
+                entries
+                    .iter()
+                    .map(|all| if output.shape.is_empty() { all[output.first] } else { magnitude(output, all) }),
+            )
+        };
+        json!({
+            "level": member.level,
+            "energy": member.energy,
+            "largest": member.largest,
+            "points": packed(positions.iter().flat_map(|position| [0, 1, 2].map(|axis| position[axis] - origin[axis]))),
+            "motion": packed(entries.iter().flat_map(motion)),
+            "facets": BASE64_STANDARD.encode(member.facets.iter().flatten().flat_map(|&vertex| (vertex as u32).to_le_bytes()).collect::<Vec<u8>>()),
+            "fields": form.outputs.iter().map(field).collect::<Vec<String>>(),
+        })
+    };
+    let names: Vec<String> = form
+        .outputs
+        .iter()
+        .map(|output| if output.shape.is_empty() { output.name.into() } else { format!("|{}|", output.name) })
+        .collect();
+    json!({ "dimension": form.dimension, "fields": names, "members": members.iter().map(member).collect::<Vec<Value>>() })
+}
+
+pub(super) fn html(results: &Results, loading: usize, members: &[&Member]) -> String {
+    let case = &results.cases[loading];
+    let mut facts = vec![("stored energy", format!("{:.10e}", case.energy))];
+    facts.extend((results.cases.len() > 1).then(|| ("load case", case.name.clone())));
+    let warnings: String =
+        results.warnings().iter().map(|warning| format!("<p class=\"warning\">{}</p>", escaped(warning))).collect();
+    let probes = case
+        .probes
+        .iter()
+        .map(|(at, entries)| format!("<h2>Probe at {}</h2>{}", point_text(at), table(results.probe_lines(entries))));
+    let part = |name: &str| match name {
+        "title" => escaped(&results.title),
+        "facts" => table(facts.iter().cloned().chain(results.facts())),
+        "warnings" if warnings.is_empty() => "<p>None.</p>".into(),
+        "warnings" => warnings.clone(),
+        "reactions" => table(
+            results.outcome.solution.reactions(loading).into_iter().map(|(name, force)| (name, point_text(force))),
+        ),
+        "probes" => probes.clone().collect(),
+        "input" => escaped(&results.listing),
+        // The data hold numbers and the form's own names, but no text of the case.
+        "data" => data(results, members).to_string(),
+        _ => include_str!("report.js").into(),
+    };
+    // One pass, so that a marker in the user's text stays text.
+    include_str!("report.html")
+        .split("%%")
+        .enumerate()
+        .map(|(index, piece)| if index % 2 == 0 { piece.into() } else { part(piece) })
+        .collect()
+}
