@@ -80,11 +80,14 @@ pub(crate) fn record(roots: &[Id], graph: &Graph) -> Program {
     Program { inputs, outputs: roots.len(), operations: graph.operations(roots), code }
 }
 
+/// Row, column and value.
+type Entries = Vec<(usize, usize, Id)>;
+
 /// The entries of B and D for one integral.
 struct Factors {
     split: Split,
     terms: Vec<(Term, Id)>,
-    stiffness: Vec<(usize, usize, Id)>,
+    stiffness: Entries,
 }
 
 impl Compiler {
@@ -188,42 +191,48 @@ impl Compiler {
         Factors { split, terms, stiffness }
     }
 
-    /// Minus the inverse of the broken fields' block at a point, if that block is the same as a sum over points.
-    fn compliance(&mut self, factors: &[Factors; 3]) -> Vec<(usize, usize, Id)> {
-        let count = self.form.fields.iter().filter(|f| f.continuity == Continuity::Broken).map(|f| f.components).sum();
-        let broken = |factors: &Factors, strain: usize| -> Vec<(Term, Id)> {
-            factors.terms.iter().filter(|(term, _)| term.strain == strain && term.slot < count).copied().collect()
-        };
-        let differentiated =
-            factors.iter().flat_map(|f| &f.terms).any(|(term, _)| term.slot < count && term.derivative != VALUE);
-        let on_faces = factors[1..]
-            .iter()
-            .any(|f| f.stiffness.iter().any(|&(k, l, _)| !broken(f, k).is_empty() && !broken(f, l).is_empty()));
-        if differentiated || on_faces {
-            return Vec::new();
-        }
-        let (graph, mut block) = (&mut self.form.graph, vec![vec![ZERO; count]; count]);
-        for &(row, column, entry) in &factors[0].stiffness {
-            for (test, left) in broken(&factors[0], row) {
-                for (trial, right) in broken(&factors[0], column) {
-                    let both = graph.mul(left, right);
-                    let share = graph.mul(both, entry);
-                    block[test.slot][trial.slot] = graph.add(block[test.slot][trial.slot], share);
+    /// The rows of BᵀD for the broken slots, by region, if those slots couple no two points.
+    fn couplings(&mut self, factors: &[Factors; 3], broken: usize) -> Option<[Entries; 3]> {
+        let couplings = factors.each_ref().map(|factors| {
+            let mut sums = BTreeMap::new();
+            for &(term, factor) in factors.terms.iter().filter(|(term, _)| term.slot < broken) {
+                for &(_, strain, entry) in factors.stiffness.iter().filter(|entry| entry.0 == term.strain) {
+                    let (share, sum) =
+                        (self.form.graph.mul(factor, entry), sums.entry((term.slot, strain)).or_insert(ZERO));
+                    *sum = self.form.graph.add(*sum, share);
                 }
             }
+            sums.into_iter().map(|((slot, strain), sum)| (slot, strain, sum)).collect::<Entries>()
+        });
+        let broken_terms =
+            |region: usize| factors[region].terms.iter().map(|term| term.0).filter(|term| term.slot < broken);
+        let differentiated = (0..3).flat_map(broken_terms).any(|term| term.derivative != VALUE);
+        let on_faces = (1..3).any(|region| {
+            broken_terms(region).any(|term| couplings[region].iter().any(|entry| entry.1 == term.strain))
+        });
+        (!differentiated && !on_faces).then_some(couplings)
+    }
+
+    /// Minus the inverse of the broken fields' block at a point.
+    fn compliance(&mut self, cell: &Factors, coupling: &Entries, broken: usize) -> Entries {
+        let (graph, mut block) = (&mut self.form.graph, vec![vec![ZERO; broken]; broken]);
+        for &(slot, strain, entry) in coupling {
+            for &(term, factor) in cell.terms.iter().filter(|(term, _)| term.strain == strain && term.slot < broken) {
+                let share = graph.mul(entry, factor);
+                block[slot][term.slot] = graph.add(block[slot][term.slot], share);
+            }
         }
-        let inverse = graph.negative_inverse(&block).concat();
-        inverse
-            .into_iter()
-            .enumerate()
-            .filter(|entry| entry.1 != ZERO)
-            .map(|(k, entry)| (k / count, k % count, entry))
-            .collect()
+        let inverse = graph.negative_inverse(&block).concat().into_iter().enumerate();
+        inverse.filter(|entry| entry.1 != ZERO).map(|(k, entry)| (k / broken, k % broken, entry)).collect()
     }
 
     fn integrals(&mut self, modes: &[(String, Motion)]) -> [Integral; 3] {
         let factors = Region::ALL.map(|region| self.factors(region));
-        let compliance = self.compliance(&factors);
+        let broken = self.form.fields.iter().filter(|f| f.continuity == Continuity::Broken).map(|f| f.components).sum();
+        let couplings = self.couplings(&factors, broken);
+        let compliance =
+            couplings.as_ref().map(|[coupling, ..]| self.compliance(&factors[0], coupling, broken)).unwrap_or_default();
+        let couplings = couplings.unwrap_or_default();
         Region::ALL.map(|region| {
             let Factors { split, terms, stiffness } = &factors[region as usize];
             let mut outputs: Vec<Id> = Vec::new();
@@ -231,14 +240,15 @@ impl Compiler {
                 outputs.iter().position(|&known| known == id).unwrap_or_else(|| (outputs.push(id), outputs.len() - 1).1)
             };
             let terms: Vec<Term> = terms.iter().map(|&(term, entry)| Term { output: output(entry), ..term }).collect();
-            let [stiffness, compliance] =
-                [&stiffness[..], if region == Region::Cell { &compliance } else { &[] }].map(|entries| {
-                    &*entries
-                        .iter()
-                        .map(|&(row, column, entry)| Entry { row, column, output: output(entry) })
-                        .collect::<Vec<_>>()
-                        .leak()
-                });
+            let [stiffness, compliance, coupling] =
+                [&stiffness[..], if region == Region::Cell { &compliance } else { &[] }, &couplings[region as usize]]
+                    .map(|entries| {
+                        &*entries
+                            .iter()
+                            .map(|&(row, column, entry)| Entry { row, column, output: output(entry) })
+                            .collect::<Vec<_>>()
+                            .leak()
+                    });
             // Facet terms tie cells together, so they hold nothing in place.
             let stresses =
                 if region == Region::Facet { Vec::new() } else { modes::scaled_stresses(split, &mut self.form) };
@@ -248,6 +258,7 @@ impl Compiler {
                 terms: terms.leak(),
                 stiffness,
                 compliance,
+                coupling,
                 matrix: self.program(&format!("{}_matrix", region.name()), &outputs),
                 load: self.flux(region, &Motion(BTreeMap::new()), |_| true, |forces, _| forces.to_vec()),
                 resistance: self.pointwise(&format!("{}_resistance", region.name()), &resistance),

@@ -193,7 +193,7 @@ pub struct Term {
     pub output: usize,
 }
 
-/// An entry of a symmetric matrix. Both triangles are listed.
+/// An entry of a matrix. Of a symmetric one, both triangles are listed.
 #[derive(Clone, Copy, Debug)]
 pub struct Entry {
     pub row: usize,
@@ -218,7 +218,9 @@ pub struct Integral {
     pub stiffness: &'static [Entry],
     /// Minus the inverse of the block of broken slots, where that block couples no two points. Else empty.
     pub compliance: &'static [Entry],
-    /// Gives the entries of those three.
+    /// Where there is a compliance: the rows of BᵀD for the broken slots, by strain.
+    pub coupling: &'static [Entry],
+    /// Gives the entries of those four.
     pub matrix: Program,
     /// l
     pub load: Flux,

@@ -42,6 +42,12 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// Reduced orders cure the stiffness of tetrahedra. On triangles they leave a beam more deflections than moments,
+    /// and the error stalls on unstructured meshes.
+    pub fn is_reduced_by_default(dimension: usize) -> bool {
+        dimension == 3
+    }
+
     /// `reduced` turns on the orders that the form declares for simplices.
     pub fn new(fields: &[Field], shape: Shape, order: usize, reduced: bool, across: Across) -> Self {
         let geometry = Arc::new(Basis::new(shape, order, Spacing::Lobatto, None));

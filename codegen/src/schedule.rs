@@ -30,7 +30,7 @@ pub(crate) struct Schedule {
 
 pub(crate) fn schedule(compiled: &mut Compiled, shape: Shape, order: usize) -> Schedule {
     let form = &compiled.description;
-    let layout = Layout::new(form.fields, shape, order, true, Across::Full);
+    let layout = Layout::new(form.fields, shape, order, Layout::is_reduced_by_default(form.dimension), Across::Full);
     let counts = Counts::new(form, &layout);
     let order_is_optional =
         shape.is_simplex() && order > 1 && form.fields.iter().any(|f| matches!(f.order, Order::OnSimplices(_)));

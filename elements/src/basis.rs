@@ -20,11 +20,6 @@ impl Node {
         let entity = shape.entities().iter().position(|&entity| entity == mask).expect("a node lies in an entity");
         Node { point, entity, weights }
     }
-
-    /// Whether the node lies on a face, its rim included.
-    pub fn on_face(&self, shape: Shape, face: usize) -> bool {
-        shape.entities()[self.entity] & !shape.entities()[face] == 0
-    }
 }
 
 impl Spacing {
@@ -46,6 +41,8 @@ pub struct Basis {
     nodes: Vec<Node>,
     /// The indices of the nodes in each entity.
     by_entity: Vec<Vec<usize>>,
+    /// And on each face, its rim included.
+    by_face: Vec<Vec<usize>>,
     polynomials: Polynomials,
 }
 
@@ -88,7 +85,15 @@ impl Basis {
     fn from_parts(shape: Shape, nodes: Vec<Node>, polynomials: Polynomials) -> Self {
         let mut by_entity = vec![Vec::new(); shape.entities().len()];
         nodes.iter().enumerate().for_each(|(index, node)| by_entity[node.entity].push(index));
-        Basis { nodes, by_entity, polynomials }
+        let within =
+            |&face: &u8| (0..nodes.len()).filter(|&node| shape.entities()[nodes[node].entity] & !face == 0).collect();
+        let by_face = shape.entities()[..shape.faces().len()].iter().map(within).collect();
+        Basis { nodes, by_entity, by_face, polynomials }
+    }
+
+    /// The indices of the nodes on a face, its rim included.
+    pub fn on_face(&self, face: usize) -> &[usize] {
+        &self.by_face[face]
     }
 
     /// The nodes, one for each polynomial.

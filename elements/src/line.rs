@@ -67,10 +67,14 @@ impl Line {
             Some(hit) => (0..count).map(|i| f64::from(i == hit)).collect(),
             None => self.nodes.iter().zip(&self.barycentric).map(|(node, weight)| weight / (x - node)).collect(),
         };
-        let sum: f64 = values.iter().sum();
-        values.iter_mut().for_each(|value| *value /= sum);
+        let scale = values.iter().sum::<f64>().recip();
+        values.iter_mut().for_each(|value| *value *= scale);
         for _ in 0..derivative {
-            values = (0..count).map(|j| (0..count).map(|i| values[i] * self.slopes[i * count + j]).sum()).collect();
+            let mut slopes = vec![0.0; count];
+            for (value, row) in values.iter().zip(self.slopes.chunks_exact(count)) {
+                slopes.iter_mut().zip(row).for_each(|(sum, slope)| *sum += value * slope);
+            }
+            values = slopes;
         }
         values
     }

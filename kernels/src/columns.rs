@@ -43,8 +43,10 @@ impl Columns {
     }
 
     pub(crate) fn fill(&mut self, column: usize, value: impl Fn(usize) -> f64) {
-        for (index, pack) in self.packs.iter_mut().skip(column).step_by(self.width).enumerate() {
-            pack.0 = std::array::from_fn(|lane| value((index * LANES + lane).min(self.points - 1)));
+        for index in 0..self.points.div_ceil(LANES) {
+            for (lane, entry) in self.packs[index * self.width + column].0.iter_mut().enumerate() {
+                *entry = value((index * LANES + lane).min(self.points - 1));
+            }
         }
     }
 

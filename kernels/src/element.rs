@@ -25,7 +25,7 @@ pub struct Element {
     sites: Vec<OnceLock<Site>>,
     /// By region, the entries of B that act on these bases.
     pub(crate) terms: [Vec<Term>; 3],
-    pub(crate) plan: OnceLock<Plan>,
+    pub(crate) plan: Arc<OnceLock<Plan>>,
 }
 
 impl Element {
@@ -40,7 +40,14 @@ impl Element {
             .each_ref()
             .map(|integral| integral.terms.iter().copied().filter(|t| !vanishes(t.derivative)).collect());
         let sites = (0..=kernel.shape.faces().len()).map(|_| OnceLock::new()).collect();
-        Element { kernel, form, layout, instructions, sites, terms, plan: OnceLock::new() }
+        Element { kernel, form, layout, instructions, sites, terms, plan: Arc::default() }
+    }
+
+    /// This element, which stands for one level, moved to another. The two share all that does not depend on the level.
+    pub fn on_level(&self, at: f64, weight: f64) -> Self {
+        let (mut layout, sites) = (self.layout.clone(), self.sites.iter().map(|_| OnceLock::new()).collect());
+        layout.across = Across::Level(at, weight);
+        Element { layout, sites, terms: self.terms.clone(), plan: self.plan.clone(), ..*self }
     }
 
     /// Tabulates the bases at any points.

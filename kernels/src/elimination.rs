@@ -67,7 +67,15 @@ impl Elimination {
     /// After [`Elimination::forward`], and with the rest solved for, finds the eliminated unknowns.
     pub fn backward(&self, vector: &mut [f64]) {
         for index in (0..self.count).rev() {
-            vector[index] -= vector[index + 1..].iter().zip(&self.column(index)[1..]).map(|(a, b)| a * b).sum::<f64>();
+            // Eight separate sums, which the compiler may keep in vector registers.
+            let ((known, known_rest), (column, column_rest)) =
+                (vector[index + 1..].as_chunks::<8>(), self.column(index)[1..].as_chunks::<8>());
+            let mut sums = [0.0; 8];
+            for (known, column) in known.iter().zip(column) {
+                (0..8).for_each(|lane| sums[lane] += known[lane] * column[lane]);
+            }
+            let rest: f64 = known_rest.iter().zip(column_rest).map(|(a, b)| a * b).sum();
+            vector[index] -= sums.iter().sum::<f64>() + rest;
         }
     }
 }

@@ -20,6 +20,8 @@ mod error;
 mod expression;
 mod linear;
 mod mesh;
+#[cfg(test)]
+mod orientation;
 mod problem;
 mod results;
 mod solve;

@@ -50,6 +50,10 @@ pub(crate) struct Domain {
 pub(crate) struct Elements(Vec<Element>);
 
 impl Elements {
+    pub fn on_level(&self, at: f64, weight: f64) -> Self {
+        Elements(self.0.iter().map(|element| element.on_level(at, weight)).collect())
+    }
+
     pub fn of(&self, shape: Shape) -> &Element {
         &self.0[usize::from(self.0[0].layout.shape != shape)]
     }

@@ -146,11 +146,8 @@ fn by_levels<'a>(
     context: Context,
 ) -> Result<Vec<(&'a [usize], usize, Solved)>> {
     let (points, weights) = gauss(order + 1);
-    let elements: Vec<_> = points
-        .into_iter()
-        .zip(weights)
-        .map(|(at, weight)| domain.elements(settings, Across::Level(at, weight)))
-        .collect();
+    let middle = domain.elements(settings, Across::Level(0.5, 1.0));
+    let elements: Vec<_> = points.into_iter().zip(weights).map(|(at, weight)| middle.on_level(at, weight)).collect();
     let levels = layers.iter().flat_map(|layer| (0..=order).map(move |level| (&layer[..], level)));
     let own: Vec<(&[usize], usize)> = levels.skip(context.ranks.rank()).step_by(context.ranks.count()).collect();
     context.progress.begin("solving levels", own.len());

@@ -6,6 +6,7 @@ use super::meshing::{Meshing, Size, Source, kernel};
 use super::reader::{Item, unknown};
 use crate::{Case, Model, Program};
 use bulktrace_codegen::description::Description;
+use bulktrace_codegen::layout::Layout;
 use bulktrace_codegen::{Manufactured, manufacture};
 use bulktrace_solver::{
     Condition, Definitions, Error, Exact, Function, Loading, Mesh, Method, Problem, Result, Settings,
@@ -69,12 +70,16 @@ fn define(root: &Item) -> Result<()> {
     names.iter().try_for_each(|(_, item)| item.function().map(drop))
 }
 
-fn solver(root: &Item, case: &Case) -> Result<(Settings, Linear)> {
+fn solver(root: &Item, case: &Case, dimension: usize) -> Result<(Settings, Linear)> {
     let table = root.get("solver").only(&["method", "linear", "out_of_core", "scratch"])?;
     let method = table.get("method").optional(|item| item.choice("method", &["bulk", "levels", "auto"]))?;
     let settings = Settings {
         method: method.map_or(Method::Auto, |index| [Method::Bulk, Method::Levels, Method::Auto][index]),
-        reduced_order: root.get("mesh").get("reduced_order").optional(Item::flag)?.unwrap_or(true),
+        reduced_order: root
+            .get("mesh")
+            .get("reduced_order")
+            .optional(Item::flag)?
+            .unwrap_or(Layout::is_reduced_by_default(dimension)),
         ..Settings::default()
     };
     let mumps =
@@ -162,7 +167,7 @@ impl Setup {
             .unwrap_or(false)
             .then(|| manufactured(&root, form, &exact))
             .transpose()?;
-        let (settings, linear) = solver(&root, case)?;
+        let (settings, linear) = solver(&root, case, form.dimension)?;
         Ok(Setup {
             title: root.get("title").optional(Item::text)?.unwrap_or(&case.name).into(),
             listing: case.listing(),

@@ -71,17 +71,18 @@ impl Emitter<'_> {
     }
 
     fn integral(&mut self, region: Region) -> TokenStream {
-        let Integral { strains, terms, stiffness, compliance, matrix, load, resistance } =
+        let Integral { strains, terms, stiffness, compliance, coupling, matrix, load, resistance } =
             &self.compiled.description.integrals[region as usize];
         let [matrix, program, resistance] = [("matrix", matrix), ("load", &load.program), ("resistance", resistance)]
             .map(|(kind, program)| self.program(&format!("{}_{kind}", region.name()), program));
-        let [terms, stiffness, compliance, targets] =
-            [constant(terms), constant(stiffness), constant(compliance), constant(&load.targets)];
+        let [terms, stiffness, compliance, coupling, targets] =
+            [constant(terms), constant(stiffness), constant(compliance), constant(coupling), constant(&load.targets)];
         quote!(Integral {
             strains: &[#(#strains),*],
             terms: &#terms,
             stiffness: &#stiffness,
             compliance: &#compliance,
+            coupling: &#coupling,
             matrix: #matrix,
             load: Flux { targets: &#targets, program: #program },
             resistance: #resistance,

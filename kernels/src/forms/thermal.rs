@@ -12,6 +12,7 @@ crate::form! {
 
         let swelling = expansion * if dim == 2 { [[1]] } else { I2 };
         override let elastic_stretch = stretch - temperature * swelling;
-        override let elastic_bend = bend - temperature_difference / height * swelling;
+        // A curved member that grows freely changes `bend` too, by its strain times its curvature.
+        override let elastic_bend = bend - temperature_difference / height * swelling - expansion * temperature * in_frame(H);
     }
 }

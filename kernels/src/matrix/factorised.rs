@@ -20,7 +20,6 @@ pub(super) struct Arrays {
     stresses: Vec<Vec<Array>>,
     /// By broken slot.
     broken_forces: Vec<Array>,
-    broken_value: Array,
     /// The forces on the slot in hand, and a twin for sweeping them.
     forces: [Array; 2],
     /// One for each depth of a [`Branch`].
@@ -28,7 +27,6 @@ pub(super) struct Arrays {
 }
 
 struct Operator<'a> {
-    element: &'a Element,
     arch: Arch,
     sweep: Sweep,
     plan: &'a Plan,
@@ -50,7 +48,7 @@ pub(super) fn write(element: &Element, sweep: Sweep, patches: &[Patch], arrays: 
     }
     arrays.broken_forces.resize_with(element.form.broken_slots(), Array::default);
     let operator =
-        Operator { element, arch: architecture(element.instructions), sweep, plan, sizes: patches[0].1.sizes, patches };
+        Operator { arch: architecture(element.instructions), sweep, plan, sizes: patches[0].1.sizes, patches };
 
     // Each component of each block that is kept: its block, its slot and its first unknown.
     let (broken, mut parts) = (element.layout.broken, Vec::new());
@@ -71,18 +69,16 @@ pub(super) fn write(element: &Element, sweep: Sweep, patches: &[Patch], arrays: 
             operator.stress(slot..element.form.field_slots(), arrays);
             for &(test_block, test_slot, test_first) in &parts[index..] {
                 let Some(rows) = operator.test(test_block, test_slot, arrays).get() else { continue };
-                for lane in 0..LANES.min(nodes - pack * LANES) {
-                    let column = first + pack * LANES + lane;
-                    let skipped = column.saturating_sub(test_first);
-                    target.put(
-                        column,
-                        test_first + skipped,
-                        rows[skipped..test_block.basis.nodes().len()].iter().map(|row| row.0[lane]),
-                    );
-                }
+                let columns = first + pack * LANES..first + nodes.min((pack + 1) * LANES);
+                target.put_pack(columns, test_first, &rows[..test_block.basis.nodes().len()]);
             }
         }
     }
+}
+
+/// How far apart neighbours along an axis are.
+fn stride(sizes: [usize; 3], axis: usize) -> usize {
+    [1, sizes[0], sizes[0] * sizes[1]][axis]
 }
 
 impl Operator<'_> {
@@ -104,39 +100,54 @@ impl Operator<'_> {
         }
     }
 
-    /// Adds the strains of the broken fields that balance those so far.
+    /// The values of the broken fields that balance the strains so far.
     fn condense(&self, arrays: &mut Arrays) {
-        let slots = 0..self.element.form.broken_slots();
-        self.stress(slots.clone(), arrays);
-        for slot in slots.clone() {
-            self.integrate(slot, None, arrays);
-            std::mem::swap(&mut arrays.forces[0], &mut arrays.broken_forces[slot]);
+        let Arrays { strains, broken_forces, stack: [on_face, ..], .. } = arrays;
+        broken_forces.iter_mut().for_each(|forces| forces.nonzero = false);
+        for ((patch, plan), strains) in self.patches.iter().zip(&*strains) {
+            for (terms, forces) in plan.stresses[patch.integral.strains.len()..].iter().zip(&mut *broken_forces) {
+                let terms = terms.iter().map(|&(output, strain)| (output, strains[strain].get()));
+                let Some(face) = patch.sampler.site.face else {
+                    combine(self.arch, &patch.law, terms, forces);
+                    continue;
+                };
+                on_face.nonzero = false;
+                combine(self.arch, &patch.law, terms, on_face);
+                self.across(self.sweep.lift, face, 0, on_face, patch.law.points(), forces);
+            }
         }
-        let Arrays { strains, broken_forces, broken_value, stack: [on_face, ..], .. } = arrays;
-        let cell = self.patches[0].0;
-        for slot in slots {
+        let (cell, (in_cell, on_faces)) = (self.patches[0].0, strains.split_at_mut(1));
+        for (slot, value) in in_cell[0][cell.integral.strains.len()..].iter_mut().enumerate() {
             let entries = cell.integral.compliance.iter().filter(|entry| entry.row == slot);
-            broken_value.nonzero = false;
             combine(
                 self.arch,
                 &cell.law,
                 entries.map(|entry| (entry.output, broken_forces[entry.column].get())),
-                broken_value,
+                value,
             );
-            let Some(in_cell) = broken_value.get().map(|packs| &packs[..cell.law.points()]) else { continue };
-            for ((patch, plan), strains) in
-                self.patches.iter().zip(&mut *strains).filter(|((_, plan), _)| !plan.slots[slot].strains.is_empty())
-            {
-                let values = patch.sampler.site.face.map_or(Some(in_cell), |face| {
-                    on_face.nonzero = false;
-                    let (matrix, inner) = (&self.plan.ends[face % 2][0], self.sizes[..face / 2].iter().product());
-                    (self.sweep.restrict)(self.arch, Contraction { matrix, inner, input: in_cell, output: on_face });
-                    on_face.get()
-                });
-                for (strain, terms) in &plan.slots[slot].strains {
-                    combine(self.arch, &patch.law, terms.iter().map(|term| (term.0, values)), &mut strains[*strain]);
+            for ((patch, plan), strains) in self.patches[1..].iter().zip(&mut *on_faces) {
+                let index = patch.integral.strains.len() + slot;
+                if let Some(face) = patch.sampler.site.face.filter(|_| !plan.stresses[index].is_empty()) {
+                    self.across(self.sweep.restrict, face, 0, value, cell.law.points(), &mut strains[index]);
                 }
             }
+        }
+    }
+
+    /// Moves the first `points` of an array between a face and the cell, with a derivative normal to the face.
+    #[inline(always)]
+    fn across(
+        &self,
+        contract: fn(Arch, Contraction),
+        face: usize,
+        order: usize,
+        input: &Array,
+        points: usize,
+        output: &mut Array,
+    ) {
+        if let Some(input) = input.get() {
+            let (matrix, inner) = (&self.plan.ends[face % 2][order], stride(self.sizes, face / 2));
+            contract(self.arch, Contraction { matrix, inner, input: &input[..points], output });
         }
     }
 
@@ -177,10 +188,7 @@ impl Operator<'_> {
                         let [on_face, stack @ ..] = stack;
                         on_face.nonzero = false;
                         self.collect(patch, plan, root, stresses, on_face, stack);
-                        let Some(input) = on_face.get().map(|packs| &packs[..patch.law.points()]) else { continue };
-                        let (matrix, inner) =
-                            (&self.plan.ends[face % 2][root.step], self.sizes[..face / 2].iter().product());
-                        (self.sweep.lift)(self.arch, Contraction { matrix, inner, input, output: forces });
+                        self.across(self.sweep.lift, face, root.step, on_face, patch.law.points(), forces);
                     }
                     _ => {}
                 }
@@ -213,7 +221,7 @@ impl Operator<'_> {
 
     fn along(&self, axis: usize, matrix: &[f64], sizes: [usize; 3], input: &Array, output: &mut Array) {
         if let Some(input) = input.get() {
-            let (inner, input) = (sizes[..axis].iter().product(), &input[..sizes.iter().product()]);
+            let (inner, input) = (stride(sizes, axis), &input[..sizes.iter().product()]);
             (self.sweep.square)(self.arch, Contraction { matrix, inner, input, output });
         }
     }

@@ -10,7 +10,7 @@ pub(crate) use dense::broken_block;
 pub(crate) use plan::Plan;
 
 use crate::{Cell, Columns, Element, Fault, Sampler, Strategy, point_text};
-use bulktrace_codegen::description::{Integral, Region, Term};
+use bulktrace_codegen::description::{Integral, LANES, Pack, Region, Term};
 use bulktrace_codegen::layout::Across;
 
 /// The place of an unknown whose row and column are not wanted.
@@ -26,6 +26,23 @@ pub struct Target<'a> {
 }
 
 impl Target<'_> {
+    /// Writes `[row][column]` for up to eight columns, starting at the row `first`. Rows above them are left out.
+    fn put_pack(&mut self, columns: std::ops::Range<usize>, first: usize, rows: &[Pack]) {
+        let (mut lanes, mut count) = ([(0, 0); LANES], 0);
+        for (lane, &place) in self.places[columns.clone()].iter().enumerate().filter(|(_, place)| **place != NOWHERE) {
+            lanes[count] = (lane, place as usize);
+            count += 1;
+        }
+        let skipped = columns.start.saturating_sub(first);
+        for (&row, values) in
+            self.places[first + skipped..].iter().zip(&rows[skipped..]).filter(|(row, _)| **row != NOWHERE)
+        {
+            for &(lane, column) in &lanes[..count] {
+                self.matrix[column.min(row as usize) * self.stride + column.max(row as usize)] = values.0[lane % LANES];
+            }
+        }
+    }
+
     /// Writes part of a column, starting at the row `first`.
     #[inline(always)]
     fn put(&mut self, column: usize, first: usize, values: impl Iterator<Item = f64>) {

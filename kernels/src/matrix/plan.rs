@@ -31,7 +31,8 @@ pub(super) struct PatchPlan {
     /// The number of points along each axis.
     pub sizes: [usize; 3],
     pub slots: Vec<SlotPlan>,
-    /// For each stress: outputs of the law, with the strain that each multiplies.
+    /// For each stress: outputs of the law, with the strain that each multiplies. The values of the broken slots count
+    /// as further strains, and the forces on them as further stresses.
     pub stresses: Vec<Vec<(usize, usize)>>,
 }
 
@@ -73,15 +74,16 @@ impl PatchPlan {
         let mut tables: BTreeMap<(usize, Derivative), Packed> = BTreeMap::new();
         let mut slot_plan = |slot: usize| {
             let field = form.field_of(slot);
-            let Some((_, table)) = &site.fields[field] else { return SlotPlan::default() };
+            let Some((_, table)) = site.fields[field].as_ref().filter(|_| slot >= form.broken_slots()) else {
+                return SlotPlan::default();
+            };
             let terms: Vec<Term> =
                 element.terms[region as usize].iter().copied().filter(|term| term.slot == slot).collect();
-            let mut packed = |derivative: Derivative| match slot < form.broken_slots() {
-                true => Packed::from([]),
-                false => tables
+            let mut packed = |derivative: Derivative| {
+                tables
                     .entry((field, derivative))
                     .or_insert_with(|| pack(table.dense(derivative), table.node_count()))
-                    .clone(),
+                    .clone()
             };
             let mut sum = |strain: usize| {
                 terms.iter().filter(|t| t.strain == strain).map(|t| (t.output, packed(t.derivative))).collect()
@@ -92,18 +94,17 @@ impl PatchPlan {
                 .collect();
             SlotPlan { strains, roots: roots(&terms, site.face.map(|face| face / 2)) }
         };
-        let row = |row: usize| {
-            integral
-                .stiffness
-                .iter()
-                .filter(|entry| entry.row == row)
-                .map(|entry| (entry.output, entry.column))
-                .collect()
-        };
+        let count = integral.strains.len();
+        let mut stresses = vec![Vec::new(); count + form.broken_slots()];
+        integral.stiffness.iter().for_each(|entry| stresses[entry.row].push((entry.output, entry.column)));
+        for entry in integral.coupling {
+            stresses[entry.column].push((entry.output, count + entry.row));
+            stresses[count + entry.row].push((entry.output, entry.column));
+        }
         PatchPlan {
             sizes: grid.each_ref().map(Vec::len),
             slots: (0..form.field_slots()).map(&mut slot_plan).collect(),
-            stresses: (0..integral.strains.len()).map(row).collect(),
+            stresses,
         }
     }
 }

@@ -62,22 +62,42 @@ struct Combine<'a, const TERMS: usize> {
 impl<const TERMS: usize> Combine<'_, TERMS> {
     #[inline(always)]
     fn run<S: Simd, const WIDTH: usize>(self, simd: S) {
-        let (parts, (output, add)) = (LANES / (WIDTH * S::F64_LANES), self.output);
+        let (output, add) = self.output;
         let terms: [(usize, &[Pack]); TERMS] = std::array::from_fn(|term| self.terms[term]);
-        for (pack, output) in output.chunks_mut(LANES).enumerate() {
-            let factors: [&Pack; TERMS] = std::array::from_fn(|term| self.law.pack(terms[term].0, pack));
-            let inputs: [&[Pack]; TERMS] = std::array::from_fn(|term| &terms[term].1[pack * LANES..][..output.len()]);
-            for point in 0..output.len().min(LANES) {
-                for part in 0..parts {
-                    let target: &mut [S::f64s; WIDTH] =
-                        &mut cast_slice_mut(&mut output[point..=point]).as_chunks_mut().0[part];
-                    let mut sum = if add { *target } else { [simd.splat_f64s(0.0); WIDTH] };
-                    for term in 0..TERMS {
-                        let value = &cast_slice(std::slice::from_ref(&inputs[term][point])).as_chunks().0[part];
-                        multiply_add(simd, factors[term].0[point], value, &mut sum);
-                    }
-                    *target = sum;
+        let (whole, rest) = output.as_chunks_mut::<LANES>();
+        for (pack, output) in whole.iter_mut().enumerate() {
+            Self::points::<S, WIDTH>(simd, self.law, &terms, pack, output, add);
+        }
+        if !rest.is_empty() {
+            Self::points::<S, WIDTH>(simd, self.law, &terms, whole.len(), rest, add);
+        }
+    }
+
+    /// The points whose factors are in one pack of the law.
+    #[inline(always)]
+    fn points<S: Simd, const WIDTH: usize>(
+        simd: S,
+        law: &Columns,
+        terms: &[(usize, &[Pack]); TERMS],
+        pack: usize,
+        output: &mut [Pack],
+        add: bool,
+    ) {
+        let count = output.len().min(LANES);
+        let (mut factors, mut inputs) = ([&Pack([0.0; LANES]); TERMS], [&[][..]; TERMS]);
+        for term in 0..TERMS {
+            (factors[term], inputs[term]) = (law.pack(terms[term].0, pack), &terms[term].1[pack * LANES..][..count]);
+        }
+        for (point, output) in output[..count].iter_mut().enumerate() {
+            for (part, target) in
+                cast_slice_mut(std::slice::from_mut(output)).as_chunks_mut::<WIDTH>().0.iter_mut().enumerate()
+            {
+                let mut sum = if add { *target } else { [simd.splat_f64s(0.0); WIDTH] };
+                for term in 0..TERMS {
+                    let value = &cast_slice(std::slice::from_ref(&inputs[term][point])).as_chunks().0[part];
+                    multiply_add(simd, factors[term].0[point], value, &mut sum);
                 }
+                *target = sum;
             }
         }
     }
@@ -85,28 +105,37 @@ impl<const TERMS: usize> Combine<'_, TERMS> {
 in_pairs_of_vectors!(Combine<TERMS>);
 
 /// `output[point] += Σ law[column][point] * input[point]` over the terms whose input is not zero.
+#[inline(always)]
 pub(super) fn combine<'a>(
     arch: Arch,
     law: &Columns,
     terms: impl Iterator<Item = (usize, Option<&'a [Pack]>)>,
     output: &mut Array,
 ) {
-    let mut terms = terms.filter_map(|(column, input)| Some((column, input?)));
-    loop {
-        let mut group: [(usize, &[Pack]); 6] = [(0, &[]); 6];
-        let count = group.iter_mut().zip(&mut terms).map(|(slot, term)| *slot = term).count();
-        if count == 0 {
-            return;
+    let (mut group, mut count): ([(usize, &[Pack]); 6], _) = ([(0, &[]); 6], 0);
+    for (column, input) in terms {
+        let Some(input) = input else { continue };
+        if count == group.len() {
+            combine_group(arch, law, &group, output);
+            count = 0;
         }
-        let (terms, output) = (&group, output.open(law.points()));
-        match count {
-            1 => arch.dispatch(Combine::<1> { law, terms, output }),
-            2 => arch.dispatch(Combine::<2> { law, terms, output }),
-            3 => arch.dispatch(Combine::<3> { law, terms, output }),
-            4 => arch.dispatch(Combine::<4> { law, terms, output }),
-            5 => arch.dispatch(Combine::<5> { law, terms, output }),
-            _ => arch.dispatch(Combine::<6> { law, terms, output }),
-        }
+        group[count] = (column, input);
+        count += 1;
+    }
+    if count > 0 {
+        combine_group(arch, law, &group[..count], output);
+    }
+}
+
+fn combine_group(arch: Arch, law: &Columns, terms: &[(usize, &[Pack])], output: &mut Array) {
+    let output = output.open(law.points());
+    match terms.len() {
+        1 => arch.dispatch(Combine::<1> { law, terms, output }),
+        2 => arch.dispatch(Combine::<2> { law, terms, output }),
+        3 => arch.dispatch(Combine::<3> { law, terms, output }),
+        4 => arch.dispatch(Combine::<4> { law, terms, output }),
+        5 => arch.dispatch(Combine::<5> { law, terms, output }),
+        _ => arch.dispatch(Combine::<6> { law, terms, output }),
     }
 }
 
@@ -141,9 +170,16 @@ impl<const ROWS: usize, const COLUMNS: usize> Fixed<'_, ROWS, COLUMNS> {
         let inner = inner * (LANES / (WIDTH * S::F64_LANES));
         let (input, output) =
             (cast_slice(input).as_chunks::<WIDTH>().0, cast_slice_mut(output).as_chunks_mut::<WIDTH>().0);
-        for (input, output) in input.chunks_exact(COLUMNS * inner).zip(output.chunks_exact_mut(ROWS * inner)) {
+        // Slices are split off one by one, since counting them ahead would take a division.
+        let (mut inputs, mut outputs) = (input, output);
+        while let (Some(input), Some(output)) =
+            (inputs.split_off(..COLUMNS * inner), outputs.split_off_mut(..ROWS * inner))
+        {
             for offset in 0..inner {
-                let line: [[S::f64s; WIDTH]; COLUMNS] = std::array::from_fn(|column| input[column * inner + offset]);
+                let mut line = [[simd.splat_f64s(0.0); WIDTH]; COLUMNS];
+                for (column, value) in line.iter_mut().enumerate() {
+                    *value = input[column * inner + offset];
+                }
                 for (row, factors) in matrix.iter().enumerate() {
                     let target = &mut output[row * inner + offset];
                     let mut sum = if add { *target } else { [simd.splat_f64s(0.0); WIDTH] };

@@ -1,14 +1,13 @@
 //! Supernodal Cholesky by `faer`. The matrix is already in order and in `faer`'s layout, so its values are not copied.
 
-use super::{Factor, LinearSolver, Matrix, not_positive};
-use crate::system::pattern::Pattern;
-use crate::{Error, Result};
+use super::{Factor, LinearSolver, Matrix, Pages, not_positive, out_of_memory};
+use crate::Result;
+use crate::system::pattern::{Panel, Pattern};
 use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
-use faer::sparse::linalg::cholesky::simplicial::{
-    prefactorize_symbolic_cholesky, prefactorize_symbolic_cholesky_scratch,
-};
+use faer::sparse::linalg::cholesky::simplicial::EliminationTreeRef;
 use faer::sparse::linalg::cholesky::supernodal::*;
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
+use faer::traits::SignedIndex;
 use faer::{Conj, Index, MatMut, Par};
 use std::any::Any;
 use std::sync::{Arc, Mutex};
@@ -19,11 +18,7 @@ pub struct Cholesky(Mutex<Vec<(Arc<Pattern>, Arc<dyn Any + Send + Sync>)>>);
 
 struct Numeric<I: Index> {
     symbolic: Arc<SymbolicSupernodalCholesky<I>>,
-    values: Vec<f64>,
-}
-
-fn out_of_memory<E>(_: E) -> Error {
-    Error::ill_posed("there is not enough memory for the factorisation")
+    values: Pages<f64>,
 }
 
 fn buffer(request: StackReq) -> Result<MemBuffer> {
@@ -47,12 +42,17 @@ fn analyse<I: Index>(pattern: &Pattern) -> Result<SymbolicSupernodalCholesky<I>>
     }
     let size = pattern.equations;
     let upper = SymbolicSparseColMatRef::new_checked(size, size, &starts, None, &rows);
-    let (mut parents, mut counts) = (vec![I::truncate(0).to_signed(); size], vec![I::truncate(0); size]);
-    let mut scratch = buffer(
-        prefactorize_symbolic_cholesky_scratch::<I>(size, rows.len())
-            .or(factorize_supernodal_symbolic_cholesky_scratch::<I>(size)),
-    )?;
-    let tree = prefactorize_symbolic_cholesky(&mut parents, &mut counts, upper, MemStack::new(&mut scratch));
+    let (mut parents, mut counts) = (Vec::with_capacity(size), Vec::with_capacity(size));
+    for Panel { equations, in_factor: (parent, below), .. } in &pattern.panels {
+        // A root has the parent -1.
+        let last_parent = parent.map_or(usize::MAX, |parent| pattern.panels[parent as usize].equations.start);
+        parents.extend((equations.start + 1..equations.end).chain([last_parent]).map(I::Signed::truncate));
+        counts.extend(equations.clone().map(|column| I::truncate(equations.end - column + below)));
+    }
+    // SAFETY: each parent is a later column or -1, and this is the tree of `upper`, found by the ordering on its groups.
+    // Finding it again column by column would take time in proportion to the whole factor.
+    let tree = unsafe { EliminationTreeRef::from_inner(&parents) };
+    let mut scratch = buffer(factorize_supernodal_symbolic_cholesky_scratch::<I>(size))?;
     factorize_supernodal_symbolic_cholesky(upper, tree, &counts, MemStack::new(&mut scratch), Default::default())
         .map_err(out_of_memory)
 }
@@ -72,10 +72,12 @@ impl Cholesky {
 
     fn numeric<I: Index>(&self, matrix: Matrix) -> Result<Box<dyn Factor>> {
         let (size, symbolic) = (matrix.size(), self.symbolic::<I>(&matrix.pattern)?);
-        let (mut starts, mut rows) = (vec![I::truncate(0)], Vec::with_capacity(matrix.values.len()));
+        let (mut starts, mut rows, mut count) = (vec![I::truncate(0)], Pages::<I>::zeros(matrix.values.len())?, 0);
         for (_, runs) in matrix.pattern.columns() {
-            runs.for_each(|run| rows.extend(run.map(I::truncate)));
-            starts.push(I::truncate(rows.len()));
+            for run in runs {
+                count += rows[count..].iter_mut().zip(run).map(|(slot, row)| *slot = I::truncate(row)).count();
+            }
+            starts.push(I::truncate(count));
         }
         let lower = SparseColMatRef::new(
             SymbolicSparseColMatRef::new_checked(size, size, &starts, None, &rows),
@@ -85,7 +87,7 @@ impl Cholesky {
         let parallel = if threads > 1 { Par::rayon(threads) } else { Par::Seq };
         let mut scratch =
             buffer(factorize_supernodal_numeric_llt_scratch::<I, f64>(&symbolic, parallel, Default::default()))?;
-        let mut values = vec![0.0; symbolic.len_val()];
+        let mut values = Pages::zeros(symbolic.len_val())?;
         factorize_supernodal_numeric_llt(
             &mut values,
             lower,

@@ -4,7 +4,10 @@ mod cholesky;
 #[cfg(feature = "mumps")]
 pub(crate) mod mumps;
 
+mod pages;
+
 pub use cholesky::Cholesky;
+pub(crate) use pages::Pages;
 
 use crate::system::pattern::Pattern;
 use crate::{Error, Result};
@@ -14,7 +17,7 @@ use std::sync::Arc;
 /// each holds the contributions of its own cells, and the matrix is their sum.
 pub struct Matrix {
     pub(crate) pattern: Arc<Pattern>,
-    pub(crate) values: Vec<f64>,
+    pub(crate) values: Pages<f64>,
 }
 
 impl Matrix {
@@ -29,7 +32,7 @@ impl Matrix {
     /// Row, column and value, counted from 0, column by column.
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
         let places = self.pattern.columns().flat_map(|(column, runs)| runs.flatten().map(move |row| (row, column)));
-        places.zip(&self.values).map(|((row, column), &value)| (row, column, value))
+        places.zip(self.values.iter()).map(|((row, column), &value)| (row, column, value))
     }
 }
 
@@ -51,4 +54,8 @@ fn not_positive() -> Error {
     Error::ill_posed(
         "the stiffness matrix is not positive definite: some part is a mechanism, or the stiffnesses span more than double precision holds",
     )
+}
+
+fn out_of_memory<E>(_: E) -> Error {
+    Error::ill_posed("there is not enough memory for the matrix and its factor")
 }

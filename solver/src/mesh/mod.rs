@@ -102,8 +102,7 @@ impl Mesh {
 
     pub(crate) fn face_nodes(&self, (cell, face): Face) -> impl Iterator<Item = usize> + Clone + '_ {
         let MeshCell { shape, nodes, .. } = &self.cells[cell];
-        let on_face = self.basis(*shape).nodes().iter().zip(nodes).filter(move |(node, _)| node.on_face(*shape, face));
-        on_face.map(|(_, &node)| node as usize)
+        self.basis(*shape).on_face(face).iter().map(|&node| nodes[node] as usize)
     }
 
     pub(crate) fn face_levels(&self, face: Face) -> [f64; 2] {

@@ -2,7 +2,7 @@
 
 use super::System;
 use super::pattern::Pattern;
-use crate::linear::Matrix;
+use crate::linear::{Matrix, Pages};
 use crate::{Error, Progress, Result};
 use bulktrace_codegen::description::LANES;
 use bulktrace_kernels::{Cell, Elimination, NOWHERE, Target, Workspace};
@@ -24,7 +24,7 @@ struct Scratch {
 
 impl System<'_> {
     pub(super) fn assemble(&self, progress: &dyn Progress) -> Result<(Matrix, Vec<Condensed>)> {
-        let mut values = vec![0.0; self.pattern.value_count()];
+        let mut values = Pages::zeros(self.pattern.value_count())?;
         let mut rest = &mut values[..];
         let panels: Vec<Mutex<&mut [f64]>> = self
             .pattern

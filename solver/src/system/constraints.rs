@@ -70,9 +70,7 @@ impl Constraints {
                     let Some(block) = element.layout.block(essential.field, Some(face)).filter(|_| exists) else {
                         continue;
                     };
-                    let on_face: Vec<usize> = (0..block.basis.nodes().len())
-                        .filter(|&node| block.basis.nodes()[node].on_face(shape, face))
-                        .collect();
+                    let on_face = block.basis.on_face(face);
                     let site =
                         sites.entry((shape, face, essential.field)).or_insert_with(|| {
                             element.site(

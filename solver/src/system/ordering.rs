@@ -17,6 +17,8 @@ pub(crate) struct GroupGraph {
 pub(crate) struct Ordering {
     /// The groups, first eliminated first. Those without equations are left out.
     pub sequence: Vec<u32>,
+    /// For each group: its parent in the elimination tree, and the rows of the factor below its own.
+    pub tree: Vec<(Option<u32>, usize)>,
     /// The predicted entries of the Cholesky factor.
     pub entries: f64,
     /// The predicted operations to compute it.
@@ -41,7 +43,7 @@ pub(super) fn neighbours(
 }
 
 impl GroupGraph {
-    /// The better of minimum degree and nested dissection. The first tends to win on flat meshes, the second on bulky ones.
+    /// The better of minimum degree and nested dissection, by predicted work.
     pub fn order(&self) -> Ordering {
         let neighbours = neighbours(self.sizes.len(), self.cells.iter().cloned(), |own, other| own != other);
         let rows: Vec<i32> = neighbours.iter().flatten().map(|&row| row as i32).collect();
@@ -53,9 +55,10 @@ impl GroupGraph {
             &neighbours,
             pattern.as_ref().and_then(|pattern| feral_amd::amd_order(pattern).ok()).unwrap_or_else(natural),
         );
-        let dissected = pattern
-            .filter(|_| by_degree.work > WORTH_DISSECTING)
-            .and_then(|pattern| feral_metis::metis_order(&pattern).ok());
+        if by_degree.work < WORTH_DISSECTING {
+            return by_degree;
+        }
+        let dissected = pattern.and_then(|pattern| feral_metis::metis_order(&pattern).ok());
         dissected
             .map(|sequence| self.predict(&neighbours, sequence))
             .filter(|other| other.work < by_degree.work)
@@ -71,6 +74,7 @@ impl GroupGraph {
         // Roots hang from one more node, past the last.
         let (mut children, mut columns) = (vec![Vec::new(); count + 1], vec![Vec::new(); count]);
         let (mut seen, mut heights, mut entries, mut work) = (vec![usize::MAX; count], vec![0.0; count], 0.0, 0.0);
+        let mut tree = vec![(None, 0); count];
         for position in 0..count {
             let own = neighbours[sequence[position] as usize].iter().map(|&group| rank[group as usize]);
             let inherited: Vec<Vec<usize>> =
@@ -81,6 +85,8 @@ impl GroupGraph {
             children[columns[position].iter().copied().min().unwrap_or(count)].push(position);
             let (width, below) = (size(position), columns[position].iter().map(|&row| size(row)).sum::<f64>());
             heights[position] = below;
+            tree[sequence[position] as usize] =
+                (columns[position].iter().min().map(|&parent| sequence[parent] as u32), below as usize);
             entries += width * (below + (width + 1.0) / 2.0);
             work += ((below + width).powi(3) - below.powi(3)) / 3.0;
         }
@@ -94,6 +100,6 @@ impl GroupGraph {
             pending.extend(&children[position]);
         }
         reversed.reverse();
-        Ordering { sequence: reversed, entries, work }
+        Ordering { sequence: reversed, tree, entries, work }
     }
 }

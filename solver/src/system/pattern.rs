@@ -10,6 +10,8 @@ pub(crate) struct Panel {
     pub below: Vec<(u32, u32)>,
     /// The length of the first column; 0 if no cell of this rank touches the group.
     pub height: usize,
+    /// Its parent in the elimination tree, and the rows that the factor has below its own.
+    pub in_factor: (Option<u32>, usize),
 }
 
 impl Panel {
@@ -49,7 +51,10 @@ impl Pattern {
                 below.push((later, rows as u32));
                 rows += size(later);
             }
+            let (parent, rows_in_factor) = ordering.tree[ordering.sequence[index as usize] as usize];
+            let in_factor = (parent.map(|group| panel_of[group as usize]), rows_in_factor);
             panels.push(Panel {
+                in_factor,
                 equations: equations..equations + size(index),
                 below,
                 height: if touched.is_empty() { 0 } else { size(index) + rows },

@@ -5,7 +5,7 @@ mod status;
 
 pub use mpi::Mpi;
 
-use super::{Factor, LinearSolver, Matrix};
+use super::{Factor, LinearSolver, Matrix, Pages};
 use crate::{Error, Ranks, Result};
 use status::Status;
 use std::ffi::{CString, c_char, c_void};
@@ -65,7 +65,7 @@ struct Instance<'a> {
     size: usize,
     /// What MUMPS points into: the ordering, the starts of the blocks, rows and columns, all counted from 1.
     indices: [Vec<i32>; 4],
-    values: Vec<f64>,
+    values: Pages<f64>,
 }
 
 impl Instance<'_> {
@@ -131,7 +131,7 @@ impl LinearSolver for Mumps<'_> {
             status::with_enough_workspace(|spare| instance.run(job, spare, &mut []))?;
         }
         // Solving does not read the matrix.
-        (instance.indices, instance.values) = Default::default();
+        (instance.indices, instance.values) = (Default::default(), Pages::zeros(0)?);
         Ok(Box::new(instance))
     }
 

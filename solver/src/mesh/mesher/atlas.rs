@@ -31,22 +31,21 @@ pub(super) struct Sheet<'a> {
 }
 
 impl Sheet<'_> {
-    pub fn at(&self, at: [f64; 2]) -> Vector {
-        self.derivative(at, [0, 0])
+    pub fn at(&self, [u, v]: [f64; 2]) -> Vector {
+        self.weighted(&self.line.values(u, 0), &self.line.values(v, 0))
     }
 
-    fn derivative(&self, [u, v]: [f64; 2], orders: [usize; 2]) -> Vector {
-        let along = self.line.values(u, orders[0]);
-        let rows = self
-            .samples
-            .chunks(along.len())
-            .map(|row| row.iter().zip(&along).map(|(point, weight)| point * *weight).sum::<Vector>());
-        match self.samples.len() == along.len() {
-            // A beam has one row; as a strip along z it has a normal like a shell.
-            true if orders[1] == 1 => Vector::z(),
-            true => rows.sum(),
-            false => rows.zip(self.line.values(v, orders[1])).map(|(row, weight)| row * weight).sum(),
+    /// The sum of the samples with weights along each axis. A beam has one row, which takes no weight.
+    fn weighted(&self, along: &[f64], across: &[f64]) -> Vector {
+        let mut sum = [0.0; 3];
+        for (row, &outer) in
+            self.samples.chunks_exact(along.len()).zip(if self.samples.len() == along.len() { &[1.0] } else { across })
+        {
+            for (point, weight) in row.iter().zip(along.iter().map(|inner| inner * outer)) {
+                sum = [sum[0] + weight * point.x, sum[1] + weight * point.y, sum[2] + weight * point.z];
+            }
         }
+        sum.into()
     }
 }
 
@@ -130,15 +129,19 @@ impl Atlas {
     fn stray(&self, relative_levels: &[f64]) -> Option<f64> {
         let between = self.lines[0].nodes().windows(2).map(|pair| (pair[0] + pair[1]) / 2.0);
         let along: Vec<f64> = [0.0, 1.0].into_iter().chain(between).collect();
+        let tables: Vec<[Vec<f64>; 2]> =
+            along.iter().map(|&x| [0, 1].map(|order| self.lines[0].values(x, order))).collect();
         let (mut largest, mut orientation) = (0.0f64, None);
         for (&relative, block) in
             relative_levels.iter().flat_map(|level| (0..self.blocks.len()).map(move |block| (level, block)))
         {
             let (surface, sheet) = (self.surface(relative), self.sheet(block, relative));
-            for at in along.iter().flat_map(|&u| {
-                along[..if self.geometry.dimension == 2 { 1 } else { along.len() }].iter().map(move |&v| [u, v])
-            }) {
-                let (point, slopes) = (sheet.at(at), [sheet.derivative(at, [1, 0]), sheet.derivative(at, [0, 1])]);
+            let rows = if self.geometry.dimension == 2 { 1 } else { along.len() };
+            for (i, j) in (0..along.len()).flat_map(|i| (0..rows).map(move |j| (i, j))) {
+                let (at, point) = ([along[i], along[j]], sheet.weighted(&tables[i][0], &tables[j][0]));
+                // As a strip along z, a beam has a normal like a shell.
+                let across = if rows == 1 { Vector::z() } else { sheet.weighted(&tables[i][0], &tables[j][1]) };
+                let slopes = [sheet.weighted(&tables[i][1], &tables[j][0]), across];
                 let area = slopes[0].cross(&slopes[1]).dot(&surface.normal(point));
                 if area * *orientation.get_or_insert(area.signum()) <= 1e-3 * slopes[0].norm() * slopes[1].norm()
                     || area.is_nan()

@@ -38,7 +38,8 @@ pub(super) enum Recipe {
 impl Recipe {
     /// The ways to split a shell with so many sides in each loop, the best first.
     pub fn for_shell(sides: &[usize]) -> Vec<Recipe> {
-        let cores = [0.636, 0.45, 0.25].map(Recipe::Core);
+        // At the first share, the widest cells around the core are as wide as those in it.
+        let cores = [std::f64::consts::FRAC_1_SQRT_2, 0.45, 0.25].map(Recipe::Core);
         match *sides {
             [1 | 2] => cores.into(),
             [4] => vec![Recipe::Patch, Recipe::Fan],

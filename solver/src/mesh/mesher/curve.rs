@@ -101,7 +101,9 @@ impl Surface<'_> {
 
     fn advance(&self, guide: Guide, point: Vector, heading: Vector, step: f64) -> Option<Vector> {
         match guide {
-            Guide::Along(constraint) => self.settle(point + heading * step, &[constraint]),
+            Guide::Along(constraint) => {
+                self.settle_until(point + heading * step, &[constraint], (1e-4 * step).max(self.noise(point)))
+            }
             Guide::Between(..) => self.settle(point + self.heading(guide, point + heading * (step / 2.0)) * step, &[]),
         }
     }

@@ -2,7 +2,6 @@
 
 use super::Vector;
 use crate::Function;
-use nalgebra::Matrix3;
 
 /// Something more that a point must satisfy.
 #[derive(Clone, Copy)]
@@ -47,28 +46,30 @@ impl Surface<'_> {
     }
 
     /// A nearby point of the surface that meets up to two constraints, to rounding. It depends smoothly on the start.
-    pub(super) fn settle(&self, mut point: Vector, constraints: &[Constraint]) -> Option<Vector> {
+    pub(super) fn settle(&self, point: Vector, constraints: &[Constraint]) -> Option<Vector> {
+        // Convergence is quadratic, so the step after such a one would be below rounding.
+        self.settle_until(point, constraints, 200.0 * self.noise(point))
+    }
+
+    /// The same, ending with the first step shorter than `last_step`.
+    pub(super) fn settle_until(&self, mut point: Vector, constraints: &[Constraint], last_step: f64) -> Option<Vector> {
         for _ in 0..40 {
+            // The shortest step that meets all linearised equations, by Gram-Schmidt on their gradients.
             let (value, gradient) = self.level_set.with_gradient(point);
-            let step = if constraints.is_empty() {
-                gradient * ((value - self.level) / gradient.norm_squared())
-            } else {
-                let all = [(value - self.level, gradient)]
-                    .into_iter()
-                    .chain(constraints.iter().map(|&c| self.measure(c, point)));
-                let (mut normals, mut distances) = (Matrix3::zeros(), Vector::zeros());
-                for (index, (value, gradient)) in all.enumerate() {
-                    normals.set_column(index, &gradient.normalize());
-                    distances[index] = value / gradient.norm();
+            let mut basis = [gradient / gradient.norm_squared(), Vector::zeros()];
+            let (mut step, mut across) = (basis[0] * (value - self.level), [gradient, Vector::zeros()]);
+            for &constraint in constraints {
+                let (value, gradient) = self.measure(constraint, point);
+                let rest = gradient - across[0] * basis[0].dot(&gradient) - across[1] * basis[1].dot(&gradient);
+                if rest.norm_squared() < 1e-10 * gradient.norm_squared() {
+                    return None;
                 }
-                let mut gram = normals.transpose() * normals;
-                gram.fill_diagonal(1.0);
-                normals * (gram.try_inverse().filter(|_| gram.determinant() > 1e-10)? * distances)
-            };
+                (across[1], basis[1]) = (rest, rest / rest.norm_squared());
+                step += basis[1] * (value - gradient.dot(&step));
+            }
             point -= step;
             match step.norm() {
-                // Convergence is quadratic, so the next step would be below rounding.
-                length if length <= 30.0 * self.noise(point) => return Some(point),
+                length if length <= last_step => return Some(point),
                 length if !length.is_finite() => return None,
                 _ => {}
             }

@@ -1,0 +1,114 @@
+"""Writes the meshes in this folder with Gmsh itself: `pip install gmsh`, then `python make.py`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import gmsh
+
+HERE = Path(__file__).parent
+FORMATS = {"v2": (2.2, 0), "v2b": (2.2, 1), "v4": (4.1, 0), "v4b": (4.1, 1)}
+
+
+@contextmanager
+def session() -> Iterator[None]:
+    gmsh.initialize()
+    gmsh.option.setNumber("General.Terminal", 0)
+    yield
+    gmsh.finalize()
+
+
+def save(name: str, kind: str) -> str:
+    gmsh.option.setNumber("Mesh.MshFileVersion", FORMATS[kind][0])
+    gmsh.option.setNumber("Mesh.Binary", FORMATS[kind][1])
+    path = str(HERE / f"{name}-{kind}.msh")
+    gmsh.write(path)
+    return path
+
+
+def unit_box(shape: str, order: int) -> None:
+    """The unit square or cube in as few cells as can be, with its whole boundary as `rim`."""
+    dimension = 2 if shape in ("tri", "quad") else 3
+    if dimension == 2:
+        gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
+    else:
+        gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
+    gmsh.model.occ.synchronize()
+    gmsh.option.setNumber("Mesh.MeshSizeMin", 10)
+    gmsh.model.mesh.setTransfiniteAutomatic(recombine=shape in ("quad", "hex"))
+    for _, curve in gmsh.model.getEntities(1):
+        gmsh.model.mesh.setTransfiniteCurve(curve, 2)
+    gmsh.model.addPhysicalGroup(dimension - 1, [tag for _, tag in gmsh.model.getEntities(dimension - 1)], name="rim")
+    gmsh.model.addPhysicalGroup(dimension, [1])
+    gmsh.model.mesh.generate(dimension)
+    gmsh.model.mesh.setOrder(order)
+
+
+def untidy_square() -> None:
+    """Triangles beside clockwise quadrilaterals, with scattered tags and overlapping groups."""
+    geo = gmsh.model.geo
+    points = [geo.addPoint(x, y, 0, 0.3) for x, y in [(0, 0), (0.45, 0), (1, 0), (1, 1), (0.55, 1), (0, 1)]]
+    lines = [geo.addLine(points[k], points[(k + 1) % 6]) for k in range(6)]
+    middle = geo.addLine(points[1], points[4])
+    left = geo.addPlaneSurface([geo.addCurveLoop([lines[0], middle, lines[4], lines[5]])])
+    right = geo.addPlaneSurface([geo.addCurveLoop([middle, -lines[3], -lines[2], -lines[1]])])
+    geo.synchronize()
+    gmsh.model.mesh.setRecombine(2, right)
+    gmsh.model.addPhysicalGroup(1, [lines[5]], name="left end")
+    gmsh.model.addPhysicalGroup(1, [lines[2]], 77)
+    gmsh.model.addPhysicalGroup(1, [lines[2], lines[5]], name="both ends")
+    gmsh.model.addPhysicalGroup(0, [points[0]], name="corner")
+    gmsh.model.addPhysicalGroup(2, [left, right], name="all")
+    gmsh.model.addPhysicalGroup(2, [left], name="half")
+    gmsh.model.mesh.generate(2)
+
+
+def scatter_tags() -> None:
+    tags = [int(tag) for tag in gmsh.model.mesh.getNodes()[0]]
+    gmsh.model.mesh.renumberNodes(tags, [1 + tag * 7919 % 100_003 * 20_000 for tag in tags])
+
+
+def append_levels(path: str) -> None:
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    view = gmsh.view.add("phi")
+    gmsh.view.addHomogeneousModelData(view, 0, "", "NodeData", tags, coordinates[1::3])
+    gmsh.option.setNumber("PostProcessing.SaveMesh", 0)
+    gmsh.view.write(view, path, append=True)
+
+
+def main() -> None:
+    for shapes, orders in ((("tri", "quad"), (2, 3, 5, 8)), (("tet", "hex"), (2, 3, 4, 6))):
+        for shape in shapes:
+            for order, kind in zip(orders, FORMATS, strict=True):
+                with session():
+                    unit_box(shape, order)
+                    save(f"{shape}{order}", kind)
+    for kind in FORMATS:
+        with session():
+            untidy_square()
+            scatter_tags()
+            append_levels(save("untidy", kind))
+        with session():
+            untidy_square()
+            gmsh.model.mesh.partition(3)
+            gmsh.option.setNumber("Mesh.SaveParametric", kind.startswith("v4"))
+            save("partitioned", kind)
+    with session():
+        untidy_square()
+        gmsh.model.removePhysicalGroups()
+        save("ungrouped", "v4")
+    with session():
+        gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 1)
+        unit_box("quad", 2)
+        save("serendipity", "v4")
+    with session():
+        gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
+        gmsh.model.occ.extrude([(2, 1)], 0, 0, 1, [1], recombine=True)
+        gmsh.model.occ.synchronize()
+        gmsh.option.setNumber("Mesh.MeshSizeMin", 10)
+        gmsh.model.mesh.generate(3)
+        save("prisms", "v2")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+//! Bad input is refused with its cause and place, and doubtful input gets a warning.
+
+use crate::common::*;
+
+#[test]
+fn ill_posed_problems_are_refused() {
+    let table: [(&str, &[&str], &[&str]); 13] = [
+        ("arcs", &["boundary.left={ displacement.y = 0 }"], &["mechanism", "levels 2 to 4", "translation along x"]),
+        ("plates", &["boundary={ west.support = 'pinned' }"], &["mechanism", "rotation about y"]),
+        ("reinforced-ring", &["boundary.top={}"], &["the body", "translation along x"]),
+        (
+            "cases/oblique-beams-gmsh.toml",
+            &["geometry.bounds.west=x >= 0", "boundary={ west.support = 'clamped' }"],
+            &["mechanism", "levels -0.3 to 0"],
+        ),
+        (
+            "cases/oblique-beams-gmsh.toml",
+            &["geometry.level_set=(x - 0.47)^2 + (y - 0.52)^2"],
+            &["gradient", "near (0."],
+        ),
+        ("arcs", &["material.young=1e8 * x"], &["material.young", "must be > 0", " at ("]),
+        ("arcs", &["load.pressure=sqrt(x)"], &["load.pressure", "not finite", " at ("]),
+        ("plates", &["material.poisson=0.5"], &["material.poisson", "< 0.5"]),
+        ("arcs", &["output.probes=[[0, 5]]"], &["(0, 5)", "outside"]),
+        ("arcs", &["output.levels=[1]"], &["output.levels", "from 2 to 4"]),
+        ("arcs", &["boundary.top.support=pinned"], &["top", "left, right"]),
+        ("arcs", &["mesh.order=10"], &["not built", "new --crate"]),
+        ("wavy-shells", &["mesh.cells=60", "mesh.layers=60"], &["memory"]),
+    ];
+    table.iter().for_each(|(case, settings, words)| refused(case, settings, words));
+}
+
+#[test]
+fn a_folded_cell_is_placed() {
+    let folder = Scratch::new();
+    let mesh = "$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n4\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 1.2 1 0\n$EndNodes\n$Elements\n1\n1 3 0 1 2 3 4\n$EndElements\n";
+    let file = format!("mesh.file={}", folder.write("folded.msh", mesh));
+    refused("cases/oblique-beams-gmsh.toml", &[&file, "boundary={}"], &["folded", "cell at ("]);
+}
+
+#[test]
+fn doubtful_problems_solve_with_a_warning() {
+    let warns = |case: &str, settings: &[&str], word: &str| {
+        assert!(solve(case, settings)["warnings"].to_string().contains(word), "{word}")
+    };
+    warns("cases/oblique-beams-gmsh.toml", &[], "shrink to points");
+    warns("cases/oblique-beams-gmsh.toml", &["geometry.level_set=y + (x - 0.5)^2"], "topology");
+    warns("arcs", &["mesh.order=2"], "locking");
+    warns("plates", &["mesh.order=1", "mesh.shape=tet"], "tetrahedra");
+    assert_eq!(solve("arcs", &[])["warnings"], serde_json::json!([]));
+}
+
+#[test]
+fn case_files_as_people_save_them_give_the_same_answer() {
+    let text = std::fs::read_to_string(in_repository("cases/cantilevers.toml")).unwrap() + "# Träger\n";
+    let utf16 =
+        |bytes: fn(u16) -> [u8; 2]| format!("\u{feff}{text}").encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+    let files = [
+        format!("\u{feff}{}", text.replace('\n', "\r\n")).into_bytes(),
+        utf16(u16::to_le_bytes),
+        utf16(u16::to_be_bytes),
+        text.chars().map(|letter| letter as u8).collect(),
+        text.replace('^', "**").replace("clamped", "Clamped").replace("quad", "QUAD").into_bytes(),
+    ];
+    let (folder, expected) = (Scratch::new(), energy("cantilevers", &[]));
+    files.iter().for_each(|bytes| assert_close(energy(&folder.write("case.toml", bytes), &[]), expected, 1e-12));
+}
+
+#[test]
+fn typing_mistakes_are_placed_and_explained() {
+    let (folder, text) = (Scratch::new(), std::fs::read_to_string(in_repository("cases/cantilevers.toml")).unwrap());
+    let line = text.lines().position(|line| line.starts_with("young")).unwrap() + 1;
+    let deep = format!("young = '{}1'", "(".repeat(1000));
+    let mistakes = [
+        ("young = 2,1e8", "comma"),
+        ("young = '2,1e8'", "comma"),
+        ("Young = 1", "`young`"),
+        ("young = 2*pi", "quotes"),
+        ("young = 'sine(x)'", "`sin`"),
+        (&deep, "limit"),
+    ];
+    for (typed, word) in mistakes {
+        refused(
+            &folder.write("case.toml", text.replace("young = 1e6", typed)),
+            &[],
+            &[word, &format!("case.toml:{line}:")],
+        );
+    }
+}

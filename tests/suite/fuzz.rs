@@ -1,0 +1,61 @@
+//! Damaged meshes and expressions give a finite answer or a refusal. `BULKTRACE_FUZZ=100` runs 100 times as long.
+
+use crate::common::*;
+use bulktrace::Case;
+
+fn rounds(usual: usize) -> usize {
+    usual * std::env::var("BULKTRACE_FUZZ").map_or(1, |factor| factor.parse().unwrap())
+}
+
+fn is_sound(case: Result<Case, bulktrace::Error>) -> bool {
+    std::panic::catch_unwind(|| {
+        case.and_then(|case| case.solve())
+            .map_or_else(|error| error.is_bad_input(), |results| results.energy().is_finite())
+    })
+    .unwrap_or(false)
+}
+
+#[test]
+fn damaged_meshes() {
+    let (folder, mut random) = (Scratch::new(), Random(2));
+    let words: [&[u8]; 10] =
+        [b"0", b"-1", b"2", b"99999999999999999999", b"4294967295", b"1e308", b"nan", b"$", b"\n", &[0xff; 8]];
+    for mesh in ["tri2-v2", "quad3-v2b", "untidy-v4", "untidy-v4b", "partitioned-v4", "hex2-v2", "tet3-v2b"] {
+        let whole = std::fs::read(in_repository(&format!("tests/meshes/{mesh}.msh"))).unwrap();
+        for round in 0..rounds(200) {
+            let (mut bytes, start) = (whole.clone(), random.below(whole.len()));
+            let word = words[random.below(words.len())];
+            let length = [0, 1, word.len(), random.below(40)][random.below(4)];
+            bytes.splice(start..(start + length).min(whole.len()), word.iter().copied());
+            let text = format!(
+                "model = 'laplace-beltrami'\nmesh.file = {:?}\ngeometry = {{ level_set = 'y', bounds.end = 'x >= 0' }}\nload.source = 1\nboundary.end.value = 0",
+                folder.write("damaged.msh", bytes)
+            );
+            assert!(is_sound(Case::parse(&text)), "{mesh}, round {round}");
+        }
+    }
+}
+
+#[test]
+fn random_expressions() {
+    let words = [
+        "x", "y", "z", "c", "pi", "0", "1", "2.5", "1e308", "1e-320", "+", "-", "*", "/", "^", "**", "(", ")", ",",
+        "sqrt(", "ln(", "atan2(", "abs(", ">=", ".", "é", " ",
+    ];
+    let keys = [
+        "material.young",
+        "load.pressure",
+        "geometry.level_set",
+        "geometry.bounds.left",
+        "boundary.left.rotation",
+        "mesh.skew",
+    ];
+    let mut random = Random(3);
+    for _ in 0..rounds(3000) {
+        let text: String = (0..1 + random.below(7)).map(|_| words[random.below(words.len())]).collect();
+        let setting = format!("{}={text}", keys[random.below(keys.len())]);
+        let case =
+            Case::open("straight-beams").and_then(|case| case.set("mesh={ order = 2, cells = 2 }")?.set(&setting));
+        assert!(is_sound(case), "{setting}");
+    }
+}

@@ -1,0 +1,181 @@
+//! Every kernel against the interpreter of its form as written, on distorted curved cells.
+
+use crate::common::Random;
+use bulktrace_codegen::description::{Description, Instructions, Program};
+use bulktrace_codegen::layout::Across;
+use bulktrace_codegen::{CoefficientDerivative, interpret};
+use bulktrace_kernels::{Cell, Coefficients, Element, Fault, Kernel, Target, Workspace, forms};
+
+/// Coefficients from 0.1 to 0.45, which suits them all, that vary in space.
+struct Varying;
+
+impl Coefficients for Varying {
+    fn constant(&self, _: usize, _: Option<(usize, usize)>) -> Option<f64> {
+        None
+    }
+
+    fn sample(
+        &self,
+        slot: usize,
+        derivative: CoefficientDerivative,
+        _: Option<(usize, usize)>,
+        points: &[[f64; 4]],
+    ) -> Result<Vec<f64>, Fault> {
+        assert_eq!(derivative, [0; 4]);
+        Ok(points.iter().map(|[x, y, z, c]| 0.3 + 0.1 * (slot as f64 + x - 2.0 * y + z * c).sin()).collect())
+    }
+}
+
+fn curved_cell(element: &Element) -> Cell<'static> {
+    let solid = f64::from(element.form.dimension == 3);
+    let node = |[a, b, c]: [f64; 3]| {
+        let [x, y, z] = [
+            a + 0.2 * b + 0.08 * b * b - 0.05 * a * c,
+            0.9 * b + 0.07 * a * a + 0.1 * c,
+            solid * (1.1 * c + 0.06 * a * b),
+        ];
+        [x, y, z, 0.3 * x + y + 2.0 * z + 0.2 * (x + y).sin()]
+    };
+    Cell {
+        index: 0,
+        nodes: element.layout.geometry.points().into_iter().map(node).collect(),
+        origin: [0.0; 4],
+        axis: [1.0, 0.0, 0.0],
+        size: 0.9,
+        sides: [1.0, -1.0, -1.0, 1.0, 1.0, -1.0],
+        on_boundary: [true, false, true, false, false, false],
+        pivot: [0.0, 0.0, 0.0, 1.0],
+        coefficients: &Varying,
+    }
+}
+
+/// `vᵀ K v` as a function of `v`, for the kernel's condensed matrix.
+fn quadratic_form(element: &Element, cell: &Cell) -> impl Fn(&[f64]) -> f64 + use<> {
+    let size = element.layout.unknowns - element.layout.broken;
+    let (places, mut matrix, mut workspace) =
+        ((0..size as u32).collect::<Vec<u32>>(), vec![0.0; size * size], Workspace::default());
+    workspace.begin(element, std::slice::from_ref(cell)).unwrap();
+    workspace.write(element, cell, 0, &mut Target { places: &places, matrix: &mut matrix, stride: size }).unwrap();
+    move |v: &[f64]| {
+        let column = |j: usize| {
+            v[j] * (j..size).map(|i| matrix[j * size + i] * v[i] * if i == j { 1.0 } else { 2.0 }).sum::<f64>()
+        };
+        (0..size).map(column).sum()
+    }
+}
+
+fn interpreted(element: &Element, cell: &Cell, programs: &[Program; 3], unknowns: &[f64]) -> f64 {
+    element
+        .patches(cell)
+        .into_iter()
+        .map(|(region, mut sampler)| sampler.run(&programs[region as usize], unknowns).unwrap().sum(0))
+        .sum()
+}
+
+/// All kernels but the large ones of the further shell models, which run the same code.
+fn kernels() -> impl Iterator<Item = (&'static Description, &'static Kernel)> {
+    let all = forms::models()
+        .into_iter()
+        .flat_map(|model| model.kernels().to_vec())
+        .map(|kernel| (kernel.form.description(), kernel));
+    all.filter(|(form, kernel)| form.dimension == 2 || kernel.order <= 3 || form.name == "kirchhoff-love-shell")
+}
+
+#[test]
+fn matrices_and_forces_are_the_derivatives_of_the_form_as_written() {
+    let mut random = Random(1);
+    for ((form, kernel), (instructions, reduced)) in kernels()
+        .flat_map(|kernel| [(Instructions::Widest, true), (Instructions::Scalar, false)].map(|way| (kernel, way)))
+    {
+        let (element, programs) = (Element::new(kernel, reduced, Across::Full, instructions), interpret(form).unwrap());
+        let (cell, count, broken) = (curved_cell(&element), element.layout.unknowns, element.layout.broken);
+        let [motion, direction] = [0; 2].map(|_| (0..count).map(|_| random.signed()).collect::<Vec<f64>>());
+        let label = format!("{} {:?} {} {instructions:?}", form.name, kernel.shape, kernel.order);
+
+        // Central differences are exact for a quadratic.
+        let [(ahead, forces), (behind, _), (at_rest, _)] = [1.0, -1.0, 0.0].map(|factor| {
+            let mut unknowns: Vec<f64> = motion.iter().map(|value| factor * value).collect();
+            let forces = element.respond(&cell, &mut unknowns, None).unwrap();
+            (unknowns, forces)
+        });
+        let potential = |unknowns: &[f64]| interpreted(&element, &cell, &programs, unknowns);
+        let (expected, found) = (
+            potential(&ahead) + potential(&behind) - 2.0 * potential(&at_rest),
+            quadratic_form(&element, &cell)(&motion[broken..]),
+        );
+        assert!((found / expected - 1.0).abs() < 1e-9, "{label}: matrix {found} against {expected}");
+
+        let [plus, minus] = [1.0, -1.0]
+            .map(|step| potential(&ahead.iter().zip(&direction).map(|(a, d)| a + step * d).collect::<Vec<f64>>()));
+        let work: f64 = forces.iter().zip(&direction).map(|(force, d)| force * d).sum();
+        assert!(
+            (work - (plus - minus) / 2.0).abs() < 1e-9 * expected.abs(),
+            "{label}: forces {work} against {}",
+            (plus - minus) / 2.0
+        );
+    }
+}
+
+/// The least of the cell's energy over the rotations of its facets, by conjugate gradients.
+fn relaxed_energy(element: &Element, cell: &Cell, mut unknowns: Vec<f64>) -> f64 {
+    let (broken, count) = (element.layout.broken, unknowns.len());
+    let first = element.layout.blocks.iter().find(|block| block.face.is_some()).unwrap().unknowns.start;
+    let loads = element.respond(cell, &mut vec![0.0; count], None).unwrap();
+    let forces = |unknowns: &[f64]| {
+        let all = element.respond(cell, &mut unknowns.to_vec(), None).unwrap();
+        (0..count).map(|k| if k < first { 0.0 } else { all[k] - loads[k] }).collect::<Vec<f64>>()
+    };
+    let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
+    let mut residual = forces(&unknowns);
+    let (mut search, start) = (residual.clone(), dot(&residual, &residual));
+    for _ in 0..2000 {
+        let (image, before) = (forces(&search), dot(&residual, &residual));
+        if before <= 1e-22 * start {
+            break;
+        }
+        let step = before / dot(&search, &image);
+        unknowns.iter_mut().zip(&search).for_each(|(value, search)| *value -= step * search);
+        residual.iter_mut().zip(&image).for_each(|(value, image)| *value -= step * image);
+        let ratio = dot(&residual, &residual) / before;
+        search.iter_mut().zip(&residual).for_each(|(search, residual)| *search = residual + ratio * *search);
+    }
+    quadratic_form(element, cell)(&unknowns[broken..])
+}
+
+#[test]
+fn rigid_motions_cost_no_energy() {
+    for (form, kernel) in kernels()
+        .filter(|(form, kernel)| ["kirchhoff-beam", "kirchhoff-love-shell"].contains(&form.name) && kernel.order <= 4)
+    {
+        let element = Element::new(kernel, false, Across::Full, Instructions::Widest);
+        let solid = f64::from(form.dimension == 3);
+        let motion = |cell: &Cell, field: &dyn Fn([f64; 4]) -> [f64; 3]| {
+            let mut unknowns = vec![0.0; element.layout.broken];
+            unknowns.extend((0..form.dimension).flat_map(|axis| cell.nodes.iter().map(move |&node| field(node)[axis])));
+            unknowns.resize(element.layout.unknowns, 0.0);
+            unknowns
+        };
+        let turn = |[x, y, z, _]: [f64; 4]| [0.5 * z - y, x - 0.7 * z, solid * (0.7 * y - 0.5 * x)];
+        let curved = curved_cell(&element);
+        let scale = relaxed_energy(&element, &curved, motion(&curved, &|[x, y, z, _]| [x, y, z]));
+        assert!(scale > 1e-3);
+        assert!(relaxed_energy(&element, &curved, motion(&curved, &|_| [1.0, -2.0, 3.0])).abs() < 1e-10 * scale);
+        // On a curved facet the rotation is no polynomial, so a turn leaves the little that the stabiliser stores.
+        let turned = relaxed_energy(&element, &curved, motion(&curved, &turn));
+        assert!(turned.abs() < 1e-8 * scale, "{} {:?} {}: {turned:e}", form.name, kernel.shape, kernel.order);
+    }
+}
+
+#[test]
+fn operations_grow_with_order_as_sum_factorisation_promises() {
+    for model in
+        forms::models().iter().filter(|model| ["kirchhoff-beam", "kirchhoff-love-shell"].contains(&model.name()))
+    {
+        for pair in model.kernels().windows(2).filter(|pair| pair[0].shape == pair[1].shape && pair[0].order >= 3) {
+            let (shape, line) = (pair[0].shape, pair[0].order as f64 + 1.0);
+            let exponent = (pair[1].operations as f64 / pair[0].operations as f64).ln() / ((line + 1.0) / line).ln();
+            let bound = if shape.is_simplex() { 3 * shape.dimension() } else { 2 * shape.dimension() + 1 };
+            assert!(exponent > 1.0 && exponent <= bound as f64, "{shape:?} {}: exponent {exponent}", pair[0].order);
+        }
+    }
+}

@@ -1,0 +1,20 @@
+//! The end-to-end tests. They are one program, so that the kernels are linked once.
+
+mod bad_input;
+mod boundaries;
+mod commands;
+mod common;
+mod files;
+mod fuzz;
+mod gmsh;
+mod invariance;
+mod kernels;
+mod levels;
+mod mesher;
+mod models;
+#[cfg(feature = "mumps")]
+mod mpi;
+mod outside;
+mod rates;
+mod references;
+mod snapshots;

@@ -1,0 +1,65 @@
+//! The paper's rates of convergence.
+
+use crate::common::*;
+
+#[test]
+fn arcs_converge_at_the_rates_of_the_paper() {
+    for (shape, order, cells) in [("quad", 3, "16,32"), ("quad", 4, "8,16"), ("tri", 3, "16,32"), ("tri", 4, "8,16")] {
+        let runs = converge("arcs", &order.to_string(), cells, &[&format!("mesh.shape={shape}")]);
+        let p = f64::from(order);
+        let rates = [
+            ("displacement", p + 1.0),
+            ("moment", p + 1.0),
+            ("normal_force", p),
+            ("shear_force", p),
+            ("residual_1", p - 1.0),
+            ("residual_2", p - 1.0),
+            ("energy", 2.0 * p),
+        ];
+        for (name, expected) in rates {
+            let rate = number(&runs[1], &format!("rates.{name}"));
+            assert!(rate > 0.9 * expected, "{shape} {order}: {name} has the rate {rate}, not {expected}");
+        }
+    }
+}
+
+#[test]
+fn the_printed_equations_converge_to_the_default_answers() {
+    for (case, model, meshes) in
+        [("circular-beams", "kirchhoff-beam", [4, 8]), ("wavy-shells", "kirchhoff-love-shell", [1, 2])]
+    {
+        let [coarse, fine] = meshes.map(|cells| {
+            let [default, printed] = ["", "-cartesian"].map(|suffix| {
+                energy(
+                    case,
+                    &[
+                        &format!("model={model}{suffix}"),
+                        "mesh.order=4",
+                        &format!("mesh.cells={cells}"),
+                        "mesh.layers=1",
+                    ],
+                )
+            });
+            (printed / default - 1.0).abs()
+        });
+        assert!(fine < coarse / 4.0 && fine < 1e-4, "{case}: {coarse:e}, then {fine:e}");
+    }
+}
+
+#[test]
+fn reduced_orders_are_the_default_where_they_are_better() {
+    let error = |case: &str, settings: &[&str]| number(&solve(case, settings), "errors.energy");
+    let plates = ["mesh.shape=tet", "mesh.order=3", "mesh.layers=1"];
+    assert!(5.0 * error("plates", &plates) < error("plates", &[&plates[..], &["mesh.reduced_order=false"]].concat()));
+    let beams = "cases/circular-beams-gmsh.toml";
+    assert!(5.0 * error(beams, &[]) < error(beams, &["mesh.reduced_order=true"]));
+}
+
+#[test]
+fn residuals_fall_without_an_exact_solution() {
+    let runs = converge("wavy-shells", "3,5", "2", &["exact={}", "mesh.skew=0"]);
+    assert!(runs[0]["errors"].get("energy").is_none());
+    for name in ["errors.residual_1", "errors.residual_2"] {
+        assert!(number(&runs[1], name) < number(&runs[0], name) / 2.0, "{runs:?}");
+    }
+}
