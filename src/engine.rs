@@ -36,7 +36,7 @@ impl Engine<'_> {
             false if self.ranks.count() > 1 => {
                 Err(Error::at(key, "`faer` runs on one process; use `mumps` on several ranks"))
             }
-            false => Ok(Box::new(Cholesky::default())),
+            false => Ok(Box::new(Cholesky)),
             #[cfg(feature = "mumps")]
             true => Ok(Box::new(bulktrace_solver::Mumps::new(self.ranks, wanted.out_of_core.as_deref())?)),
             #[cfg(not(feature = "mumps"))]

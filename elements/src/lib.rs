@@ -9,6 +9,7 @@ mod line;
 mod quadrature;
 mod shape;
 mod simplex;
+mod sweep;
 mod table;
 
 pub use basis::{Basis, Node};

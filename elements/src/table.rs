@@ -1,5 +1,6 @@
 //! A basis sampled at points: interpolation and its transpose, sum-factorised where both are tensor products.
 
+use crate::sweep::sweep;
 use crate::{Basis, Derivative, MAX_DERIVATIVE, Point, Points};
 use std::sync::{Arc, OnceLock};
 
@@ -146,55 +147,6 @@ impl Table {
             sizes[factor.axis] = factor.nodes;
         }
         values
-    }
-}
-
-/// Takes `[outer][column][inner]` to `[outer][row][inner]`. `strides` steps through the matrix by row and column.
-fn sweep(
-    matrix: &[f64],
-    strides: [usize; 2],
-    rows: usize,
-    columns: usize,
-    inner: usize,
-    input: &[[f64; 4]],
-) -> Vec<[f64; 4]> {
-    let mut output = vec![[0.0; 4]; input.len() / columns * rows];
-    // Inlined with a constant number of columns, the innermost loop unrolls.
-    macro_rules! unrolled_for {
-        ($($count:literal)*) => {
-            match columns {
-                $($count => sweep_into(matrix, strides, [rows, $count], inner, input, &mut output),)*
-                _ => sweep_into(matrix, strides, [rows, columns], inner, input, &mut output),
-            }
-        };
-    }
-    unrolled_for!(1 2 3 4 5 6 7 8 9);
-    output
-}
-
-#[inline(always)]
-fn sweep_into(
-    matrix: &[f64],
-    strides: [usize; 2],
-    [rows, columns]: [usize; 2],
-    inner: usize,
-    input: &[[f64; 4]],
-    output: &mut [[f64; 4]],
-) {
-    for row in 0..rows {
-        let entries = &matrix[row * strides[0]..][..(columns - 1) * strides[1] + 1];
-        for (block, target) in input.chunks_exact(columns * inner).zip(output.chunks_exact_mut(rows * inner)) {
-            for (offset, target) in target[row * inner..][..inner].iter_mut().enumerate() {
-                let mut sum = [0.0; 4];
-                for column in 0..columns {
-                    let (entry, value) = (entries[column * strides[1]], &block[column * inner + offset]);
-                    for lane in 0..4 {
-                        sum[lane] += entry * value[lane];
-                    }
-                }
-                *target = sum;
-            }
-        }
     }
 }
 

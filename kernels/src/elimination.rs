@@ -6,6 +6,7 @@ use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, Par};
+use pulp::{Arch, Simd, WithSimd};
 
 /// The leading columns of an LDLᵀ factorisation, kept for solving.
 #[derive(Default)]
@@ -57,25 +58,43 @@ impl Elimination {
 
     /// Moves the load of the eliminated unknowns on to the rest.
     pub fn forward(&self, vector: &mut [f64]) {
-        for index in 0..self.count {
-            let (column, value) = (self.column(index), vector[index]);
-            vector[index + 1..].iter_mut().zip(&column[1..]).for_each(|(entry, factor)| *entry -= factor * value);
-            vector[index] = value / column[0];
-        }
+        Arch::new().dispatch(Substitution { elimination: self, vector, forward: true });
     }
 
     /// After [`Elimination::forward`], and with the rest solved for, finds the eliminated unknowns.
     pub fn backward(&self, vector: &mut [f64]) {
-        for index in (0..self.count).rev() {
-            // Eight separate sums, which the compiler may keep in vector registers.
-            let ((known, known_rest), (column, column_rest)) =
-                (vector[index + 1..].as_chunks::<8>(), self.column(index)[1..].as_chunks::<8>());
-            let mut sums = [0.0; 8];
-            for (known, column) in known.iter().zip(column) {
-                (0..8).for_each(|lane| sums[lane] += known[lane] * column[lane]);
+        Arch::new().dispatch(Substitution { elimination: self, vector, forward: false });
+    }
+}
+
+struct Substitution<'a> {
+    elimination: &'a Elimination,
+    vector: &'a mut [f64],
+    forward: bool,
+}
+
+impl WithSimd for Substitution<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        for step in 0..self.elimination.count {
+            let index = if self.forward { step } else { self.elimination.count - 1 - step };
+            let (column, (own, later)) = (self.elimination.column(index), self.vector[index..].split_at_mut(1));
+            if self.forward {
+                for (entry, factor) in later.iter_mut().zip(&column[1..]) {
+                    *entry -= factor * own[0];
+                }
+                own[0] /= column[0];
+                continue;
             }
-            let rest: f64 = known_rest.iter().zip(column_rest).map(|(a, b)| a * b).sum();
-            vector[index] -= sums.iter().sum::<f64>() + rest;
+            let ((known, known_rest), (factors, factors_rest)) =
+                (S::as_simd_f64s(&later[..column.len() - 1]), S::as_simd_f64s(&column[1..]));
+            let mut sum = simd.splat_f64s(0.0);
+            for (&known, &factor) in known.iter().zip(factors) {
+                sum = simd.add_f64s(sum, simd.mul_f64s(known, factor));
+            }
+            own[0] -= simd.reduce_sum_f64s(sum) + known_rest.iter().zip(factors_rest).map(|(a, b)| a * b).sum::<f64>();
         }
     }
 }

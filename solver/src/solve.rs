@@ -76,6 +76,7 @@ fn layers(domain: &Domain, settings: &Settings) -> Result<Option<Vec<Layer>>> {
 
 pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<Outcome> {
     let started = Instant::now();
+    crate::linear::keep_freed_memory();
     context.progress.begin("checking", 0);
     let checked = Domain::new(problem)
         .and_then(|domain| Ok((layers(&domain, settings)?, checks::run(&domain, settings)?, domain)));
@@ -151,9 +152,9 @@ fn by_levels<'a>(
     let levels = layers.iter().flat_map(|layer| (0..=order).map(move |level| (&layer[..], level)));
     let own: Vec<(&[usize], usize)> = levels.skip(context.ranks.rank()).step_by(context.ranks.count()).collect();
     context.progress.begin("solving levels", own.len());
-    let (patterns, linear) = (Patterns::default(), Cholesky::default());
+    let patterns = Patterns::default();
     let solve = |&(cells, level): &(&'a [usize], usize)| {
-        let alone = Context { linear: &linear, ranks: &Alone, progress: &Alone, export: None };
+        let alone = Context { linear: &Cholesky, ranks: &Alone, progress: &Alone, export: None };
         let solved = system::solve(domain, &Part { cells, elements: &elements[level] }, &patterns, alone)?;
         context.progress.advance(1);
         Ok((cells, level, solved))

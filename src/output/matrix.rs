@@ -12,7 +12,7 @@ pub(crate) fn stage_system(matrix: &Matrix, right: &[f64], name: &Path, staging:
             file,
             "%%MatrixMarket matrix coordinate real symmetric\n{0} {0} {1}",
             matrix.size(),
-            matrix.entry_count()
+            matrix.entries().count()
         )?;
         matrix.entries().try_for_each(|(row, column, value)| writeln!(file, "{} {} {value:e}", row + 1, column + 1))
     })?;

@@ -35,7 +35,9 @@ def unit_box(shape: str, order: int) -> None:
         gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
     gmsh.model.occ.synchronize()
     gmsh.option.setNumber("Mesh.MeshSizeMin", 10)
-    gmsh.model.mesh.setTransfiniteAutomatic(recombine=shape in ("quad", "hex"))
+    # Transfinite tetrahedra do not match the triangles on their surface.
+    if shape != "tet":
+        gmsh.model.mesh.setTransfiniteAutomatic(recombine=shape != "tri")
     for _, curve in gmsh.model.getEntities(1):
         gmsh.model.mesh.setTransfiniteCurve(curve, 2)
     gmsh.model.addPhysicalGroup(dimension - 1, [tag for _, tag in gmsh.model.getEntities(dimension - 1)], name="rim")

@@ -5,7 +5,7 @@ use crate::common::*;
 /// Straight beams of length 1 with EI = 1 and EA = 1000, probed at x = 0 and x = 1.
 fn beams(boundary: &str, level_set: &str) -> serde_json::Value {
     let [boundary, level_set] = [format!("boundary={boundary}"), format!("geometry.level_set={level_set}")];
-    solve("straight-beams", &["load={}", "output.probes=[[0, 0.5], [1, 0.5]]", &boundary, &level_set])
+    solve("straight-beams", &["load={}", "mesh.order=6", "output.probes=[[0, 0.5], [1, 0.5]]", &boundary, &level_set])
 }
 
 #[test]

@@ -36,6 +36,17 @@ fn every_node_ordering_in_every_format() {
 }
 
 #[test]
+fn a_mesh_file_that_follows_the_levels_is_solved_by_levels() {
+    for (mesh, level_set) in [("quad3-v2b", "y"), ("quad3-v2b", "x"), ("hex3-v2b", "z"), ("hex3-v2b", "-x")] {
+        let folder = Scratch::new();
+        let case = case(&folder, mesh, &format!("geometry.level_set = '{level_set}'\nboundary.rim.value = 0"));
+        let [auto, bulk] = [&[][..], &["solver.method=bulk"]].map(|settings| solve(&case, settings));
+        assert_eq!(auto["method"], "levels");
+        assert_close(number(&auto, "energy"), number(&bulk, "energy"), 1e-12);
+    }
+}
+
+#[test]
 fn files_as_people_save_them() {
     let ends = "mesh.order = 4\nboundary.'left end'.value = 0\nboundary.77.value = '1 + y'";
     for format in ["v2", "v2b", "v4", "v4b"] {

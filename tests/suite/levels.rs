@@ -20,7 +20,7 @@ fn both_paths_agree_on_one_layer() {
 #[test]
 fn auto_takes_the_levels_only_where_they_are_valid() {
     assert_eq!(solve("arcs", &["mesh.skew=0"])["method"], "levels");
-    assert_eq!(solve("cases/roofs-gmsh.toml", &[])["method"], "levels");
+    assert_eq!(solve("cases/oblique-beams-gmsh.toml", &[])["method"], "bulk");
     for (case, setting, reason) in [
         ("arcs", "mesh.skew=0.1", "follow the levels"),
         ("arcs", "mesh.shape=tri", "triangles"),

@@ -9,7 +9,7 @@ fn each_model_converges_to_the_closed_form_of_its_built_in_case() {
         ("cartesian-plates", "2,4"),
         ("bedded-beams", "4,8"),
         ("bedded-plates", "2,4"),
-        ("thermal-arcs", "8,16"),
+        ("thermal-arcs", "4,8"),
         ("thermal-plates", "2,4"),
         ("timoshenko-beams", "4,8"),
         ("mindlin-plates", "2,4"),
@@ -31,7 +31,7 @@ fn manufactured_solutions_converge() {
     let plane = "exact={ manufactured = true, displacement = ['sin(x) * y', 'cos(x + y)'] }";
     let solid = "exact={ manufactured = true, displacement = ['sin(x) * y', 'cos(y + z)', 'x * z^2'] }";
     let studies: [(&str, &str, &[&str]); 5] = [
-        ("cantilevers", "8,16", &[plane]),
+        ("cantilevers", "4,8", &[plane]),
         ("cantilevers", "8,16", &[plane, "model=timoshenko-beam"]),
         ("reinforced-ring", "4,8", &[plane, "material.inertia=1e-4", "boundary.lower={ support = 'pinned' }"]),
         ("wavy-shells", "2,4", &[solid]),

@@ -26,7 +26,7 @@ fn arcs_converge_at_the_rates_of_the_paper() {
 #[test]
 fn the_printed_equations_converge_to_the_default_answers() {
     for (case, model, meshes) in
-        [("circular-beams", "kirchhoff-beam", [4, 8]), ("wavy-shells", "kirchhoff-love-shell", [1, 2])]
+        [("circular-beams", "kirchhoff-beam", [8, 16]), ("wavy-shells", "kirchhoff-love-shell", [1, 2])]
     {
         let [coarse, fine] = meshes.map(|cells| {
             let [default, printed] = ["", "-cartesian"].map(|suffix| {
@@ -36,7 +36,7 @@ fn the_printed_equations_converge_to_the_default_answers() {
                         &format!("model={model}{suffix}"),
                         "mesh.order=4",
                         &format!("mesh.cells={cells}"),
-                        "mesh.layers=1",
+                        &format!("mesh.layers={}", (cells / 2).max(1)),
                     ],
                 )
             });

@@ -1,7 +1,7 @@
 //! Refuses a solve that would not fit, first from the size of the mesh and then from the symbolic factorisation.
 
 use crate::system::pattern::Pattern;
-use crate::{Error, Result};
+use crate::{Error, LinearSolver, Result};
 use bulktrace_codegen::layout::{Across, Layout};
 use bulktrace_kernels::Kernel;
 
@@ -69,9 +69,12 @@ pub fn check_size(kernel: &Kernel, cells: f64, at_once: f64, layers: f64, share:
     let is_slender = form.dimension == 2 && layers * layers < boxes / 4.0;
     let factor =
         if is_slender { matrix } else { matrix.max(2.0 * columns * separator * separator * columns.log2().max(1.0)) };
-    check(mesh + share * (12.0 * matrix + 8.0 * factor), "at least")
+    check(mesh + share * 8.0 * factor, "at least")
 }
 
-pub(crate) fn check_factor(pattern: &Pattern, share: f64) -> Result<()> {
-    check(16.0 * pattern.value_count() as f64 + 9.0 * share * pattern.factor_entries, "about")
+pub(crate) fn check_factor(pattern: &Pattern, linear: &dyn LinearSolver) -> Result<()> {
+    let panels = 8.0 * pattern.value_count() as f64;
+    // Another solver copies the entries with their indices, and keeps a factor of its own.
+    let beside = 2.0 * panels + 9.0 * linear.resident_share() * pattern.factor_entries;
+    check(if linear.works_in_place() { panels } else { beside }, "about")
 }

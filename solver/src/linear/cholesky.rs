@@ -1,128 +1,169 @@
-//! Supernodal Cholesky by `faer`. The matrix is already in order and in `faer`'s layout, so its values are not copied.
+//! Left-looking supernodal Cholesky on `faer`'s dense kernels. It overwrites the panels that assembly filled.
+//!
+//! `faer`'s own sparse factorisation needs the matrix, a row index for each entry and the factor side by side.
 
-use super::{Factor, LinearSolver, Matrix, Pages, not_positive, out_of_memory};
+use super::{Factor, LinearSolver, Matrix, not_positive};
 use crate::Result;
 use crate::system::pattern::{Panel, Pattern};
-use faer::dyn_stack::{MemBuffer, MemStack, StackReq};
-use faer::sparse::linalg::cholesky::simplicial::EliminationTreeRef;
-use faer::sparse::linalg::cholesky::supernodal::*;
-use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
-use faer::traits::SignedIndex;
-use faer::{Conj, Index, MatMut, Par};
-use std::any::Any;
-use std::sync::{Arc, Mutex};
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, ColMut, MatMut, MatRef, Par};
+use rayon::prelude::*;
+use std::sync::{PoisonError, RwLock};
 
-/// The default solver. It remembers its symbolic factorisations, for levels that share a pattern.
+/// Fewer operations than this are not worth sharing among threads: in a factorisation, and in one product.
+const WORTH_THREADS: [f64; 2] = [2e8, 4e6];
+/// A product goes straight to its place if that is made of blocks with so many rows on average.
+const LONG_RUN: usize = 96;
+
+/// The default solver.
+pub struct Cholesky;
+
 #[derive(Default)]
-pub struct Cholesky(Mutex<Vec<(Arc<Pattern>, Arc<dyn Any + Send + Sync>)>>);
-
-struct Numeric<I: Index> {
-    symbolic: Arc<SymbolicSupernodalCholesky<I>>,
-    values: Pages<f64>,
+struct Scratch {
+    product: Vec<f64>,
+    rows: Vec<[usize; 3]>,
+    columns: Vec<[usize; 3]>,
 }
 
-fn buffer(request: StackReq) -> Result<MemBuffer> {
-    MemBuffer::try_new(request).map_err(out_of_memory)
+fn threads_for(operations: usize, threads: usize) -> Par {
+    if threads > 1 && operations as f64 > WORTH_THREADS[1] { Par::rayon(threads) } else { Par::Seq }
 }
 
-/// Analyses a far smaller matrix with the same factor: the first unknown of a group stands for the group's rows.
-fn analyse<I: Index>(pattern: &Pattern) -> Result<SymbolicSupernodalCholesky<I>> {
-    let mut earlier = vec![Vec::new(); pattern.panels.len()];
-    for panel in &pattern.panels {
-        panel.below.iter().for_each(|&(later, _)| earlier[later as usize].push(I::truncate(panel.equations.start)));
-    }
-    let (mut starts, mut rows) = (vec![I::truncate(0)], Vec::new());
-    for (panel, earlier) in pattern.panels.iter().zip(earlier) {
-        for column in panel.equations.clone() {
-            rows.extend(&earlier);
-            rows.extend((column > panel.equations.start).then(|| I::truncate(panel.equations.start)));
-            rows.push(I::truncate(column));
-            starts.push(I::truncate(rows.len()));
+/// For each panel, the earlier ones that have rows among its equations.
+fn updaters(pattern: &Pattern) -> Vec<Vec<u32>> {
+    let mut updaters = vec![Vec::new(); pattern.panels.len()];
+    for (panel, index) in pattern.panels.iter().zip(0..) {
+        let mut done = panel.equations.end;
+        while let Some(run) = panel.runs_within(done..pattern.equations).next() {
+            let later = pattern.panel_of(run.equations.start);
+            updaters[later].push(index);
+            done = pattern.panels[later].equations.end;
         }
     }
-    let size = pattern.equations;
-    let upper = SymbolicSparseColMatRef::new_checked(size, size, &starts, None, &rows);
-    let (mut parents, mut counts) = (Vec::with_capacity(size), Vec::with_capacity(size));
-    for Panel { equations, in_factor: (parent, below), .. } in &pattern.panels {
-        // A root has the parent -1.
-        let last_parent = parent.map_or(usize::MAX, |parent| pattern.panels[parent as usize].equations.start);
-        parents.extend((equations.start + 1..equations.end).chain([last_parent]).map(I::Signed::truncate));
-        counts.extend(equations.clone().map(|column| I::truncate(equations.end - column + below)));
-    }
-    // SAFETY: each parent is a later column or -1, and this is the tree of `upper`, found by the ordering on its groups.
-    // Finding it again column by column would take time in proportion to the whole factor.
-    let tree = unsafe { EliminationTreeRef::from_inner(&parents) };
-    let mut scratch = buffer(factorize_supernodal_symbolic_cholesky_scratch::<I>(size))?;
-    factorize_supernodal_symbolic_cholesky(upper, tree, &counts, MemStack::new(&mut scratch), Default::default())
-        .map_err(out_of_memory)
+    updaters
 }
 
-impl Cholesky {
-    fn symbolic<I: Index>(&self, pattern: &Arc<Pattern>) -> Result<Arc<SymbolicSupernodalCholesky<I>>> {
-        let mut known = self.0.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-        if let Some(found) =
-            known.iter().find(|known| Arc::ptr_eq(&known.0, pattern)).and_then(|known| known.1.clone().downcast().ok())
-        {
-            return Ok(found);
+/// Subtracts what the finished panel `source` contributes to `target`.
+fn update(target: (&Panel, &mut [f64]), source: (&Panel, &[f64]), threads: usize, scratch: &mut Scratch) {
+    let (Scratch { product, rows, columns }, (own, values), (earlier, factor)) = (scratch, target, source);
+    own.locate(earlier.runs_within(own.equations.start..usize::MAX), rows);
+    own.locate(earlier.runs_within(own.equations.clone()), columns);
+    let factor = MatRef::from_column_major_slice(factor, earlier.height(), earlier.width());
+    let (first, width) = (rows[0][0], columns.iter().map(|run| run[2]).sum::<usize>());
+    let height = earlier.height() - first;
+    let parallel = threads_for(2 * height * width * earlier.width(), threads);
+    if columns.len() == 1 && (rows.len() == 1 || height >= LONG_RUN * rows.len()) {
+        let mut block = MatMut::from_column_major_slice_mut(values, own.height(), own.width());
+        let right = factor.subrows(first, width).transpose();
+        for &[from, to, length] in rows.iter() {
+            let block = block.rb_mut().submatrix_mut(to, columns[0][1], length, width);
+            matmul(block, Accum::Add, factor.subrows(from, length), right, -1.0, parallel);
         }
-        let symbolic = Arc::new(analyse::<I>(pattern)?);
-        known.push((pattern.clone(), symbolic.clone()));
-        Ok(symbolic)
+        return;
     }
-
-    fn numeric<I: Index>(&self, matrix: Matrix) -> Result<Box<dyn Factor>> {
-        let (size, symbolic) = (matrix.size(), self.symbolic::<I>(&matrix.pattern)?);
-        let (mut starts, mut rows, mut count) = (vec![I::truncate(0)], Pages::<I>::zeros(matrix.values.len())?, 0);
-        for (_, runs) in matrix.pattern.columns() {
-            for run in runs {
-                count += rows[count..].iter_mut().zip(run).map(|(slot, row)| *slot = I::truncate(row)).count();
-            }
-            starts.push(I::truncate(count));
+    product.resize(product.len().max(height * width), 0.0);
+    let block = MatMut::from_column_major_slice_mut(&mut product[..height * width], height, width);
+    matmul(
+        block,
+        Accum::Replace,
+        factor.subrows(first, height),
+        factor.subrows(first, width).transpose(),
+        1.0,
+        parallel,
+    );
+    let places = columns.iter().flat_map(|&[_, to, length]| to..to + length);
+    for (column, product) in places.zip(product.chunks_exact(height)) {
+        let values = &mut values[column * own.height()..];
+        for &[from, to, length] in rows.iter() {
+            values[to..to + length].iter_mut().zip(&product[from - first..]).for_each(|(value, part)| *value -= part);
         }
-        let lower = SparseColMatRef::new(
-            SymbolicSparseColMatRef::new_checked(size, size, &starts, None, &rows),
-            &matrix.values,
-        );
-        let threads = if matrix.pattern.factor_work > 1e9 { rayon::current_num_threads() } else { 1 };
-        let parallel = if threads > 1 { Par::rayon(threads) } else { Par::Seq };
-        let mut scratch =
-            buffer(factorize_supernodal_numeric_llt_scratch::<I, f64>(&symbolic, parallel, Default::default()))?;
-        let mut values = Pages::zeros(symbolic.len_val())?;
-        factorize_supernodal_numeric_llt(
-            &mut values,
-            lower,
-            Default::default(),
-            &symbolic,
-            parallel,
-            MemStack::new(&mut scratch),
-            Default::default(),
-        )
+    }
+}
+
+/// Factorises a panel that has had all its updates.
+fn finish(panel: &Panel, values: &mut [f64], threads: usize) -> Result<()> {
+    let (width, height) = (panel.width(), panel.height());
+    let (mut diagonal, below) = MatMut::from_column_major_slice_mut(values, height, width).split_at_row_mut(width);
+    let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(width, Par::Seq, Default::default()));
+    cholesky_in_place(diagonal.rb_mut(), Default::default(), Par::Seq, MemStack::new(&mut buffer), Default::default())
         .map_err(|_| not_positive())?;
-        Ok(Box::new(Numeric { symbolic, values }))
+    solve_lower_triangular_in_place(diagonal.rb(), below.transpose_mut(), threads_for(height * width * width, threads));
+    Ok(())
+}
+
+/// The panels in rounds. Those of one round depend only on earlier rounds.
+fn rounds(updaters: &[Vec<u32>]) -> Vec<Vec<usize>> {
+    let (mut round_of, mut rounds) = (Vec::new(), Vec::new());
+    for (index, earlier) in updaters.iter().enumerate() {
+        let round = earlier.iter().map(|&earlier| round_of[earlier as usize] + 1).max().unwrap_or(0);
+        rounds.resize(rounds.len().max(round + 1), Vec::new());
+        rounds[round].push(index);
+        round_of.push(round);
     }
+    rounds
+}
+
+fn factorise(pattern: &Pattern, values: &mut [f64]) -> Result<()> {
+    let (updaters, values): (_, Vec<RwLock<&mut [f64]>>) =
+        (updaters(pattern), pattern.split(values).map(RwLock::new).collect());
+    let eliminate = |index: usize, threads: usize, scratch: &mut Scratch| {
+        let (panel, mut own) = (&pattern.panels[index], values[index].write().unwrap_or_else(PoisonError::into_inner));
+        for earlier in updaters[index].iter().map(|&earlier| earlier as usize) {
+            let factor = values[earlier].read().unwrap_or_else(PoisonError::into_inner);
+            update((panel, &mut own), (&pattern.panels[earlier], &factor), threads, scratch);
+        }
+        finish(panel, &mut own, threads)
+    };
+    let (threads, mut scratch) = (rayon::current_num_threads(), Scratch::default());
+    if threads == 1 || pattern.factor_work < WORTH_THREADS[0] {
+        return (0..values.len()).try_for_each(|index| eliminate(index, 1, &mut scratch));
+    }
+    rounds(&updaters).iter().try_for_each(|round| {
+        // Near the root there are too few panels to go round, so the threads share the products too.
+        let each = if round.len() < 2 * threads { threads } else { 1 };
+        round.par_iter().try_for_each_init(Scratch::default, |scratch, &index| eliminate(index, each, scratch))
+    })
 }
 
 impl LinearSolver for Cholesky {
-    fn factorise(&self, matrix: Matrix) -> Result<Box<dyn Factor + '_>> {
-        // Supernodes are stored as rectangles, and merged with some zeros, so they exceed the bare count.
-        if 2.5 * matrix.pattern.factor_entries < f64::from(i32::MAX) {
-            self.numeric::<u32>(matrix)
-        } else {
-            self.numeric::<usize>(matrix)
-        }
+    fn factorise(&self, mut matrix: Matrix) -> Result<Box<dyn Factor + '_>> {
+        factorise(&matrix.pattern, &mut matrix.values)?;
+        Ok(Box::new(Factorised(matrix)))
+    }
+
+    fn works_in_place(&self) -> bool {
+        true
     }
 }
 
-impl<I: Index> Factor for Numeric<I> {
+struct Factorised(Matrix);
+
+impl Factor for Factorised {
     fn solve(&mut self, vector: &mut [f64]) -> Result<()> {
-        let (size, mut scratch) = (vector.len(), buffer(self.symbolic.solve_in_place_scratch::<f64>(1, Par::Seq))?);
-        let column = MatMut::from_column_major_slice_mut(vector, size, 1);
-        SupernodalLltRef::new(&self.symbolic, &self.values).solve_in_place_with_conj(
-            Conj::No,
-            column,
-            Par::Seq,
-            MemStack::new(&mut scratch),
-        );
+        let (Matrix { pattern, values }, mut gathered) = (&mut self.0, Vec::new());
+        let panels: Vec<(&Panel, &mut [f64])> = pattern.panels.iter().zip(pattern.split(values)).collect();
+        let sweeps = panels.iter().map(|panel| (panel, true)).chain(panels.iter().rev().map(|panel| (panel, false)));
+        for ((panel, values), forward) in sweeps {
+            let (width, height) = (panel.width(), panel.height());
+            let (diagonal, below) = MatRef::from_column_major_slice(values, height, width).split_at_row(width);
+            gathered.clear();
+            panel.runs.iter().for_each(|run| gathered.extend_from_slice(&vector[run.equations.clone()]));
+            let (mut own, later) = ColMut::from_slice_mut(&mut gathered).as_mat_mut().split_at_row_mut(width);
+            if forward {
+                solve_lower_triangular_in_place(diagonal, own.rb_mut(), Par::Seq);
+                matmul(later, Accum::Add, below, own.rb(), -1.0, Par::Seq);
+            } else {
+                matmul(own.rb_mut(), Accum::Add, below.transpose(), later.rb(), -1.0, Par::Seq);
+                solve_upper_triangular_in_place(diagonal.transpose(), own, Par::Seq);
+            }
+            for run in &panel.runs {
+                vector[run.equations.clone()].copy_from_slice(&gathered[run.row..][..run.equations.len()]);
+            }
+        }
         Ok(())
     }
 }

@@ -3,11 +3,10 @@
 mod cholesky;
 #[cfg(feature = "mumps")]
 pub(crate) mod mumps;
-
 mod pages;
 
 pub use cholesky::Cholesky;
-pub(crate) use pages::Pages;
+pub(crate) use pages::{Pages, keep_freed_memory};
 
 use crate::system::pattern::Pattern;
 use crate::{Error, Result};
@@ -25,19 +24,24 @@ impl Matrix {
         self.pattern.equations
     }
 
-    pub fn entry_count(&self) -> usize {
-        self.values.len()
-    }
-
-    /// Row, column and value, counted from 0, column by column.
+    /// Row, column and value of all that are not zero, counted from 0, column by column.
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
-        let places = self.pattern.columns().flat_map(|(column, runs)| runs.flatten().map(move |row| (row, column)));
-        places.zip(self.values.iter()).map(|((row, column), &value)| (row, column, value))
+        let places = self.pattern.panels.iter().flat_map(|panel| {
+            let rows = || panel.runs.iter().flat_map(|run| run.equations.clone());
+            panel.equations.clone().flat_map(move |column| rows().map(move |row| (row, column)))
+        });
+        let all = places.zip(self.values.iter()).map(|((row, column), &value)| (row, column, value));
+        all.filter(|&(row, column, value)| row >= column && value != 0.0)
     }
 }
 
 pub trait LinearSolver: Sync {
     fn factorise(&self, matrix: Matrix) -> Result<Box<dyn Factor + '_>>;
+
+    /// Whether it wants the matrix laid out with room for the factor.
+    fn works_in_place(&self) -> bool {
+        false
+    }
 
     /// About what share of the factor this process keeps in memory.
     fn resident_share(&self) -> f64 {

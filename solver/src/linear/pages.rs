@@ -9,6 +9,12 @@ use memmap2::MmapMut;
 /// Below this many bytes a huge page would be mostly waste, and the heap has pages that are already touched.
 const HUGE: usize = 4 << 20;
 
+/// Has glibc keep freed memory, instead of returning it to the system and faulting it in again for the next cell. It
+/// raises its thresholds to the largest block that it has seen freed. Other allocators ignore this.
+pub(crate) fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(HUGE)));
+}
+
 pub(crate) enum Pages<T> {
     Heap(Vec<T>),
     Mapped(MmapMut),

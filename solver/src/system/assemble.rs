@@ -1,13 +1,14 @@
 //! Runs the kernels, condenses the unknowns inside each cell, and scatters the rest.
 
 use super::System;
-use super::pattern::Pattern;
+use super::pattern::{Pattern, Run};
 use crate::linear::{Matrix, Pages};
 use crate::{Error, Progress, Result};
 use bulktrace_codegen::description::LANES;
 use bulktrace_kernels::{Cell, Elimination, NOWHERE, Target, Workspace};
 use rayon::prelude::*;
-use std::sync::Mutex;
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
 
 /// What is kept of a cell for solving.
 pub(super) struct Condensed {
@@ -25,13 +26,7 @@ struct Scratch {
 impl System<'_> {
     pub(super) fn assemble(&self, progress: &dyn Progress) -> Result<(Matrix, Vec<Condensed>)> {
         let mut values = Pages::zeros(self.pattern.value_count())?;
-        let mut rest = &mut values[..];
-        let panels: Vec<Mutex<&mut [f64]>> = self
-            .pattern
-            .panels
-            .iter()
-            .map(|panel| Mutex::new(rest.split_off_mut(..panel.value_count()).unwrap_or_default()))
-            .collect();
+        let panels: Vec<Mutex<&mut [f64]>> = self.pattern.split(&mut values).map(Mutex::new).collect();
         let shape = |position: usize| self.domain.mesh().cells[self.part.cells[position]].shape;
         let batch_size = if self.domain.mesh().order <= 2 { LANES } else { 1 };
         let batches: Vec<&[usize]> =
@@ -50,6 +45,7 @@ impl System<'_> {
         };
         let condensed: Vec<Result<Vec<Condensed>>> = batches.par_iter().with_max_len(4).map(run).collect();
         let condensed = condensed.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        drop(panels);
         Ok((Matrix { pattern: self.pattern.clone(), values }, condensed))
     }
 
@@ -105,12 +101,9 @@ impl System<'_> {
             let place = self.domain.place(&cell.origin);
             Error::ill_posed(format!("the stiffness of the cell at {place} is not positive: it is a mechanism, or the form `{}` has a wrong sign", self.domain.form.name))
         })?;
-        let mut touched: Vec<u32> = self.unknowns.shared_groups[position]
-            .iter()
-            .map(|&group| self.pattern.panel_of[group as usize])
-            .filter(|&panel| panel != u32::MAX)
-            .collect();
-        touched.sort_unstable();
+        let groups = self.unknowns.shared_groups[position].iter().map(|&group| &self.pattern.groups[group as usize]);
+        let mut touched: Vec<Range<usize>> = groups.filter(|equations| !equations.is_empty()).cloned().collect();
+        touched.sort_unstable_by_key(|equations| equations.start);
         scatter(
             &self.pattern,
             &touched,
@@ -141,38 +134,24 @@ fn turn(matrix: &mut [f64], stride: usize, size: usize, components: &[usize], fr
     }
 }
 
-/// Adds a lower triangle whose rows are the equations of the `touched` panels, in order.
-fn scatter(pattern: &Pattern, touched: &[u32], matrix: &[f64], stride: usize, panels: &[Mutex<&mut [f64]>]) {
-    let (mut first, mut runs) = (0, Vec::<(usize, usize)>::new());
-    for (index, &own) in touched.iter().enumerate() {
-        let panel = &pattern.panels[own as usize];
-        // Where the rows of the later panels go, below the panel's own. Runs that adjoin are merged.
-        let mut below = panel.below.iter();
-        runs.clear();
-        for &later in &touched[index + 1..] {
-            let offset = below.find(|entry| entry.0 == later).map_or(0, |entry| entry.1 as usize);
-            let length = pattern.panels[later as usize].equations.len();
-            match runs.last_mut() {
-                Some(last) if last.0 + last.1 == offset => last.1 += length,
-                _ => runs.push((offset, length)),
+/// Adds a lower triangle whose rows are the `touched` equations, in order.
+fn scatter(pattern: &Pattern, touched: &[Range<usize>], matrix: &[f64], stride: usize, panels: &[Mutex<&mut [f64]>]) {
+    let start = |row: &mut usize, equations: &Range<usize>| {
+        Some(Run { equations: equations.clone(), row: std::mem::replace(row, *row + equations.len()) })
+    };
+    let (runs, mut rows): (Vec<Run>, _) = (touched.iter().scan(0, start).collect(), Vec::new());
+    for (index, own) in runs.iter().enumerate() {
+        let number = pattern.panel_of(own.equations.start);
+        let (panel, mut values) =
+            (&pattern.panels[number], panels[number].lock().unwrap_or_else(PoisonError::into_inner));
+        panel.locate(runs[index..].iter().cloned(), &mut rows);
+        for (equation, column) in own.equations.clone().zip(own.row..) {
+            let target = &mut values[(equation - panel.equations.start) * panel.height()..];
+            for &[from, to, length] in &rows {
+                let above = column.saturating_sub(from);
+                let source = &matrix[column * stride + from..][above..length];
+                target[to + above..].iter_mut().zip(source).for_each(|(sum, value)| *sum += value);
             }
         }
-        let (width, mut values) =
-            (panel.equations.len(), panels[own as usize].lock().unwrap_or_else(|poisoned| poisoned.into_inner()));
-        for column in 0..width {
-            let (target, mut source) =
-                (&mut values[panel.column_start(column)..], &matrix[(first + column) * (stride + 1)..]);
-            let own_rows = width - column;
-            for (offset, length) in
-                std::iter::once((0, own_rows)).chain(runs.iter().map(|&(offset, length)| (own_rows + offset, length)))
-            {
-                target[offset..offset + length]
-                    .iter_mut()
-                    .zip(&source[..length])
-                    .for_each(|(sum, value)| *sum += value);
-                source = &source[length..];
-            }
-        }
-        first += width;
     }
 }

@@ -114,16 +114,14 @@ impl<'a> System<'a> {
             lap(clock, &mut seconds.assemble);
             let ordering = graph.order();
             lap(clock, &mut seconds.solve);
-            let pattern = Arc::new(Pattern::new(&graph, &ordering, &own));
+            let pattern = Arc::new(Pattern::new(&graph, &ordering, &own, context.linear.works_in_place()));
             known.push((graph, pattern.clone()));
             pattern
         });
         drop(known);
-        memory::check_factor(&pattern, context.linear.resident_share())?;
-        for (group, &panel) in unknowns.groups.iter().zip(&pattern.panel_of).filter(|(_, panel)| **panel != u32::MAX) {
-            free(group)
-                .zip(pattern.panels[panel as usize].equations.clone())
-                .for_each(|(number, equation)| equations[number as usize] = equation as u32);
+        memory::check_factor(&pattern, context.linear)?;
+        for (group, own) in unknowns.groups.iter().zip(&pattern.groups) {
+            free(group).zip(own.clone()).for_each(|(number, equation)| equations[number as usize] = equation as u32);
         }
         Ok(System { domain, part, own, unknowns, constraints, pattern, equations })
     }

@@ -1,81 +1,141 @@
-//! The sparsity pattern of the condensed matrix, by blocks.
+//! Where the entries of the condensed matrix are kept: in dense panels of columns.
 
 use super::ordering::{GroupGraph, Ordering, neighbours};
 use std::ops::Range;
 
-/// The columns of one group, in the lower triangle. Each holds the rest of the group, then the later neighbours.
+/// A panel is closed past so many columns. Its diagonal block is stored square, and half of that is waste.
+const WIDEST: usize = 160;
+
+/// Consecutive rows of a panel.
+#[derive(Clone)]
+pub(crate) struct Run {
+    pub equations: Range<usize>,
+    /// The row of the panel at which they start.
+    pub row: usize,
+}
+
+/// Consecutive columns of the lower triangle that have the same rows, stored column-major.
 pub(crate) struct Panel {
     pub equations: Range<usize>,
-    /// The later panels that it touches, each with the number of rows between the group's own and its.
-    pub below: Vec<(u32, u32)>,
-    /// The length of the first column; 0 if no cell of this rank touches the group.
-    pub height: usize,
-    /// Its parent in the elimination tree, and the rows that the factor has below its own.
-    pub in_factor: (Option<u32>, usize),
+    /// Rising, and starting with the panel's own equations. Empty if no cell of this rank touches it.
+    pub runs: Vec<Run>,
 }
 
 impl Panel {
-    /// Where a column starts among the panel's values.
-    pub fn column_start(&self, column: usize) -> usize {
-        if self.height == 0 { 0 } else { column * self.height - column * column.saturating_sub(1) / 2 }
+    fn new(equations: Range<usize>, rows: impl Iterator<Item = Range<usize>>) -> Self {
+        let (mut runs, mut row) = (Vec::<Run>::new(), 0);
+        for equations in rows {
+            match runs.last_mut() {
+                Some(last) if last.equations.end == equations.start => last.equations.end = equations.end,
+                _ => runs.push(Run { equations: equations.clone(), row }),
+            }
+            row += equations.len();
+        }
+        Panel { equations, runs }
     }
 
-    pub fn value_count(&self) -> usize {
-        self.column_start(self.equations.len())
+    pub fn width(&self) -> usize {
+        self.equations.len()
+    }
+
+    pub fn height(&self) -> usize {
+        self.runs.last().map_or(0, |run| run.row + run.equations.len())
+    }
+
+    /// The runs, cut to a range of equations.
+    pub fn runs_within(&self, range: Range<usize>) -> impl Iterator<Item = Run> + '_ {
+        let first = self.runs.partition_point(|run| run.equations.end <= range.start);
+        self.runs[first..].iter().map_while(move |run| {
+            let equations = run.equations.start.max(range.start)..run.equations.end.min(range.end);
+            (!equations.is_empty()).then(|| Run { row: run.row + equations.start - run.equations.start, equations })
+        })
+    }
+
+    /// Finds rising runs of equations that the panel has. Each gives its own row, the panel's, and its length.
+    pub fn locate(&self, others: impl Iterator<Item = Run>, found: &mut Vec<[usize; 3]>) {
+        let mut own = 0;
+        found.clear();
+        for Run { equations, row } in others {
+            own += self.runs[own..].iter().take_while(|run| run.equations.end <= equations.start).count();
+            let here = self.runs[own].row + equations.start - self.runs[own].equations.start;
+            match found.last_mut() {
+                Some([_, start, length]) if *start + *length == here => *length += equations.len(),
+                _ => found.push([row, here, equations.len()]),
+            }
+        }
     }
 }
 
 pub(crate) struct Pattern {
     /// In the order of elimination.
     pub panels: Vec<Panel>,
-    /// For each group, its panel.
-    pub panel_of: Vec<u32>,
+    /// For each group, its equations.
+    pub groups: Vec<Range<usize>>,
     pub equations: usize,
     pub factor_entries: f64,
     pub factor_work: f64,
 }
 
 impl Pattern {
-    /// The entries that the cells `own` touch.
-    pub fn new(graph: &GroupGraph, ordering: &Ordering, own: &[usize]) -> Self {
-        let mut panel_of = vec![u32::MAX; graph.sizes.len()];
-        ordering.sequence.iter().zip(0..).for_each(|(&group, panel)| panel_of[group as usize] = panel);
-        let lists = own.iter().map(|&cell| graph.cells[cell].iter().map(|&group| panel_of[group as usize]).collect());
-        let size = |panel: u32| graph.sizes[ordering.sequence[panel as usize] as usize] as usize;
-        let (mut panels, mut equations) = (Vec::new(), 0);
-        for (touched, index) in
-            neighbours(ordering.sequence.len(), lists, |own, other| other >= own).into_iter().zip(0..)
-        {
-            let (mut below, mut rows) = (Vec::new(), 0);
-            for &later in touched.iter().skip(1) {
-                below.push((later, rows as u32));
-                rows += size(later);
-            }
-            let (parent, rows_in_factor) = ordering.tree[ordering.sequence[index as usize] as usize];
-            let in_factor = (parent.map(|group| panel_of[group as usize]), rows_in_factor);
-            panels.push(Panel {
-                in_factor,
-                equations: equations..equations + size(index),
-                below,
-                height: if touched.is_empty() { 0 } else { size(index) + rows },
-            });
-            equations += size(index);
+    /// The entries that the cells `own` touch, with a panel for each group. With `fill` there is room for the whole
+    /// factor instead, and the panels are its supernodes.
+    pub fn new(graph: &GroupGraph, ordering: &Ordering, own: &[usize], fill: bool) -> Self {
+        let (sequence, mut equations) = (&ordering.sequence, 0);
+        let (mut groups, mut rank) = (vec![0..0; graph.sizes.len()], vec![0; graph.sizes.len()]);
+        for (&group, position) in sequence.iter().zip(0..) {
+            let size = graph.sizes[group as usize] as usize;
+            (groups[group as usize], rank[group as usize]) = (equations..equations + size, position);
+            equations += size;
         }
-        Pattern { panels, panel_of, equations, factor_entries: ordering.entries, factor_work: ordering.work }
+        let lists = own.iter().map(|&cell| graph.cells[cell].iter().map(|&group| rank[group as usize]).collect());
+        let mut touched = neighbours(sequence.len(), lists, |own, other| other >= own);
+        let at = |position: usize| groups[sequence[position] as usize].clone();
+        let spans = if fill { supernodes(graph, ordering) } else { (0..sequence.len()).map(|k| k..k + 1).collect() };
+        let panel = |span: Range<usize>| {
+            let mut rows: Vec<u32> = touched[span.clone()].iter_mut().flat_map(std::mem::take).collect();
+            rows.sort_unstable();
+            rows.dedup();
+            // Eliminating these columns joins the later rows, so the first of them inherits the rest.
+            let later = &rows[rows.partition_point(|&row| (row as usize) < span.end)..];
+            later.first().filter(|_| fill).inspect(|&&parent| touched[parent as usize].extend(later));
+            Panel::new(at(span.start).start..at(span.end - 1).end, rows.iter().map(|&row| at(row as usize)))
+        };
+        let panels = spans.into_iter().map(panel).collect();
+        Pattern { panels, groups, equations, factor_entries: ordering.entries, factor_work: ordering.work }
     }
 
     pub fn value_count(&self) -> usize {
-        self.panels.iter().map(Panel::value_count).sum()
+        self.panels.iter().map(|panel| panel.width() * panel.height()).sum()
     }
 
-    /// Every column that has entries, as its number and the runs of its rows, in the order of the values.
-    pub fn columns(&self) -> impl Iterator<Item = (usize, impl Iterator<Item = Range<usize>>)> {
-        self.panels.iter().filter(|panel| panel.height > 0).flat_map(move |panel| {
-            let later = panel.below.iter().map(move |&(later, _)| self.panels[later as usize].equations.clone());
-            panel
-                .equations
-                .clone()
-                .map(move |column| (column, std::iter::once(column..panel.equations.end).chain(later.clone())))
-        })
+    /// The panel that has this column.
+    pub fn panel_of(&self, equation: usize) -> usize {
+        self.panels.partition_point(|panel| panel.equations.end <= equation)
     }
+
+    /// The values of each panel.
+    pub fn split<'a>(&'a self, mut values: &'a mut [f64]) -> impl Iterator<Item = &'a mut [f64]> {
+        self.panels.iter().map(move |panel| values.split_off_mut(..panel.width() * panel.height()).unwrap_or_default())
+    }
+}
+
+/// Chains of the elimination tree, as spans of the sequence. They take in some zeros, since wider products run faster.
+fn supernodes(graph: &GroupGraph, ordering: &Ordering) -> Vec<Range<usize>> {
+    let mut spans: Vec<Range<usize>> = Vec::new();
+    let (mut width, mut zeros, mut before) = (0, 0, (None, 0));
+    for (position, &group) in ordering.sequence.iter().enumerate() {
+        let (size, (parent, below)) = (graph.sizes[group as usize] as usize, ordering.tree[group as usize]);
+        let joined = (before.0 == Some(group) && width < WIDEST).then(|| zeros + width * (size + below - before.1));
+        // As many rows of zeros as a narrow panel's products waste anyway, and a twentieth.
+        let allowed = (width + size + below) * (3 + (width + size) / 20);
+        match (spans.last_mut(), joined.filter(|&zeros| zeros <= allowed)) {
+            (Some(span), Some(joined)) => (span.end, width, zeros) = (position + 1, width + size, joined),
+            _ => {
+                spans.push(position..position + 1);
+                (width, zeros) = (size, 0);
+            }
+        }
+        before = (parent, below);
+    }
+    spans
 }

@@ -5,7 +5,7 @@ mod status;
 
 pub use mpi::Mpi;
 
-use super::{Factor, LinearSolver, Matrix, Pages};
+use super::{Factor, LinearSolver, Matrix};
 use crate::{Error, Ranks, Result};
 use status::Status;
 use std::ffi::{CString, c_char, c_void};
@@ -65,7 +65,7 @@ struct Instance<'a> {
     size: usize,
     /// What MUMPS points into: the ordering, the starts of the blocks, rows and columns, all counted from 1.
     indices: [Vec<i32>; 4],
-    values: Pages<f64>,
+    values: Vec<f64>,
 }
 
 impl Instance<'_> {
@@ -86,11 +86,13 @@ impl LinearSolver for Mumps<'_> {
         if size >= i32::MAX as usize {
             return Err(Error::at("mesh", format!("{size} unknowns are past the limit of MUMPS's 32-bit indices")));
         }
-        let (mut rows, mut columns) =
-            (Vec::with_capacity(matrix.entry_count()), Vec::with_capacity(matrix.entry_count()));
-        for (row, column, _) in matrix.entries() {
+        let count = matrix.entries().count();
+        let (mut rows, mut columns, mut values) =
+            (Vec::with_capacity(count), Vec::with_capacity(count), Vec::with_capacity(count));
+        for (row, column, value) in matrix.entries() {
             rows.push(row as i32 + 1);
             columns.push(column as i32 + 1);
+            values.push(value);
         }
         let starts = matrix
             .pattern
@@ -100,8 +102,8 @@ impl LinearSolver for Mumps<'_> {
             .chain([size])
             .map(|start| start as i32 + 1)
             .collect();
-        let (mut indices, mut values) =
-            ([(1..=size as i32).collect::<Vec<i32>>(), starts, rows, columns], matrix.values);
+        drop(matrix);
+        let mut indices = [(1..=size as i32).collect::<Vec<i32>>(), starts, rows, columns];
         let (blocks, [order, starts, rows, columns]) =
             (indices[1].len() as i32 - 1, indices.each_mut().map(Vec::as_mut_ptr));
         let lock = mpi::exclusive();
@@ -131,7 +133,7 @@ impl LinearSolver for Mumps<'_> {
             status::with_enough_workspace(|spare| instance.run(job, spare, &mut []))?;
         }
         // Solving does not read the matrix.
-        (instance.indices, instance.values) = (Default::default(), Pages::zeros(0)?);
+        (instance.indices, instance.values) = Default::default();
         Ok(Box::new(instance))
     }
 

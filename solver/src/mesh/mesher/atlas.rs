@@ -11,7 +11,7 @@ use bulktrace_kernels::point_text;
 
 /// How far the map may stray from the geometry, as a share of a block's width: along a member, and between levels.
 /// Nodes are moved on to the geometry afterwards, so this sets the quality of cells and not their accuracy.
-const STRAY: [f64; 2] = [2e-3, 1e-2];
+const STRAY: [f64; 2] = [5e-3, 1e-2];
 
 /// The blocks of a domain, from which meshes of any resolution are made.
 pub struct Atlas {
@@ -179,6 +179,7 @@ impl Atlas {
             bounds: &self.geometry.bounds,
             level: self.level(relative),
             scale: self.scale,
+            is_beam: self.geometry.dimension == 2,
         }
     }
 
@@ -214,8 +215,13 @@ fn first_surface(geometry: &Geometry) -> Result<(Surface<'_>, Vector)> {
         ));
     }
     let gap = (high - low) / gradient.norm();
-    let mut surface =
-        Surface { level_set: &geometry.level_set, bounds: &geometry.bounds, level: level.clamp(low, high), scale: gap };
+    let mut surface = Surface {
+        level_set: &geometry.level_set,
+        bounds: &geometry.bounds,
+        level: level.clamp(low, high),
+        scale: gap,
+        is_beam: geometry.dimension == 2,
+    };
     for (bound, (name, _)) in geometry.bounds.iter().enumerate() {
         match surface.clearance(bound, inside) {
             clearance if clearance > 1e-6 * gap => surface.scale = surface.scale.min(clearance),

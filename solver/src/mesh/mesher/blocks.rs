@@ -27,8 +27,8 @@ pub(super) enum Recipe {
     Patch,
     /// One block in each corner.
     Fan,
-    /// Four blocks around a core, which reaches this share of the way to the rim.
-    Core(f64),
+    /// Four blocks around a core, which reaches these shares of the way to the rim along its two diagonals.
+    Core([f64; 2]),
     /// Blocks between two loops, ruled by plane sections or else by lines of steepest ascent.
     Ring {
         by_sections: bool,
@@ -39,9 +39,11 @@ impl Recipe {
     /// The ways to split a shell with so many sides in each loop, the best first.
     pub fn for_shell(sides: &[usize]) -> Vec<Recipe> {
         // At the first share, the widest cells around the core are as wide as those in it.
-        let cores = [std::f64::consts::FRAC_1_SQRT_2, 0.45, 0.25].map(Recipe::Core);
+        let cores = [std::f64::consts::FRAC_1_SQRT_2, 0.45, 0.25].map(|share| Recipe::Core([share; 2]));
         match *sides {
-            [1 | 2] => cores.into(),
+            [1] => cores.into(),
+            // The core keeps away from two corners, or its own would be flat beside a straight side.
+            [2] => [[0.35, 0.65], [0.2, 0.6]].map(Recipe::Core).into_iter().chain(cores).collect(),
             [4] => vec![Recipe::Patch, Recipe::Fan],
             [_] => vec![Recipe::Fan],
             [1, 1] => vec![Recipe::Ring { by_sections: true }, Recipe::Ring { by_sections: false }],
@@ -104,7 +106,7 @@ impl Sampling<'_> {
             }
             Recipe::Patch => self.patch(&pieces(&loops[0], 1)),
             Recipe::Fan => self.fan(&pieces(&loops[0], 2), chart?),
-            Recipe::Core(share) => self.core(&pieces(&loops[0], 4 / loops[0].len()), chart?, share),
+            Recipe::Core(shares) => self.core(&pieces(&loops[0], 4 / loops[0].len()), chart?, shares),
             Recipe::Ring { by_sections } => {
                 self.ring(&pieces(&loops[0], (4 / loops[0].len()).max(1)), &loops[1], by_sections)
             }
@@ -178,9 +180,10 @@ impl Sampling<'_> {
         (0..count).step_by(2).map(corner).collect()
     }
 
-    fn core(&self, quarters: &[Piece], chart: &Chart, share: f64) -> Option<Vec<Sampled>> {
+    fn core(&self, quarters: &[Piece], chart: &Chart, shares: [f64; 2]) -> Option<Vec<Sampled>> {
         let edges = self.flat_edges(quarters, chart)?;
-        let inner: Vec<Vector> = edges.iter().map(|edge| edge[0] * share).collect();
+        let inner: Vec<Vector> =
+            edges.iter().zip(shares.iter().cycle()).map(|(edge, &share)| edge[0] * share).collect();
         let straight = [(0, 3), (1, 2), (0, 1), (3, 2)].map(|(from, to)| self.line(inner[from], inner[to]));
         let core = self.blend(straight.each_ref().map(Vec::as_slice), |flat| chart.lift(flat))?;
         let mut blocks = vec![(Block { corners: [4, 5, 7, 6], ..Block::default() }, core)];

@@ -3,8 +3,9 @@
 use super::Vector;
 use super::surface::{Constraint, Surface};
 
-/// The most that the tangent may turn in a step, in radians.
-const MAX_TURN: f64 = 0.15;
+/// The most that the tangent may turn in a step, in radians, on a shell and on a beam. A beam takes few steps, and its
+/// high orders would feel a wobble in the spacing of the nodes.
+const MAX_TURN: [f64; 2] = [0.15, 0.02];
 const MAX_STEPS: usize = 20_000;
 
 #[derive(Clone, Copy)]
@@ -123,7 +124,8 @@ impl Surface<'_> {
             Goal::Length(length) => (length / 3.0, start, 2.0 * length),
             Goal::Point(target) => ((target - start).norm() / 3.0, target, 30.0 * (target - start).norm()),
         };
-        let (shortest, arrival) = (1e-7 * step, self.heading(guide, target));
+        let (shortest, arrival, max_turn) =
+            (1e-7 * step, self.heading(guide, target), MAX_TURN[usize::from(self.is_beam)]);
         for _ in 0..MAX_STEPS {
             // Long strides could jump over a hole, so they shorten near a bound.
             step = step.min(
@@ -137,7 +139,7 @@ impl Surface<'_> {
             let turn = next.map_or(f64::NAN, |(next, tangent)| {
                 (tangent - heading).norm().max(2.0 * ((next - point) / step - heading).norm())
             });
-            let Some((next, tangent)) = next.filter(|_| turn < MAX_TURN) else {
+            let Some((next, tangent)) = next.filter(|_| turn < max_turn) else {
                 step /= 2.0;
                 if step.is_nan() || step <= shortest {
                     return Err(Lost::Stuck(point));
@@ -170,7 +172,7 @@ impl Surface<'_> {
             match goal {
                 Goal::Length(length) if curve.length() > 0.999 * length => return Ok(curve),
                 _ if curve.length() > limit => break,
-                _ => (point, heading, step) = (next, tangent, step * (0.8 * MAX_TURN / turn).min(1.5)),
+                _ => (point, heading, step) = (next, tangent, step * (0.8 * max_turn / turn).min(1.5)),
             }
         }
         Err(Lost::Endless)

@@ -19,6 +19,7 @@ pub(crate) struct Surface<'a> {
     pub level: f64,
     /// A typical length, for tolerances and first steps.
     pub scale: f64,
+    pub is_beam: bool,
 }
 
 impl Surface<'_> {
