@@ -26,3 +26,8 @@ pub use case::Case;
 pub use error::Error;
 pub use program::Program;
 pub use results::Results;
+
+/// The manual's examples run as tests.
+#[cfg(all(doctest, feature = "models"))]
+#[doc = concat!(include_str!("../README.md"), include_str!("../docs/forms.md"), include_str!("../docs/tutorial-forms.md"))]
+struct Manual;

@@ -107,7 +107,7 @@ impl Mesh {
         for (node, (limit, bounds, scale)) in duties {
             let (before, level) = (position(self.nodes[node]), limit.unwrap_or(self.nodes[node][3]));
             let moved = import.level_set.as_ref().ok().and_then(|level_set| {
-                Surface { level_set, bounds: &import.bounds, level, scale, is_beam: mesh.dimension == 2 }
+                Surface { level_set, bounds: &import.bounds, level, scale, is_beam: self.dimension == 2 }
                     .settle_on_bounds(before, &bounds)
             });
             let point = moved.filter(|moved| (moved - before).norm() < scale).unwrap_or(before);
