@@ -51,6 +51,8 @@ impl Engine<'_> {
         let obstacle = loop {
             energies.iter_mut().zip(&results.cases).for_each(|(series, case)| series.push(case.energy));
             let error = energies.iter().filter_map(|series| estimate(series)).reduce(f64::max);
+            // The energy is a square, so it takes twice the error that is left in the solved system.
+            let error = error.map(|error| error + 2.0 * results.outcome.residual);
             errors.extend(error);
             seconds += results.total_seconds;
             (results.estimate, results.total_seconds) =

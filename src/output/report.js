@@ -73,7 +73,23 @@ function outline(member) {
       if (names[0] !== names[1] && !edges.delete(names.join(" "))) edges.set(names.join(" "), ends);
     }
   }
-  return [...edges.values()];
+  return corners === 3 ? withoutSeams(member, [...edges.values()]) : [...edges.values()];
+}
+
+// Two cells may cut their common face into different segments. Those run side by side, as no two on a rim do.
+function withoutSeams({ points }, edges) {
+  const at = (vertex, axis) => points[3 * vertex + axis];
+  const passes = ([a, b], [x, y, z], reach) => {
+    const [dx, dy, dz] = [at(b, 0) - at(a, 0), at(b, 1) - at(a, 1), at(b, 2) - at(a, 2)];
+    const [px, py, pz] = [x - at(a, 0), y - at(a, 1), z - at(a, 2)];
+    const share = Math.min(Math.max((px * dx + py * dy + pz * dz) / (dx * dx + dy * dy + dz * dz), 0), 1);
+    return (px - share * dx) ** 2 + (py - share * dy) ** 2 + (pz - share * dz) ** 2 < reach * reach;
+  };
+  return edges.filter((edge) => {
+    const middle = [0, 1, 2].map((axis) => (at(edge[0], axis) + at(edge[1], axis)) / 2);
+    const reach = 0.7 * Math.hypot(...middle.map((x, axis) => x - at(edge[0], axis)));
+    return !edges.some((other) => other !== edge && passes(other, middle, reach));
+  });
 }
 
 function drawMembers(chosen, field, magnification) {

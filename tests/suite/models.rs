@@ -32,7 +32,7 @@ fn manufactured_solutions_converge() {
     let solid = "exact={ manufactured = true, displacement = ['sin(x) * y', 'cos(y + z)', 'x * z^2'] }";
     let studies: [(&str, &str, &[&str]); 5] = [
         ("cantilevers", "4,8", &[plane]),
-        ("cantilevers", "8,16", &[plane, "model=timoshenko-beam"]),
+        ("cantilevers", "4,8", &[plane, "model=timoshenko-beam"]),
         ("reinforced-ring", "4,8", &[plane, "material.inertia=1e-4", "boundary.lower={ support = 'pinned' }"]),
         ("wavy-shells", "2,4", &[solid]),
         ("reinforced-tube", "2,4", &[solid, "material.thickness=0.05", "material.young=1e3"]),

@@ -4,7 +4,7 @@ use crate::common::*;
 
 #[test]
 fn arcs_converge_at_the_rates_of_the_paper() {
-    for (shape, order, cells) in [("quad", 3, "16,32"), ("quad", 4, "8,16"), ("tri", 3, "16,32"), ("tri", 4, "8,16")] {
+    for (shape, order, cells) in [("quad", 2, "32,64"), ("quad", 3, "8,16"), ("tri", 3, "8,16"), ("tri", 4, "8,16")] {
         let runs = converge("arcs", &order.to_string(), cells, &[&format!("mesh.shape={shape}")]);
         let p = f64::from(order);
         let rates = [
@@ -19,6 +19,17 @@ fn arcs_converge_at_the_rates_of_the_paper() {
         for (name, expected) in rates {
             let rate = number(&runs[1], &format!("rates.{name}"));
             assert!(rate > 0.9 * expected, "{shape} {order}: {name} has the rate {rate}, not {expected}");
+        }
+    }
+}
+
+#[test]
+fn straight_beams_show_the_rates_without_locking() {
+    let exact = "exact={ manufactured = true, displacement = [0, 'sin(3*x) * exp(y)'] }";
+    for order in [3, 4, 5] {
+        let (finest, p) = (&converge("straight-beams", &order.to_string(), "4,8", &[exact])[1], f64::from(order));
+        for (name, expected) in [("displacement", p + 1.0), ("moment", p + 1.0), ("shear_force", p)] {
+            assert!(number(finest, &format!("rates.{name}")) > expected - 0.3, "{name} in {finest}");
         }
     }
 }

@@ -11,7 +11,7 @@ use bulktrace_kernels::NOWHERE;
 use rayon::prelude::*;
 
 /// A relative error in the energy norm that is not worth another pass.
-const SETTLED: f64 = 1e-10;
+const SETTLED: f64 = 1e-11;
 /// And one that makes the answer worthless.
 const HOPELESS: f64 = 1e-3;
 const MAX_PASSES: usize = 8;
