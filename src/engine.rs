@@ -76,7 +76,7 @@ impl Engine<'_> {
             &settings,
             Context { linear: &*linear, ranks: self.ranks, progress: self.progress, export: self.export },
         )?;
-        outcome.warnings.splice(..0, warnings);
+        outcome.warnings.splice(..0, setup.warning.map(String::from).into_iter().chain(warnings));
         self.ranks.agree(Results::new(setup, size, outcome, places, self.ranks.count(), meshing, started))
     }
 }

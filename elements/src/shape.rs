@@ -82,7 +82,7 @@ impl Shape {
         std::array::from_fn(|axis| match (self.is_simplex(), face) {
             (true, 0) => f64::from(axis < self.dimension()),
             (true, _) => -f64::from(axis + 1 == face),
-            (false, _) => f64::from(axis == face / 2) * if face % 2 == 0 { -1.0 } else { 1.0 },
+            (false, _) => f64::from(axis == face / 2) * if face.is_multiple_of(2) { -1.0 } else { 1.0 },
         })
     }
 

@@ -8,7 +8,7 @@ use nalgebra::Vector3;
 fn pair(shape: Shape) -> [Vec<[f64; 3]>; 2] {
     let first: Vec<[f64; 3]> = (0..shape.vertex_count()).map(|vertex| shape.vertex(vertex)).collect();
     let second = |&[x, y, z]: &[f64; 3]| match shape.is_simplex() {
-        true if x + y + z == 0.0 => [0.9, 0.7, 0.6 * (shape.dimension() - 2) as f64],
+        true if x + y + z == 0.0 => [0.9, 0.5, 0.6 * (shape.dimension() - 2) as f64],
         true => [x, y, z],
         false => [x + 1.0, y, z],
     };

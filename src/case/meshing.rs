@@ -168,7 +168,7 @@ impl Meshing {
         let (item, level_set) = (mesh.get("file"), geometry.get("level_set"));
         let path = folder.join(item.text()?);
         let bytes = std::fs::metadata(&path).and_then(|file| match file.is_file() && file.len() <= MAX_FILE_BYTES {
-            true => std::fs::read(&path),
+            true => std::fs::read(&path).map(super::text::plain_mesh),
             false => Err(std::io::Error::other("it is no file, or larger than the limit of 8 GiB")),
         });
         let name = path.display().to_string();

@@ -27,8 +27,14 @@ pub struct Case {
     /// What paths are relative to.
     folder: PathBuf,
     text: String,
+    /// About the file's encoding.
+    doubt: Option<&'static str>,
     settings: Vec<String>,
     root: Entry,
+}
+
+fn noted(doubt: Option<&str>) -> String {
+    doubt.map_or(String::new(), |doubt| format!("\nnote: {doubt}"))
 }
 
 impl Case {
@@ -37,7 +43,7 @@ impl Case {
         let path = file_or_name.as_ref();
         let name = path.display().to_string();
         match built_in(&name).filter(|_| !path.is_file()) {
-            Some(text) => Self::new(name, PathBuf::new(), text.into()),
+            Some(text) => Self::new(name, PathBuf::new(), (text.into(), None)),
             None if !path.exists() => Err(Error::input(format!(
                 "there is no file `{name}`, and it is an {}",
                 unknown("built-in case", &name, &built_in_names())
@@ -48,16 +54,17 @@ impl Case {
 
     /// A case from TOML text. Its paths are relative to the current folder.
     pub fn parse(text: &str) -> Result<Self> {
-        Self::new("case".into(), PathBuf::new(), text.into())
+        Self::new("case".into(), PathBuf::new(), (text.into(), None))
     }
 
-    fn new(name: String, folder: PathBuf, text: String) -> Result<Self> {
+    fn new(name: String, folder: PathBuf, (text, doubt): (String, Option<&'static str>)) -> Result<Self> {
         match Entry::parse(&text) {
-            Ok(root) => Ok(Case { name, folder, text, settings: Vec::new(), root }),
+            Ok(root) => Ok(Case { name, folder, text, doubt, settings: Vec::new(), root }),
             Err((offset, message)) => Err(Error::input(format!(
-                "{message}{}{}",
+                "{message}{}{}{}",
                 text::hint(&text, offset),
-                text::excerpt(&name, &text, offset)
+                text::excerpt(&name, &text, offset),
+                noted(doubt)
             ))),
         }
     }
@@ -96,6 +103,6 @@ impl Case {
             bulktrace_solver::Error::Failure(_) => String::new(),
         };
         let error = Error::from(error);
-        Error { message: error.message + &place, ..error }
+        Error { message: error.message + &place + &noted(self.doubt), ..error }
     }
 }

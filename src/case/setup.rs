@@ -42,6 +42,7 @@ pub(crate) struct Setup {
     pub title: String,
     /// The text of the case.
     pub listing: String,
+    pub warning: Option<&'static str>,
     pub model: Model,
     pub form: &'static Description,
     pub meshing: Meshing,
@@ -171,6 +172,7 @@ impl Setup {
         Ok(Setup {
             title: root.get("title").optional(Item::text)?.unwrap_or(&case.name).into(),
             listing: case.listing(),
+            warning: case.doubt,
             named: named.into_iter().map(|(name, item)| (name.into(), item.key)).collect(),
             probes: probes.unwrap_or_default(),
             levels: levels.unwrap_or_default(),

@@ -10,7 +10,12 @@ const MAX_BYTES: u64 = 1 << 20;
 /// What Windows-1252 has where Latin-1 has control codes.
 const WINDOWS_1252: &str = "€\u{81}‚ƒ„…†‡ˆ‰Š‹Œ\u{8d}Ž\u{8f}\u{90}‘’“”•–—˜™š›œ\u{9d}žŸ";
 
-pub(super) fn read(path: &Path) -> Result<String> {
+/// Other code pages cannot be told from this one, so the reader is told of the guess.
+const GUESSED: &str =
+    "the case file is not UTF-8 and was read as Windows-1252, so names and the title may be garbled; save it as UTF-8";
+
+/// The text, and any doubt about its encoding.
+pub(super) fn read(path: &Path) -> Result<(String, Option<&'static str>)> {
     let mut bytes = Vec::new();
     let read = std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes));
     let text = match read {
@@ -18,6 +23,7 @@ pub(super) fn read(path: &Path) -> Result<String> {
         Ok(_) if bytes.starts_with(b"$MeshFormat") => {
             Err("it is a mesh; name it in a case file, as `mesh.file`".into())
         }
+        Ok(0) => Err("it is empty; `bulktrace new` lists cases to start from".into()),
         Ok(length) if length as u64 > MAX_BYTES => Err("it is larger than the limit of 1 MiB for a case file".into()),
         Ok(_) => decode(&bytes),
     };
@@ -25,7 +31,7 @@ pub(super) fn read(path: &Path) -> Result<String> {
 }
 
 /// UTF-8, UTF-16 with or without a byte-order mark, or else Windows-1252; with any line ends.
-fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
+fn decode(bytes: &[u8]) -> std::result::Result<(String, Option<&'static str>), String> {
     let utf16 = |unit: fn([u8; 2]) -> u16| match bytes.as_chunks() {
         (pairs, []) => String::from_utf16(&pairs.iter().map(|&pair| unit(pair)).collect::<Vec<u16>>())
             .map_err(|_| "its UTF-16 is damaged"),
@@ -34,15 +40,24 @@ fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
     let legacy = |&byte: &u8| {
         byte.checked_sub(0x80).and_then(|index| WINDOWS_1252.chars().nth(index.into())).unwrap_or(byte.into())
     };
-    let text = match bytes {
-        [0xff, 0xfe, ..] | [1..=255, 0, ..] => utf16(u16::from_le_bytes)?,
-        [0xfe, 0xff, ..] | [0, 1..=255, ..] => utf16(u16::from_be_bytes)?,
-        _ => String::from_utf8(bytes.to_vec()).unwrap_or_else(|_| bytes.iter().map(legacy).collect()),
+    let (text, doubt) = match bytes {
+        [0xff, 0xfe, ..] | [1..=255, 0, ..] => (utf16(u16::from_le_bytes)?, None),
+        [0xfe, 0xff, ..] | [0, 1..=255, ..] => (utf16(u16::from_be_bytes)?, None),
+        _ => str::from_utf8(bytes)
+            .map_or_else(|_| (bytes.iter().map(legacy).collect(), Some(GUESSED)), |text| (text.into(), None)),
     };
     if text.contains('\0') {
         return Err("it holds NUL bytes, so it is not text in UTF-8 or UTF-16; save it as UTF-8".into());
     }
-    Ok(text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"))
+    Ok((text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n"), doubt))
+}
+
+/// A mesh that an editor or a shell has saved in its own way, as Gmsh would have written it.
+pub(super) fn plain_mesh(bytes: Vec<u8>) -> Vec<u8> {
+    match bytes.starts_with(b"$MeshFormat\n") || bytes.starts_with(b"$MeshFormat\r\n") {
+        true => bytes,
+        false => decode(&bytes).map_or(bytes, |(text, _)| text.into_bytes()),
+    }
 }
 
 /// The line around a byte, and the byte's place in it.
@@ -74,6 +89,7 @@ pub(super) fn hint(text: &str, offset: usize) -> &'static str {
         .windows(3)
         .any(|three| three[0].is_ascii_digit() && three[1] == b',' && three[2].is_ascii_digit());
     match () {
+        () if code.starts_with("```") => "; remove the Markdown fences",
         () if code.contains(['“', '”', '‘', '’', '„']) => "; use straight quotes, not typographic ones",
         () if code.contains(['\u{a0}', '\u{200b}', '\u{feff}', '\u{202f}']) => {
             "; the line holds a non-breaking or invisible space"

@@ -64,6 +64,8 @@ fn case_files_as_people_save_them_give_the_same_answer() {
     ];
     let (folder, expected) = (Scratch::new(), energy("cantilevers", &[]));
     files.iter().for_each(|bytes| assert_close(energy(&folder.write("case.toml", bytes), &[]), expected, 1e-12));
+    let warnings = |bytes| solve(&folder.write("case.toml", bytes), &[])["warnings"].to_string();
+    assert!(warnings(&files[3]).contains("Windows-1252") && warnings(&files[1]) == "[]");
 }
 
 #[test]

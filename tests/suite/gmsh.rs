@@ -66,12 +66,18 @@ fn files_as_people_save_them() {
 }
 
 #[test]
-fn line_ends_and_unknown_sections_change_nothing() {
+fn line_ends_encodings_and_unknown_sections_change_nothing() {
     let (folder, case) = (Scratch::new(), "cases/oblique-beams-gmsh.toml");
     let text = std::fs::read_to_string(in_repository("cases/meshes/square-tri1.msh")).unwrap();
-    let untidy = folder
-        .write("a.msh", text.replace("$Nodes", "$Comments\nany $text\n$EndComments\n$Nodes").replace('\n', "\r\n"));
-    assert_close(energy(case, &[&format!("mesh.file={untidy}")]), energy(case, &[]), 1e-11);
+    let files = [
+        text.replace("$Nodes", "$Comments\nany $text\n$EndComments\n$Nodes").replace('\n', "\r\n").into_bytes(),
+        text.replace('\n', "\r").into_bytes(),
+        format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+    ];
+    for bytes in files {
+        let untidy = folder.write("a.msh", bytes);
+        assert_close(energy(case, &[&format!("mesh.file={untidy}")]), energy(case, &[]), 1e-11);
+    }
 }
 
 #[test]

@@ -33,11 +33,12 @@ impl Graph {
     /// given by its lower triangle and needs no pivoting.
     pub(crate) fn schur_complement(&mut self, mut lower: Vec<Vec<Id>>, count: usize) -> Vec<Vec<Id>> {
         for pivot in 0..count {
-            for row in pivot + 1..lower.len() {
-                let factor = self.div(lower[row][pivot], lower[pivot][pivot]);
-                for column in pivot + 1..=row {
-                    let change = self.mul(factor, lower[column][pivot]);
-                    lower[row][column] = self.sub(lower[row][column], change);
+            let column: Vec<Id> = lower[pivot..].iter().map(|row| row[pivot]).collect();
+            for (index, row) in lower[pivot..].iter_mut().enumerate().skip(1) {
+                let factor = self.div(row[pivot], column[0]);
+                for (entry, &other) in row[pivot + 1..].iter_mut().zip(&column[1..=index]) {
+                    let change = self.mul(factor, other);
+                    *entry = self.sub(*entry, change);
                 }
             }
         }

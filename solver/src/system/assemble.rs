@@ -64,10 +64,10 @@ impl System<'_> {
             let (&first, held) = self.constraints.0.range(..=number).next_back()?;
             (!held.free.is_empty() && number < first + held.value.len() as u32).then_some((first, held))
         };
-        let key = |number: u32| match self.equations.get(number as usize)? {
+        let key = |number: u32| match *self.equations.get(number as usize)? {
             _ if interior.contains(&number) => Some((0, number)),
-            &NOWHERE => partly_held(number).map(|_| (2, number)),
-            &equation => Some((1, equation)),
+            NOWHERE => partly_held(number).map(|_| (2, number)),
+            equation => Some((1, equation)),
         };
         let mut sorted: Vec<((u8, u32), usize)> =
             numbers.iter().enumerate().filter_map(|(local, &number)| Some((key(number)?, local))).collect();

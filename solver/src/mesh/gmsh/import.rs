@@ -119,7 +119,7 @@ impl MeshFile {
     fn read_cells(&self, import: &Import, vertex_numbers: &mut FxHashMap<u64, u32>) -> Result<Cells> {
         let order = self.census()?.2;
         let mut cells = Cells { corners: Vec::new(), nodes: Vec::new(), order, spacing: Spacing::Even };
-        let mut tables: BTreeMap<Shape, Vec<(Vec<usize>, Vec<usize>)>> = BTreeMap::new();
+        let mut tables: BTreeMap<Shape, Vec<_>> = BTreeMap::new();
         for (shape, element) in self.cells() {
             let nodes = self.element_nodes(element, import)?;
             // A tensor cell is turned so that the level rises along its last axis, as it does in a layer.
