@@ -7,7 +7,8 @@ use crate::Result;
 use crate::system::pattern::{Panel, Pattern};
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::matmul::matmul;
+use faer::linalg::matmul::triangular::BlockStructure;
+use faer::linalg::matmul::{matmul, triangular};
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, ColMut, MatMut, MatRef, Par};
@@ -18,6 +19,8 @@ use std::sync::{PoisonError, RwLock};
 const WORTH_THREADS: [f64; 2] = [2e8, 4e6];
 /// A product goes straight to its place if that is made of blocks with so many rows on average.
 const LONG_RUN: usize = 96;
+/// From so many columns on, a triangular product is faster than the full one.
+const WIDE: usize = 32;
 
 /// The default solver.
 pub struct Cholesky;
@@ -56,30 +59,33 @@ fn update(target: (&Panel, &mut [f64]), source: (&Panel, &[f64]), threads: usize
     let (first, width) = (rows[0][0], columns.iter().map(|run| run[2]).sum::<usize>());
     let height = earlier.height() - first;
     let parallel = threads_for(2 * height * width * earlier.width(), threads);
+    let right = factor.subrows(first, width).transpose();
+    // The first rows give a square on the diagonal, of which only the lower half is kept.
+    let multiply = |block: MatMut<f64>, mode: Accum, from: usize| {
+        let on_diagonal = if from == first && width >= WIDE { width } else { 0 };
+        let (left, (square, below)) = (factor.subrows(from, block.nrows()), block.split_at_row_mut(on_diagonal));
+        if on_diagonal > 0 {
+            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+            triangular::matmul(square, lower, mode, left.subrows(0, width), full, right, full, -1.0, parallel);
+        }
+        matmul(below, mode, left.split_at_row(on_diagonal).1, right, -1.0, parallel);
+    };
     if columns.len() == 1 && (rows.len() == 1 || height >= LONG_RUN * rows.len()) {
         let mut block = MatMut::from_column_major_slice_mut(values, own.height(), own.width());
-        let right = factor.subrows(first, width).transpose();
         for &[from, to, length] in rows.iter() {
-            let block = block.rb_mut().submatrix_mut(to, columns[0][1], length, width);
-            matmul(block, Accum::Add, factor.subrows(from, length), right, -1.0, parallel);
+            multiply(block.rb_mut().submatrix_mut(to, columns[0][1], length, width), Accum::Add, from);
         }
         return;
     }
     product.resize(product.len().max(height * width), 0.0);
-    let block = MatMut::from_column_major_slice_mut(&mut product[..height * width], height, width);
-    matmul(
-        block,
-        Accum::Replace,
-        factor.subrows(first, height),
-        factor.subrows(first, width).transpose(),
-        1.0,
-        parallel,
-    );
+    multiply(MatMut::from_column_major_slice_mut(&mut product[..height * width], height, width), Accum::Replace, first);
     let places = columns.iter().flat_map(|&[_, to, length]| to..to + length);
-    for (column, product) in places.zip(product.chunks_exact(height)) {
+    for (diagonal, (column, product)) in places.zip(product.chunks_exact(height)).enumerate() {
         let values = &mut values[column * own.height()..];
         for &[from, to, length] in rows.iter() {
-            values[to..to + length].iter_mut().zip(&product[from - first..]).for_each(|(value, part)| *value -= part);
+            let above = (first + diagonal).saturating_sub(from).min(length);
+            let parts = &product[from - first..][above..length];
+            values[to + above..].iter_mut().zip(parts).for_each(|(value, part)| *value += part);
         }
     }
 }
