@@ -39,7 +39,7 @@ pub struct Seconds {
     pub check: f64,
     /// Numbering, the sparsity pattern, the kernels, condensation, the scatter and the loads.
     pub assemble: f64,
-    /// Ordering and factorisation.
+    /// Ordering, allocating the factor, and factorising.
     pub solve: f64,
     /// Substitution, the broken fields and the residual.
     pub recover: f64,

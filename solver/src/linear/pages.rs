@@ -5,6 +5,7 @@ use super::out_of_memory;
 use crate::Result;
 use bytemuck::Pod;
 use memmap2::MmapMut;
+use rayon::prelude::*;
 
 /// Below this many bytes a huge page would be mostly waste, and the heap has pages that are already touched.
 const HUGE: usize = 4 << 20;
@@ -25,9 +26,11 @@ impl<T: Pod> Pages<T> {
         if length * size_of::<T>() < HUGE {
             return Ok(Pages::Heap(vec![T::zeroed(); length]));
         }
-        let map = MmapMut::map_anon(length * size_of::<T>()).map_err(out_of_memory)?;
+        let mut map = MmapMut::map_anon(length * size_of::<T>()).map_err(out_of_memory)?;
         #[cfg(target_os = "linux")]
         map.advise(memmap2::Advice::HugePage).ok();
+        // A page that is read before it is written faults twice.
+        map.par_chunks_mut(HUGE).for_each(|chunk| chunk.iter_mut().step_by(4096).for_each(|byte| *byte = 0));
         Ok(Pages::Mapped(map))
     }
 }

@@ -8,6 +8,7 @@ pub(crate) mod pattern;
 mod unknowns;
 
 use crate::checks::memory;
+use crate::linear::Pages;
 use crate::problem::{Domain, Elements};
 use crate::{Context, Ranks, Result, Seconds};
 use bulktrace_kernels::NOWHERE;
@@ -66,7 +67,11 @@ pub(crate) fn solve(domain: &Domain, part: &Part, patterns: &Patterns, context: 
     let (mut clock, mut seconds, ranks) = (Instant::now(), Seconds::default(), context.ranks);
     let system = ranks.agree(System::new(domain, part, patterns, context, &mut clock, &mut seconds))?;
     context.progress.begin("assembling", system.own.len());
-    let (matrix, condensed) = ranks.agree(system.assemble(context.progress))?;
+    lap(&mut clock, &mut seconds.assemble);
+    let values = ranks.agree(Pages::zeros(system.pattern.value_count()))?;
+    // A solver that works in place has just been given the memory of its factor.
+    lap(&mut clock, if context.linear.works_in_place() { &mut seconds.solve } else { &mut seconds.assemble });
+    let (matrix, condensed) = ranks.agree(system.assemble(values, context.progress))?;
     let loads =
         (0..domain.problem.loadings.len()).map(|loading| system.start(loading, ranks)).collect::<Result<Vec<_>>>()?;
     lap(&mut clock, &mut seconds.assemble);
