@@ -15,8 +15,10 @@ use faer::{Accum, ColMut, MatMut, MatRef, Par};
 use rayon::prelude::*;
 use std::sync::{PoisonError, RwLock};
 
-/// Fewer operations than this are not worth sharing among threads: in a factorisation, and in one product.
-const WORTH_THREADS: [f64; 2] = [2e8, 4e6];
+/// A factorisation of fewer operations is not worth sharing among threads.
+const WORTH_THREADS: f64 = 2e8;
+/// The fewest rows of a panel that a thread takes on.
+const LEAST_ROWS: usize = 192;
 /// A product goes straight to its place if that is made of blocks with so many rows on average.
 const LONG_RUN: usize = 96;
 /// From so many columns on, a triangular product is faster than the full one.
@@ -30,10 +32,6 @@ struct Scratch {
     product: Vec<f64>,
     rows: Vec<[usize; 3]>,
     columns: Vec<[usize; 3]>,
-}
-
-fn threads_for(operations: usize, threads: usize) -> Par {
-    if threads > 1 && operations as f64 > WORTH_THREADS[1] { Par::rayon(threads) } else { Par::Seq }
 }
 
 /// For each panel, the earlier ones that have rows among its equations.
@@ -50,54 +48,69 @@ fn updaters(pattern: &Pattern) -> Vec<Vec<u32>> {
     updaters
 }
 
-/// Subtracts what the finished panel `source` contributes to `target`.
-fn update(target: (&Panel, &mut [f64]), source: (&Panel, &[f64]), threads: usize, scratch: &mut Scratch) {
-    let (Scratch { product, rows, columns }, (own, values), (earlier, factor)) = (scratch, target, source);
-    own.locate(earlier.runs_within(own.equations.start..usize::MAX), rows);
-    own.locate(earlier.runs_within(own.equations.clone()), columns);
+/// Subtracts what a finished panel contributes to the rows of `panel` from `top` on. Those hold the whole diagonal block
+/// or none of it.
+fn update(panel: &Panel, top: usize, mut target: MatMut<f64>, source: (&Panel, &[f64]), scratch: &mut Scratch) {
+    let (Scratch { product, rows, columns }, (earlier, factor)) = (scratch, source);
+    panel.locate(earlier.runs_within(panel.equation_at(top)..panel.equation_at(top + target.nrows() - 1) + 1), rows);
+    panel.locate(earlier.runs_within(panel.equations.clone()), columns);
+    let [height, width] = [&*rows, &*columns].map(|runs| runs.iter().map(|run| run[2]).sum::<usize>());
+    let (Some(&[first, ..]), diagonal) = (rows.first(), columns[0][0]) else { return };
     let factor = MatRef::from_column_major_slice(factor, earlier.height(), earlier.width());
-    let (first, width) = (rows[0][0], columns.iter().map(|run| run[2]).sum::<usize>());
-    let height = earlier.height() - first;
-    let parallel = threads_for(2 * height * width * earlier.width(), threads);
-    let right = factor.subrows(first, width).transpose();
-    // The first rows give a square on the diagonal, of which only the lower half is kept.
+    let right = factor.subrows(diagonal, width).transpose();
     let multiply = |block: MatMut<f64>, mode: Accum, from: usize| {
-        let on_diagonal = if from == first && width >= WIDE { width } else { 0 };
+        let on_diagonal = if from == diagonal && width >= WIDE { width } else { 0 };
         let (left, (square, below)) = (factor.subrows(from, block.nrows()), block.split_at_row_mut(on_diagonal));
         if on_diagonal > 0 {
             let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-            triangular::matmul(square, lower, mode, left.subrows(0, width), full, right, full, -1.0, parallel);
+            triangular::matmul(square, lower, mode, left.subrows(0, width), full, right, full, -1.0, Par::Seq);
         }
-        matmul(below, mode, left.split_at_row(on_diagonal).1, right, -1.0, parallel);
+        matmul(below, mode, left.split_at_row(on_diagonal).1, right, -1.0, Par::Seq);
     };
     if columns.len() == 1 && (rows.len() == 1 || height >= LONG_RUN * rows.len()) {
-        let mut block = MatMut::from_column_major_slice_mut(values, own.height(), own.width());
         for &[from, to, length] in rows.iter() {
-            multiply(block.rb_mut().submatrix_mut(to, columns[0][1], length, width), Accum::Add, from);
+            multiply(target.rb_mut().submatrix_mut(to - top, columns[0][1], length, width), Accum::Add, from);
         }
         return;
     }
     product.resize(product.len().max(height * width), 0.0);
     multiply(MatMut::from_column_major_slice_mut(&mut product[..height * width], height, width), Accum::Replace, first);
     let places = columns.iter().flat_map(|&[_, to, length]| to..to + length);
-    for (diagonal, (column, product)) in places.zip(product.chunks_exact(height)).enumerate() {
-        let values = &mut values[column * own.height()..];
+    for (diagonal, (column, product)) in (diagonal..).zip(places.zip(product.chunks_exact(height))) {
+        let values =
+            target.rb_mut().col_mut(column).try_as_col_major_mut().expect("panels are column-major").as_slice_mut();
         for &[from, to, length] in rows.iter() {
-            let above = (first + diagonal).saturating_sub(from).min(length);
+            let above = diagonal.saturating_sub(from).min(length);
             let parts = &product[from - first..][above..length];
-            values[to + above..].iter_mut().zip(parts).for_each(|(value, part)| *value += part);
+            values[to - top + above..].iter_mut().zip(parts).for_each(|(value, part)| *value += part);
         }
     }
 }
 
-/// Factorises a panel that has had all its updates.
-fn finish(panel: &Panel, values: &mut [f64], threads: usize) -> Result<()> {
+/// Makes a panel a part of the factor, with its rows in so many shares.
+fn eliminate(panel: &Panel, values: &mut [f64], sources: &[(&Panel, &[f64])], shares: usize) -> Result<()> {
     let (width, height) = (panel.width(), panel.height());
-    let (mut diagonal, below) = MatMut::from_column_major_slice_mut(values, height, width).split_at_row_mut(width);
+    let mut all = MatMut::from_column_major_slice_mut(values, height, width);
+    let rows = height.div_ceil(shares).max(LEAST_ROWS).max(width);
+    let update_rows = |(index, mut part): (usize, MatMut<f64>)| {
+        let mut scratch = Scratch::default();
+        sources.iter().for_each(|&source| update(panel, index * rows, part.rb_mut(), source, &mut scratch));
+    };
+    if rows >= height {
+        update_rows((0, all.rb_mut()))
+    } else {
+        all.rb_mut().par_row_chunks_mut(rows).enumerate().for_each(update_rows)
+    }
+    let (mut diagonal, below) = all.split_at_row_mut(width);
     let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(width, Par::Seq, Default::default()));
     cholesky_in_place(diagonal.rb_mut(), Default::default(), Par::Seq, MemStack::new(&mut buffer), Default::default())
         .map_err(|_| not_positive())?;
-    solve_lower_triangular_in_place(diagonal.rb(), below.transpose_mut(), threads_for(height * width * width, threads));
+    let substitute = |part: MatMut<f64>| solve_lower_triangular_in_place(diagonal.rb(), part.transpose_mut(), Par::Seq);
+    if rows >= height {
+        substitute(below)
+    } else {
+        below.par_row_chunks_mut(rows).for_each(substitute)
+    }
     Ok(())
 }
 
@@ -116,22 +129,23 @@ fn rounds(updaters: &[Vec<u32>]) -> Vec<Vec<usize>> {
 fn factorise(pattern: &Pattern, values: &mut [f64]) -> Result<()> {
     let (updaters, values): (_, Vec<RwLock<&mut [f64]>>) =
         (updaters(pattern), pattern.split(values).map(RwLock::new).collect());
-    let eliminate = |index: usize, threads: usize, scratch: &mut Scratch| {
-        let (panel, mut own) = (&pattern.panels[index], values[index].write().unwrap_or_else(PoisonError::into_inner));
-        for earlier in updaters[index].iter().map(|&earlier| earlier as usize) {
-            let factor = values[earlier].read().unwrap_or_else(PoisonError::into_inner);
-            update((panel, &mut own), (&pattern.panels[earlier], &factor), threads, scratch);
-        }
-        finish(panel, &mut own, threads)
+    let run = |index: usize, shares: usize| {
+        let read = |&earlier: &u32| {
+            (&pattern.panels[earlier as usize], values[earlier as usize].read().unwrap_or_else(PoisonError::into_inner))
+        };
+        let guards: Vec<_> = updaters[index].iter().map(read).collect();
+        let sources: Vec<(&Panel, &[f64])> = guards.iter().map(|(panel, values)| (*panel, &values[..])).collect();
+        let mut own = values[index].write().unwrap_or_else(PoisonError::into_inner);
+        eliminate(&pattern.panels[index], &mut own, &sources, shares)
     };
-    let (threads, mut scratch) = (rayon::current_num_threads(), Scratch::default());
-    if threads == 1 || pattern.factor_work < WORTH_THREADS[0] {
-        return (0..values.len()).try_for_each(|index| eliminate(index, 1, &mut scratch));
+    let threads = rayon::current_num_threads();
+    if threads == 1 || pattern.factor_work < WORTH_THREADS {
+        return (0..values.len()).try_for_each(|index| run(index, 1));
     }
     rounds(&updaters).iter().try_for_each(|round| {
-        // Near the root there are too few panels to go round, so the threads share the products too.
-        let each = if round.len() < 2 * threads { threads } else { 1 };
-        round.par_iter().try_for_each_init(Scratch::default, |scratch, &index| eliminate(index, each, scratch))
+        // Near the root there are too few panels to go round, so the threads share their rows too.
+        let shares = (4 * threads).div_ceil(round.len());
+        round.par_iter().with_max_len(1).try_for_each(|&index| run(index, shares))
     })
 }
 

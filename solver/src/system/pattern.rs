@@ -42,6 +42,11 @@ impl Panel {
         self.runs.last().map_or(0, |run| run.row + run.equations.len())
     }
 
+    pub fn equation_at(&self, row: usize) -> usize {
+        let run = &self.runs[self.runs.partition_point(|run| run.row <= row) - 1];
+        run.equations.start + row - run.row
+    }
+
     /// The runs, cut to a range of equations.
     pub fn runs_within(&self, range: Range<usize>) -> impl Iterator<Item = Run> + '_ {
         let first = self.runs.partition_point(|run| run.equations.end <= range.start);
