@@ -28,7 +28,7 @@ fn available() -> f64 {
     limits.into_iter().flatten().reduce(f64::min).unwrap_or(1024.0 * GIB)
 }
 
-fn check(bytes: f64, qualifier: &str) -> Result<()> {
+fn check(bytes: f64, subject: impl FnOnce() -> String) -> Result<()> {
     // Small solves need not ask the system.
     if bytes < 16e6 || bytes <= available() {
         return Ok(());
@@ -36,7 +36,8 @@ fn check(bytes: f64, qualifier: &str) -> Result<()> {
     Err(Error::at(
         "mesh",
         format!(
-            "this solve needs {qualifier} {:.2} GiB of memory, and {:.2} GiB are available; use fewer cells or layers, or a lower order",
+            "{} {:.2} GiB of memory, and {:.2} GiB are available; use fewer cells or layers, or a lower order",
+            subject(),
             bytes / GIB,
             available() / GIB
         ),
@@ -68,13 +69,18 @@ pub fn check_size(kernel: &Kernel, cells: f64, at_once: f64, layers: f64, share:
     let (columns, separator) = (boxes / thickness.max(1.0), components * order * (order * thickness + 1.0));
     let is_slender = form.dimension == 2 && layers * layers < boxes / 4.0;
     let factor =
-        if is_slender { matrix } else { matrix.max(2.0 * columns * separator * separator * columns.log2().max(1.0)) };
-    check(mesh + share * 8.0 * factor, "at least")
+        if is_slender { matrix } else { matrix.max(1.4 * columns * separator * separator * columns.log2().max(1.0)) };
+    check(mesh + share * 8.0 * factor, || "this solve needs at least".into())
 }
 
 pub(crate) fn check_factor(pattern: &Pattern, linear: &dyn LinearSolver) -> Result<()> {
     let panels = 8.0 * pattern.value_count() as f64;
     // Another solver copies the entries with their indices, and keeps a factor of its own.
     let beside = 2.0 * panels + 9.0 * linear.resident_share() * pattern.factor_entries;
-    check(if linear.works_in_place() { panels } else { beside }, "about")
+    check(if linear.works_in_place() { panels } else { beside }, || {
+        let Pattern { equations, factor_entries: entries, factor_work: work, .. } = pattern;
+        format!(
+            "the factor of {equations} unknowns has {entries:.2e} entries, takes {work:.2e} operations, and needs about"
+        )
+    })
 }
