@@ -74,7 +74,7 @@ impl Results {
         let cases: Vec<LoadResults> =
             setup.cases.iter().map(|case| &case.name).enumerate().map(case).collect::<Result<_>>()?;
         for case in cases.iter().filter(|case| case.energy == 0.0) {
-            outcome.warnings.push(format!("nothing loads the members in `{}`, so they store no energy", case.name));
+            outcome.warnings.push(format!("nothing loads the members in `{}`, so they store no energy; a load on a patch narrower than a cell can be missed", case.name));
         }
         let known = setup.exact.energy.filter(|&energy| energy != 0.0 && !setup.is_manufactured());
         outcome.seconds.recover += sampling.elapsed().as_secs_f64();

@@ -59,6 +59,9 @@ impl Study {
         {
             starting(size, study.runs.len() + 1, orders.len() * cells.len());
             let results = engine.solve(setup, size)?;
+            let cells =
+                if setup.meshing.is_built_in() { size.cells } else { results.outcome.solution.mesh().cells.len() };
+            let size = Size { cells, ..size };
             let errors = engine.ranks.agree(results.outcome.solution.errors(&setup.exact))?;
             let rate = |&(name, error): &(&'static str, f64)| {
                 let before = study.runs.last().filter(|before| before.size.order == size.order)?;

@@ -63,7 +63,8 @@ impl Engine<'_> {
                 * mesh.cells.len() as f64;
             match (&errors[..], setup.finer(size)) {
                 ([.., error], _) if *error <= tolerance => return Ok(results),
-                (&[.., earlier, _, _, error], _) if error > earlier / 2.0 => {
+                // A higher order may gain nothing until there are cells enough, so only more cells can show a floor.
+                (&[.., earlier, _, _, error], _) if error > earlier && size.cells > 4 * setup.size.cells => {
                     break "the energy has stopped converging".into();
                 }
                 (&[.., error], _) if error <= FLOOR => break "rounding allows no more".into(),

@@ -119,6 +119,7 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
     }
     solution.join(context.ranks);
     context.ranks.sum(&mut totals);
+    warnings.extend((0..solution.load_case_count()).find_map(|loading| solution.doubt_across_levels(loading)));
     // Levels overlap in time, so their stages are scaled to the wall clock.
     let [assemble, solve, recover] = times.map(|time| time * busy / times.iter().sum::<f64>().max(f64::MIN_POSITIVE));
     let residual = totals[3].sqrt();

@@ -89,3 +89,33 @@ fn typing_mistakes_are_placed_and_explained() {
         );
     }
 }
+
+#[test]
+fn a_mechanism_is_found_although_the_mesh_tilts_the_normals() {
+    let dome = "geometry={ level_set = 'sqrt(x^2 + y^2 + z^2)', levels = [1, 1.1], inside = [0, 0, 1], bounds.foot = 'z >= 0' }";
+    let tube = "geometry={ level_set = 'sqrt(x^2 + y^2)', levels = [1, 1.1], inside = [1, 0, 1], bounds = { foot = 'z >= 0', top = 'z <= 2' } }";
+    for mesh in ["mesh={ cells = 2 }", "mesh={ cells = 2, shape = 'tet' }", "mesh={ cells = 2, order = 3 }"] {
+        let free =
+            |settings: &[&str]| refused("cupolas", &[settings, &[mesh]].concat(), &["mechanism", "rigid motion"]);
+        free(&[dome, "boundary={ foot.displacement = { n = 0, t = 0 } }"]);
+        free(&[dome, "boundary={}", "model=bedded-shell", "material.bedding=100"]);
+        free(&[tube, "boundary={ foot.displacement = { n = 0, z = 0 } }"]);
+        solve("cupolas", &[dome, mesh, "boundary={ foot.displacement = { q = 0, t = 0 } }"]);
+    }
+}
+
+#[test]
+fn too_few_layers_are_warned_of() {
+    let warnings = |layers: &str| {
+        let settings = ["material.inertia=1e-3 * (0.2 + 0.8*c)^3", "mesh.skew=0", layers];
+        solve("straight-beams", &settings)["warnings"].to_string()
+    };
+    assert!(warnings("mesh.layers=1").contains("more layers") && warnings("mesh.layers=4") == "[]");
+}
+
+#[test]
+fn an_edge_load_cannot_act_on_a_level_set() {
+    for setting in ["boundary.upper.force=[0, 1]", "boundary.upper.moment=1", "boundary.upper.rotation=1"] {
+        refused("reinforced-ring", &[setting], &["boundary.upper", "edges of members"]);
+    }
+}

@@ -55,6 +55,13 @@ fn the_estimate_bounds_the_true_error() {
 }
 
 #[test]
+fn a_tolerance_is_pursued_while_the_mesh_is_still_too_coarse() {
+    let settings = ["material.young=1e3 * (0.01 + c)", "mesh={}", "exact={}"];
+    let result = json(run(&with_settings(&["solve", "straight-beams", "--json", "--tolerance", "1e-3"], &settings)));
+    assert_close(number(&result, "energy"), 101f64.ln() / 240.0, 1e-3);
+}
+
+#[test]
 fn a_tolerance_out_of_reach_is_reported() {
     let output = run(&["solve", "cases/oblique-beams-gmsh.toml", "--json", "--tolerance", "1e-12"]);
     assert!(output.status.code() == Some(1) && stderr(&output).contains("not reached"));

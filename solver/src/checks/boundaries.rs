@@ -1,14 +1,18 @@
 //! Checks that what a case puts on a boundary can act there.
 
-use crate::problem::Domain;
+use crate::mesh::Face;
+use crate::problem::{Domain, Elements};
 use crate::{Error, Function, Result};
+use bulktrace_codegen::CoefficientDerivative;
+use bulktrace_codegen::description::{Continuity, Region, Role};
+use bulktrace_kernels::{Cell, Coefficients, Fault, Sampler};
 
 /// Whether a component keeps its meaning when a face is seen from its other side.
 fn is_two_sided(components: &[&str], index: usize) -> bool {
     components.get(index).is_some_and(|name| ["x", "y", "z"].contains(name))
 }
 
-pub(super) fn check(domain: &Domain) -> Result<()> {
+pub(super) fn check(domain: &Domain, elements: &Elements) -> Result<()> {
     let (form, problem) = (domain.form, &domain.problem);
     let held = problem.conditions.iter().map(|condition| {
         let two_sided = form.essentials.iter().any(|e| {
@@ -27,7 +31,74 @@ pub(super) fn check(domain: &Domain) -> Result<()> {
                 .any(|c| c.slots().contains(slot) && is_two_sided(c.components, slot - c.first_slot)),
         )
     });
-    held.chain(loaded).try_for_each(|(boundary, value, two_sided)| check_one(domain, boundary, value, two_sided))
+    held.chain(loaded).try_for_each(|(boundary, value, two_sided)| check_one(domain, boundary, value, two_sided))?;
+    check_in_level_sets(domain, elements)
+}
+
+/// The material, and of all loads only a unit value in one slot.
+struct UnitLoad<'a>(&'a Domain, Option<usize>);
+
+impl Coefficients for UnitLoad<'_> {
+    fn constant(&self, slot: usize, _: Option<Face>) -> Option<f64> {
+        let is_material =
+            self.0.form.coefficients.iter().any(|c| c.role == Role::Material && c.slots().contains(&slot));
+        (!is_material).then_some(f64::from(Some(slot) == self.1))
+    }
+
+    fn sample(
+        &self,
+        slot: usize,
+        derivative: CoefficientDerivative,
+        face: Option<Face>,
+        points: &[[f64; 4]],
+    ) -> std::result::Result<Vec<f64>, Fault> {
+        self.0.values(0).sample(slot, derivative, face, points)
+    }
+}
+
+/// Where a form couples the levels, a face in a level set takes some conditions, but not those meant for members' edges.
+fn check_in_level_sets(domain: &Domain, elements: &Elements) -> Result<()> {
+    let (form, boundaries) = (domain.form, &domain.mesh().boundaries);
+    let crosses = |(cell, face): Face| domain.metrics[cell].sides[face] != 0.0;
+    let applies = |boundary: usize, value: &Function| {
+        value.constant() != Some(0.0) && !boundaries[boundary].faces.iter().any(|&face| crosses(face))
+    };
+    let refuse = |boundary: usize, value: &Function| {
+        let name = &boundaries[boundary].name;
+        Err(Error::at(
+            value.key(),
+            format!(
+                "acts on the edges of members, but `{name}` lies in a level set; `bulktrace models` lists what else `{}` can put there",
+                form.name
+            ),
+        ))
+    };
+    let on_facets = |row: usize| {
+        form.essentials.iter().any(|e| e.rows().contains(&row) && form.fields[e.field].continuity == Continuity::Facet)
+    };
+    if let Some(held) =
+        domain.problem.conditions.iter().find(|held| applies(held.boundary, &held.value) && on_facets(held.row))
+    {
+        return refuse(held.boundary, &held.value);
+    }
+    let loads = domain.problem.loadings.iter().flat_map(|loading| &loading.on_boundaries);
+    for (boundary, slot, value) in loads.filter(|(boundary, _, value)| applies(*boundary, value)) {
+        let (index, own) = boundaries[*boundary].faces[0];
+        let (element, values) = (elements.of(domain.mesh().cells[index].shape), domain.values(0));
+        let effect = |face: usize| -> Result<f64> {
+            let [with, without] = [Some(*slot), None].map(|slot| {
+                let cell = Cell { coefficients: &UnitLoad(domain, slot), ..values.cell(index) };
+                Sampler::new(element, element.quadrature(Some(face)), &cell)
+                    .run(&form.integrals[Region::Boundary as usize].load.program, &[])
+            });
+            Ok(with?.row(0).iter().zip(without?.row(0)).map(|(with, without)| (with - without).abs()).sum())
+        };
+        let others = (0..element.layout.shape.faces().len()).filter(|&face| crosses((index, face))).map(effect);
+        if effect(own)? < 1e-9 * others.sum::<Result<f64>>()? {
+            return refuse(*boundary, value);
+        }
+    }
+    Ok(())
 }
 
 fn check_one(domain: &Domain, boundary: usize, value: &Function, two_sided: bool) -> Result<()> {

@@ -9,16 +9,18 @@ use crate::problem::{Domain, Elements};
 use crate::results::contour;
 use crate::{Error, Result, number_text};
 use bulktrace_codegen::description::{Continuity, Program, Region};
-use bulktrace_elements::{Line, Point, Points, Rule, Spacing, VALUE};
+use bulktrace_elements::{Basis, Line, Point, Points, Rule, Spacing, Table, VALUE};
 use bulktrace_kernels::Sampler;
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// The least eigenvalue of the restraints over the greatest, below which a mode is free. It is the square of a lever
 /// arm relative to the piece, and must lie above the mesh's error in the place of the supports.
 const FREE: f64 = 1e-9;
-/// Above this there is no need to look further.
-const FIRM: f64 = 1e-4;
+/// Above this there is no need to look further. In between, a mode may be held only because directions such as the
+/// normal are taken from the mesh.
+const FIRM: f64 = 2e-3;
 
 pub(super) fn check(domain: &Domain, elements: &Elements, slices: &[Slice]) -> Result<()> {
     let examine = |slice: &Slice| {
@@ -50,6 +52,8 @@ struct Restraints<'a> {
     domain: &'a Domain,
     elements: &'a Elements,
     gram: DMatrix<f64>,
+    /// The same of how much each restraint changes on a mesh of one order less, which is more than its error.
+    doubt: DMatrix<f64>,
     span: f64,
     /// The first point examined.
     pivot: Option<[f64; 4]>,
@@ -91,6 +95,7 @@ impl<'a> Restraints<'a> {
             domain,
             elements,
             gram: DMatrix::zeros(count, count),
+            doubt: DMatrix::zeros(count, count),
             span: cells.iter().map(reach).fold(0.0, f64::max),
             pivot: None,
         };
@@ -104,24 +109,37 @@ impl<'a> Restraints<'a> {
         let by_cells = resistance(Region::Cell)
             .into_iter()
             .flat_map(|program| piece.cells.iter().map(move |&cell| (cell, None, program, None)));
-        for (step, (cell, face, program, rows)) in by_supports.chain(by_springs).chain(by_cells).enumerate() {
-            restraints.add(cell, face, level, program, rows)?;
+        let all = by_supports.chain(by_springs).chain(by_cells);
+        for (step, (cell, face, program, rows)) in all.clone().enumerate() {
+            for unit in restraints.directions((cell, face), level, program, rows, false)?.into_iter().flatten() {
+                restraints.gram.ger(1.0, &unit, &unit, 1.0);
+            }
             if (step + 1).is_power_of_two() && restraints.free_modes(FIRM).is_empty() {
                 return Ok(None);
             }
         }
-        let free = restraints.free_modes(FREE);
+        for (cell, face, program, rows) in all.filter(|_| domain.mesh().order > 1) {
+            let [fine, coarse] =
+                [false, true].map(|coarse| restraints.directions((cell, face), level, program, rows, coarse));
+            for change in fine?.into_iter().zip(coarse?).filter_map(|(fine, coarse)| Some(fine? - coarse?)) {
+                restraints.doubt.ger(1.0, &change, &change, 1.0);
+            }
+        }
+        let mut free = restraints.free_modes(FIRM);
+        let firmest = restraints.gram.clone().symmetric_eigenvalues().max();
+        free.retain(|mode| mode.dot(&((&restraints.gram - &restraints.doubt) * mode)) <= FREE * firmest);
         Ok((!free.is_empty()).then(|| restraints.describe(&free, cells[0])))
     }
 
-    fn add(
+    /// What some rows of a program make of the modes at each point, as unit vectors. `coarse` takes one order off the cell.
+    fn directions(
         &mut self,
-        index: usize,
-        face: Option<usize>,
+        (index, face): (usize, Option<usize>),
         level: Option<f64>,
         program: &Program,
         rows: Option<&[usize]>,
-    ) -> Result<()> {
+        coarse: bool,
+    ) -> Result<Vec<Option<DVector<f64>>>> {
         let (mesh, values, count) = (self.domain.mesh(), self.domain.values(0), self.gram.nrows());
         let shape = mesh.cells[index].shape;
         let points = match (level, face) {
@@ -130,23 +148,27 @@ impl<'a> Restraints<'a> {
             (None, _) => Rule::new(shape, 1, face).points,
         };
         if points.count() == 0 {
-            return Ok(());
+            return Ok(Vec::new());
         }
         let [x, y, z, _] = *self.pivot.get_or_insert_with(|| mesh.map(index, &[points.get(0)], VALUE)[0]);
-        let (element, cell) =
+        let (element, mut cell) =
             (self.elements.of(shape), bulktrace_kernels::Cell { pivot: [x, y, z, self.span], ..values.cell(index) });
+        if coarse {
+            let (own, lower) =
+                (&element.layout.geometry, Arc::new(Basis::new(shape, mesh.order - 1, Spacing::Lobatto, None)));
+            let fewer = Table::new(own.clone(), Points::List(lower.points())).evaluate(VALUE, &cell.nodes);
+            cell.nodes = Table::new(lower, Points::List(own.points())).evaluate(VALUE, &fewer);
+        }
         let columns = Sampler::new(element, &element.site(Rule::unweighted(points), face), &cell).run(program, &[])?;
         let all: Vec<usize> = (0..program.outputs / count).collect();
-        for (point, row) in
-            (0..columns.points()).flat_map(|point| rows.unwrap_or(&all).iter().map(move |row| (point, row)))
-        {
-            if let Some(unit) = DVector::from_fn(count, |mode, _| columns.get(row * count + mode, point))
+        let unit = |(point, row): (usize, &usize)| {
+            DVector::from_fn(count, |mode, _| columns.get(row * count + mode, point))
                 .try_normalize(1e-9 * self.span.recip().min(1.0))
-            {
-                self.gram.ger(1.0, &unit, &unit, 1.0);
-            }
-        }
-        Ok(())
+        };
+        Ok((0..columns.points())
+            .flat_map(|point| rows.unwrap_or(&all).iter().map(move |row| (point, row)))
+            .map(unit)
+            .collect())
     }
 
     fn free_modes(&self, threshold: f64) -> Vec<DVector<f64>> {

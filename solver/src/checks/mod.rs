@@ -13,9 +13,10 @@ use bulktrace_codegen::layout::Across;
 /// The warnings.
 pub(crate) fn run(domain: &Domain, settings: &Settings) -> Result<Vec<String>> {
     (0..domain.problem.loadings.len()).try_for_each(|loading| domain.values(loading).check())?;
-    boundaries::check(domain)?;
+    let elements = domain.elements(settings, Across::Full);
+    boundaries::check(domain, &elements)?;
     let slices = family::slices(domain);
-    mechanism::check(domain, &domain.elements(settings, Across::Full), &slices)?;
+    mechanism::check(domain, &elements, &slices)?;
     Ok(family::doubts(domain, &slices).into_iter().chain(locking(domain)).collect())
 }
 

@@ -4,6 +4,7 @@ mod contour;
 mod errors;
 mod members;
 mod probes;
+mod resolution;
 
 pub(crate) use contour::contour;
 pub use errors::Exact;
@@ -76,6 +77,10 @@ impl Solution {
 
     pub(crate) fn join(&mut self, ranks: &dyn Ranks) {
         self.values.iter_mut().chain(&mut self.reactions).for_each(|values| ranks.sum(values));
+    }
+
+    pub(crate) fn load_case_count(&self) -> usize {
+        self.values.len()
     }
 
     pub fn mesh(&self) -> &Mesh {

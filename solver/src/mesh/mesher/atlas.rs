@@ -60,8 +60,7 @@ impl Atlas {
         let sides: Vec<usize> = outline.loops.iter().map(Vec::len).collect();
         if geometry.dimension == 3 && sides.len() == 1 {
             let rim = outline.trace(&geometry, &middle)?.swap_remove(0);
-            outline.centre =
-                Chart::centred(&middle, outline.centre, &rim, 6).map_or(outline.centre, |chart| chart.centre);
+            outline.centre = Chart::centred(&middle, outline.centre, &rim).map_or(outline.centre, |chart| chart.centre);
             // On a smooth rim, put the farthest point in the middle of a block, so that the core lies along the member.
             if let [(super::outline::Anchor { exit: None, .. }, curve)] = &rim[..] {
                 outline.loops[0][0].point = curve.at(curve.least(|point| -(point - outline.centre).norm()) + 0.125);
@@ -100,7 +99,7 @@ impl Atlas {
                 let outline = outline.carried(geometry, &surface)?;
                 let loops = outline.trace(geometry, &surface)?;
                 let chart = matches!(recipe, Recipe::Fan | Recipe::Core(_))
-                    .then(|| Chart::centred(&surface, outline.centre, &loops[0], 2))
+                    .then(|| Chart::centred(&surface, outline.centre, &loops[0]))
                     .flatten();
                 let sampling = Sampling { surface: &surface, nodes: atlas.lines[0].nodes() };
                 let Some(sampled): Option<Vec<Sampled>> = sampling.blocks(recipe, &loops, chart.as_ref()) else {

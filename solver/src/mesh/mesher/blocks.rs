@@ -245,7 +245,13 @@ impl Sampling<'_> {
                     let curve = surface.follow(from, Guide::Between(outer[at].bound, inner[at].bound), Goal::Edge).ok();
                     return curve.filter(|curve| curve.exit == Some(inner[at].bound));
                 }
-                let across = (to - from).cross(&(surface.normal(from) + surface.normal(to))).try_normalize(0.0)?;
+                // The section crosses both edges as squarely as it can.
+                let along = |point: Vector, bound: usize| {
+                    surface.measure(Constraint::Bound(bound), point).1.cross(&surface.normal(point)).normalize()
+                };
+                let (mean, chord) =
+                    (along(from, outer[at].bound) - along(to, inner[at].bound), (to - from).normalize());
+                let across = (mean - chord * chord.dot(&mean)).try_normalize(0.0)?;
                 surface.follow(from, Guide::Along(Constraint::Plane(from, across)), Goal::Point(to)).ok()
             };
             let rulings: Vec<Curve> =

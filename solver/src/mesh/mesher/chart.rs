@@ -6,6 +6,8 @@ use super::curve::Goal;
 use super::outline::Loop;
 use super::surface::Surface;
 
+const MAX_CENTRING_STEPS: usize = 24;
+
 /// Two unit vectors at right angles to `normal` and to each other.
 pub(super) fn tangents(normal: Vector) -> [Vector; 2] {
     let first = normal.cross(&Vector::ith(normal.iamin(), 1.0)).normalize();
@@ -24,16 +26,33 @@ impl<'a> Chart<'a> {
         Chart { surface, centre, normal: surface.normal(centre) }
     }
 
-    /// The chart about the middle of a loop, found in `steps` steps from a guess.
-    pub fn centred(surface: &'a Surface<'a>, guess: Vector, sides: &Loop, steps: usize) -> Option<Self> {
+    /// The chart about the middle of a loop, found from a guess.
+    pub fn centred(surface: &'a Surface<'a>, guess: Vector, sides: &Loop) -> Option<Self> {
         let count = (8 / sides.len()).max(2);
         let rim: Vec<Vector> =
             sides.iter().flat_map(|side| (0..count).map(move |k| side.1.at((k as f64 + 0.5) / count as f64))).collect();
-        (0..steps).try_fold(Chart::at(surface, guess), |chart, _| {
+        let offset = |chart: &Chart| {
             // From far off centre some of the rim may be out of sight.
             let seen: Vec<Vector> = rim.iter().filter_map(|&point| chart.flatten(point)).collect();
-            Some(Chart::at(surface, chart.lift(seen.iter().sum::<Vector>() / seen.len().max(1) as f64)?))
-        })
+            seen.iter().sum::<Vector>() / seen.len().max(1) as f64
+        };
+        let (mut chart, mut gain) = (Chart::at(surface, guess), 1.0);
+        let mut off = offset(&chart);
+        for _ in 0..MAX_CENTRING_STEPS {
+            if off.norm() < 1e-4 * surface.scale {
+                break;
+            }
+            let next = Chart::at(surface, chart.lift(off * gain)?);
+            // On a deep cap a small step turns the normal far, and overshoots. The secant finds how far to go.
+            let (step, next_off) = (next.centre - chart.centre, offset(&next));
+            let secant = step.norm_squared() / step.dot(&(off - next_off));
+            gain = if next_off.norm() < off.norm() { secant } else { secant.min(gain / 2.0) };
+            gain = if gain > 0.0 { gain.min(2.0) } else { 1.0 };
+            if next_off.norm() < off.norm() || secant < 0.0 {
+                (chart, off) = (next, next_off);
+            }
+        }
+        Some(chart)
     }
 
     pub fn flatten(&self, point: Vector) -> Option<Vector> {

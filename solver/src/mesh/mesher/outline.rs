@@ -93,7 +93,27 @@ impl Outline {
             )
         };
         loops.sort_by(|a, b| size(b).0.cmp(&size(a).0).then(size(b).1.total_cmp(&size(a).1)));
-        Ok(outline(loops.into_iter().map(|sides| sides.into_iter().map(|side| side.0).collect()).collect()))
+        let loops = loops.into_iter().map(|sides| sides.into_iter().map(|side| side.0).collect()).collect();
+        Ok(Outline { centre: Self::away_from_edges(surface, seed), ..outline(loops) })
+    }
+
+    /// Of a point and the middles of some sections through it, the one that lies deepest in the member.
+    fn away_from_edges(surface: &Surface, seed: Vector) -> Vector {
+        let (normal, [first, second]) = (surface.normal(seed), super::chart::tangents(surface.normal(seed)));
+        let middle = |angle: f64| {
+            let ray = |sign: f64| {
+                let direction = (first * angle.cos() + second * angle.sin()) * sign;
+                surface.follow(seed, Surface::section(seed, normal, direction), Goal::Edge).ok()
+            };
+            let mut rays = [ray(1.0)?, ray(-1.0)?];
+            rays.sort_by(|a, b| a.length().total_cmp(&b.length()));
+            surface.settle(rays[1].at((1.0 - rays[0].length() / rays[1].length()) / 2.0), &[])
+        };
+        let depth = |point: &Vector| {
+            (0..surface.bounds.len()).map(|bound| surface.clearance(bound, *point)).fold(f64::MAX, f64::min)
+        };
+        let middles = [0.2, 1.25, 2.3].into_iter().filter_map(middle);
+        middles.chain([seed]).max_by(|a, b| depth(a).total_cmp(&depth(b))).unwrap_or(seed)
     }
 
     /// Goes once around from a point of the edge.
