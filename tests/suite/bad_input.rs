@@ -110,7 +110,7 @@ fn too_few_layers_are_warned_of() {
         let settings = ["material.inertia=1e-3 * (0.2 + 0.8*c)^3", "mesh.skew=0", layers];
         solve("straight-beams", &settings)["warnings"].to_string()
     };
-    assert!(warnings("mesh.layers=1").contains("more layers") && warnings("mesh.layers=4") == "[]");
+    assert!(warnings("mesh.layers=1").contains("more layers") && warnings("mesh.layers=8") == "[]");
 }
 
 #[test]

@@ -97,23 +97,22 @@ impl Outline {
         Ok(Outline { centre: Self::away_from_edges(surface, seed), ..outline(loops) })
     }
 
-    /// Of a point and the middles of some sections through it, the one that lies deepest in the member.
+    /// Moves a point to the middle of the section that leads away from the nearest bound, while that takes it deeper.
     fn away_from_edges(surface: &Surface, seed: Vector) -> Vector {
-        let (normal, [first, second]) = (surface.normal(seed), super::chart::tangents(surface.normal(seed)));
-        let middle = |angle: f64| {
-            let ray = |sign: f64| {
-                let direction = (first * angle.cos() + second * angle.sin()) * sign;
-                surface.follow(seed, Surface::section(seed, normal, direction), Goal::Edge).ok()
-            };
-            let mut rays = [ray(1.0)?, ray(-1.0)?];
-            rays.sort_by(|a, b| a.length().total_cmp(&b.length()));
-            surface.settle(rays[1].at((1.0 - rays[0].length() / rays[1].length()) / 2.0), &[])
+        let nearest = |point: Vector| {
+            let clearances = (0..surface.bounds.len()).map(|bound| (surface.clearance(bound, point), bound));
+            clearances.min_by(|a, b| a.0.total_cmp(&b.0))
         };
-        let depth = |point: &Vector| {
-            (0..surface.bounds.len()).map(|bound| surface.clearance(bound, *point)).fold(f64::MAX, f64::min)
+        let deeper = |&point: &Vector| {
+            let ((depth, bound), normal) = (nearest(point)?, surface.normal(point));
+            let inward = surface.measure(Constraint::Bound(bound), point).1;
+            let ray =
+                |sign: f64| surface.follow(point, Surface::section(point, normal, inward * sign), Goal::Edge).ok();
+            let (ahead, behind) = (ray(1.0)?, ray(-1.0)?);
+            let middle = surface.settle(ahead.at((1.0 - behind.length() / ahead.length()).max(0.0) / 2.0), &[])?;
+            (nearest(middle)?.0 > 1.001 * depth).then_some(middle)
         };
-        let middles = [0.2, 1.25, 2.3].into_iter().filter_map(middle);
-        middles.chain([seed]).max_by(|a, b| depth(a).total_cmp(&depth(b))).unwrap_or(seed)
+        std::iter::successors(Some(seed), deeper).take(5).last().unwrap_or(seed)
     }
 
     /// Goes once around from a point of the edge.
