@@ -11,7 +11,7 @@ FORMATS = {"v2": (2.2, 0), "v2b": (2.2, 1), "v4": (4.1, 0), "v4b": (4.1, 1)}
 
 
 @contextmanager
-def session() -> Iterator[None]:
+def running_gmsh() -> Iterator[None]:
     gmsh.initialize()
     gmsh.option.setNumber("General.Terminal", 0)
     yield
@@ -82,28 +82,28 @@ def main() -> None:
     for shapes, orders in ((("tri", "quad"), (2, 3, 5, 8)), (("tet", "hex"), (2, 3, 4, 6))):
         for shape in shapes:
             for order, kind in zip(orders, FORMATS, strict=True):
-                with session():
+                with running_gmsh():
                     unit_box(shape, order)
                     save(f"{shape}{order}", kind)
     for kind in FORMATS:
-        with session():
+        with running_gmsh():
             untidy_square()
             scatter_tags()
             append_levels(save("untidy", kind))
-        with session():
+        with running_gmsh():
             untidy_square()
             gmsh.model.mesh.partition(3)
             gmsh.option.setNumber("Mesh.SaveParametric", kind.startswith("v4"))
             save("partitioned", kind)
-    with session():
+    with running_gmsh():
         untidy_square()
         gmsh.model.removePhysicalGroups()
         save("ungrouped", "v4")
-    with session():
+    with running_gmsh():
         gmsh.option.setNumber("Mesh.SecondOrderIncomplete", 1)
         unit_box("quad", 2)
         save("serendipity", "v4")
-    with session():
+    with running_gmsh():
         gmsh.model.occ.addRectangle(0, 0, 0, 1, 1)
         gmsh.model.occ.extrude([(2, 1)], 0, 0, 1, [1], recombine=True)
         gmsh.model.occ.synchronize()

@@ -111,8 +111,10 @@ impl Atlas {
             }
             let between: Vec<f64> = atlas.lines[1].nodes().windows(2).map(|pair| (pair[0] + pair[1]) / 2.0).collect();
             let strays = [atlas.stray(atlas.lines[1].nodes()), atlas.stray(&between)];
+            // More levels cannot bring the map closer than it is on the levels themselves.
+            let allowed = [STRAY[0], STRAY[1].max(2.0 * strays[0].unwrap_or(0.0).min(0.04))];
             match (0..2)
-                .find(|&kind| strays[kind].is_none_or(|stray| stray > STRAY[kind]) && degrees[kind] < highest[kind])
+                .find(|&kind| strays[kind].is_none_or(|stray| stray > allowed[kind]) && degrees[kind] < highest[kind])
             {
                 Some(kind) => degrees[kind] *= 2,
                 None => return Ok(strays.iter().all(|stray| stray.is_some_and(|stray| stray < 0.1)).then_some(atlas)),
