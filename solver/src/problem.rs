@@ -2,7 +2,7 @@
 
 use crate::mesh::{Face, Mesh, Metrics};
 use crate::{Error, Function, Result, number_text};
-use bulktrace_codegen::description::{Description, Role};
+use bulktrace_codegen::description::{Continuity, Description, Role};
 use bulktrace_codegen::layout::Across;
 use bulktrace_codegen::{CoefficientDerivative, Manufactured};
 use bulktrace_elements::Shape;
@@ -86,8 +86,18 @@ impl Domain {
     }
 
     /// Whether supports and loads act on a face. One that lies in a level set is no edge of any member.
-    pub fn acts_on(&self, (cell, face): Face) -> bool {
-        self.form.couples_levels || self.metrics[cell].sides[face] != 0.0
+    pub fn acts_on(&self, face: Face) -> bool {
+        self.form.couples_levels || self.crosses_levels(face)
+    }
+
+    pub fn crosses_levels(&self, (cell, face): Face) -> bool {
+        self.metrics[cell].sides[face] != 0.0
+    }
+
+    /// Whether a row of the essential quantities holds a facet field, which only faces that cross the levels have.
+    pub fn holds_facet_field(&self, row: usize) -> bool {
+        let form = self.form;
+        form.essentials.iter().any(|e| e.rows().contains(&row) && form.fields[e.field].continuity == Continuity::Facet)
     }
 
     /// Whether a face is in a boundary.

@@ -4,7 +4,7 @@ use crate::mesh::Face;
 use crate::problem::{Domain, Elements};
 use crate::{Error, Function, Result};
 use bulktrace_codegen::CoefficientDerivative;
-use bulktrace_codegen::description::{Continuity, Region, Role};
+use bulktrace_codegen::description::{Region, Role};
 use bulktrace_kernels::{Cell, Coefficients, Fault, Sampler};
 
 /// Whether a component keeps its meaning when a face is seen from its other side.
@@ -59,9 +59,8 @@ impl Coefficients for UnitLoad<'_> {
 /// Where a form couples the levels, a face in a level set takes some conditions, but not those meant for members' edges.
 fn check_in_level_sets(domain: &Domain, elements: &Elements) -> Result<()> {
     let (form, boundaries) = (domain.form, &domain.mesh().boundaries);
-    let crosses = |(cell, face): Face| domain.metrics[cell].sides[face] != 0.0;
     let applies = |boundary: usize, value: &Function| {
-        value.constant() != Some(0.0) && !boundaries[boundary].faces.iter().any(|&face| crosses(face))
+        value.constant() != Some(0.0) && !boundaries[boundary].faces.iter().any(|&face| domain.crosses_levels(face))
     };
     let refuse = |boundary: usize, value: &Function| {
         let name = &boundaries[boundary].name;
@@ -73,11 +72,11 @@ fn check_in_level_sets(domain: &Domain, elements: &Elements) -> Result<()> {
             ),
         ))
     };
-    let on_facets = |row: usize| {
-        form.essentials.iter().any(|e| e.rows().contains(&row) && form.fields[e.field].continuity == Continuity::Facet)
-    };
-    if let Some(held) =
-        domain.problem.conditions.iter().find(|held| applies(held.boundary, &held.value) && on_facets(held.row))
+    if let Some(held) = domain
+        .problem
+        .conditions
+        .iter()
+        .find(|held| applies(held.boundary, &held.value) && domain.holds_facet_field(held.row))
     {
         return refuse(held.boundary, &held.value);
     }
@@ -93,7 +92,8 @@ fn check_in_level_sets(domain: &Domain, elements: &Elements) -> Result<()> {
             });
             Ok(with?.row(0).iter().zip(without?.row(0)).map(|(with, without)| (with - without).abs()).sum())
         };
-        let others = (0..element.layout.shape.faces().len()).filter(|&face| crosses((index, face))).map(effect);
+        let others =
+            (0..element.layout.shape.faces().len()).filter(|&face| domain.crosses_levels((index, face))).map(effect);
         if effect(own)? < 1e-9 * others.sum::<Result<f64>>()? {
             return refuse(*boundary, value);
         }

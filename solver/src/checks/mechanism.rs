@@ -8,7 +8,7 @@ use crate::mesh::{Face, position};
 use crate::problem::{Domain, Elements};
 use crate::results::contour;
 use crate::{Error, Result, number_text};
-use bulktrace_codegen::description::{Continuity, Program, Region};
+use bulktrace_codegen::description::{Program, Region};
 use bulktrace_elements::{Basis, Line, Point, Points, Rule, Spacing, Table, VALUE};
 use bulktrace_kernels::Sampler;
 use nalgebra::{DMatrix, DVector};
@@ -52,8 +52,6 @@ struct Restraints<'a> {
     domain: &'a Domain,
     elements: &'a Elements,
     gram: DMatrix<f64>,
-    /// The same of how much each restraint changes on a mesh of one order less, which is more than its error.
-    doubt: DMatrix<f64>,
     span: f64,
     /// The first point examined.
     pivot: Option<[f64; 4]>,
@@ -68,13 +66,7 @@ impl<'a> Restraints<'a> {
     ) -> Result<Option<String>> {
         let (form, count) = (domain.form, domain.form.modes.len());
         let rows_on = |face: Face| {
-            let exists = |row: usize| {
-                domain.metrics[face.0].sides[face.1] != 0.0
-                    || form
-                        .essentials
-                        .iter()
-                        .all(|e| !e.rows().contains(&row) || form.fields[e.field].continuity != Continuity::Facet)
-            };
+            let exists = |row: usize| domain.crosses_levels(face) || !domain.holds_facet_field(row);
             domain
                 .problem
                 .conditions
@@ -95,7 +87,6 @@ impl<'a> Restraints<'a> {
             domain,
             elements,
             gram: DMatrix::zeros(count, count),
-            doubt: DMatrix::zeros(count, count),
             span: cells.iter().map(reach).fold(0.0, f64::max),
             pivot: None,
         };
@@ -118,16 +109,18 @@ impl<'a> Restraints<'a> {
                 return Ok(None);
             }
         }
-        for (cell, face, program, rows) in all.filter(|_| domain.mesh().order > 1) {
+        let mut free = restraints.free_modes(FIRM);
+        // How much each restraint changes on a mesh of one order less, which is more than its error.
+        let mut doubt = DMatrix::zeros(count, count);
+        for (cell, face, program, rows) in all.filter(|_| !free.is_empty() && domain.mesh().order > 1) {
             let [fine, coarse] =
                 [false, true].map(|coarse| restraints.directions((cell, face), level, program, rows, coarse));
             for change in fine?.into_iter().zip(coarse?).filter_map(|(fine, coarse)| Some(fine? - coarse?)) {
-                restraints.doubt.ger(1.0, &change, &change, 1.0);
+                doubt.ger(1.0, &change, &change, 1.0);
             }
         }
-        let mut free = restraints.free_modes(FIRM);
         let firmest = restraints.gram.clone().symmetric_eigenvalues().max();
-        free.retain(|mode| mode.dot(&((&restraints.gram - &restraints.doubt) * mode)) <= FREE * firmest);
+        free.retain(|mode| mode.dot(&((&restraints.gram - &doubt) * mode)) <= FREE * firmest);
         Ok((!free.is_empty()).then(|| restraints.describe(&free, cells[0])))
     }
 

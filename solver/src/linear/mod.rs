@@ -16,7 +16,7 @@ use std::sync::Arc;
 /// each holds the contributions of its own cells, and the matrix is their sum.
 pub struct Matrix {
     pub(crate) pattern: Arc<Pattern>,
-    pub(crate) values: Pages<f64>,
+    pub(crate) values: Pages,
 }
 
 impl Matrix {

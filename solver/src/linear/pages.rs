@@ -3,7 +3,6 @@
 
 use super::out_of_memory;
 use crate::Result;
-use bytemuck::Pod;
 use memmap2::MmapMut;
 use rayon::prelude::*;
 
@@ -16,17 +15,17 @@ pub(crate) fn keep_freed_memory() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(HUGE)));
 }
 
-pub(crate) enum Pages<T> {
-    Heap(Vec<T>),
+pub(crate) enum Pages {
+    Heap(Vec<f64>),
     Mapped(MmapMut),
 }
 
-impl<T: Pod> Pages<T> {
+impl Pages {
     pub fn zeros(length: usize) -> Result<Self> {
-        if length * size_of::<T>() < HUGE {
-            return Ok(Pages::Heap(vec![T::zeroed(); length]));
+        if length * size_of::<f64>() < HUGE {
+            return Ok(Pages::Heap(vec![0.0; length]));
         }
-        let mut map = MmapMut::map_anon(length * size_of::<T>()).map_err(out_of_memory)?;
+        let mut map = MmapMut::map_anon(length * size_of::<f64>()).map_err(out_of_memory)?;
         #[cfg(target_os = "linux")]
         map.advise(memmap2::Advice::HugePage).ok();
         // A page that is read before it is written faults twice.
@@ -35,10 +34,10 @@ impl<T: Pod> Pages<T> {
     }
 }
 
-impl<T: Pod> std::ops::Deref for Pages<T> {
-    type Target = [T];
+impl std::ops::Deref for Pages {
+    type Target = [f64];
 
-    fn deref(&self) -> &[T] {
+    fn deref(&self) -> &[f64] {
         match self {
             Pages::Heap(items) => items,
             Pages::Mapped(map) => bytemuck::cast_slice(map),
@@ -46,8 +45,8 @@ impl<T: Pod> std::ops::Deref for Pages<T> {
     }
 }
 
-impl<T: Pod> std::ops::DerefMut for Pages<T> {
-    fn deref_mut(&mut self) -> &mut [T] {
+impl std::ops::DerefMut for Pages {
+    fn deref_mut(&mut self) -> &mut [f64] {
         match self {
             Pages::Heap(items) => items,
             Pages::Mapped(map) => bytemuck::cast_slice_mut(map),

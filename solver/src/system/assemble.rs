@@ -24,7 +24,7 @@ struct Scratch {
 }
 
 impl System<'_> {
-    pub(super) fn assemble(&self, mut values: Pages<f64>, progress: &dyn Progress) -> Result<(Matrix, Vec<Condensed>)> {
+    pub(super) fn assemble(&self, mut values: Pages, progress: &dyn Progress) -> Result<(Matrix, Vec<Condensed>)> {
         let panels: Vec<Mutex<&mut [f64]>> = self.pattern.split(&mut values).map(Mutex::new).collect();
         let shape = |position: usize| self.domain.mesh().cells[self.part.cells[position]].shape;
         let batch_size = if self.domain.mesh().order <= 2 { LANES } else { 1 };
