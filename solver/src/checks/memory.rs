@@ -69,7 +69,7 @@ pub fn check_size(kernel: &Kernel, cells: f64, at_once: f64, layers: f64, share:
     let (columns, separator) = (boxes / thickness.max(1.0), components * order * (order * thickness + 1.0));
     let is_slender = form.dimension == 2 && layers * layers < boxes / 4.0;
     let factor =
-        if is_slender { matrix } else { matrix.max(1.4 * columns * separator * separator * columns.log2().max(1.0)) };
+        if is_slender { matrix } else { matrix.max(2.0 * columns * separator * separator * columns.log2().max(1.0)) };
     check(mesh + share * 8.0 * factor, || "this solve needs at least".into())
 }
 
