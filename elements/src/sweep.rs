@@ -1,86 +1,103 @@
 //! A small matrix applied along one axis of an array.
 
-/// Takes `[outer][column][inner]` to `[outer][row][inner]`. `strides` steps through the matrix by row and column.
-pub(crate) fn sweep(
-    matrix: &[f64],
-    strides: [usize; 2],
-    rows: usize,
-    columns: usize,
-    inner: usize,
-    input: &[[f64; 4]],
-) -> Vec<[f64; 4]> {
-    let mut output = vec![[0.0; 4]; input.len() / columns * rows];
+type Four = [f64; 4];
+
+/// A matrix whose rows follow each other, or the transpose of one.
+#[derive(Clone, Copy)]
+pub(crate) struct Sweep<'a> {
+    pub entries: &'a [f64],
+    pub transposed: bool,
+    /// The length of the axis before the sweep.
+    pub columns: usize,
+    /// How far apart neighbours along the axis are.
+    pub inner: usize,
+}
+
+impl Sweep<'_> {
+    /// Takes `[outer][column][inner]` to `[outer][row][inner]`, and adds that to `output` unless it is empty.
+    pub fn add(self, input: &[Four], mut output: Vec<Four>) -> Vec<Four> {
+        let rows = self.entries.len() / self.columns;
+        output.resize(input.len() / self.columns * rows, [0.0; 4]);
+        #[cfg(target_arch = "x86_64")]
+        if is_x86_feature_detected!("fma") {
+            // SAFETY: the processor has FMA. `pulp` would do this safely, but the proc macro would have to build it too.
+            unsafe { self.with_fma(rows, input, &mut output) };
+            return output;
+        }
+        self.unrolled::<false>(rows, input, &mut output);
+        output
+    }
+
     #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx") {
-        // SAFETY: the processor has AVX. `pulp` would do this safely, but the proc macro would have to build it too.
-        unsafe { sweep_with_avx(matrix, strides, [rows, columns], inner, input, &mut output) };
-        return output;
+    #[target_feature(enable = "fma")]
+    fn with_fma(self, rows: usize, input: &[Four], output: &mut [Four]) {
+        self.unrolled::<true>(rows, input, output);
     }
-    sweep_unrolled(matrix, strides, [rows, columns], inner, input, &mut output);
-    output
-}
 
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx")]
-fn sweep_with_avx(
-    matrix: &[f64],
-    strides: [usize; 2],
-    shape: [usize; 2],
-    inner: usize,
-    input: &[[f64; 4]],
-    output: &mut [[f64; 4]],
-) {
-    sweep_unrolled(matrix, strides, shape, inner, input, output);
-}
-
-/// Inlined with a constant number of columns, the innermost loop unrolls.
-#[inline(always)]
-fn sweep_unrolled(
-    matrix: &[f64],
-    strides: [usize; 2],
-    [rows, columns]: [usize; 2],
-    inner: usize,
-    input: &[[f64; 4]],
-    output: &mut [[f64; 4]],
-) {
-    macro_rules! unrolled_for {
-        ($($count:literal)*) => {
-            match columns {
-                $($count => sweep_into(matrix, strides, [rows, $count], inner, input, output),)*
-                _ => sweep_into(matrix, strides, [rows, columns], inner, input, output),
-            }
-        };
-    }
-    unrolled_for!(1 2 3 4 5 6 7 8 9);
-}
-
-#[inline(always)]
-fn sweep_into(
-    matrix: &[f64],
-    strides: [usize; 2],
-    [rows, columns]: [usize; 2],
-    inner: usize,
-    input: &[[f64; 4]],
-    output: &mut [[f64; 4]],
-) {
-    // Slices are split off one by one, since counting them ahead would take a division.
-    let (mut inputs, mut outputs) = (input, output);
-    while !outputs.is_empty()
-        && let (Some(block), Some(target)) =
-            (inputs.split_off(..columns * inner), outputs.split_off_mut(..rows * inner))
-    {
-        for row in 0..rows {
-            let entries = &matrix[row * strides[0]..][..(columns - 1) * strides[1] + 1];
-            for (offset, target) in target[row * inner..][..inner].iter_mut().enumerate() {
-                let mut sum = [0.0; 4];
-                for column in 0..columns {
-                    let (entry, value) = (entries[column * strides[1]], &block[column * inner + offset]);
-                    for lane in 0..4 {
-                        sum[lane] += entry * value[lane];
-                    }
+    #[inline(always)]
+    fn unrolled<const FUSED: bool>(self, rows: usize, input: &[Four], output: &mut [Four]) {
+        macro_rules! unrolled_for {
+            ($($count:literal)*) => {
+                match self.columns {
+                    $($count if !self.transposed => self.short::<$count, FUSED>(rows, input, output),)*
+                    _ => self.long::<FUSED>(rows, input, output),
                 }
-                *target = sum;
+            };
+        }
+        unrolled_for!(1 2 3 4 5 6 7 8 9);
+    }
+
+    /// With a whole line of the input in registers.
+    #[inline(always)]
+    fn short<const COLUMNS: usize, const FUSED: bool>(
+        self,
+        rows: usize,
+        mut inputs: &[Four],
+        mut outputs: &mut [Four],
+    ) {
+        let (matrix, inner) = (self.entries.as_chunks::<COLUMNS>().0, self.inner);
+        // Slices are split off one by one, since counting them ahead would take a division.
+        while let (Some(block), Some(target)) =
+            (inputs.split_off(..COLUMNS * inner), outputs.split_off_mut(..rows * inner))
+        {
+            for offset in 0..inner {
+                let mut line = [[0.0; 4]; COLUMNS];
+                for (column, value) in line.iter_mut().enumerate() {
+                    *value = block[column * inner + offset];
+                }
+                for (row, entries) in matrix.iter().enumerate() {
+                    let mut sum = target[row * inner + offset];
+                    for column in 0..COLUMNS {
+                        multiply_add::<FUSED>(entries[column], &line[column], &mut sum);
+                    }
+                    target[row * inner + offset] = sum;
+                }
             }
         }
+    }
+
+    #[inline(always)]
+    fn long<const FUSED: bool>(self, rows: usize, input: &[Four], output: &mut [Four]) {
+        let Sweep { entries, transposed, columns, inner } = self;
+        let strides = if transposed { [1, rows] } else { [columns, 1] };
+        for (block, target) in input.chunks(columns * inner).zip(output.chunks_mut((rows * inner).max(1))) {
+            for (row, target) in target.chunks_mut(inner).enumerate() {
+                for (offset, target) in target.iter_mut().enumerate() {
+                    let mut sum = *target;
+                    for column in 0..columns {
+                        let entry = entries[row * strides[0] + column * strides[1]];
+                        multiply_add::<FUSED>(entry, &block[column * inner + offset], &mut sum);
+                    }
+                    *target = sum;
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn multiply_add<const FUSED: bool>(factor: f64, value: &Four, sum: &mut Four) {
+    for lane in 0..4 {
+        sum[lane] = if FUSED { factor.mul_add(value[lane], sum[lane]) } else { factor * value[lane] + sum[lane] };
     }
 }

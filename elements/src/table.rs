@@ -1,6 +1,6 @@
 //! A basis sampled at points: interpolation and its transpose, sum-factorised where both are tensor products.
 
-use crate::sweep::sweep;
+use crate::sweep::Sweep;
 use crate::{Basis, Derivative, MAX_DERIVATIVE, Point, Points};
 use std::sync::{Arc, OnceLock};
 
@@ -14,6 +14,8 @@ struct Factor {
     nodes: usize,
     /// `[derivative][point][node]`
     matrices: [OnceLock<Vec<f64>>; ORDERS],
+    /// `[derivative][node][point]`
+    transposes: [OnceLock<Vec<f64>>; ORDERS],
     /// Whether the points are the nodes.
     collocated: bool,
 }
@@ -38,6 +40,7 @@ impl Table {
                     points: grid[axis].len(),
                     nodes: lines[axis].nodes().len(),
                     matrices: Default::default(),
+                    transposes: Default::default(),
                     collocated: lines[axis].nodes() == grid[axis] || grid[axis].len() * lines[axis].nodes().len() == 1,
                 });
                 factors.sort_by(|a, b| (a.points * b.nodes).cmp(&(b.points * a.nodes)));
@@ -93,8 +96,10 @@ impl Table {
     /// [`Table::evaluate`] for several derivatives, which share the sweeps that they have in common.
     pub fn evaluate_all(&self, derivatives: &[Derivative], nodal: &[[f64; 4]]) -> Vec<Vec<[f64; 4]>> {
         let Some(factors) = &self.factors else {
-            let product =
-                |&d: &Derivative| sweep(self.dense(d), [nodal.len(), 1], self.points.count(), nodal.len(), 1, nodal);
+            let product = |&derivative: &Derivative| {
+                Sweep { entries: self.dense(derivative), transposed: false, columns: nodal.len(), inner: 1 }
+                    .add(nodal, Vec::new())
+            };
             return derivatives.iter().map(product).collect();
         };
         let mut sizes = [0; 3];
@@ -112,14 +117,10 @@ impl Table {
                     keys.push(key);
                     next.push(match key.1 {
                         0 if factor.collocated => input.to_vec(),
-                        order => sweep(
-                            self.line(factor, order),
-                            [factor.nodes, 1],
-                            factor.points,
-                            factor.nodes,
-                            inner,
-                            input,
-                        ),
+                        order => {
+                            Sweep { entries: self.line(factor, order), transposed: false, columns: factor.nodes, inner }
+                                .add(input, Vec::new())
+                        }
                     });
                     keys.len() - 1
                 });
@@ -130,23 +131,40 @@ impl Table {
         stage
     }
 
-    /// The transpose of [`Table::evaluate`]: takes `[point]` to `[node]`.
-    pub fn integrate(&self, derivative: Derivative, mut values: Vec<[f64; 4]>) -> Vec<[f64; 4]> {
+    /// The transpose of [`Table::evaluate_all`]: takes `[point]` for each derivative to one `[node]`.
+    pub fn integrate(&self, mut stage: Vec<(Derivative, Vec<[f64; 4]>)>) -> Vec<[f64; 4]> {
         let Some(factors) = &self.factors else {
-            return sweep(self.dense(derivative), [1, self.node_count()], self.node_count(), values.len(), 1, &values);
+            return stage.iter().fold(Vec::new(), |sum, (derivative, values)| {
+                Sweep { entries: self.dense(*derivative), transposed: true, columns: values.len(), inner: 1 }
+                    .add(values, sum)
+            });
         };
         let mut sizes = [0; 3];
         factors.iter().for_each(|factor| sizes[factor.axis] = factor.points);
         for factor in factors.iter().rev() {
-            let order = usize::from(derivative[factor.axis]);
-            if order > 0 || !factor.collocated {
-                let inner = sizes[..factor.axis].iter().product();
-                values =
-                    sweep(self.line(factor, order), [1, factor.nodes], factor.nodes, factor.points, inner, &values);
+            let (inner, mut next) = (sizes[..factor.axis].iter().product(), Vec::<(Derivative, Vec<_>)>::new());
+            // Those that need no sweep come first, so that the others can be added to them.
+            stage.sort_unstable_by_key(|entry| entry.0[factor.axis]);
+            for (mut derivative, values) in stage {
+                let order = usize::from(std::mem::take(&mut derivative[factor.axis]));
+                if order == 0 && factor.collocated {
+                    next.push((derivative, values));
+                    continue;
+                }
+                let entries = factor.transposes[order].get_or_init(|| {
+                    let (matrix, Factor { points, nodes, .. }) = (self.line(factor, order), factor);
+                    (0..matrix.len()).map(|index| matrix[index % points * nodes + index / points]).collect()
+                });
+                let known = next.iter().position(|entry| entry.0 == derivative);
+                let sum = known.map_or(Vec::new(), |known| next.swap_remove(known).1);
+                next.push((
+                    derivative,
+                    Sweep { entries, transposed: false, columns: factor.points, inner }.add(&values, sum),
+                ));
             }
-            sizes[factor.axis] = factor.nodes;
+            (sizes[factor.axis], stage) = (factor.nodes, next);
         }
-        values
+        stage.pop().unwrap_or_default().1
     }
 }
 
@@ -168,11 +186,12 @@ mod tests {
             let list = Table::new(basis.clone(), Points::List(grid.iter().collect()));
             let grid = Table::new(basis.clone(), grid);
             let derivatives = [[0, 0, 0], [1, 0, 0], [1, 0, 1], [0, 2, 0]];
-            for (derivative, values) in derivatives.into_iter().zip(grid.evaluate_all(&derivatives, &nodal)) {
+            let all: Vec<_> = derivatives.into_iter().zip(grid.evaluate_all(&derivatives, &nodal)).collect();
+            for &(derivative, ref values) in &all {
                 assert!(grid.dense(derivative).iter().zip(list.dense(derivative)).all(|(a, b)| (a - b).abs() < 1e-10));
-                assert!(close(&values, &list.evaluate(derivative, &nodal)));
-                assert!(close(&grid.integrate(derivative, values.clone()), &list.integrate(derivative, values)));
+                assert!(close(values, &list.evaluate(derivative, &nodal)));
             }
+            assert!(close(&grid.integrate(all.clone()), &list.integrate(all)));
         }
     }
 }

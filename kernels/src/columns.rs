@@ -1,6 +1,7 @@
 //! Values of several quantities at several points, in the layout that programs read and write.
 
-use bulktrace_codegen::description::{Code, Instructions, LANES, Pack, Program};
+use crate::support::architecture;
+use bulktrace_codegen::description::{Code, Entry, Instructions, LANES, Pack, Program};
 
 /// `[pack of points][quantity][lane]`. Spare lanes repeat the last point.
 pub struct Columns {
@@ -42,12 +43,54 @@ impl Columns {
         (0..self.points).map(|point| self.get(column, point)).sum()
     }
 
-    pub(crate) fn fill(&mut self, column: usize, value: impl Fn(usize) -> f64) {
-        for index in 0..self.points.div_ceil(LANES) {
-            for (lane, entry) in self.packs[index * self.width + column].0.iter_mut().enumerate() {
-                *entry = value((index * LANES + lane).min(self.points - 1));
-            }
+    /// Sets a quantity from an item for each point.
+    #[inline(always)]
+    pub(crate) fn fill<'a, T>(&mut self, column: usize, items: &'a [T], value: impl Fn(&'a T) -> f64) {
+        let (whole, rest) = items.as_chunks::<LANES>();
+        for (index, items) in whole.iter().enumerate() {
+            self.packs[index * self.width + column].0 = items.each_ref().map(&value);
         }
+        if let Some(last) = rest.last() {
+            self.packs[whole.len() * self.width + column].0 =
+                std::array::from_fn(|k| value(rest.get(k).unwrap_or(last)));
+        }
+    }
+
+    pub(crate) fn fill_with(&mut self, column: usize, value: f64) {
+        self.packs[column..].iter_mut().step_by(self.width).for_each(|pack| pack.0 = [value; LANES]);
+    }
+
+    /// Hands a quantity to an item for each point.
+    #[inline(always)]
+    pub(crate) fn read<T>(&self, column: usize, items: &mut [T], take: impl Fn(&mut T, f64)) {
+        let (whole, rest) = items.as_chunks_mut::<LANES>();
+        for (index, items) in whole.iter_mut().enumerate() {
+            items.iter_mut().zip(self.pack(column, index).0).for_each(|(item, value)| take(item, value));
+        }
+        rest.iter_mut().enumerate().for_each(|(lane, item)| take(item, self.pack(column, whole.len()).0[lane]));
+    }
+
+    /// Adds a sparse matrix times `input`, point by point. The entries of the matrix are quantities of `law`.
+    pub(crate) fn add_product(
+        &mut self,
+        entries: &[Entry],
+        law: &Columns,
+        input: &Columns,
+        instructions: Instructions,
+    ) {
+        architecture(instructions).dispatch(
+            #[inline(always)]
+            || {
+                for (index, sums) in self.packs.chunks_exact_mut(self.width.max(1)).enumerate() {
+                    let (law, input) = (&law.packs[index * law.width..], &input.packs[index * input.width..]);
+                    for entry in entries {
+                        let (Pack(factor), Pack(value), Pack(sum)) =
+                            (law[entry.output], input[entry.column], &mut sums[entry.row]);
+                        (0..LANES).for_each(|lane| sum[lane] += factor[lane] * value[lane]);
+                    }
+                }
+            },
+        );
     }
 
     /// The outputs of a program for these inputs.
@@ -67,13 +110,13 @@ impl Columns {
     }
 
     /// The first point at which some quantity is not finite.
-    pub(crate) fn first_not_finite(&self) -> Option<usize> {
-        // Zero times anything finite is zero, and this sum vectorises.
-        let lanes = self
-            .packs
-            .iter()
-            .fold([0.0; LANES], |sum, pack| std::array::from_fn(|lane| sum[lane] + 0.0 * pack.0[lane]));
+    pub(crate) fn first_not_finite(&self, instructions: Instructions) -> Option<usize> {
+        // Zero times anything finite is zero, and these bits are gathered without a chain of additions.
+        let bits = architecture(instructions).dispatch(
+            #[inline(always)]
+            || bytemuck::cast_slice::<_, f64>(&self.packs).iter().fold(0, |bits, value| bits | (0.0 * value).to_bits()),
+        );
         let faulty = |&point: &usize| (0..self.width).any(|column| !self.get(column, point).is_finite());
-        lanes.iter().any(|lane| lane.is_nan()).then(|| (0..self.points).find(faulty)).flatten()
+        f64::from_bits(bits).is_nan().then(|| (0..self.points).find(faulty)).flatten()
     }
 }

@@ -1,6 +1,7 @@
 //! A kernel with its bases tabulated.
 
 use crate::matrix::Plan;
+use crate::response::Action;
 use crate::{Cell, Kernel, Sampler};
 use bulktrace_codegen::description::{Description, Instructions, Region, Term};
 use bulktrace_codegen::layout::{Across, Block, Layout};
@@ -25,6 +26,8 @@ pub struct Element {
     sites: Vec<OnceLock<Site>>,
     /// By region, the entries of B that act on these bases.
     pub(crate) terms: [Vec<Term>; 3],
+    /// By region, those on the broken slots and those on the rest.
+    pub(crate) actions: Arc<[[Action; 2]; 3]>,
     pub(crate) plan: Arc<OnceLock<Plan>>,
 }
 
@@ -35,19 +38,31 @@ impl Element {
         let layout = Layout::new(form.fields, kernel.shape, kernel.order, reduced, across);
         let vanishes =
             |derivative: Derivative| matches!(across, Across::Level(..)) && derivative[form.dimension - 1] > 0;
-        let terms = form
+        let terms: [Vec<Term>; 3] = form
             .integrals
             .each_ref()
             .map(|integral| integral.terms.iter().copied().filter(|t| !vanishes(t.derivative)).collect());
+        let action = |region: usize, broken: bool| {
+            let own = terms[region].iter().filter(|term| (term.slot < form.broken_slots()) == broken);
+            Action::new(&form.integrals[region], own)
+        };
+        let actions = Arc::new([0, 1, 2].map(|region| [true, false].map(|broken| action(region, broken))));
         let sites = (0..=kernel.shape.faces().len()).map(|_| OnceLock::new()).collect();
-        Element { kernel, form, layout, instructions, sites, terms, plan: Arc::default() }
+        Element { kernel, form, layout, instructions, sites, terms, actions, plan: Arc::default() }
     }
 
     /// This element, which stands for one level, moved to another. The two share all that does not depend on the level.
     pub fn on_level(&self, at: f64, weight: f64) -> Self {
         let (mut layout, sites) = (self.layout.clone(), self.sites.iter().map(|_| OnceLock::new()).collect());
         layout.across = Across::Level(at, weight);
-        Element { layout, sites, terms: self.terms.clone(), plan: self.plan.clone(), ..*self }
+        Element {
+            layout,
+            sites,
+            terms: self.terms.clone(),
+            actions: self.actions.clone(),
+            plan: self.plan.clone(),
+            ..*self
+        }
     }
 
     /// Tabulates the bases at any points.

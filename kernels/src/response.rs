@@ -2,15 +2,42 @@
 //! vector, recovers the broken fields, and yields reactions and the residual.
 
 use crate::matrix::{Patch, broken_block, singular};
-use crate::{Cell, Element, Fault, Sampler, Strategy};
-use bulktrace_codegen::description::{Flux, Term};
+use crate::sampler::distinct;
+use crate::{Cell, Columns, Element, Fault, Sampler, Strategy};
+use bulktrace_codegen::description::{Entry, Flux, Integral, Term};
 use bulktrace_elements::Derivative;
+
+/// The parts of B and D that concern some of the slots.
+pub(crate) struct Action {
+    derivatives: Vec<(usize, Derivative)>,
+    to_strains: Vec<Entry>,
+    to_stresses: Vec<Entry>,
+    from_stresses: Vec<Entry>,
+}
+
+impl Action {
+    pub fn new<'a>(integral: &Integral, terms: impl Iterator<Item = &'a Term> + Clone) -> Self {
+        let derivatives = distinct(terms.clone().map(|term| (term.slot, term.derivative)));
+        let entry = |&Term { strain, slot, derivative, output }: &Term| Entry {
+            row: strain,
+            column: derivatives.partition_point(|&other| other < (slot, derivative)),
+            output,
+        };
+        let mut to_strains: Vec<Entry> = terms.map(entry).collect();
+        let is_needed = |entry: &&Entry| to_strains.iter().any(|own| own.row == entry.row);
+        let to_stresses = integral.stiffness.iter().filter(is_needed).copied().collect();
+        let from_stresses = to_strains.iter().map(|&own| Entry { row: own.column, column: own.row, ..own }).collect();
+        // Sums into one row would wait for each other.
+        to_strains.sort_by_key(|entry| entry.column);
+        Action { derivatives, to_strains, to_stresses, from_stresses }
+    }
+}
 
 impl Element {
     /// Sets the broken fields in `unknowns` to those that go with the others, and returns the derivative of the cell's
     /// potential for each unknown. `balanced` are forces by region to take off, for a manufactured solution.
     pub fn respond(&self, cell: &Cell, unknowns: &mut [f64], balanced: Option<&[Flux; 3]>) -> Result<Vec<f64>, Fault> {
-        let (broken, broken_slots) = (self.layout.broken, self.form.broken_slots());
+        let broken = self.layout.broken;
         let mut forces = vec![0.0; self.layout.unknowns];
         let mut samplers = self.patches(cell);
         for (region, sampler) in &mut samplers {
@@ -23,17 +50,18 @@ impl Element {
         }
         let patches = Patch::all(samplers)?;
         let mut strains: Vec<_> =
-            patches.iter().map(|patch| vec![vec![0.0; patch.law.points()]; patch.integral.strains.len()]).collect();
-        let (is_broken, is_kept) = (|slot: usize| slot < broken_slots, |slot: usize| slot >= broken_slots);
+            patches.iter().map(|patch| Columns::zeros(patch.integral.strains.len(), patch.law.points())).collect();
         for (patch, strains) in patches.iter().zip(&mut strains) {
-            patch.add_strains(is_kept, unknowns, strains);
-            patch.add_forces(is_broken, strains, &mut forces);
+            let [on_broken, on_kept] = &self.actions[patch.region as usize];
+            patch.add_strains(on_kept, unknowns, strains);
+            patch.add_forces(on_broken, strains, &mut forces);
         }
         self.solve_broken(&patches, &forces[..broken], &mut unknowns[..broken]).ok_or_else(|| singular(self, cell))?;
         forces[..broken].fill(0.0);
         for (patch, strains) in patches.iter().zip(&mut strains) {
-            patch.add_strains(is_broken, unknowns, strains);
-            patch.add_forces(is_kept, strains, &mut forces);
+            let [on_broken, on_kept] = &self.actions[patch.region as usize];
+            patch.add_strains(on_broken, unknowns, strains);
+            patch.add_forces(on_kept, strains, &mut forces);
         }
         Ok(forces)
     }
@@ -59,43 +87,29 @@ impl Element {
 
 impl Sampler<'_> {
     fn add_flux(&mut self, flux: &Flux, factor: f64, forces: &mut [f64]) -> Result<(), Fault> {
-        let columns = self.run(&flux.program, &[])?;
-        self.integrate(flux.targets, forces, |index, values, lane| {
-            values.iter_mut().enumerate().for_each(|(point, value)| value[lane] += factor * columns.get(index, point));
-        });
+        if !flux.targets.is_empty() {
+            let columns = self.run(&flux.program, &[])?;
+            self.integrate(flux.targets, &columns, factor, forces);
+        }
         Ok(())
     }
 }
 
 impl Patch<'_> {
-    fn terms_on(&self, wanted: impl Fn(usize) -> bool) -> (Vec<Term>, Vec<(usize, Derivative)>) {
-        self.terms.iter().filter(|term| wanted(term.slot)).map(|&term| (term, (term.slot, term.derivative))).unzip()
+    fn add_strains(&self, action: &Action, unknowns: &[f64], strains: &mut Columns) {
+        let mut values = Columns::zeros(action.derivatives.len(), self.law.points());
+        self.sampler.evaluate(&action.derivatives, unknowns, 0, &mut values);
+        strains.add_product(&action.to_strains, &self.law, &values, self.sampler.element.instructions);
     }
 
-    /// `strains` is `[strain][point]`.
-    fn add_strains(&self, wanted: impl Fn(usize) -> bool, unknowns: &[f64], strains: &mut [Vec<f64>]) {
-        let (terms, targets) = self.terms_on(wanted);
-        self.sampler.field_values(&targets, unknowns, |index, values, lane| {
-            let Term { strain, output, .. } = terms[index];
-            for (point, (strain, value)) in strains[strain].iter_mut().zip(values).enumerate() {
-                *strain += self.law.get(output, point) * value[lane];
-            }
-        });
-    }
-
-    fn add_forces(&self, wanted: impl Fn(usize) -> bool, strains: &[Vec<f64>], forces: &mut [f64]) {
-        let (terms, targets) = self.terms_on(wanted);
-        let mut stresses = vec![vec![0.0; self.law.points()]; strains.len()];
-        for entry in self.integral.stiffness.iter().filter(|entry| terms.iter().any(|term| term.strain == entry.row)) {
-            for (point, (stress, strain)) in stresses[entry.row].iter_mut().zip(&strains[entry.column]).enumerate() {
-                *stress += self.law.get(entry.output, point) * strain;
-            }
-        }
-        self.sampler.integrate(&targets, forces, |index, values, lane| {
-            let Term { strain, output, .. } = terms[index];
-            for (point, (value, stress)) in values.iter_mut().zip(&stresses[strain]).enumerate() {
-                value[lane] += self.law.get(output, point) * stress;
-            }
-        });
+    fn add_forces(&self, action: &Action, strains: &Columns, forces: &mut [f64]) {
+        let product = |rows: usize, entries: &[Entry], input: &Columns| {
+            let mut product = Columns::zeros(rows, input.points());
+            product.add_product(entries, &self.law, input, self.sampler.element.instructions);
+            product
+        };
+        let stresses = product(strains.width(), &action.to_stresses, strains);
+        let fluxes = product(action.derivatives.len(), &action.from_stresses, &stresses);
+        self.sampler.integrate(&action.derivatives, &fluxes, 1.0, forces);
     }
 }

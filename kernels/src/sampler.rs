@@ -3,7 +3,8 @@
 use crate::{Cell, Columns, Element, Fault, Site, point_text};
 use bulktrace_codegen::description::Program;
 use bulktrace_codegen::{CoefficientDerivative, Variable};
-use bulktrace_elements::{Derivative, VALUE};
+use bulktrace_elements::{Derivative, Table, VALUE};
+use std::ops::Range;
 
 /// One cell at one site. It keeps the derivatives of the cell's map from one program to the next.
 pub struct Sampler<'a> {
@@ -46,66 +47,82 @@ impl<'a> Sampler<'a> {
         self.prepared(VALUE).iter().map(|offset| std::array::from_fn(|k| self.cell.origin[k] + offset[k])).collect()
     }
 
+    fn face(&self) -> Option<(usize, usize)> {
+        self.site.face.map(|face| (self.cell.index, face))
+    }
+
+    fn constant(&self, slot: u16, derivative: CoefficientDerivative) -> Option<f64> {
+        let value = self.cell.coefficients.constant(slot.into(), self.face())?;
+        Some(if derivative == [0; 4] { value } else { 0.0 })
+    }
+
     pub(crate) fn coefficient(&mut self, slot: u16, derivative: CoefficientDerivative) -> Result<Vec<f64>, Fault> {
-        let (coefficients, face) = (self.cell.coefficients, self.site.face.map(|face| (self.cell.index, face)));
-        match coefficients.constant(slot.into(), face) {
-            Some(value) => Ok(vec![if derivative == [0; 4] { value } else { 0.0 }; self.points()]),
-            None => coefficients.sample(slot.into(), derivative, face, &self.positions()),
+        match self.constant(slot, derivative) {
+            Some(value) => Ok(vec![value; self.points()]),
+            None => self.cell.coefficients.sample(slot.into(), derivative, self.face(), &self.positions()),
         }
     }
 
-    /// Calls `each(index, values, lane)` for each wanted slot and derivative, whose values are `values[point][lane]`.
-    pub(crate) fn field_values(
+    /// Each field's slots in fours, which is how tables take them: the table, the unknowns and the slots.
+    fn fours(&self) -> impl Iterator<Item = (&Table, Range<usize>, Range<usize>)> {
+        let present = self.element.form.fields.iter().zip(&self.site.fields);
+        present.filter_map(|(field, own)| Some((field, own.as_ref()?))).flat_map(|(field, (block, table))| {
+            field.slots().step_by(4).map(move |first| {
+                let (slots, nodes) = (first..field.slots().end.min(first + 4), table.node_count());
+                let start = block.unknowns.start + (first - field.first_slot) * nodes;
+                (&**table, start..start + slots.len() * nodes, slots)
+            })
+        })
+    }
+
+    /// Fills the columns from `first` on with derivatives of slots.
+    pub(crate) fn evaluate(
         &self,
         wanted: &[(usize, Derivative)],
         unknowns: &[f64],
-        mut each: impl FnMut(usize, &[[f64; 4]], usize),
+        first: usize,
+        columns: &mut Columns,
     ) {
-        for (field, table) in self.element.form.fields.iter().zip(&self.site.fields) {
-            let Some((block, table)) = table else { continue };
-            // Tables work on four components at once.
-            for first in field.slots().step_by(4) {
-                let slots = first..field.slots().end.min(first + 4);
-                let own = || wanted.iter().enumerate().filter(|(_, (slot, _))| slots.contains(slot));
-                let derivatives = distinct(own().map(|(_, &(_, derivative))| derivative));
-                if derivatives.is_empty() {
-                    continue;
-                }
-                let mut nodal = vec![[0.0; 4]; table.node_count()];
-                let components =
-                    unknowns[block.unknowns.clone()].chunks(nodal.len()).skip(first - field.first_slot).take(4);
-                for (lane, component) in components.enumerate() {
-                    nodal.iter_mut().zip(component).for_each(|(node, &value)| node[lane] = value);
-                }
-                let values = table.evaluate_all(&derivatives, &nodal);
-                for (index, (slot, derivative)) in own() {
-                    each(index, &values[derivatives.partition_point(|other| other < derivative)], slot - first);
-                }
+        for (table, own_unknowns, slots) in self.fours() {
+            let own = || wanted.iter().enumerate().filter(|(_, (slot, _))| slots.contains(slot));
+            let derivatives = distinct(own().map(|(_, &(_, derivative))| derivative));
+            if derivatives.is_empty() {
+                continue;
+            }
+            let mut nodal = vec![[0.0; 4]; table.node_count()];
+            for (lane, component) in unknowns[own_unknowns].chunks(nodal.len()).enumerate() {
+                nodal.iter_mut().zip(component).for_each(|(node, &value)| node[lane % 4] = value);
+            }
+            let values = table.evaluate_all(&derivatives, &nodal);
+            for (index, (slot, derivative)) in own() {
+                let values = &values[derivatives.partition_point(|other| other < derivative)];
+                columns.fill(first + index, values, |value| value[(slot - slots.start) % 4]);
             }
         }
     }
 
-    /// The transpose of [`Sampler::field_values`]: `each` adds to the values, and their integrals go to `forces`.
+    /// The transpose of [`Sampler::evaluate`]: adds the integrals of the columns, times a factor, to `forces`.
     pub(crate) fn integrate(
         &self,
-        wanted: &[(usize, Derivative)],
+        targets: &[(usize, Derivative)],
+        columns: &Columns,
+        factor: f64,
         forces: &mut [f64],
-        mut each: impl FnMut(usize, &mut [[f64; 4]], usize),
     ) {
-        let form = self.element.form;
-        let group = |slot: usize| (form.field_of(slot), (slot - form.fields[form.field_of(slot)].first_slot) / 4);
-        let keys: Vec<_> = wanted.iter().map(|&(slot, derivative)| (group(slot), derivative)).collect();
-        for key @ ((field, group), derivative) in distinct(keys.iter().copied()) {
-            let Some((block, table)) = &self.site.fields[field] else { continue };
-            let mut values = vec![[0.0; 4]; self.points()];
-            for index in (0..wanted.len()).filter(|&index| keys[index] == key) {
-                each(index, &mut values, (wanted[index].0 - form.fields[field].first_slot) % 4);
+        for (table, own_unknowns, slots) in self.fours() {
+            let own = || targets.iter().enumerate().filter(|(_, (slot, _))| slots.contains(slot));
+            let derivatives = distinct(own().map(|(_, &(_, derivative))| derivative));
+            if derivatives.is_empty() {
+                continue;
             }
-            let nodal = table.integrate(derivative, values);
-            for (lane, component) in
-                forces[block.unknowns.clone()].chunks_mut(nodal.len()).skip(4 * group).take(4).enumerate()
-            {
-                component.iter_mut().zip(&nodal).for_each(|(force, node)| *force += node[lane]);
+            let mut values: Vec<_> = derivatives.iter().map(|&own| (own, vec![[0.0; 4]; self.points()])).collect();
+            for (index, (slot, derivative)) in own() {
+                let values = &mut values[derivatives.partition_point(|other| other < derivative)].1;
+                columns.read(index, values, |value, entry| value[(slot - slots.start) % 4] = entry);
+            }
+            let nodal = table.integrate(values);
+            for (lane, component) in forces[own_unknowns].chunks_mut(nodal.len()).enumerate() {
+                component.iter_mut().zip(&nodal).for_each(|(force, node)| *force += factor * node[lane % 4]);
             }
         }
     }
@@ -119,33 +136,30 @@ impl<'a> Sampler<'a> {
             program.inputs.iter().filter_map(|input| if let &Variable::Map(_, d) = input { Some(d) } else { None }),
         );
         let mut inputs = Columns::zeros(program.inputs.len(), self.points());
-        let (mut field_columns, mut wanted) = (Vec::new(), Vec::new());
+        // Inputs are sorted, so those of the fields stand together.
+        let (mut past_fields, mut wanted) = (0, Vec::new());
         for (column, &input) in program.inputs.iter().enumerate() {
             match input {
                 Variable::Map(component, derivative) => {
-                    let values = self.prepared(derivative);
-                    inputs.fill(column, |point| values[point][usize::from(component)]);
+                    inputs.fill(column, self.prepared(derivative), |value| value[usize::from(component) % 4]);
                 }
-                Variable::Weight => inputs.fill(column, |point| self.site.rule.weights[point]),
-                Variable::Coefficient(slot, derivative) => {
-                    let values = self.coefficient(slot, derivative)?;
-                    inputs.fill(column, |point| values[point]);
-                }
+                Variable::Weight => inputs.fill(column, &self.site.rule.weights, |&weight| weight),
+                Variable::Coefficient(slot, derivative) => match self.constant(slot, derivative) {
+                    Some(value) => inputs.fill_with(column, value),
+                    None => inputs.fill(column, &self.coefficient(slot, derivative)?, |&value| value),
+                },
                 Variable::ReferenceField(slot, derivative) => {
-                    field_columns.push(column);
+                    past_fields = column + 1;
                     wanted.push((usize::from(slot), derivative));
                 }
-                _ => {
-                    let value = self.uniform(input);
-                    inputs.fill(column, |_| value);
-                }
+                _ => inputs.fill_with(column, self.uniform(input)),
             }
         }
-        self.field_values(&wanted, unknowns, |index, values, lane| {
-            inputs.fill(field_columns[index], |point| values[point][lane])
-        });
+        if !wanted.is_empty() {
+            self.evaluate(&wanted, unknowns, past_fields - wanted.len(), &mut inputs);
+        }
         let outputs = inputs.run(program, self.element.instructions);
-        match outputs.first_not_finite() {
+        match outputs.first_not_finite(self.element.instructions) {
             None => Ok(outputs),
             Some(point) => Err(self.not_finite(point)),
         }

@@ -1,6 +1,6 @@
 //! Everything that generated code names.
 
-pub use crate::matrix::primitives::{Sweep, sweeps};
+pub use crate::matrix::sweeps::{Sweep, sweeps};
 pub use crate::{Form, Kernel, Strategy};
 pub use bulktrace_codegen::Variable::*;
 pub use bulktrace_codegen::description::{

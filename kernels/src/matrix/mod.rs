@@ -1,9 +1,11 @@
 //! The matrix of a cell, with its broken fields condensed, by the strategy that the compiler chose.
 
+mod array;
 mod dense;
 mod factorised;
+mod mix;
 mod plan;
-pub(crate) mod primitives;
+pub(crate) mod sweeps;
 mod unrolled;
 
 pub(crate) use dense::broken_block;
@@ -26,20 +28,20 @@ pub struct Target<'a> {
 }
 
 impl Target<'_> {
-    /// Writes `[row][column]` for up to eight columns, starting at the row `first`. Rows above them are left out.
-    fn put_pack(&mut self, columns: std::ops::Range<usize>, first: usize, rows: &[Pack]) {
-        let (mut lanes, mut count) = ([(0, 0); LANES], 0);
-        for (lane, &place) in self.places[columns.clone()].iter().enumerate().filter(|(_, place)| **place != NOWHERE) {
-            lanes[count] = (lane, place as usize);
-            count += 1;
-        }
-        let skipped = columns.start.saturating_sub(first);
-        for (&row, values) in
-            self.places[first + skipped..].iter().zip(&rows[skipped..]).filter(|(row, _)| **row != NOWHERE)
-        {
-            for &(lane, column) in &lanes[..count] {
-                self.matrix[column.min(row as usize) * self.stride + column.max(row as usize)] = values.0[lane % LANES];
+    /// Writes `[row][column]` for up to eight columns, given the places of both.
+    fn put_pack(&mut self, columns: &[u32], rows: &[u32], values: &[Pack]) {
+        let wanted = rows.iter().zip(values).filter(|(row, _)| **row != NOWHERE).map(|(&row, v)| (row as usize, v));
+        // Of an entry and its mirror image, the one in the lower triangle comes first in memory.
+        let place = |row: usize, column: usize| (column * self.stride + row).min(row * self.stride + column);
+        if let Some(columns) = columns.as_array::<LANES>().filter(|columns| !columns.contains(&NOWHERE)) {
+            let columns = columns.map(|column| column as usize);
+            for (row, values) in wanted {
+                (0..LANES).for_each(|lane| self.matrix[place(row, columns[lane])] = values.0[lane]);
             }
+            return;
+        }
+        for (lane, &column) in columns.iter().enumerate().filter(|(_, column)| **column != NOWHERE) {
+            wanted.clone().for_each(|(row, values)| self.matrix[place(row, column as usize)] = values.0[lane % LANES]);
         }
     }
 
@@ -93,7 +95,7 @@ pub(crate) fn singular(element: &Element, cell: &Cell) -> Fault {
 pub struct Workspace {
     batch: Option<Columns>,
     dense: Vec<f64>,
-    arrays: factorised::Arrays,
+    factorised: factorised::Scratch,
 }
 
 impl Workspace {
@@ -116,7 +118,7 @@ impl Workspace {
         }
         let patches = Patch::all(element.patches(cell))?;
         match element.kernel.strategy {
-            Strategy::Factorised(sweep) => factorised::write(element, sweep, &patches, &mut self.arrays, target),
+            Strategy::Factorised(sweep) => factorised::write(element, sweep, &patches, &mut self.factorised, target),
             _ => dense::write(element, &patches, &mut self.dense, target).ok_or_else(|| singular(element, cell))?,
         }
         Ok(())

@@ -1,151 +1,189 @@
-//! The tables and term lists of sum factorisation, worked out once for an element.
+//! The tables and pointwise matrices of sum factorisation, worked out once for an element.
+//!
+//! The faces of a cell are treated as one array, face after face. There a derivative counts first along the normal and
+//! then along the other axes in turn, so that all faces take the same steps.
 
+use super::mix::{Mix, Share};
+use super::sweeps::Factors;
+use crate::Element;
 use crate::sampler::distinct;
-use crate::{Element, Site};
 use bulktrace_codegen::description::{LANES, Pack, Region, Term};
-use bulktrace_elements::{Derivative, Line, MAX_DERIVATIVE, Points, Spacing, VALUE, lowered};
+use bulktrace_codegen::layout::Across;
+use bulktrace_elements::{Derivative, Line, MAX_DERIVATIVE, Spacing, lowered};
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
-
-/// A derivative of the test function, in Horner's scheme: the forces on its children are swept along their axis and
-/// added to its own, so that each derivative costs one sweep.
-pub(super) struct Branch {
-    /// The axis along which it differentiates its parent. For a root, the order of derivative normal to the face.
-    pub step: usize,
-    /// Outputs of the law, with the stress that each multiplies.
-    pub terms: Vec<(usize, usize)>,
-    pub children: Vec<Branch>,
-}
 
 /// A basis table with eight functions in each entry: `[pack of nodes][point]`.
 type Packed = Arc<[Pack]>;
 
+/// How one component of a field enters one integral.
 #[derive(Default)]
 pub(super) struct SlotPlan {
-    /// For each strain that the slot enters: outputs of the law, with the table that each multiplies.
-    pub strains: Vec<(usize, Vec<(usize, Packed)>)>,
-    pub roots: Vec<Branch>,
+    /// Those that the integral takes, with all that lie between them and the value, sorted.
+    pub derivatives: Vec<Derivative>,
+    /// For each derivative that the integral takes.
+    pub tables: Vec<Option<Packed>>,
+    /// From the derivatives to the stresses, which the forces on the broken slots follow.
+    pub trial: Mix,
+    /// From the stresses, which the values of the broken slots follow, to the forces on the derivatives.
+    pub test: Mix,
+    /// Horner's scheme: the forces on a derivative are swept along an axis and added to those on a lower one.
+    pub sweeps: Vec<[usize; 3]>,
 }
 
-pub(super) struct PatchPlan {
-    /// The number of points along each axis.
-    pub sizes: [usize; 3],
+pub(super) struct RegionPlan {
+    /// Of the cell, or of all faces.
+    pub points: usize,
     pub slots: Vec<SlotPlan>,
-    /// For each stress: outputs of the law, with the strain that each multiplies. The values of the broken slots count
-    /// as further strains, and the forces on them as further stresses.
-    pub stresses: Vec<Vec<(usize, usize)>>,
+}
+
+/// A component of a field that is not broken.
+pub(super) struct Part {
+    pub slot: usize,
+    pub on_faces: bool,
+    /// For each node, counted from the first unknown that is kept.
+    pub unknowns: Vec<usize>,
 }
 
 /// Fields are held by their values at the Gauss points, where a derivative is one sweep.
 pub(crate) struct Plan {
+    /// The number of axes along which the fields vary.
+    pub(super) axes: usize,
+    pub(super) face_points: usize,
     /// The transposed derivative at the Gauss points.
-    pub(super) slope: Vec<f64>,
+    pub(super) slope: Factors,
     /// Takes forces at the Gauss points to forces at the Gauss-Lobatto nodes.
-    pub(super) to_nodes: Vec<f64>,
-    /// `[end of the interval][derivative][Gauss point]`
-    pub(super) ends: [Vec<Vec<f64>>; 2],
-    /// `[site][region]`
-    patches: [[OnceLock<PatchPlan>; 3]; 7],
+    pub(super) to_nodes: Factors,
+    /// By order, the derivatives of the polynomials at both ends of the interval.
+    pub(super) ends: Vec<Factors>,
+    /// From the forces on the broken slots to their values.
+    pub(super) compliance: Mix,
+    pub(super) parts: Vec<Part>,
+    regions: [OnceLock<RegionPlan>; 3],
 }
 
 impl Plan {
-    pub(super) fn new(order: usize) -> Self {
-        let [gauss, lobatto] = [Spacing::Gauss, Spacing::Lobatto].map(|spacing| Line::new(spacing.nodes(order)));
-        let size = order + 1;
-        let transposed = |matrix: Vec<f64>| (0..size * size).map(|k| matrix[k % size * size + k / size]).collect();
+    pub(super) fn new(element: &Element) -> Self {
+        let (form, layout, size) = (element.form, &element.layout, element.layout.order + 1);
+        let [gauss, lobatto] = [Spacing::Gauss, Spacing::Lobatto].map(|spacing| Line::new(spacing.nodes(size - 1)));
+        let transposed = |matrix: Vec<f64>| Factors::folded(size, |row, column| matrix[column * size + row]);
+        let ends = |order: usize| Factors::plain([0.0, 1.0].into_iter().flat_map(|end| gauss.values(end, order)));
+        let compliance = form.integrals[0].compliance.iter();
+        let part = |slot: usize| {
+            let (field, component) = (form.field_of(slot), slot - form.fields[form.field_of(slot)].first_slot);
+            let blocks = layout.blocks.iter().filter(|block| block.field == field);
+            let unknowns = blocks.clone().flat_map(|block| {
+                let nodes = block.basis.nodes().len();
+                (block.unknowns.start - layout.broken + component * nodes..).take(nodes)
+            });
+            Part { slot, on_faces: blocks.clone().any(|block| block.face.is_some()), unknowns: unknowns.collect() }
+        };
+        let axes = form.dimension - usize::from(layout.across != Across::Full);
         Plan {
+            axes,
+            face_points: size.pow(axes as u32 - 1),
             slope: transposed(gauss.matrix(gauss.nodes(), 1)),
             to_nodes: transposed(lobatto.matrix(gauss.nodes(), 0)),
-            ends: [0.0, 1.0].map(|end| (0..=MAX_DERIVATIVE).map(|derivative| gauss.values(end, derivative)).collect()),
-            patches: Default::default(),
+            ends: (0..=MAX_DERIVATIVE).map(ends).collect(),
+            compliance: Mix::new(&[compliance
+                .map(|entry| Share { row: entry.row, column: entry.column, outputs: (entry.output, None) })
+                .collect()]),
+            parts: (form.broken_slots()..form.field_slots()).map(part).collect(),
+            regions: Default::default(),
         }
     }
 
-    pub(super) fn patch(&self, element: &Element, region: Region, face: Option<usize>) -> &PatchPlan {
-        self.patches[face.map_or(0, |face| face + 1)][region as usize]
-            .get_or_init(|| PatchPlan::new(element, region, element.quadrature(face)))
+    pub(super) fn region(&self, element: &Element, region: Region) -> &RegionPlan {
+        self.regions[region as usize].get_or_init(|| {
+            let faces = if region == Region::Cell { vec![None] } else { (0..2 * self.axes).map(Some).collect() };
+            let points = faces.len() * element.quadrature(faces[0]).rule.weights.len();
+            let mut planner = Planner { element, region, faces, points, tables: BTreeMap::new() };
+            RegionPlan { points, slots: self.parts.iter().map(|part| planner.slot(part)).collect() }
+        })
     }
 }
 
-impl PatchPlan {
-    fn new(element: &Element, region: Region, site: &Site) -> Self {
-        let (form, integral) = (element.form, &element.form.integrals[region as usize]);
-        let Points::Grid(grid) = &site.rule.points else { unreachable!("only tensor cells are factorised") };
-        let mut tables: BTreeMap<(usize, Derivative), Packed> = BTreeMap::new();
-        let mut slot_plan = |slot: usize| {
-            let field = form.field_of(slot);
-            let Some((_, table)) = site.fields[field].as_ref().filter(|_| slot >= form.broken_slots()) else {
-                return SlotPlan::default();
-            };
-            let terms: Vec<Term> =
-                element.terms[region as usize].iter().copied().filter(|term| term.slot == slot).collect();
-            let mut packed = |derivative: Derivative| {
-                tables
-                    .entry((field, derivative))
-                    .or_insert_with(|| pack(table.dense(derivative), table.node_count()))
-                    .clone()
-            };
-            let mut sum = |strain: usize| {
-                terms.iter().filter(|t| t.strain == strain).map(|t| (t.output, packed(t.derivative))).collect()
-            };
-            let strains = distinct(terms.iter().map(|term| term.strain))
-                .into_iter()
-                .map(|strain| (strain, sum(strain)))
-                .collect();
-            SlotPlan { strains, roots: roots(&terms, site.face.map(|face| face / 2)) }
+/// A reference derivative as a face counts it.
+fn seen_from(face: Option<usize>, mut derivative: Derivative) -> Derivative {
+    derivative[..=face.map_or(0, |face| face / 2)].rotate_right(1);
+    derivative
+}
+
+struct Planner<'a> {
+    element: &'a Element,
+    region: Region,
+    faces: Vec<Option<usize>>,
+    points: usize,
+    /// By field and derivative. The components of a field share them.
+    tables: BTreeMap<(usize, Derivative), Packed>,
+}
+
+impl Planner<'_> {
+    fn slot(&mut self, part: &Part) -> SlotPlan {
+        let (form, in_cell) = (self.element.form, self.region == Region::Cell);
+        let (all, integral) = (&self.element.terms[self.region as usize], &form.integrals[self.region as usize]);
+        // By normal axis, each term with its derivative as the face counts it.
+        let terms: Vec<Vec<(Derivative, &Term)>> = (self.faces.iter().step_by(2))
+            .map(|&face| {
+                let own = all.iter().filter(|term| term.slot == part.slot);
+                own.map(|term| (seen_from(face, term.derivative), term)).collect()
+            })
+            .collect();
+        let taken = distinct(terms.iter().flatten().map(|term| term.0));
+        // Derivatives along the normal of a face are not swept but lifted.
+        let parent = |derivative: Derivative| lowered(derivative).filter(|step| in_cell || step.0 > 0);
+        let line_of = |&last: &Derivative| std::iter::successors(Some(last), |&own| parent(own).map(|step| step.1));
+        let derivatives = distinct(taken.iter().flat_map(line_of));
+        let index = |derivative: Derivative| derivatives.partition_point(|&other| other < derivative);
+        let sweep = |(from, &derivative): (usize, &Derivative)| {
+            parent(derivative).map(|(axis, lower)| [from, index(lower), axis - usize::from(!in_cell)])
         };
-        let count = integral.strains.len();
-        let mut stresses = vec![Vec::new(); count + form.broken_slots()];
-        integral.stiffness.iter().for_each(|entry| stresses[entry.row].push((entry.output, entry.column)));
-        for entry in integral.coupling {
-            stresses[entry.column].push((entry.output, count + entry.row));
-            stresses[count + entry.row].push((entry.output, entry.column));
+
+        let is_tested = |strain: usize| all.iter().any(|t| t.strain == strain && t.slot >= form.broken_slots());
+        let (mut trial, mut test) = (vec![Vec::new(); terms.len()], vec![Vec::new(); terms.len()]);
+        for ((terms, trial), test) in terms.iter().zip(&mut trial).zip(&mut test) {
+            for &(derivative, &Term { strain, output, .. }) in terms {
+                let own = index(derivative);
+                for entry in integral.stiffness.iter().filter(|entry| entry.column == strain && is_tested(entry.row)) {
+                    trial.push(Share { row: entry.row, column: own, outputs: (output, Some(entry.output)) });
+                }
+                if integral.stiffness.iter().any(|entry| entry.row == strain && is_tested(entry.column)) {
+                    test.push(Share { row: own, column: strain, outputs: (output, None) });
+                }
+                for entry in integral.coupling.iter().filter(|entry| entry.column == strain) {
+                    let (broken, outputs) = (integral.strains.len() + entry.row, (output, Some(entry.output)));
+                    trial.push(Share { row: broken, column: own, outputs });
+                    test.push(Share { row: own, column: broken, outputs });
+                }
+            }
         }
-        PatchPlan {
-            sizes: grid.each_ref().map(Vec::len),
-            slots: (0..form.field_slots()).map(&mut slot_plan).collect(),
-            stresses,
+        SlotPlan {
+            tables: derivatives.iter().map(|own| taken.contains(own).then(|| self.table(part, *own))).collect(),
+            trial: Mix::new(&trial),
+            test: Mix::new(&test),
+            sweeps: derivatives.iter().enumerate().rev().filter_map(sweep).collect(),
+            derivatives,
         }
     }
-}
 
-/// Repacks `[point][node]`.
-fn pack(dense: &[f64], nodes: usize) -> Packed {
-    let packs = |first: usize| {
-        dense
-            .chunks(nodes)
-            .map(move |row| Pack(std::array::from_fn(|lane| row.get(first + lane).copied().unwrap_or(0.0))))
-    };
-    (0..nodes).step_by(LANES).flat_map(packs).collect()
-}
-
-/// One tree for each order of derivative along the axis normal to the face.
-fn roots(terms: &[Term], normal: Option<usize>) -> Vec<Branch> {
-    let across = |term: &Term| normal.map_or(0, |axis| usize::from(term.derivative[axis]));
-    let along = |term: &Term| std::array::from_fn(|axis| if Some(axis) == normal { 0 } else { term.derivative[axis] });
-    let tree = |order: usize| {
-        let own: Vec<(Derivative, &Term)> =
-            terms.iter().filter(|term| across(term) == order).map(|term| (along(term), term)).collect();
-        branch(&own, VALUE, order)
-    };
-    distinct(terms.iter().map(across)).into_iter().map(tree).collect()
-}
-
-fn branch(terms: &[(Derivative, &Term)], at: Derivative, step: usize) -> Branch {
-    // The child of `at` on the way to a derivative, with its axis.
-    let child_towards = |mut derivative: Derivative| {
-        while let Some((axis, parent)) = lowered(derivative) {
-            if parent == at {
-                return Some((axis, derivative));
+    fn table(&mut self, part: &Part, seen: Derivative) -> Packed {
+        let (field, points) = (self.element.form.field_of(part.slot), self.points);
+        let build = || {
+            let mut packs = vec![Pack::default(); part.unknowns.len().div_ceil(LANES) * points];
+            for (index, &face) in self.faces.iter().enumerate() {
+                let Some((_, table)) = &self.element.quadrature(face).fields[field] else { continue };
+                let mut derivative = seen;
+                derivative[..=index / 2].rotate_left(1);
+                let (nodes, first_point) = (table.node_count(), index * points / self.faces.len());
+                let first_node = if part.on_faces { index * nodes } else { 0 };
+                for (row, point) in table.dense(derivative).chunks(nodes).zip(first_point..) {
+                    for (&value, node) in row.iter().zip(first_node..) {
+                        packs[node / LANES * points + point].0[node % LANES] = value;
+                    }
+                }
             }
-            derivative = parent;
-        }
-        None
-    };
-    let children = distinct(terms.iter().filter_map(|term| child_towards(term.0)));
-    Branch {
-        step,
-        terms: terms.iter().filter(|term| term.0 == at).map(|(_, term)| (term.output, term.strain)).collect(),
-        children: children.into_iter().map(|(axis, child)| branch(terms, child, axis)).collect(),
+            packs.into()
+        };
+        self.tables.entry((field, seen)).or_insert_with(build).clone()
     }
 }

@@ -17,13 +17,13 @@ pub(super) fn run(element: &Element, program: &Program, cells: &[Cell]) -> Resul
                     .coefficient(slot, derivative)?[usize::from(point)]),
             };
             let values: Vec<f64> = cells.iter().map(value).collect::<Result<_, Fault>>()?;
-            inputs.fill(column, |position| values[position]);
+            inputs.fill(column, &values, |&value| value);
         } else {
-            inputs.fill(column, |position| sampler(&cells[position], None).uniform(input));
+            inputs.fill(column, cells, |cell| sampler(cell, None).uniform(input));
         }
     }
     let outputs = inputs.run(program, element.instructions);
-    match outputs.first_not_finite() {
+    match outputs.first_not_finite(element.instructions) {
         None => Ok(outputs),
         Some(position) => Err(sampler(&cells[position], None).not_finite(0)),
     }
