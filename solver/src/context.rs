@@ -71,7 +71,7 @@ impl dyn Ranks + '_ {
 }
 
 /// Gets a condensed matrix and the first right-hand side that it is solved for.
-pub type Export<'a> = &'a (dyn Fn(&Matrix, &[f64]) -> Result<()> + Sync);
+pub type Export<'a, T = f64> = &'a (dyn Fn(&Matrix<T>, &[f64]) -> Result<()> + Sync);
 
 #[derive(Clone, Copy)]
 pub struct Context<'a> {

@@ -37,4 +37,4 @@ pub use linear::{Cholesky, Factor, LinearSolver, Matrix};
 pub use mesh::{Atlas, Boundary, Geometry, Import, Mesh, MeshFile, Resolution};
 pub use problem::{Condition, Loading, Problem};
 pub use results::{Exact, Member, Sampled, Solution, magnitude};
-pub use solve::{Method, Outcome, Seconds, Settings, solve};
+pub use solve::{Method, Outcome, Precision, Seconds, Settings, solve};

@@ -22,9 +22,21 @@ pub enum Method {
     Auto,
 }
 
+/// Of the factor. Residuals are always in double precision, so the answers agree.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Precision {
+    Double,
+    /// Single, and double if the residual does not settle with that.
+    Mixed,
+    /// `Mixed` where that promises to be faster.
+    #[default]
+    Auto,
+}
+
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Settings {
     pub method: Method,
+    pub precision: Precision,
     /// The degree across a layer when solving by levels, if it is not the order of the mesh.
     pub level_order: Option<usize>,
     /// Whether fields take the orders that the form declares for simplices.
@@ -53,6 +65,8 @@ pub struct Outcome {
     pub unknowns: usize,
     pub factor_entries: f64,
     pub factor_work: f64,
+    /// Whether the factors were in single precision.
+    pub single: bool,
     pub residual: f64,
     pub seconds: Seconds,
     pub warnings: Vec<String>,
@@ -97,7 +111,7 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
             (
                 Method::Bulk,
                 Across::Full,
-                vec![(&all[..], 0, system::solve(&domain, &part, &Patterns::default(), context)?)],
+                vec![(&all[..], 0, system::solve(&domain, &part, &Patterns::default(), settings.precision, context)?)],
             )
         }
     };
@@ -106,10 +120,16 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
     let mut solution = Solution::new(domain.elements(settings, across), domain);
     // Every rank has the totals of a shared part, so they count once.
     let share = if method == Method::Bulk { f64::from(context.ranks.rank() == 0) } else { 1.0 };
-    let (mut totals, mut times) = ([0.0; 4], [0.0; 3]);
+    let (mut totals, mut times) = ([0.0; 5], [0.0; 3]);
     for (cells, level, solved) in &parts {
         let residual = solved.responses.iter().map(|response| response.residual).fold(0.0, f64::max);
-        let own = [solved.equations as f64, solved.factor_entries, solved.factor_work, residual * residual];
+        let own = [
+            solved.equations as f64,
+            solved.factor_entries,
+            solved.factor_work,
+            residual * residual,
+            f64::from(!solved.single),
+        ];
         totals.iter_mut().zip(own).for_each(|(total, own)| *total += share * own);
         times
             .iter_mut()
@@ -133,6 +153,7 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
         unknowns: totals[0] as usize,
         factor_entries: totals[1],
         factor_work: totals[2],
+        single: totals[4] == 0.0,
         residual,
         seconds,
         warnings,
@@ -156,7 +177,8 @@ fn by_levels<'a>(
     let patterns = Patterns::default();
     let solve = |&(cells, level): &(&'a [usize], usize)| {
         let alone = Context { linear: &Cholesky, ranks: &Alone, progress: &Alone, export: None };
-        let solved = system::solve(domain, &Part { cells, elements: &elements[level] }, &patterns, alone)?;
+        let solved =
+            system::solve(domain, &Part { cells, elements: &elements[level] }, &patterns, settings.precision, alone)?;
         context.progress.advance(1);
         Ok((cells, level, solved))
     };

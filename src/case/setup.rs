@@ -9,7 +9,7 @@ use bulktrace_codegen::description::Description;
 use bulktrace_codegen::layout::Layout;
 use bulktrace_codegen::{Manufactured, manufacture};
 use bulktrace_solver::{
-    Condition, Definitions, Error, Exact, Function, Loading, Mesh, Method, Problem, Result, Settings,
+    Condition, Definitions, Error, Exact, Function, Loading, Mesh, Method, Precision, Problem, Result, Settings,
 };
 use std::cell::RefCell;
 use std::path::PathBuf;
@@ -72,9 +72,11 @@ fn define(root: &Item) -> Result<()> {
 }
 
 fn solver(root: &Item, case: &Case, dimension: usize) -> Result<(Settings, Linear)> {
-    let table = root.get("solver").only(&["method", "linear", "out_of_core", "scratch"])?;
+    let table = root.get("solver").only(&["method", "precision", "linear", "out_of_core", "scratch"])?;
     let method = table.get("method").optional(|item| item.choice("method", &["bulk", "levels", "auto"]))?;
+    let precision = table.get("precision").optional(|item| item.choice("precision", &["double", "mixed", "auto"]))?;
     let settings = Settings {
+        precision: [Precision::Double, Precision::Mixed, Precision::Auto][precision.unwrap_or(2)],
         method: method.map_or(Method::Auto, |index| [Method::Bulk, Method::Levels, Method::Auto][index]),
         reduced_order: root
             .get("mesh")

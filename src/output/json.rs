@@ -72,11 +72,11 @@ pub(crate) fn json(results: &Results) -> Value {
     all.extend(results.estimate.map(|estimate| {
         ("tolerance".into(), json!({ "requested": estimate.tolerance, "estimate": estimate.error, "reached": estimate.is_reached(), "solves": estimate.solves }))
     }));
-    let seconds = outcome.seconds;
+    let (seconds, precision) = (outcome.seconds, if outcome.single { "single" } else { "double" });
     all.extend(object([
         ("errors", object(results.errors.iter().copied()).into()),
         ("residual", json!(outcome.residual)),
-        ("factor", json!({ "entries": outcome.factor_entries, "operations": outcome.factor_work.round() })),
+        ("factor", json!({ "entries": outcome.factor_entries, "operations": outcome.factor_work.round(), "precision": precision })),
         ("warnings", json!(outcome.warnings)),
         (
             "seconds",

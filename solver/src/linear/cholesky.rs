@@ -2,7 +2,7 @@
 //!
 //! `faer`'s own sparse factorisation needs the matrix, a row index for each entry and the factor side by side.
 
-use super::{Factor, LinearSolver, Matrix, not_positive};
+use super::{Factor, Factorise, LinearSolver, Matrix, Real, not_positive};
 use crate::Result;
 use crate::system::pattern::{Panel, Pattern};
 use faer::dyn_stack::{MemBuffer, MemStack};
@@ -28,8 +28,8 @@ const WIDE: usize = 32;
 pub struct Cholesky;
 
 #[derive(Default)]
-struct Scratch {
-    product: Vec<f64>,
+struct Scratch<T> {
+    product: Vec<T>,
     rows: Vec<[usize; 3]>,
     columns: Vec<[usize; 3]>,
 }
@@ -50,7 +50,7 @@ fn updaters(pattern: &Pattern) -> Vec<Vec<u32>> {
 
 /// Subtracts what a finished panel contributes to the rows of `panel` from `top` on. Those hold the whole diagonal block
 /// or none of it.
-fn update(panel: &Panel, top: usize, mut target: MatMut<f64>, source: (&Panel, &[f64]), scratch: &mut Scratch) {
+fn update<T: Real>(panel: &Panel, top: usize, mut target: MatMut<T>, source: (&Panel, &[T]), scratch: &mut Scratch<T>) {
     let (Scratch { product, rows, columns }, (earlier, factor)) = (scratch, source);
     panel.locate(earlier.runs_within(panel.equation_at(top)..panel.equation_at(top + target.nrows() - 1) + 1), rows);
     panel.locate(earlier.runs_within(panel.equations.clone()), columns);
@@ -58,14 +58,24 @@ fn update(panel: &Panel, top: usize, mut target: MatMut<f64>, source: (&Panel, &
     let (Some(&[first, ..]), diagonal) = (rows.first(), columns[0][0]) else { return };
     let factor = MatRef::from_column_major_slice(factor, earlier.height(), earlier.width());
     let right = factor.subrows(diagonal, width).transpose();
-    let multiply = |block: MatMut<f64>, mode: Accum, from: usize| {
+    let multiply = |block: MatMut<T>, mode: Accum, from: usize| {
         let on_diagonal = if from == diagonal && width >= WIDE { width } else { 0 };
         let (left, (square, below)) = (factor.subrows(from, block.nrows()), block.split_at_row_mut(on_diagonal));
         if on_diagonal > 0 {
             let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-            triangular::matmul(square, lower, mode, left.subrows(0, width), full, right, full, -1.0, Par::Seq);
+            triangular::matmul(
+                square,
+                lower,
+                mode,
+                left.subrows(0, width),
+                full,
+                right,
+                full,
+                T::rounded(-1.0),
+                Par::Seq,
+            );
         }
-        matmul(below, mode, left.split_at_row(on_diagonal).1, right, -1.0, Par::Seq);
+        matmul(below, mode, left.split_at_row(on_diagonal).1, right, T::rounded(-1.0), Par::Seq);
     };
     if columns.len() == 1 && (rows.len() == 1 || height >= LONG_RUN * rows.len()) {
         for &[from, to, length] in rows.iter() {
@@ -73,7 +83,7 @@ fn update(panel: &Panel, top: usize, mut target: MatMut<f64>, source: (&Panel, &
         }
         return;
     }
-    product.resize(product.len().max(height * width), 0.0);
+    product.resize(product.len().max(height * width), T::default());
     multiply(MatMut::from_column_major_slice_mut(&mut product[..height * width], height, width), Accum::Replace, first);
     let places = columns.iter().flat_map(|&[_, to, length]| to..to + length);
     for (diagonal, (column, product)) in (diagonal..).zip(places.zip(product.chunks_exact(height))) {
@@ -82,17 +92,17 @@ fn update(panel: &Panel, top: usize, mut target: MatMut<f64>, source: (&Panel, &
         for &[from, to, length] in rows.iter() {
             let above = diagonal.saturating_sub(from).min(length);
             let parts = &product[from - first..][above..length];
-            values[to - top + above..].iter_mut().zip(parts).for_each(|(value, part)| *value += part);
+            values[to - top + above..].iter_mut().zip(parts).for_each(|(value, part)| *value += *part);
         }
     }
 }
 
 /// Makes a panel a part of the factor, with its rows in so many shares.
-fn eliminate(panel: &Panel, values: &mut [f64], sources: &[(&Panel, &[f64])], shares: usize) -> Result<()> {
+fn eliminate<T: Real>(panel: &Panel, values: &mut [T], sources: &[(&Panel, &[T])], shares: usize) -> Result<()> {
     let (width, height) = (panel.width(), panel.height());
     let mut all = MatMut::from_column_major_slice_mut(values, height, width);
     let rows = height.div_ceil(shares).max(LEAST_ROWS).max(width);
-    let update_rows = |(index, mut part): (usize, MatMut<f64>)| {
+    let update_rows = |(index, mut part): (usize, MatMut<T>)| {
         let mut scratch = Scratch::default();
         sources.iter().for_each(|&source| update(panel, index * rows, part.rb_mut(), source, &mut scratch));
     };
@@ -102,15 +112,16 @@ fn eliminate(panel: &Panel, values: &mut [f64], sources: &[(&Panel, &[f64])], sh
         all.rb_mut().par_row_chunks_mut(rows).enumerate().for_each(update_rows)
     }
     let (mut diagonal, below) = all.split_at_row_mut(width);
-    let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<f64>(width, Par::Seq, Default::default()));
+    let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<T>(width, Par::Seq, Default::default()));
     cholesky_in_place(diagonal.rb_mut(), Default::default(), Par::Seq, MemStack::new(&mut buffer), Default::default())
         .map_err(|_| not_positive())?;
-    let substitute = |part: MatMut<f64>| solve_lower_triangular_in_place(diagonal.rb(), part.transpose_mut(), Par::Seq);
+    let substitute = |part: MatMut<T>| solve_lower_triangular_in_place(diagonal.rb(), part.transpose_mut(), Par::Seq);
     if rows >= height {
         substitute(below)
     } else {
         below.par_row_chunks_mut(rows).for_each(substitute)
     }
+    T::flush(values);
     Ok(())
 }
 
@@ -126,15 +137,15 @@ fn rounds(updaters: &[Vec<u32>]) -> Vec<Vec<usize>> {
     rounds
 }
 
-fn factorise(pattern: &Pattern, values: &mut [f64]) -> Result<()> {
-    let (updaters, values): (_, Vec<RwLock<&mut [f64]>>) =
+fn factorise<T: Real>(pattern: &Pattern, values: &mut [T]) -> Result<()> {
+    let (updaters, values): (_, Vec<RwLock<&mut [T]>>) =
         (updaters(pattern), pattern.split(values).map(RwLock::new).collect());
     let run = |index: usize, shares: usize| {
         let read = |&earlier: &u32| {
             (&pattern.panels[earlier as usize], values[earlier as usize].read().unwrap_or_else(PoisonError::into_inner))
         };
         let guards: Vec<_> = updaters[index].iter().map(read).collect();
-        let sources: Vec<(&Panel, &[f64])> = guards.iter().map(|(panel, values)| (*panel, &values[..])).collect();
+        let sources: Vec<(&Panel, &[T])> = guards.iter().map(|(panel, values)| (*panel, &values[..])).collect();
         let mut own = values[index].write().unwrap_or_else(PoisonError::into_inner);
         eliminate(&pattern.panels[index], &mut own, &sources, shares)
     };
@@ -150,9 +161,12 @@ fn factorise(pattern: &Pattern, values: &mut [f64]) -> Result<()> {
 }
 
 impl LinearSolver for Cholesky {
-    fn factorise(&self, mut matrix: Matrix) -> Result<Box<dyn Factor + '_>> {
-        factorise(&matrix.pattern, &mut matrix.values)?;
-        Ok(Box::new(Factorised(matrix)))
+    fn factorise(&self, matrix: Matrix) -> Result<Box<dyn Factor + '_>> {
+        Factorised::boxed(matrix)
+    }
+
+    fn in_single_precision(&self) -> Option<Factorise<'_, f32>> {
+        Some(&|matrix| Factorised::boxed(matrix))
     }
 
     fn works_in_place(&self) -> bool {
@@ -160,30 +174,42 @@ impl LinearSolver for Cholesky {
     }
 }
 
-struct Factorised(Matrix);
+struct Factorised<T>(Matrix<T>);
 
-impl Factor for Factorised {
+impl<T: Real> Factorised<T> {
+    fn boxed<'a>(mut matrix: Matrix<T>) -> Result<Box<dyn Factor + 'a>> {
+        factorise(&matrix.pattern, &mut matrix.values)?;
+        Ok(Box::new(Factorised(matrix)))
+    }
+}
+
+impl<T: Real> Factor for Factorised<T> {
     fn solve(&mut self, vector: &mut [f64]) -> Result<()> {
+        // Residuals get too small for the range of single precision.
+        let largest = vector.iter().fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
+        let unit = if T::IS_SINGLE { largest } else { 1.0 };
+        let mut scaled: Vec<T> = vector.iter().map(|value| T::rounded(value / unit)).collect();
         let (Matrix { pattern, values }, mut gathered) = (&mut self.0, Vec::new());
-        let panels: Vec<(&Panel, &mut [f64])> = pattern.panels.iter().zip(pattern.split(values)).collect();
+        let panels: Vec<(&Panel, &mut [T])> = pattern.panels.iter().zip(pattern.split(values)).collect();
         let sweeps = panels.iter().map(|panel| (panel, true)).chain(panels.iter().rev().map(|panel| (panel, false)));
         for ((panel, values), forward) in sweeps {
             let (width, height) = (panel.width(), panel.height());
             let (diagonal, below) = MatRef::from_column_major_slice(values, height, width).split_at_row(width);
             gathered.clear();
-            panel.runs.iter().for_each(|run| gathered.extend_from_slice(&vector[run.equations.clone()]));
+            panel.runs.iter().for_each(|run| gathered.extend_from_slice(&scaled[run.equations.clone()]));
             let (mut own, later) = ColMut::from_slice_mut(&mut gathered).as_mat_mut().split_at_row_mut(width);
             if forward {
                 solve_lower_triangular_in_place(diagonal, own.rb_mut(), Par::Seq);
-                matmul(later, Accum::Add, below, own.rb(), -1.0, Par::Seq);
+                matmul(later, Accum::Add, below, own.rb(), T::rounded(-1.0), Par::Seq);
             } else {
-                matmul(own.rb_mut(), Accum::Add, below.transpose(), later.rb(), -1.0, Par::Seq);
+                matmul(own.rb_mut(), Accum::Add, below.transpose(), later.rb(), T::rounded(-1.0), Par::Seq);
                 solve_upper_triangular_in_place(diagonal.transpose(), own, Par::Seq);
             }
             for run in &panel.runs {
-                vector[run.equations.clone()].copy_from_slice(&gathered[run.row..][..run.equations.len()]);
+                scaled[run.equations.clone()].copy_from_slice(&gathered[run.row..][..run.equations.len()]);
             }
         }
+        vector.iter_mut().zip(scaled).for_each(|(value, scaled)| *value = unit * scaled.into());
         Ok(())
     }
 }

@@ -4,9 +4,11 @@ mod cholesky;
 #[cfg(feature = "mumps")]
 pub(crate) mod mumps;
 mod pages;
+mod real;
 
 pub use cholesky::Cholesky;
 pub(crate) use pages::{Pages, keep_freed_memory};
+pub(crate) use real::Real;
 
 use crate::system::pattern::Pattern;
 use crate::{Error, Result};
@@ -14,9 +16,9 @@ use std::sync::Arc;
 
 /// The lower triangle of a symmetric positive definite matrix, already in a fill-reducing order. With several ranks
 /// each holds the contributions of its own cells, and the matrix is their sum.
-pub struct Matrix {
+pub struct Matrix<T = f64> {
     pub(crate) pattern: Arc<Pattern>,
-    pub(crate) values: Pages,
+    pub(crate) values: Pages<T>,
 }
 
 impl Matrix {
@@ -35,8 +37,15 @@ impl Matrix {
     }
 }
 
+pub type Factorise<'a, T> = &'a dyn Fn(Matrix<T>) -> Result<Box<dyn Factor + 'a>>;
+
 pub trait LinearSolver: Sync {
     fn factorise(&self, matrix: Matrix) -> Result<Box<dyn Factor + '_>>;
+
+    /// How it factorises in single precision, if it can.
+    fn in_single_precision(&self) -> Option<Factorise<'_, f32>> {
+        None
+    }
 
     /// Whether it wants the matrix laid out with room for the factor.
     fn works_in_place(&self) -> bool {

@@ -3,6 +3,7 @@
 
 use super::out_of_memory;
 use crate::Result;
+use bytemuck::Pod;
 use memmap2::MmapMut;
 use rayon::prelude::*;
 
@@ -15,17 +16,17 @@ pub(crate) fn keep_freed_memory() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(HUGE)));
 }
 
-pub(crate) enum Pages {
-    Heap(Vec<f64>),
+pub(crate) enum Pages<T> {
+    Heap(Vec<T>),
     Mapped(MmapMut),
 }
 
-impl Pages {
+impl<T: Pod> Pages<T> {
     pub fn zeros(length: usize) -> Result<Self> {
-        if length * size_of::<f64>() < HUGE {
-            return Ok(Pages::Heap(vec![0.0; length]));
+        if length * size_of::<T>() < HUGE {
+            return Ok(Pages::Heap(vec![T::zeroed(); length]));
         }
-        let mut map = MmapMut::map_anon(length * size_of::<f64>()).map_err(out_of_memory)?;
+        let mut map = MmapMut::map_anon(length * size_of::<T>()).map_err(out_of_memory)?;
         #[cfg(target_os = "linux")]
         map.advise(memmap2::Advice::HugePage).ok();
         // A page that is read before it is written faults twice.
@@ -34,10 +35,10 @@ impl Pages {
     }
 }
 
-impl std::ops::Deref for Pages {
-    type Target = [f64];
+impl<T: Pod> std::ops::Deref for Pages<T> {
+    type Target = [T];
 
-    fn deref(&self) -> &[f64] {
+    fn deref(&self) -> &[T] {
         match self {
             Pages::Heap(items) => items,
             Pages::Mapped(map) => bytemuck::cast_slice(map),
@@ -45,8 +46,8 @@ impl std::ops::Deref for Pages {
     }
 }
 
-impl std::ops::DerefMut for Pages {
-    fn deref_mut(&mut self) -> &mut [f64] {
+impl<T: Pod> std::ops::DerefMut for Pages<T> {
+    fn deref_mut(&mut self) -> &mut [T] {
         match self {
             Pages::Heap(items) => items,
             Pages::Mapped(map) => bytemuck::cast_slice_mut(map),

@@ -2,7 +2,7 @@
 
 use super::System;
 use super::pattern::{Pattern, Run};
-use crate::linear::{Matrix, Pages};
+use crate::linear::{Matrix, Pages, Real};
 use crate::{Error, Progress, Result};
 use bulktrace_codegen::description::LANES;
 use bulktrace_kernels::{Cell, Elimination, NOWHERE, Target, Workspace};
@@ -24,8 +24,12 @@ struct Scratch {
 }
 
 impl System<'_> {
-    pub(super) fn assemble(&self, mut values: Pages, progress: &dyn Progress) -> Result<(Matrix, Vec<Condensed>)> {
-        let panels: Vec<Mutex<&mut [f64]>> = self.pattern.split(&mut values).map(Mutex::new).collect();
+    pub(super) fn assemble<T: Real>(
+        &self,
+        mut values: Pages<T>,
+        progress: &dyn Progress,
+    ) -> Result<(Matrix<T>, Vec<Condensed>)> {
+        let panels: Vec<Mutex<&mut [T]>> = self.pattern.split(&mut values).map(Mutex::new).collect();
         let shape = |position: usize| self.domain.mesh().cells[self.part.cells[position]].shape;
         let batch_size = if self.domain.mesh().order <= 2 { LANES } else { 1 };
         let batches: Vec<&[usize]> =
@@ -48,13 +52,13 @@ impl System<'_> {
         Ok((Matrix { pattern: self.pattern.clone(), values }, condensed))
     }
 
-    fn add_cell(
+    fn add_cell<T: Real>(
         &self,
         position: usize,
         cell: &Cell,
         lane: usize,
         scratch: &mut Scratch,
-        panels: &[Mutex<&mut [f64]>],
+        panels: &[Mutex<&mut [T]>],
     ) -> Result<Condensed> {
         let (numbers, interior) = (&self.unknowns.of_cell[position], &self.unknowns.interior[position]);
         // The cell's matrix is written in the order of the equations, so that it scatters in long runs. Last come the
@@ -134,7 +138,13 @@ fn turn(matrix: &mut [f64], stride: usize, size: usize, components: &[usize], fr
 }
 
 /// Adds a lower triangle whose rows are the `touched` equations, in order.
-fn scatter(pattern: &Pattern, touched: &[Range<usize>], matrix: &[f64], stride: usize, panels: &[Mutex<&mut [f64]>]) {
+fn scatter<T: Real>(
+    pattern: &Pattern,
+    touched: &[Range<usize>],
+    matrix: &[f64],
+    stride: usize,
+    panels: &[Mutex<&mut [T]>],
+) {
     let start = |row: &mut usize, equations: &Range<usize>| {
         Some(Run { equations: equations.clone(), row: std::mem::replace(row, *row + equations.len()) })
     };
@@ -149,7 +159,7 @@ fn scatter(pattern: &Pattern, touched: &[Range<usize>], matrix: &[f64], stride: 
             for &[from, to, length] in &rows {
                 let above = column.saturating_sub(from);
                 let source = &matrix[column * stride + from..][above..length];
-                target[to + above..].iter_mut().zip(source).for_each(|(sum, value)| *sum += value);
+                target[to + above..].iter_mut().zip(source).for_each(|(sum, value)| *sum += T::rounded(*value));
             }
         }
     }

@@ -14,7 +14,10 @@ use rayon::prelude::*;
 const SETTLED: f64 = 1e-11;
 /// And one that makes the answer worthless.
 const HOPELESS: f64 = 1e-3;
-const MAX_PASSES: usize = 8;
+/// A factor in single precision must get this far. Short of it, a stall cannot be told from the floor of rounding.
+const CONVINCING: f64 = 1e-9;
+/// Each pass must halve the residual, so this many settle it.
+const MAX_PASSES: usize = 40;
 
 pub(super) struct State {
     loading: usize,
@@ -133,20 +136,26 @@ impl System<'_> {
         mut state: State,
         condensed: &[Condensed],
         factor: &mut dyn Factor,
+        single: bool,
         ranks: &dyn Ranks,
     ) -> Result<Response> {
-        // Prescribed values make the first work far larger than the solution's, so they earn one more pass.
-        let least_passes = 1 + usize::from(state.values.iter().any(|&value| value != 0.0));
+        // Prescribed values make the first work far larger than the solution's, so they earn one more pass, or in
+        // single precision all that gain anything.
+        let prescribed = state.values.iter().any(|&value| value != 0.0);
+        let (least_passes, settled) = (1 + usize::from(prescribed), if prescribed && single { 0.0 } else { SETTLED });
         let (mut first_work, mut residual) = (None, f64::MAX);
         for pass in 0..=MAX_PASSES {
             let change = self.correction(&state.forces, condensed, factor, ranks)?;
             let work = change.iter().zip(&state.forces).map(|(change, force)| change * force).sum::<f64>().abs();
             let (first_work, before) = (*first_work.get_or_insert(work), residual);
             residual = if work == 0.0 { 0.0 } else { (work / first_work).sqrt() };
+            if std::env::var_os("TRACE").is_some() {
+                eprint!("{residual:.1e} ");
+            }
             if work == 0.0
                 || !work.is_finite()
                 || pass == MAX_PASSES
-                || (pass >= least_passes && (residual < SETTLED || residual > before / 2.0))
+                || (pass >= least_passes && (residual < settled || residual > before / 2.0))
             {
                 break;
             }
@@ -156,7 +165,7 @@ impl System<'_> {
                 ranks,
             )?;
         }
-        if residual.is_nan() || residual > HOPELESS {
+        if residual.is_nan() || residual > if single { CONVINCING } else { HOPELESS } {
             return Err(Error::ill_posed(format!(
                 "the solved system keeps a relative residual of {residual:.1e}: it is nearly a mechanism, or its stiffnesses or loads span more than double precision holds"
             )));

@@ -8,9 +8,9 @@ pub(crate) mod pattern;
 mod unknowns;
 
 use crate::checks::memory;
-use crate::linear::Pages;
+use crate::linear::{Factorise, Pages, Real};
 use crate::problem::{Domain, Elements};
-use crate::{Context, Ranks, Result, Seconds};
+use crate::{Context, Export, Precision, Ranks, Result, Seconds};
 use bulktrace_kernels::NOWHERE;
 use constraints::Constraints;
 use ordering::GroupGraph;
@@ -18,6 +18,10 @@ use pattern::Pattern;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 use unknowns::Unknowns;
+
+/// Single precision halves the factorisation, and adds a few passes over the factor for each load case. From so many
+/// operations an entry on, that is a gain.
+const WORK_AN_ENTRY: f64 = 800.0;
 
 pub(crate) struct Part<'a> {
     pub cells: &'a [usize],
@@ -39,6 +43,8 @@ pub(crate) struct Solved {
     pub equations: usize,
     pub factor_entries: f64,
     pub factor_work: f64,
+    /// Whether the factor was in single precision.
+    pub single: bool,
     pub seconds: Seconds,
 }
 
@@ -63,33 +69,62 @@ fn lap(clock: &mut Instant, total: &mut f64) {
     *total += std::mem::replace(clock, Instant::now()).elapsed().as_secs_f64();
 }
 
-pub(crate) fn solve(domain: &Domain, part: &Part, patterns: &Patterns, context: Context) -> Result<Solved> {
-    let (mut clock, mut seconds, ranks) = (Instant::now(), Seconds::default(), context.ranks);
-    let system = ranks.agree(System::new(domain, part, patterns, context, &mut clock, &mut seconds))?;
-    context.progress.begin("assembling", system.own.len());
-    lap(&mut clock, &mut seconds.assemble);
-    let values = ranks.agree(Pages::zeros(system.pattern.value_count()))?;
-    // A solver that works in place has just been given the memory of its factor.
-    lap(&mut clock, if context.linear.works_in_place() { &mut seconds.solve } else { &mut seconds.assemble });
-    let (matrix, condensed) = ranks.agree(system.assemble(values, context.progress))?;
-    let loads =
-        (0..domain.problem.loadings.len()).map(|loading| system.start(loading, ranks)).collect::<Result<Vec<_>>>()?;
-    lap(&mut clock, &mut seconds.assemble);
-    if let Some(export) = context.export {
-        export(&matrix, &system.condense(&loads[0].forces, &condensed, ranks).0)?;
-    }
-    context.progress.begin("factorising", 0);
-    let mut factor = context.linear.factorise(matrix)?;
-    lap(&mut clock, &mut seconds.solve);
-    context.progress.begin("recovering", 0);
-    let responses =
-        loads.into_iter().map(|state| system.iterate(state, &condensed, &mut *factor, ranks)).collect::<Result<_>>()?;
-    lap(&mut clock, &mut seconds.recover);
+pub(crate) fn solve(
+    domain: &Domain,
+    part: &Part,
+    patterns: &Patterns,
+    precision: Precision,
+    context: Context,
+) -> Result<Solved> {
+    let (mut clock, mut seconds) = (Instant::now(), Seconds::default());
+    let system = context.ranks.agree(System::new(domain, part, patterns, context, &mut clock, &mut seconds))?;
     let Pattern { equations, factor_entries, factor_work, .. } = *system.pattern;
-    Ok(Solved { responses, equations, factor_entries, factor_work, seconds })
+    let repays = factor_work > WORK_AN_ENTRY * factor_entries * domain.problem.loadings.len() as f64;
+    let wanted = context.export.is_none() && (precision == Precision::Mixed || precision == Precision::Auto && repays);
+    // Whatever goes wrong in single precision, double precision either mends or reports.
+    let in_single = (context.linear.in_single_precision().filter(|_| wanted))
+        .and_then(|factorise| system.respond(factorise, None, context, &mut clock, &mut seconds).ok());
+    let single = in_single.is_some();
+    let responses = in_single.map(Ok).unwrap_or_else(|| {
+        lap(&mut clock, &mut seconds.solve);
+        system.respond(&|matrix| context.linear.factorise(matrix), context.export, context, &mut clock, &mut seconds)
+    })?;
+    Ok(Solved { responses, equations, factor_entries, factor_work, single, seconds })
 }
 
 impl<'a> System<'a> {
+    /// Assembles and factorises in one precision, and solves for every load case.
+    fn respond<T: Real>(
+        &self,
+        factorise: Factorise<T>,
+        export: Option<Export<T>>,
+        context: Context,
+        clock: &mut Instant,
+        seconds: &mut Seconds,
+    ) -> Result<Vec<Response>> {
+        let ranks = context.ranks;
+        context.progress.begin("assembling", self.own.len());
+        lap(clock, &mut seconds.assemble);
+        let values = ranks.agree(Pages::zeros(self.pattern.value_count()))?;
+        // A solver that works in place has just been given the memory of its factor.
+        lap(clock, if context.linear.works_in_place() { &mut seconds.solve } else { &mut seconds.assemble });
+        let (matrix, condensed) = ranks.agree(self.assemble(values, context.progress))?;
+        let loadings = 0..self.domain.problem.loadings.len();
+        let loads = loadings.map(|loading| self.start(loading, ranks)).collect::<Result<Vec<_>>>()?;
+        lap(clock, &mut seconds.assemble);
+        if let Some(export) = export {
+            export(&matrix, &self.condense(&loads[0].forces, &condensed, ranks).0)?;
+        }
+        context.progress.begin("factorising", 0);
+        let mut factor = factorise(matrix)?;
+        lap(clock, &mut seconds.solve);
+        context.progress.begin("recovering", 0);
+        let iterate = |state| self.iterate(state, &condensed, &mut *factor, T::IS_SINGLE, ranks);
+        let responses = loads.into_iter().map(iterate).collect();
+        lap(clock, &mut seconds.recover);
+        responses
+    }
+
     fn new(
         domain: &'a Domain,
         part: &'a Part,

@@ -119,7 +119,7 @@ impl Pattern {
     }
 
     /// The values of each panel.
-    pub fn split<'a>(&'a self, mut values: &'a mut [f64]) -> impl Iterator<Item = &'a mut [f64]> {
+    pub fn split<'a, T>(&'a self, mut values: &'a mut [T]) -> impl Iterator<Item = &'a mut [T]> {
         self.panels.iter().map(move |panel| values.split_off_mut(..panel.width() * panel.height()).unwrap_or_default())
     }
 }
