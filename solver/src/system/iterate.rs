@@ -149,9 +149,6 @@ impl System<'_> {
             let work = change.iter().zip(&state.forces).map(|(change, force)| change * force).sum::<f64>().abs();
             let (first_work, before) = (*first_work.get_or_insert(work), residual);
             residual = if work == 0.0 { 0.0 } else { (work / first_work).sqrt() };
-            if std::env::var_os("TRACE").is_some() {
-                eprint!("{residual:.1e} ");
-            }
             if work == 0.0
                 || !work.is_finite()
                 || pass == MAX_PASSES
