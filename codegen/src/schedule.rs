@@ -1,11 +1,11 @@
 //! Chooses how to contract BᵀDB on one cell shape and order, and counts the operations.
 
 use crate::compile::Compiled;
-use crate::description::{Continuity, Description, Integral, Order};
+use crate::description::{Continuity, Description, Entry, Integral, Order};
 use crate::graph::Id;
 use crate::layout::{Across, Layout};
 use crate::unroll::unroll;
-use bulktrace_elements::{Shape, VALUE};
+use bulktrace_elements::{Derivative, Shape, VALUE};
 use std::collections::BTreeSet;
 
 /// Points times unknowns squared, up to which a kernel is unrolled whole. The Rust compiler's time grows faster than
@@ -79,47 +79,60 @@ impl<'a> Counts<'a> {
         (0..2).map(|region| 2 * self.points[region] * per_point(&self.form.integrals[region])).sum()
     }
 
-    fn strains(&self, wanted: impl Fn(usize) -> bool) -> usize {
-        self.over_regions(|integral| {
-            integral.terms.iter().filter(|term| wanted(term.slot)).map(|term| self.nodes(term.slot)).sum()
-        })
-    }
-
     fn is_facet(&self, slot: usize) -> bool {
         self.form.fields[self.form.field_of(slot)].continuity == Continuity::Facet
     }
 
-    /// Moving one column between the points and the Gauss nodes of a slot, in either direction.
-    fn transfer(&self, slot: usize) -> usize {
-        let line = self.layout.order + 1;
+    /// Takes the derivatives of a slot to the rows of a pointwise matrix on the strains, as one product at each point.
+    fn composed(&self, slot: usize, matrix: impl Fn(&Integral) -> &[Entry]) -> usize {
         self.over_regions(|integral| {
             let terms = integral.terms.iter().filter(|term| term.slot == slot);
-            let derivatives: BTreeSet<_> = terms.clone().map(|term| term.derivative).filter(|&d| d != VALUE).collect();
-            let lifted = !std::ptr::eq(integral, &self.form.integrals[0])
-                && !self.is_facet(slot)
-                && terms.clone().next().is_some();
-            terms.count() + line * (derivatives.len() + usize::from(lifted))
+            let entries = terms.flat_map(|term| {
+                let rows = matrix(integral).iter().filter(|entry| entry.column == term.strain);
+                rows.map(|entry| (entry.row, term.derivative))
+            });
+            entries.collect::<BTreeSet<_>>().len()
         })
+    }
+
+    /// Takes one column from the stresses to the forces on the nodes of a slot.
+    fn integrate(&self, slot: usize) -> usize {
+        let ([cell, faces], line) = (self.points, self.layout.order + 1);
+        let terms = |region: usize| self.form.integrals[region].terms.iter().filter(|term| term.slot == slot);
+        let derivatives = |region: usize| terms(region).map(|term| term.derivative).collect::<BTreeSet<Derivative>>();
+        let slopes = |region: usize| derivatives(region).iter().filter(|&&own| own != VALUE).count();
+        // A sweep takes the even and the odd part of a line apart, so it costs half a product. On a face, one
+        // derivative is lifted along the normal instead.
+        let sweeps = (line + 2) * (cell * slopes(0) + faces * slopes(1).saturating_sub(1));
+        let lifts = 2 * line * faces * derivatives(1).len().min(2);
+        let to_nodes = (line + 1) * cell * self.form.dimension;
+        let pointwise = |integral: &Integral| {
+            let is_stiff = |strain: usize| integral.stiffness.iter().any(|entry| entry.row == strain);
+            integral.terms.iter().filter(|term| term.slot == slot && is_stiff(term.strain)).count()
+        };
+        self.over_regions(pointwise)
+            + self.composed(slot, |integral| integral.coupling)
+            + if self.is_facet(slot) { 0 } else { sweeps + lifts + to_nodes }
     }
 
     fn factorised(&self) -> Vec<(String, usize)> {
         let (broken, slots, line) = (self.form.broken_slots(), self.form.field_slots(), self.layout.order + 1);
         let (kept, dimension) = (self.layout.unknowns - self.layout.broken, self.form.dimension);
-        let stresses = self.over_regions(|integral| integral.stiffness.len());
-        let condense = 2 * (0..broken).map(|slot| self.transfer(slot)).sum::<usize>()
-            + 2 * self.points[0] * self.form.integrals[0].compliance.len();
+        let on_faces: BTreeSet<usize> = self.form.integrals[1].coupling.iter().map(|entry| entry.row).collect();
+        let condense =
+            4 * line * self.points[1] * on_faces.len() + 2 * self.points[0] * self.form.integrals[0].compliance.len();
         // By symmetry a slot's rows are needed only for its own columns and those before.
-        let (mut columns, mut integrate) = (0, 0);
+        let (mut columns, mut stress, mut integrate) = (0, 0, 0);
         for slot in broken..slots {
-            let is_facet = self.is_facet(slot);
-            columns += self.nodes(slot) * if is_facet { self.layout.shape.faces().len() } else { 1 };
-            integrate +=
-                columns * (self.transfer(slot) + if is_facet { 0 } else { 2 * dimension * line * self.points[0] });
+            let own = self.nodes(slot) * if self.is_facet(slot) { self.layout.shape.faces().len() } else { 1 };
+            columns += own;
+            stress += own * self.composed(slot, |integral| integral.stiffness);
+            stress += own * self.composed(slot, |integral| integral.coupling);
+            integrate += columns * self.integrate(slot);
         }
         vec![
-            (format!("evaluate: the strains of {kept} columns"), self.strains(|slot| slot >= broken)),
+            (format!("stress: D B times {kept} columns"), stress),
             (format!("condense: {} broken unknowns, point by point", self.layout.broken), kept * condense),
-            ("stress: D times the strains".into(), kept * stresses),
             (format!("integrate: Bᵀ, then {line} × {line} sweeps along {dimension} axes"), integrate),
         ]
     }
@@ -142,8 +155,9 @@ impl<'a> Counts<'a> {
             };
             (0..integral.strains.len()).map(lower_block).sum()
         });
+        let strains = self.over_regions(|integral| integral.terms.iter().map(|term| self.nodes(term.slot)).sum());
         vec![
-            (format!("evaluate: the strains of {} unknowns", self.layout.unknowns), self.strains(|_| true)),
+            (format!("evaluate: the strains of {} unknowns", self.layout.unknowns), strains),
             ("integrate: Sᵀ D S for each block that is not zero".into(), products),
             (
                 format!("condense: {broken} broken unknowns against {kept}"),
