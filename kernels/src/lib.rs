@@ -10,6 +10,7 @@ mod elimination;
 pub mod forms;
 mod matrix;
 mod model;
+pub mod panel;
 mod response;
 mod sampler;
 #[doc(hidden)]

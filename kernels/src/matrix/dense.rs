@@ -101,7 +101,7 @@ fn assemble(patches: &[Patch], fields: usize, size: usize, matrix: &mut Vec<f64>
 pub(super) fn write(element: &Element, patches: &[Patch], matrix: &mut Vec<f64>, target: &mut Target) -> Option<()> {
     let (size, broken) = (element.layout.unknowns, element.layout.broken);
     assemble(patches, element.form.fields.len(), size, matrix);
-    condense(MatMut::from_column_major_slice_mut(matrix, size, size), broken)?;
+    condense(matrix, size, size, broken)?;
     for (index, column) in matrix.chunks(size).enumerate().skip(broken) {
         target.put(index - broken, index - broken, column[index..].iter().copied());
     }

@@ -1,38 +1,22 @@
-//! Left-looking supernodal Cholesky on `faer`'s dense kernels. It overwrites the panels that assembly filled.
+//! Left-looking supernodal Cholesky. It overwrites the panels that assembly filled.
 //!
 //! `faer`'s own sparse factorisation needs the matrix, a row index for each entry and the factor side by side.
 
 use super::{Factor, Factorise, LinearSolver, Matrix, Real, not_positive};
 use crate::Result;
 use crate::system::pattern::{Panel, Pattern};
-use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::linalg::cholesky::llt::factor::{cholesky_in_place, cholesky_in_place_scratch};
-use faer::linalg::matmul::triangular::BlockStructure;
-use faer::linalg::matmul::{matmul, triangular};
-use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
-use faer::reborrow::{Reborrow, ReborrowMut};
-use faer::{Accum, ColMut, MatMut, MatRef, Par};
+use bulktrace_kernels::panel::{Pivots, Span, Update, backward, forward};
 use rayon::prelude::*;
+use std::ops::Range;
 use std::sync::{PoisonError, RwLock};
 
 /// A factorisation of fewer operations is not worth sharing among threads.
 const WORTH_THREADS: f64 = 2e8;
 /// The fewest rows of a panel that a thread takes on.
 const LEAST_ROWS: usize = 192;
-/// A product goes straight to its place if that is made of blocks with so many rows on average.
-const LONG_RUN: usize = 96;
-/// From so many columns on, a triangular product is faster than the full one.
-const WIDE: usize = 32;
 
 /// The default solver.
 pub struct Cholesky;
-
-#[derive(Default)]
-struct Scratch<T> {
-    product: Vec<T>,
-    rows: Vec<[usize; 3]>,
-    columns: Vec<[usize; 3]>,
-}
 
 /// For each panel, the earlier ones that have rows among its equations.
 fn updaters(pattern: &Pattern) -> Vec<Vec<u32>> {
@@ -48,51 +32,24 @@ fn updaters(pattern: &Pattern) -> Vec<Vec<u32>> {
     updaters
 }
 
-/// Subtracts what a finished panel contributes to the rows of `panel` from `top` on. Those hold the whole diagonal block
-/// or none of it.
-fn update<T: Real>(panel: &Panel, top: usize, mut target: MatMut<T>, source: (&Panel, &[T]), scratch: &mut Scratch<T>) {
-    let (Scratch { product, rows, columns }, (earlier, factor)) = (scratch, source);
-    panel.locate(earlier.runs_within(panel.equation_at(top)..panel.equation_at(top + target.nrows() - 1) + 1), rows);
-    panel.locate(earlier.runs_within(panel.equations.clone()), columns);
-    let [height, width] = [&*rows, &*columns].map(|runs| runs.iter().map(|run| run[2]).sum::<usize>());
-    let (Some(&[first, ..]), diagonal) = (rows.first(), columns[0][0]) else { return };
-    let factor = MatRef::from_column_major_slice(factor, earlier.height(), earlier.width());
-    let right = factor.subrows(diagonal, width).transpose();
-    let multiply = |block: MatMut<T>, mode: Accum, from: usize| {
-        let on_diagonal = if from == diagonal && width >= WIDE { width } else { 0 };
-        let (left, (square, below)) = (factor.subrows(from, block.nrows()), block.split_at_row_mut(on_diagonal));
-        if on_diagonal > 0 {
-            let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-            triangular::matmul(
-                square,
-                lower,
-                mode,
-                left.subrows(0, width),
-                full,
-                right,
-                full,
-                T::rounded(-1.0),
-                Par::Seq,
-            );
-        }
-        matmul(below, mode, left.split_at_row(on_diagonal).1, right, T::rounded(-1.0), Par::Seq);
-    };
-    if columns.len() == 1 && (rows.len() == 1 || height >= LONG_RUN * rows.len()) {
-        for &[from, to, length] in rows.iter() {
-            multiply(target.rb_mut().submatrix_mut(to - top, columns[0][1], length, width), Accum::Add, from);
-        }
-        return;
-    }
-    product.resize(product.len().max(height * width), T::default());
-    multiply(MatMut::from_column_major_slice_mut(&mut product[..height * width], height, width), Accum::Replace, first);
-    let places = columns.iter().flat_map(|&[_, to, length]| to..to + length);
-    for (diagonal, (column, product)) in (diagonal..).zip(places.zip(product.chunks_exact(height))) {
-        let values =
-            target.rb_mut().col_mut(column).try_as_col_major_mut().expect("panels are column-major").as_slice_mut();
-        for &[from, to, length] in rows.iter() {
-            let above = diagonal.saturating_sub(from).min(length);
-            let parts = &product[from - first..][above..length];
-            values[to - top + above..].iter_mut().zip(parts).for_each(|(value, part)| *value += *part);
+/// The rows of `panel` that an earlier one has for these equations, counted from `top`, and its own first such row.
+fn locate(panel: &Panel, top: usize, earlier: &Panel, equations: Range<usize>) -> Option<(usize, Vec<u32>)> {
+    let mut runs = Vec::new();
+    panel.locate(earlier.runs_within(equations), &mut runs);
+    let mut places = Vec::with_capacity(runs.iter().map(|run| run[2]).sum());
+    runs.iter().for_each(|&[_, to, length]| places.extend((to - top) as u32..(to - top + length) as u32));
+    Some((runs.first()?[0], places))
+}
+
+/// Subtracts what finished panels contribute to the rows of `panel` from `top` on.
+fn update<T: Real>(panel: &Panel, top: usize, target: &mut [&mut [T]], sources: &[(&Panel, &[T])]) {
+    let equations = panel.equation_at(top)..panel.equation_at(top + target[0].len() - 1) + 1;
+    for &(earlier, source) in sources {
+        let found =
+            [(top, &equations), (0, &panel.equations)].map(|(top, own)| locate(panel, top, earlier, own.clone()));
+        if let [Some(rows), Some(columns)] = &found {
+            let [rows, columns] = [rows, columns].map(|(first, places)| Span { first: *first, places });
+            Update { source, height: earlier.height(), rows, columns, target }.subtract();
         }
     }
 }
@@ -100,28 +57,15 @@ fn update<T: Real>(panel: &Panel, top: usize, mut target: MatMut<T>, source: (&P
 /// Makes a panel a part of the factor, with its rows in so many shares.
 fn eliminate<T: Real>(panel: &Panel, values: &mut [T], sources: &[(&Panel, &[T])], shares: usize) -> Result<()> {
     let (width, height) = (panel.width(), panel.height());
-    let mut all = MatMut::from_column_major_slice_mut(values, height, width);
     let rows = height.div_ceil(shares).max(LEAST_ROWS).max(width);
-    let update_rows = |(index, mut part): (usize, MatMut<T>)| {
-        let mut scratch = Scratch::default();
-        sources.iter().for_each(|&source| update(panel, index * rows, part.rb_mut(), source, &mut scratch));
-    };
-    if rows >= height {
-        update_rows((0, all.rb_mut()))
-    } else {
-        all.rb_mut().par_row_chunks_mut(rows).enumerate().for_each(update_rows)
+    let mut parts: Vec<Vec<&mut [T]>> = (0..height.div_ceil(rows)).map(|_| Vec::with_capacity(width)).collect();
+    for column in values.chunks_exact_mut(height) {
+        parts.iter_mut().zip(column.chunks_mut(rows)).for_each(|(part, rows)| part.push(rows));
     }
-    let (mut diagonal, below) = all.split_at_row_mut(width);
-    let mut buffer = MemBuffer::new(cholesky_in_place_scratch::<T>(width, Par::Seq, Default::default()));
-    cholesky_in_place(diagonal.rb_mut(), Default::default(), Par::Seq, MemStack::new(&mut buffer), Default::default())
-        .map_err(|_| not_positive())?;
-    let substitute = |part: MatMut<T>| solve_lower_triangular_in_place(diagonal.rb(), part.transpose_mut(), Par::Seq);
-    if rows >= height {
-        substitute(below)
-    } else {
-        below.par_row_chunks_mut(rows).for_each(substitute)
-    }
-    T::flush(values);
+    parts.par_iter_mut().enumerate().for_each(|(index, part)| update(panel, index * rows, part, sources));
+    let pivots = Pivots::eliminate(&mut parts[0], rows.min(height), width);
+    let pivots = pivots.filter(Pivots::are_positive).ok_or_else(not_positive)?;
+    parts[1..].par_iter_mut().for_each(|part| pivots.apply(part));
     Ok(())
 }
 
@@ -192,18 +136,15 @@ impl<T: Real> Factor for Factorised<T> {
         let (Matrix { pattern, values }, mut gathered) = (&mut self.0, Vec::new());
         let panels: Vec<(&Panel, &mut [T])> = pattern.panels.iter().zip(pattern.split(values)).collect();
         let sweeps = panels.iter().map(|panel| (panel, true)).chain(panels.iter().rev().map(|panel| (panel, false)));
-        for ((panel, values), forward) in sweeps {
-            let (width, height) = (panel.width(), panel.height());
-            let (diagonal, below) = MatRef::from_column_major_slice(values, height, width).split_at_row(width);
+        for ((panel, values), is_forward) in sweeps {
+            let height = panel.height();
+            let column = |index: usize| &values[index * height..][index..height];
             gathered.clear();
             panel.runs.iter().for_each(|run| gathered.extend_from_slice(&scaled[run.equations.clone()]));
-            let (mut own, later) = ColMut::from_slice_mut(&mut gathered).as_mat_mut().split_at_row_mut(width);
-            if forward {
-                solve_lower_triangular_in_place(diagonal, own.rb_mut(), Par::Seq);
-                matmul(later, Accum::Add, below, own.rb(), T::rounded(-1.0), Par::Seq);
+            if is_forward {
+                forward(panel.width(), column, &mut gathered);
             } else {
-                matmul(own.rb_mut(), Accum::Add, below.transpose(), later.rb(), T::rounded(-1.0), Par::Seq);
-                solve_upper_triangular_in_place(diagonal.transpose(), own, Par::Seq);
+                backward(panel.width(), column, &mut gathered);
             }
             for run in &panel.runs {
                 scaled[run.equations.clone()].copy_from_slice(&gathered[run.row..][..run.equations.len()]);

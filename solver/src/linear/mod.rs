@@ -4,11 +4,10 @@ mod cholesky;
 #[cfg(feature = "mumps")]
 pub(crate) mod mumps;
 mod pages;
-mod real;
 
+pub(crate) use bulktrace_kernels::panel::Real;
 pub use cholesky::Cholesky;
 pub(crate) use pages::{Pages, keep_freed_memory};
-pub(crate) use real::Real;
 
 use crate::system::pattern::Pattern;
 use crate::{Error, Result};

@@ -1,0 +1,133 @@
+//! Factorising, substituting and updating the Schur complement in one pass over the rows.
+
+use super::Real;
+use super::tile::{Aligned, Strip, Tiled, dispatch, lanes, load, product, store};
+use bytemuck::{Zeroable, cast_slice};
+use pulp::Simd;
+
+/// The columns of a tile. This divides its height.
+const WIDTH: usize = 4;
+
+/// What the rows of the diagonal block do to all later rows.
+pub struct Pivots<T> {
+    /// `[block of columns][pivot]`: their rows of −P S.
+    factors: Vec<[T; WIDTH]>,
+    /// For each pivot, the reciprocal of its diagonal entry, and minus its sign.
+    scales: Vec<[T; 2]>,
+    count: usize,
+}
+
+impl<T: Real> Pivots<T> {
+    /// Eliminates the first `count` of these columns of a lower triangle, which start at its first row. They become
+    /// P, and the others the Schur complement. What is above the diagonal or past `height` is spoilt.
+    ///
+    /// There is no pivoting, so the leading block must be definite or quasi-definite. `None` if it is singular.
+    pub fn eliminate(columns: &mut [&mut [T]], height: usize, count: usize) -> Option<Self> {
+        let factors = vec![[T::default(); WIDTH]; columns.len().div_ceil(WIDTH) * count];
+        let mut pivots = Pivots { factors, scales: Vec::with_capacity(count), count };
+        if count > 0 {
+            dispatch(Rows { columns, height, pivots: Access::Finding(&mut pivots) })?;
+        }
+        Some(pivots)
+    }
+
+    /// Does the same to more rows of those columns.
+    pub fn apply(&self, columns: &mut [&mut [T]]) {
+        dispatch(Rows { height: columns[0].len(), columns, pivots: Access::Known(self) });
+    }
+
+    pub fn are_positive(&self) -> bool {
+        self.scales.iter().all(|scale| scale[1].into() < 0.0)
+    }
+
+    fn of_block(&self, first: usize) -> &[[T; WIDTH]] {
+        &self.factors[first / WIDTH * self.count..][..self.count]
+    }
+
+    /// Keeps the rows from `first` on of some finished strips. `row` is where they lie in those.
+    #[inline(always)]
+    fn keep<V: bytemuck::Pod>(&mut self, first: usize, row: usize, from: usize, strips: &[Aligned<V>]) {
+        let factors = &mut self.factors[first / WIDTH * self.count..][from..self.count];
+        for ((factors, Aligned(strip)), scale) in factors.iter_mut().zip(strips).zip(&self.scales[from..]) {
+            let entries: &[T] = &cast_slice(std::slice::from_ref(strip))[row..][..WIDTH];
+            for column in 0..WIDTH {
+                factors[column] = entries[column] * scale[1];
+            }
+        }
+    }
+}
+
+enum Access<'a, T> {
+    Finding(&'a mut Pivots<T>),
+    Known(&'a Pivots<T>),
+}
+
+impl<T> Access<'_, T> {
+    #[inline(always)]
+    fn get(&self) -> &Pivots<T> {
+        match self {
+            Access::Finding(pivots) => pivots,
+            Access::Known(pivots) => pivots,
+        }
+    }
+}
+
+struct Rows<'a, 'b, T> {
+    columns: &'a mut [&'b mut [T]],
+    height: usize,
+    pivots: Access<'a, T>,
+}
+
+impl<T: Real> Tiled<T> for Rows<'_, '_, T> {
+    type Output = Option<()>;
+
+    #[inline(always)]
+    fn run<S: Simd, const VECTORS: usize>(mut self, simd: S) -> Option<()> {
+        let (tall, count) = (VECTORS * lanes::<T, S>(), self.pivots.get().count);
+        // The finished columns of the rows in hand.
+        let mut strips = vec![Aligned(Strip::<T, S, VECTORS>::zeroed()); count];
+        for top in (0..self.height).step_by(tall) {
+            for (block, columns) in self.columns.chunks_mut(WIDTH).enumerate() {
+                let (first, done) = (block * WIDTH, count.min(block * WIDTH));
+                match &mut self.pivots {
+                    Access::Finding(_) if first >= top + tall => break,
+                    Access::Finding(pivots) if first >= top => pivots.keep(first, first - top, 0, &strips[..done]),
+                    _ => {}
+                }
+                let mut sums =
+                    product::<T, S, VECTORS, WIDTH>(simd, &strips[..done], self.pivots.get().of_block(first));
+                for own in 0..WIDTH {
+                    let Some(column) = columns.get_mut(own) else { break };
+                    let (pivot, mut strip) = (first + own, load::<T, Strip<T, S, VECTORS>>(&column[top..]));
+                    for vector in 0..VECTORS {
+                        strip[vector] = T::plus(simd, strip[vector], sums[own][vector]);
+                    }
+                    if pivot < count {
+                        if let (Access::Finding(pivots), true) = (&mut self.pivots, first >= top) {
+                            let diagonal: f64 = cast_slice::<_, T>(&[strip])[pivot - top].into();
+                            let scale = Some(diagonal.abs().sqrt().recip()).filter(|scale| scale.is_normal())?;
+                            pivots.scales.push([scale, -diagonal.signum()].map(T::rounded));
+                        }
+                        let scale = T::splat(simd, self.pivots.get().scales[pivot][0]);
+                        for vector in 0..VECTORS {
+                            strip[vector] = T::flush(simd, T::times(simd, strip[vector], scale));
+                        }
+                        strips[pivot] = Aligned(strip);
+                        if let (Access::Finding(pivots), true) = (&mut self.pivots, first >= top) {
+                            pivots.keep(first, first - top, pivot, &strips[pivot..=pivot]);
+                        }
+                        let factors = self.pivots.get().of_block(first)[pivot];
+                        for later in own + 1..WIDTH {
+                            let factor = T::splat(simd, factors[later]);
+                            for vector in 0..VECTORS {
+                                sums[later][vector] = T::add_product(simd, sums[later][vector], strip[vector], factor);
+                            }
+                        }
+                    }
+                    store(strip, &mut column[top..]);
+                }
+            }
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,90 @@
+//! Subtracts P Pᵀ from scattered rows and columns of another panel.
+
+use super::Real;
+use super::tile::{Aligned, Strip, Tiled, dispatch, lanes, load, product, store};
+use bytemuck::{Zeroable, cast_slice};
+use pulp::Simd;
+
+/// The tiles whose rows are copied at once. Reading less of each column would leave the processor waiting for memory.
+const TILES: usize = 12;
+/// The columns of a tile.
+const WIDTH: usize = 6;
+
+/// Consecutive rows of a finished panel, and the rising places at which they act in another.
+#[derive(Clone, Copy)]
+pub struct Span<'a> {
+    pub first: usize,
+    pub places: &'a [u32],
+}
+
+pub struct Update<'a, 'b, T> {
+    /// Column-major.
+    pub source: &'a [T],
+    pub height: usize,
+    pub rows: Span<'a>,
+    pub columns: Span<'a>,
+    /// What is above its diagonal is spoilt.
+    pub target: &'a mut [&'b mut [T]],
+}
+
+impl<T: Real> Update<'_, '_, T> {
+    pub fn subtract(self) {
+        dispatch(self);
+    }
+}
+
+impl<T: Real> Tiled<T> for Update<'_, '_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<S: Simd, const VECTORS: usize>(self, simd: S) {
+        let Update { source, height, rows, columns, target } = self;
+        let (lanes, depth) = (lanes::<T, S>(), source.len() / height);
+        let tall = VECTORS * lanes;
+        // `[block of columns][column of the source]`
+        let mut factors = vec![[T::default(); WIDTH]; columns.places.len().div_ceil(WIDTH) * depth];
+        for index in 0..depth {
+            for (block, factors) in factors[index..].iter_mut().step_by(depth).enumerate() {
+                let row = load::<T, [T; WIDTH]>(&source[index * height + columns.first + block * WIDTH..]);
+                *factors = row.map(|factor| factor * T::rounded(-1.0));
+            }
+        }
+        // `[tile][column of the source]`
+        let mut strips =
+            vec![Aligned(Strip::<T, S, VECTORS>::zeroed()); rows.places.len().div_ceil(tall).min(TILES) * depth];
+        for (places, first) in rows.places.chunks(TILES * tall).zip((rows.first..).step_by(TILES * tall)) {
+            for index in 0..depth {
+                for tile in 0..places.len().div_ceil(tall) {
+                    // Rows past the end of a column are never used, so any will do.
+                    strips[tile * depth + index].0 = load(&source[index * height + first + tile * tall..]);
+                }
+            }
+            for (tile, (places, strips)) in places.chunks(tall).zip(strips.chunks(depth)).enumerate() {
+                // For each vector, where it goes if it stays in one piece.
+                let mut starts = [None; VECTORS];
+                for (start, places) in starts.iter_mut().zip(places.chunks_exact(lanes)) {
+                    *start = Some(places[0] as usize).filter(|start| start + lanes - 1 == places[lanes - 1] as usize);
+                }
+                let blocks = columns.places.chunks(WIDTH).zip(factors.chunks(depth));
+                for (columns, factors) in blocks.take((first + (tile + 1) * tall - columns.first).div_ceil(WIDTH)) {
+                    let sums = product::<T, S, VECTORS, WIDTH>(simd, strips, factors);
+                    for own in 0..WIDTH {
+                        let Some(&column) = columns.get(own) else { break };
+                        let column = &mut *target[column as usize];
+                        for vector in 0..VECTORS {
+                            if let Some(start) = starts[vector] {
+                                let values = &mut column[start..][..lanes];
+                                store(T::plus(simd, load(values), sums[own][vector]), values);
+                            } else {
+                                let parts = [sums[own][vector]];
+                                for (&part, &row) in cast_slice(&parts).iter().zip(places.iter().skip(vector * lanes)) {
+                                    column[row as usize] += part;
+                                }
+                            }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
