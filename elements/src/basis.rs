@@ -17,7 +17,7 @@ pub struct Node {
 impl Node {
     pub(crate) fn new(shape: Shape, point: Point, weights: [u32; 8]) -> Self {
         let mask: u8 = (0..8).filter(|&vertex| weights[vertex] > 0).map(|vertex| 1 << vertex).sum();
-        let entity = shape.entities().iter().position(|&entity| entity == mask).expect("a node lies in an entity");
+        let entity = shape.entities().iter().rposition(|&entity| entity == mask).expect("a node lies in an entity");
         Node { point, entity, weights }
     }
 }
@@ -69,7 +69,7 @@ impl Basis {
                 spacing.nodes(order).into_iter().enumerate().map(|(i, x)| (x, weights(i))).collect()
             }
         });
-        let mut nodes = Vec::new();
+        let mut nodes = Vec::with_capacity(axes.iter().map(Vec::len).product());
         for z in &axes[2] {
             for y in &axes[1] {
                 for x in &axes[0] {
@@ -85,8 +85,8 @@ impl Basis {
     fn from_parts(shape: Shape, nodes: Vec<Node>, polynomials: Polynomials) -> Self {
         let mut by_entity = vec![Vec::new(); shape.entities().len()];
         nodes.iter().enumerate().for_each(|(index, node)| by_entity[node.entity].push(index));
-        let within =
-            |&face: &u8| (0..nodes.len()).filter(|&node| shape.entities()[nodes[node].entity] & !face == 0).collect();
+        let masks: Vec<u8> = nodes.iter().map(|node| shape.entities()[node.entity]).collect();
+        let within = |&face: &u8| (0..nodes.len()).filter(|&node| masks[node] & !face == 0).collect();
         let by_face = shape.entities()[..shape.faces().len()].iter().map(within).collect();
         Basis { nodes, by_entity, by_face, polynomials }
     }
@@ -127,7 +127,7 @@ impl Basis {
             corners.sort_unstable_by_key(|&corner| vertices[corner]);
             let key =
                 |node: &Node| corners.iter().fold(0u64, |key, &corner| key << 16 | u64::from(node.weights[corner]));
-            order.sort_unstable_by_key(|&node| key(&self.nodes[node]));
+            order.sort_by_cached_key(|&node| key(&self.nodes[node]));
         }
         order
     }

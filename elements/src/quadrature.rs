@@ -2,6 +2,7 @@
 
 use crate::{Point, Shape};
 use std::f64::consts::PI;
+use std::sync::OnceLock;
 
 /// Points in a reference cell.
 #[derive(Clone, Debug)]
@@ -84,6 +85,11 @@ fn legendre(degree: usize, x: f64) -> (f64, f64) {
 
 /// The Gauss points and weights on the unit interval.
 pub fn gauss(count: usize) -> (Vec<f64>, Vec<f64>) {
+    static KNOWN: [OnceLock<(Vec<f64>, Vec<f64>)>; 16] = [const { OnceLock::new() }; 16];
+    KNOWN.get(count).map_or_else(|| find_gauss(count), |known| known.get_or_init(|| find_gauss(count)).clone())
+}
+
+fn find_gauss(count: usize) -> (Vec<f64>, Vec<f64>) {
     let point = |i: usize| {
         let mut x = -(PI * (i as f64 + 0.75) / (count as f64 + 0.5)).cos();
         for _ in 0..5 {

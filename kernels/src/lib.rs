@@ -20,7 +20,7 @@ pub use cell::{Cell, Coefficients, Fault, point_text};
 pub use columns::Columns;
 pub use element::{Element, Site};
 pub use elimination::Elimination;
-pub use matrix::{NOWHERE, Target, Workspace};
+pub use matrix::{Laws, NOWHERE, Target, Workspace};
 pub use model::{Form, Kernel, Model, Strategy};
 pub use sampler::Sampler;
 

@@ -1,9 +1,9 @@
-//! The forces that a cell exerts for given unknowns, without forming its matrix. This one routine gives the load
-//! vector, recovers the broken fields, and yields reactions and the residual.
+//! The forces that a cell exerts for given unknowns, without forming its matrix. That recovers the broken
+//! fields, and yields reactions and the residual.
 
 use crate::matrix::{Patch, broken_block, singular};
 use crate::sampler::distinct;
-use crate::{Cell, Columns, Element, Fault, Sampler, Strategy};
+use crate::{Cell, Columns, Element, Fault, Laws, Sampler, Strategy};
 use bulktrace_codegen::description::{Entry, Flux, Integral, Term};
 use bulktrace_elements::Derivative;
 
@@ -34,21 +34,36 @@ impl Action {
 }
 
 impl Element {
-    /// Sets the broken fields in `unknowns` to those that go with the others, and returns the derivative of the cell's
-    /// potential for each unknown. `balanced` are forces by region to take off, for a manufactured solution.
-    pub fn respond(&self, cell: &Cell, unknowns: &mut [f64], balanced: Option<&[Flux; 3]>) -> Result<Vec<f64>, Fault> {
-        let broken = self.layout.broken;
+    /// The derivative of the cell's potential for each unknown, where all are zero. `balanced` are forces by region to
+    /// take off, for a manufactured solution.
+    pub fn loads(&self, cell: &Cell, balanced: Option<&[Flux; 3]>) -> Result<Vec<f64>, Fault> {
         let mut forces = vec![0.0; self.layout.unknowns];
-        let mut samplers = self.patches(cell);
-        for (region, sampler) in &mut samplers {
+        for (region, sampler) in &mut self.patches(cell) {
             sampler.add_flux(&self.form.integrals[*region as usize].load, 1.0, &mut forces)?;
             balanced.map_or(Ok(()), |fluxes| sampler.add_flux(&fluxes[*region as usize], -1.0, &mut forces))?;
         }
+        Ok(forces)
+    }
+
+    /// Sets the broken fields in `unknowns` to those that go with the others, and returns the derivative of the cell's
+    /// potential for each unknown. The laws are worked out if they were not `kept`.
+    pub fn respond(
+        &self,
+        cell: &Cell,
+        kept: Option<&Laws>,
+        loads: &[f64],
+        unknowns: &mut [f64],
+    ) -> Result<Vec<f64>, Fault> {
+        let (broken, mut forces) = (self.layout.broken, loads.to_vec());
         unknowns[..broken].fill(0.0);
         if unknowns.iter().chain(&forces[..broken]).all(|&value| value == 0.0) {
             return Ok(forces);
         }
-        let patches = Patch::all(samplers)?;
+        let laws = match kept {
+            Some(laws) => laws,
+            None => &Laws::new(self, cell)?,
+        };
+        let patches = laws.patches(self, cell);
         let mut strains: Vec<_> =
             patches.iter().map(|patch| Columns::zeros(patch.integral.strains.len(), patch.law.points())).collect();
         for (patch, strains) in patches.iter().zip(&mut strains) {
@@ -69,7 +84,7 @@ impl Element {
     fn solve_broken(&self, patches: &[Patch], forces: &[f64], values: &mut [f64]) -> Option<()> {
         if let Strategy::Factorised(_) = self.kernel.strategy {
             // The nodes of the broken fields are the quadrature points.
-            let (law, points) = (&patches[0].law, patches[0].law.points());
+            let (law, points) = (patches[0].law, patches[0].law.points());
             for entry in patches[0].integral.compliance {
                 (0..points).for_each(|q| {
                     values[entry.row * points + q] += law.get(entry.output, q) * forces[entry.column * points + q]
@@ -99,13 +114,13 @@ impl Patch<'_> {
     fn add_strains(&self, action: &Action, unknowns: &[f64], strains: &mut Columns) {
         let mut values = Columns::zeros(action.derivatives.len(), self.law.points());
         self.sampler.evaluate(&action.derivatives, unknowns, 0, &mut values);
-        strains.add_product(&action.to_strains, &self.law, &values, self.sampler.element.instructions);
+        strains.add_product(&action.to_strains, self.law, &values, self.sampler.element.instructions);
     }
 
     fn add_forces(&self, action: &Action, strains: &Columns, forces: &mut [f64]) {
         let product = |rows: usize, entries: &[Entry], input: &Columns| {
             let mut product = Columns::zeros(rows, input.points());
-            product.add_product(entries, &self.law, input, self.sampler.element.instructions);
+            product.add_product(entries, self.law, input, self.sampler.element.instructions);
             product
         };
         let stresses = product(strains.width(), &action.to_stresses, strains);

@@ -1,5 +1,7 @@
 //! The command line.
 
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+mod heap;
 mod inspect;
 mod launch;
 mod new;
@@ -134,6 +136,8 @@ fn tell(text: &str) {
 }
 
 pub(crate) fn main(program: &Program) -> ExitCode {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    heap::prepare();
     let launch = Launch::detect();
     let outcome = match CommandLine::try_parse().map(|line| line.command) {
         Err(error) if error.use_stderr() => {

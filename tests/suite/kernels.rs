@@ -95,7 +95,7 @@ fn matrices_and_forces_are_the_derivatives_of_the_form_as_written() {
         // Central differences are exact for a quadratic.
         let [(ahead, forces), (behind, _), (at_rest, _)] = [1.0, -1.0, 0.0].map(|factor| {
             let mut unknowns: Vec<f64> = motion.iter().map(|value| factor * value).collect();
-            let forces = element.respond(&cell, &mut unknowns, None).unwrap();
+            let forces = element.respond(&cell, None, &element.loads(&cell, None).unwrap(), &mut unknowns).unwrap();
             (unknowns, forces)
         });
         let potential = |unknowns: &[f64]| interpreted(&element, &cell, &programs, unknowns);
@@ -120,10 +120,9 @@ fn matrices_and_forces_are_the_derivatives_of_the_form_as_written() {
 fn relaxed_energy(element: &Element, cell: &Cell, mut unknowns: Vec<f64>) -> f64 {
     let (broken, count) = (element.layout.broken, unknowns.len());
     let first = element.layout.blocks.iter().find(|block| block.face.is_some()).unwrap().unknowns.start;
-    let loads = element.respond(cell, &mut vec![0.0; count], None).unwrap();
     let forces = |unknowns: &[f64]| {
-        let all = element.respond(cell, &mut unknowns.to_vec(), None).unwrap();
-        (0..count).map(|k| if k < first { 0.0 } else { all[k] - loads[k] }).collect::<Vec<f64>>()
+        let all = element.respond(cell, None, &vec![0.0; count], &mut unknowns.to_vec()).unwrap();
+        (0..count).map(|k| if k < first { 0.0 } else { all[k] }).collect::<Vec<f64>>()
     };
     let dot = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f64>();
     let mut residual = forces(&unknowns);

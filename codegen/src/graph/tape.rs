@@ -49,6 +49,7 @@ impl Tape {
         if registers.len() < instructions.len() {
             registers.resize(instructions.len(), [0.0; LANES]);
         }
+        let registers = &mut registers[..instructions.len()];
         for (target, words) in instructions.iter().enumerate() {
             let [code, a, b, c] = [0, 1, 2, 3].map(|word| u32::from_le_bytes(words[word]));
             let read = |register: u32| registers[register as usize];

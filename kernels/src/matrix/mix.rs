@@ -65,7 +65,7 @@ impl Mix {
         factors.clear();
         factors.resize(self.entries * points, 0.0);
         for (block, patch) in self.blocks.iter().flat_map(|block| patches.iter().map(move |patch| (block, patch))) {
-            let (law, face) = (&patch.law, patch.sampler.site.face.unwrap_or(0));
+            let (law, face) = (patch.law, patch.sampler.site.face.unwrap_or(0));
             let size = block.rows.len() * block.columns.len();
             let own = &mut factors[block.before * points + face * law.points() * size..][..law.points() * size];
             for (pack, own) in own.chunks_mut(LANES * size).enumerate() {

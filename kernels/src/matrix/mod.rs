@@ -57,26 +57,41 @@ impl Target<'_> {
     }
 }
 
-/// One integral of one cell, with its B and D at every point.
+/// The B and D of a cell at every point, for each of its integrals that adds to the matrix.
+pub struct Laws(Vec<Columns>);
+
+impl Laws {
+    pub fn new(element: &Element, cell: &Cell) -> Result<Self, Fault> {
+        let law = |(region, mut sampler): (Region, Sampler)| {
+            sampler.run(&element.form.integrals[region as usize].matrix, &[])
+        };
+        stiff_patches(element, cell).map(law).collect::<Result<_, _>>().map(Laws)
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.0.iter().map(|law| law.width() * law.points().div_ceil(LANES) * size_of::<Pack>()).sum()
+    }
+
+    pub(crate) fn patches<'a>(&'a self, element: &'a Element, cell: &'a Cell) -> Vec<Patch<'a>> {
+        let patch = |((region, sampler), law): ((Region, Sampler<'a>), &'a Columns)| {
+            let (integral, terms) = (&element.form.integrals[region as usize], &element.terms[region as usize]);
+            Patch { region, integral, terms, sampler, law }
+        };
+        stiff_patches(element, cell).zip(&self.0).map(patch).collect()
+    }
+}
+
+fn stiff_patches<'a>(element: &'a Element, cell: &'a Cell) -> impl Iterator<Item = (Region, Sampler<'a>)> {
+    element.patches(cell).into_iter().filter(|(region, _)| !element.terms[*region as usize].is_empty())
+}
+
+/// One integral of one cell, with its law.
 pub(crate) struct Patch<'a> {
     pub region: Region,
     pub integral: &'static Integral,
     pub terms: &'a [Term],
     pub sampler: Sampler<'a>,
-    pub law: Columns,
-}
-
-impl<'a> Patch<'a> {
-    /// Those of the integrals that add to the matrix.
-    pub fn all(samplers: Vec<(Region, Sampler<'a>)>) -> Result<Vec<Self>, Fault> {
-        let patch = |(region, mut sampler): (Region, Sampler<'a>)| {
-            let (integral, terms) =
-                (&sampler.element.form.integrals[region as usize], &sampler.element.terms[region as usize]);
-            (!terms.is_empty())
-                .then(|| Ok(Patch { region, integral, terms, law: sampler.run(&integral.matrix, &[])?, sampler }))
-        };
-        samplers.into_iter().filter_map(patch).collect()
-    }
+    pub law: &'a Columns,
 }
 
 pub(crate) fn singular(element: &Element, cell: &Cell) -> Fault {
@@ -110,17 +125,25 @@ impl Workspace {
         Ok(())
     }
 
-    /// Writes the matrix of `cell`, which has the given position in the batch.
-    pub fn write(&mut self, element: &Element, cell: &Cell, position: usize, target: &mut Target) -> Result<(), Fault> {
+    /// Writes the matrix of `cell`, which has the given position in the batch. Gives its laws, unless the kernel is
+    /// unrolled.
+    pub fn write(
+        &mut self,
+        element: &Element,
+        cell: &Cell,
+        position: usize,
+        target: &mut Target,
+    ) -> Result<Option<Laws>, Fault> {
         if let Some(batch) = &self.batch {
             unrolled::write(batch, position, target);
-            return Ok(());
+            return Ok(None);
         }
-        let patches = Patch::all(element.patches(cell))?;
+        let laws = Laws::new(element, cell)?;
+        let patches = laws.patches(element, cell);
         match element.kernel.strategy {
             Strategy::Factorised(sweep) => factorised::write(element, sweep, &patches, &mut self.factorised, target),
             _ => dense::write(element, &patches, &mut self.dense, target).ok_or_else(|| singular(element, cell))?,
         }
-        Ok(())
+        Ok(Some(laws))
     }
 }

@@ -94,13 +94,23 @@ impl Function {
     /// The value and the gradient of a function that does not use `c`.
     pub(crate) fn with_gradient(&self, point: Vector3<f64>) -> (f64, Vector3<f64>) {
         thread_local!(static REGISTERS: RefCell<Vec<[f64; 1]>> = const { RefCell::new(Vec::new()) });
+        REGISTERS.with_borrow_mut(|registers| self.with_gradients([point], registers)[0])
+    }
+
+    /// The same at several points, which is much cheaper for each. `registers` is scratch space.
+    pub(crate) fn with_gradients<const LANES: usize>(
+        &self,
+        points: [Vector3<f64>; LANES],
+        registers: &mut Vec<[f64; LANES]>,
+    ) -> [(f64, Vector3<f64>); LANES] {
         let tape = self
             .0
             .with_gradient
             .get_or_init(|| self.tape(&[[0; 4], raised([0; 4], 0), raised([0; 4], 1), raised([0; 4], 2)]));
-        let mut outputs = [[0.0]; 4];
-        REGISTERS
-            .with_borrow_mut(|registers| tape.run(&[[point.x], [point.y], [point.z], [0.0]], &mut outputs, registers));
-        (outputs[0][0], Vector3::new(outputs[1][0], outputs[2][0], outputs[3][0]))
+        let (along, mut outputs) = (|axis: usize| std::array::from_fn(|lane| points[lane][axis]), [[0.0; LANES]; 4]);
+        tape.run(&[along(0), along(1), along(2), [0.0; LANES]], &mut outputs, registers);
+        std::array::from_fn(|lane| {
+            (outputs[0][lane], Vector3::new(outputs[1][lane], outputs[2][lane], outputs[3][lane]))
+        })
     }
 }

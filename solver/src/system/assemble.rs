@@ -5,16 +5,20 @@ use super::pattern::{Pattern, Run};
 use crate::linear::{Matrix, Pages, Real};
 use crate::{Error, Progress, Result};
 use bulktrace_codegen::description::LANES;
-use bulktrace_kernels::{Cell, Elimination, NOWHERE, Target, Workspace};
+use bulktrace_kernels::{Cell, Elimination, Laws, NOWHERE, Target, Workspace};
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
+
+/// The laws of a system's cells are kept for its residuals if they take fewer bytes than this.
+const LAWS_WORTH_KEEPING: usize = 32 << 20;
 
 /// What is kept of a cell for solving.
 pub(super) struct Condensed {
     /// The cell's unknowns that have equations or are inside it, those inside first.
     pub unknowns: Vec<u32>,
     pub elimination: Elimination,
+    pub laws: Option<Laws>,
 }
 
 #[derive(Default)]
@@ -38,7 +42,7 @@ impl System<'_> {
         let run = |batch: &&[usize]| -> Result<Vec<Condensed>> {
             let mut scratch = pool.lock().ok().and_then(|mut pool| pool.pop()).unwrap_or_default();
             let cells: Vec<Cell> = batch.iter().map(|&position| coefficients.cell(self.part.cells[position])).collect();
-            scratch.workspace.begin(self.part.elements.of(shape(batch[0])), &cells)?;
+            scratch.workspace.begin(self.element(batch[0]), &cells)?;
             let condensed = (0..batch.len())
                 .map(|lane| self.add_cell(batch[lane], &cells[lane], lane, &mut scratch, &panels))
                 .collect();
@@ -85,8 +89,9 @@ impl System<'_> {
         let matrix = &mut scratch.matrix;
         matrix.resize(matrix.len().max(stride * total), 0.0);
         (0..total).for_each(|column| matrix[column * stride..][column..total].fill(0.0));
-        let element = self.part.elements.of(self.domain.mesh().cells[cell.index].shape);
-        scratch.workspace.write(element, cell, lane, &mut Target { places: &places, matrix, stride })?;
+        let element = self.element(position);
+        let laws = scratch.workspace.write(element, cell, lane, &mut Target { places: &places, matrix, stride })?;
+        let laws = laws.filter(|laws| laws.bytes() * self.own.len() < LAWS_WORTH_KEEPING);
         for &number in &order[size..] {
             let Some((first, held)) =
                 partly_held(number).filter(|(first, held)| number == first + held.free.len() as u32)
@@ -114,7 +119,7 @@ impl System<'_> {
             stride,
             panels,
         );
-        Ok(Condensed { unknowns: order[..size].to_vec(), elimination })
+        Ok(Condensed { unknowns: order[..size].to_vec(), elimination, laws })
     }
 }
 

@@ -21,6 +21,8 @@ const MAX_PASSES: usize = 40;
 
 pub(super) struct State {
     loading: usize,
+    /// By cell.
+    loads: Vec<Vec<f64>>,
     values: Vec<f64>,
     /// The derivative of the potential for each unknown.
     pub forces: Vec<f64>,
@@ -29,30 +31,40 @@ pub(super) struct State {
 
 impl System<'_> {
     /// The state in which only the prescribed values are not zero.
-    pub(super) fn start(&self, loading: usize, ranks: &dyn Ranks) -> Result<State> {
+    pub(super) fn start(&self, loading: usize, condensed: &[Condensed], ranks: &dyn Ranks) -> Result<State> {
         let mut values = vec![0.0; self.unknowns.count];
         for (&first, held) in &self.constraints.0 {
             values[first as usize..][..held.value.len()].copy_from_slice(held.value.as_slice());
         }
-        self.state(loading, values, ranks)
-    }
-
-    fn state(&self, loading: usize, values: Vec<f64>, ranks: &dyn Ranks) -> Result<State> {
         let (coefficients, balanced) =
             (self.domain.values(loading), self.domain.problem.manufactured.as_ref().map(|exact| &exact.fluxes));
-        let respond = |&position: &usize| {
-            let index = self.part.cells[position];
-            let element = self.part.elements.of(self.domain.mesh().cells[index].shape);
-            let mut local = vec![0.0; element.layout.broken];
+        let load = |&position: &usize| {
+            Ok(self.element(position).loads(&coefficients.cell(self.part.cells[position]), balanced)?)
+        };
+        let loads: Vec<Result<Vec<f64>>> = self.own.par_iter().map(load).collect();
+        let loads = ranks.agree(loads.into_iter().collect())?;
+        let mut state = State { loading, loads, values, forces: Vec::new(), cells: Vec::new() };
+        self.update(&mut state, condensed, ranks).map(|()| state)
+    }
+
+    /// Brings the forces and the cells into line with the values.
+    fn update(&self, state: &mut State, condensed: &[Condensed], ranks: &dyn Ranks) -> Result<()> {
+        let (coefficients, State { loads, values, forces, cells, .. }) = (self.domain.values(state.loading), state);
+        let respond = |((&position, loads), kept): ((&usize, &Vec<f64>), &Condensed)| {
+            let (element, cell) = (self.element(position), coefficients.cell(self.part.cells[position]));
+            let mut local = Vec::with_capacity(element.layout.unknowns);
+            local.resize(element.layout.broken, 0.0);
             local.extend(
                 self.unknowns.of_cell[position].iter().map(|&number| values.get(number as usize).unwrap_or(&0.0)),
             );
             let forces =
-                element.respond(&coefficients.cell(index), &mut local, balanced)?.split_off(element.layout.broken);
+                element.respond(&cell, kept.laws.as_ref(), loads, &mut local)?.split_off(element.layout.broken);
             Ok((local, forces))
         };
-        let responses: Vec<Result<(Vec<f64>, Vec<f64>)>> = self.own.par_iter().map(respond).collect();
-        let (mut forces, mut cells) = (vec![0.0; values.len()], Vec::new());
+        cells.clear();
+        let responses: Vec<Result<(Vec<f64>, Vec<f64>)>> =
+            self.own.par_iter().zip(&*loads).zip(condensed).map(respond).collect();
+        *forces = vec![0.0; values.len()];
         for (&position, (local, own)) in
             self.own.iter().zip(ranks.agree(responses.into_iter().collect::<Result<Vec<_>>>())?)
         {
@@ -60,8 +72,8 @@ impl System<'_> {
             numbered.for_each(|(&number, force)| forces[number as usize] += force);
             cells.push(local);
         }
-        ranks.sum(&mut forces);
-        Ok(State { loading, values, forces, cells })
+        ranks.sum(forces);
+        Ok(())
     }
 
     /// The right-hand side of the condensed system, and what each cell needs to find its inside from the solution.
@@ -156,11 +168,8 @@ impl System<'_> {
             {
                 break;
             }
-            state = self.state(
-                state.loading,
-                state.values.iter().zip(change).map(|(value, change)| value + change).collect(),
-                ranks,
-            )?;
+            state.values.iter_mut().zip(change).for_each(|(value, change)| *value += change);
+            self.update(&mut state, condensed, ranks)?;
         }
         if residual.is_nan() || residual > if single { CONVINCING } else { HOPELESS } {
             return Err(Error::ill_posed(format!(

@@ -11,7 +11,7 @@ use crate::checks::memory;
 use crate::linear::{Factorise, Pages, Real};
 use crate::problem::{Domain, Elements};
 use crate::{Context, Export, Precision, Ranks, Result, Seconds};
-use bulktrace_kernels::NOWHERE;
+use bulktrace_kernels::{Element, NOWHERE};
 use constraints::Constraints;
 use ordering::GroupGraph;
 use pattern::Pattern;
@@ -93,6 +93,11 @@ pub(crate) fn solve(
 }
 
 impl<'a> System<'a> {
+    /// That of the cell at a position in the part.
+    fn element(&self, position: usize) -> &'a Element {
+        self.part.elements.of(self.domain.mesh().cells[self.part.cells[position]].shape)
+    }
+
     /// Assembles and factorises in one precision, and solves for every load case.
     fn respond<T: Real>(
         &self,
@@ -110,7 +115,7 @@ impl<'a> System<'a> {
         lap(clock, if context.linear.works_in_place() { &mut seconds.solve } else { &mut seconds.assemble });
         let (matrix, condensed) = ranks.agree(self.assemble(values, context.progress))?;
         let loadings = 0..self.domain.problem.loadings.len();
-        let loads = loadings.map(|loading| self.start(loading, ranks)).collect::<Result<Vec<_>>>()?;
+        let loads = loadings.map(|loading| self.start(loading, &condensed, ranks)).collect::<Result<Vec<_>>>()?;
         lap(clock, &mut seconds.assemble);
         if let Some(export) = export {
             export(&matrix, &self.condense(&loads[0].forces, &condensed, ranks).0)?;

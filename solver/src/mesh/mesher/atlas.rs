@@ -32,20 +32,22 @@ pub(super) struct Sheet<'a> {
 
 impl Sheet<'_> {
     pub fn at(&self, [u, v]: [f64; 2]) -> Vector {
-        self.weighted(&self.line.values(u, 0), &self.line.values(v, 0))
+        self.weighted(&self.weights(u), &self.weights(v))
+    }
+
+    pub fn weights(&self, coordinate: f64) -> Vec<f64> {
+        self.line.values(coordinate, 0)
     }
 
     /// The sum of the samples with weights along each axis. A beam has one row, which takes no weight.
-    fn weighted(&self, along: &[f64], across: &[f64]) -> Vector {
-        let mut sum = [0.0; 3];
-        for (row, &outer) in
-            self.samples.chunks_exact(along.len()).zip(if self.samples.len() == along.len() { &[1.0] } else { across })
-        {
-            for (point, weight) in row.iter().zip(along.iter().map(|inner| inner * outer)) {
-                sum = [sum[0] + weight * point.x, sum[1] + weight * point.y, sum[2] + weight * point.z];
-            }
+    pub fn weighted(&self, along: &[f64], across: &[f64]) -> Vector {
+        let across = if self.samples.len() == along.len() { &[1.0] } else { across };
+        let mut sum = Vector::zeros();
+        for (row, &outer) in across.iter().enumerate() {
+            let points = self.samples[row * along.len()..].iter().zip(along);
+            sum += points.fold(Vector::zeros(), |sum, (point, &inner)| sum + point * inner) * outer;
         }
-        sum.into()
+        sum
     }
 }
 
@@ -155,18 +157,18 @@ impl Atlas {
                     area.abs() / slopes[0].norm().max(slopes[1].norm())
                 };
                 largest =
-                    largest.max((surface.settle_on_bounds(point, &self.bounds_at(block, at))? - point).norm() / width);
+                    largest.max((surface.settle_on_bounds(point, self.bounds_at(block, at))? - point).norm() / width);
             }
         }
         Some(largest)
     }
 
     /// The bounds on which a point of a block lies.
-    pub(super) fn bounds_at(&self, block: usize, at: [f64; 2]) -> Vec<usize> {
+    pub(super) fn bounds_at(&self, block: usize, at: [f64; 2]) -> &[usize] {
         let [u, v] = at.map(|x| [0.0, 1.0].iter().position(|&end| x == end));
         match (u, v) {
-            (Some(u), Some(v)) => self.blocks[block].corner_bounds[u + 2 * v].clone(),
-            _ => u.or(v.map(|v| 2 + v)).and_then(|edge| self.blocks[block].edge_bounds[edge]).into_iter().collect(),
+            (Some(u), Some(v)) => &self.blocks[block].corner_bounds[u + 2 * v],
+            _ => u.or(v.map(|v| 2 + v)).map_or(&[], |edge| self.blocks[block].edge_bounds[edge].as_slice()),
         }
     }
 

@@ -83,7 +83,7 @@ impl Atlas {
             let (mut placer, corners) =
                 (Placer::new(self, *block, &ramp), corners.iter().map(parameters).collect::<Vec<_>>());
             let node = |&node: &usize| {
-                placer.place(std::array::from_fn(|k| match shape.is_simplex() {
+                std::array::from_fn(|k| match shape.is_simplex() {
                     true => corners.iter().zip(weights[node]).map(|(corner, weight)| corner[k] * weight).sum(),
                     // The nodes of a plane get the very same number, and so share their work.
                     false => {
@@ -91,9 +91,9 @@ impl Atlas {
                         corners[0][k]
                             + (corners[corners.len() - 1][k] - corners[0][k]) * basis.nodes()[node].point[axis]
                     }
-                }))
+                })
             };
-            own.iter().map(node).collect::<Option<Vec<[f64; 4]>>>()
+            placer.place(own.iter().map(node))
         };
         let nodes: Option<Vec<_>> = outlines.par_iter().zip(&owned).map(place).collect();
         mesh.place(

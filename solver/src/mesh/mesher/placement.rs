@@ -43,11 +43,13 @@ pub(super) struct Placer<'a> {
     ramp: &'a Ramp,
     middle: Sheet<'a>,
     slices: Vec<Slice<'a>>,
+    /// Those of a sheet's samples, by coordinate.
+    weights: Vec<(f64, Vec<f64>)>,
 }
 
 impl<'a> Placer<'a> {
     pub fn new(atlas: &'a Atlas, block: usize, ramp: &'a Ramp) -> Self {
-        Placer { atlas, block, ramp, middle: atlas.sheet(block, 0.5), slices: Vec::new() }
+        Placer { atlas, block, ramp, middle: atlas.sheet(block, 0.5), slices: Vec::new(), weights: Vec::new() }
     }
 
     fn skewed(&self, at: [f64; 2], relative: f64) -> f64 {
@@ -75,9 +77,16 @@ impl<'a> Placer<'a> {
         Some(Slice { relative, surface, sheet, corner_shifts, edge_shifts: Vec::new() })
     }
 
-    /// `[x, y, z, level]` for `[u, v, relative level]`.
-    pub fn place(&mut self, parameters: [f64; 3]) -> Option<[f64; 4]> {
-        let [u, v, relative] = parameters.map(|x| if (x - x.round()).abs() < 1e-12 { x.round() } else { x });
+    /// `[x, y, z, level]` for each `[u, v, relative level]`.
+    pub fn place(&mut self, parameters: impl Iterator<Item = [f64; 3]>) -> Option<Vec<[f64; 4]>> {
+        let mut nodes = parameters.map(|parameters| self.approach(parameters)).collect::<Option<Vec<_>>>()?;
+        self.atlas.surface(0.5).settle_each(&mut nodes).map(|()| nodes)
+    }
+
+    /// A node that is in its place if that is on a bound, and otherwise near its level set.
+    fn approach(&mut self, parameters: [f64; 3]) -> Option<[f64; 4]> {
+        let [u, v, relative] =
+            parameters.map(|x| [0.0, 1.0].into_iter().find(|end| (x - end).abs() < 1e-12).unwrap_or(x));
         let (at, relative) = ([u, v], self.skewed([u, v], relative));
         let index = match self.slices.iter().position(|slice| slice.relative == relative) {
             Some(index) => index,
@@ -89,7 +98,15 @@ impl<'a> Placer<'a> {
             }
         };
         let Slice { surface, sheet, corner_shifts: [a, b, c, d], edge_shifts, .. } = &mut self.slices[index];
-        let with_corners = |at: [f64; 2]| sheet.at(at) + a.lerp(b, at[0]).lerp(&c.lerp(d, at[0]), at[1]);
+        let mut with_corners = |at: [f64; 2]| {
+            let [u, v] = at.map(|x| {
+                self.weights.iter().position(|known| known.0 == x).unwrap_or_else(|| {
+                    self.weights.push((x, sheet.weights(x)));
+                    self.weights.len() - 1
+                })
+            });
+            sheet.weighted(&self.weights[u].1, &self.weights[v].1) + a.lerp(b, at[0]).lerp(&c.lerp(d, at[0]), at[1])
+        };
         let mut point = with_corners(at);
         for (edge, bound) in
             self.atlas.blocks[self.block].edge_bounds.iter().enumerate().filter(|_| self.atlas.geometry.dimension == 3)
@@ -109,7 +126,8 @@ impl<'a> Placer<'a> {
             };
             point += shift * if edge % 2 == 1 { at[across] } else { 1.0 - at[across] };
         }
-        let point = surface.settle_on_bounds(point, &self.atlas.bounds_at(self.block, at))?;
+        let bounds = self.atlas.bounds_at(self.block, at);
+        let point = if bounds.is_empty() { point } else { surface.settle_on_bounds(point, bounds)? };
         Some([point.x, point.y, point.z, surface.level])
     }
 }

@@ -2,6 +2,11 @@
 
 use super::Vector;
 use crate::Function;
+use crate::mesh::position;
+
+const MAX_STEPS: usize = 40;
+/// The points that are settled side by side.
+const LANES: usize = 8;
 
 /// Something more that a point must satisfy.
 #[derive(Clone, Copy)]
@@ -48,13 +53,37 @@ impl Surface<'_> {
 
     /// A nearby point of the surface that meets up to two constraints, to rounding. It depends smoothly on the start.
     pub(super) fn settle(&self, point: Vector, constraints: &[Constraint]) -> Option<Vector> {
-        // Convergence is quadratic, so the step after such a one would be below rounding.
-        self.settle_until(point, constraints, 200.0 * self.noise(point))
+        self.settle_until(point, constraints, self.last_step(point))
     }
 
-    /// The same, ending with the first step shorter than `last_step`.
+    /// Convergence is quadratic, so the step after one this short would be below rounding.
+    fn last_step(&self, point: Vector) -> f64 {
+        200.0 * self.noise(point)
+    }
+
+    /// Does what [`Surface::settle`] does without constraints, to many points `[x, y, z, level]` on their own levels.
+    pub(super) fn settle_each(&self, nodes: &mut [[f64; 4]]) -> Option<()> {
+        let mut registers = Vec::new();
+        for nodes in nodes.chunks_mut(LANES) {
+            (0..MAX_STEPS).find(|_| {
+                let points: [Vector; LANES] = std::array::from_fn(|lane| position(nodes[lane.min(nodes.len() - 1)]));
+                let mut all_settled = true;
+                for (node, (value, gradient)) in
+                    nodes.iter_mut().zip(self.level_set.with_gradients(points, &mut registers))
+                {
+                    let step = gradient * ((value - node[3]) / gradient.norm_squared());
+                    all_settled &= step.norm_squared() <= self.last_step(position(*node)).powi(2);
+                    (0..3).for_each(|axis| node[axis] -= step[axis]);
+                }
+                all_settled
+            })?;
+        }
+        nodes.as_flattened().iter().all(|value| value.is_finite()).then_some(())
+    }
+
+    /// [`Surface::settle`], ending with the first step shorter than `last_step`.
     pub(super) fn settle_until(&self, mut point: Vector, constraints: &[Constraint], last_step: f64) -> Option<Vector> {
-        for _ in 0..40 {
+        for _ in 0..MAX_STEPS {
             // The shortest step that meets all linearised equations, by Gram-Schmidt on their gradients.
             let (value, gradient) = self.level_set.with_gradient(point);
             let mut basis = [gradient / gradient.norm_squared(), Vector::zeros()];
