@@ -2,7 +2,7 @@
 
 const HUGE_PAGE: usize = 2 << 20;
 /// How much of the heap is meant.
-const FIRST: usize = 3 * HUGE_PAGE;
+const FIRST: usize = 2 * HUGE_PAGE;
 
 /// This leans on how glibc works. With another allocator it has no effect.
 pub(super) fn prepare() {

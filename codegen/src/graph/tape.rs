@@ -49,30 +49,27 @@ impl Tape {
         if registers.len() < instructions.len() {
             registers.resize(instructions.len(), [0.0; LANES]);
         }
-        let registers = &mut registers[..instructions.len()];
         for (target, words) in instructions.iter().enumerate() {
             let [code, a, b, c] = [0, 1, 2, 3].map(|word| u32::from_le_bytes(words[word]));
-            let read = |register: u32| registers[register as usize];
-            let both = |operation: Binary| {
+            let (earlier, later) = registers.split_at_mut(target);
+            let (read, result) = (|register: u32| &earlier[register as usize], &mut later[0]);
+            let mut both = |operation: Binary| {
                 let (a, b) = (read(a), read(b));
-                std::array::from_fn(|lane| operation.apply(a[lane], b[lane]))
+                (0..LANES).for_each(|lane| result[lane] = operation.apply(a[lane], b[lane]));
             };
-            registers[target] = match code {
-                CONSTANT => [f64::from_bits(u64::from(a) | u64::from(b) << 32); LANES],
-                INPUT => inputs[a as usize],
-                OUTPUT => {
-                    outputs[b as usize] = read(a);
-                    continue;
-                }
-                SELECT => std::array::from_fn(|lane| read(if read(a)[lane] > 0.0 { b } else { c })[lane]),
-                UNARY => read(a).map(|x| Unary::ALL[b as usize].apply(x)),
+            match code {
+                MUL => both(Binary::Mul),
                 ADD => both(Binary::Add),
                 SUB => both(Binary::Sub),
-                MUL => both(Binary::Mul),
                 DIV => both(Binary::Div),
                 POW => both(Binary::Pow),
+                CONSTANT => *result = [f64::from_bits(u64::from(a) | u64::from(b) << 32); LANES],
+                INPUT => *result = inputs[a as usize],
+                OUTPUT => outputs[b as usize] = *read(a),
+                SELECT => *result = std::array::from_fn(|lane| read(if read(a)[lane] > 0.0 { b } else { c })[lane]),
+                UNARY => *result = read(a).map(|x| Unary::ALL[b as usize].apply(x)),
                 _ => both(Binary::Atan2),
-            };
+            }
         }
     }
 }

@@ -96,38 +96,94 @@ impl<T: Real> Tiled<T> for Rows<'_, '_, T> {
                 }
                 let mut sums =
                     product::<T, S, VECTORS, WIDTH>(simd, &strips[..done], self.pivots.get().of_block(first));
+                let is_whole = columns.len() == WIDTH && top + tall <= columns[0].len();
+                let is_below = first < top || matches!(self.pivots, Access::Known(_));
+                // Nearly all tiles are of these two kinds, which stay in registers.
+                if is_whole && first >= count {
+                    for own in 0..WIDTH {
+                        let column = &mut columns[own][top..][..tall];
+                        store(plus::<T, S, VECTORS>(simd, load(column), sums[own]), column);
+                    }
+                    continue;
+                } else if is_whole && is_below && first + WIDTH <= count {
+                    let pivots = self.pivots.get();
+                    let (factors, scales) =
+                        (&pivots.of_block(first)[first..][..WIDTH], &pivots.scales[first..][..WIDTH]);
+                    for own in 0..WIDTH {
+                        let column = &mut columns[own][top..][..tall];
+                        let strip = scaled::<T, S, VECTORS>(
+                            simd,
+                            plus::<T, S, VECTORS>(simd, load(column), sums[own]),
+                            scales[own][0],
+                        );
+                        pass_on::<T, S, VECTORS>(simd, own, strip, factors[own], &mut sums);
+                        strips[first + own] = Aligned(strip);
+                        store(strip, column);
+                    }
+                    continue;
+                }
                 for own in 0..WIDTH {
                     let Some(column) = columns.get_mut(own) else { break };
-                    let (pivot, mut strip) = (first + own, load::<T, Strip<T, S, VECTORS>>(&column[top..]));
-                    for vector in 0..VECTORS {
-                        strip[vector] = T::plus(simd, strip[vector], sums[own][vector]);
-                    }
+                    let (pivot, mut strip) =
+                        (first + own, plus::<T, S, VECTORS>(simd, load(&column[top..]), sums[own]));
                     if pivot < count {
                         if let (Access::Finding(pivots), true) = (&mut self.pivots, first >= top) {
                             let diagonal: f64 = cast_slice::<_, T>(&[strip])[pivot - top].into();
                             let scale = Some(diagonal.abs().sqrt().recip()).filter(|scale| scale.is_normal())?;
                             pivots.scales.push([scale, -diagonal.signum()].map(T::rounded));
                         }
-                        let scale = T::splat(simd, self.pivots.get().scales[pivot][0]);
-                        for vector in 0..VECTORS {
-                            strip[vector] = T::flush(simd, T::times(simd, strip[vector], scale));
-                        }
+                        strip = scaled::<T, S, VECTORS>(simd, strip, self.pivots.get().scales[pivot][0]);
                         strips[pivot] = Aligned(strip);
                         if let (Access::Finding(pivots), true) = (&mut self.pivots, first >= top) {
                             pivots.keep(first, first - top, pivot, &strips[pivot..=pivot]);
                         }
-                        let factors = self.pivots.get().of_block(first)[pivot];
-                        for later in own + 1..WIDTH {
-                            let factor = T::splat(simd, factors[later]);
-                            for vector in 0..VECTORS {
-                                sums[later][vector] = T::add_product(simd, sums[later][vector], strip[vector], factor);
-                            }
-                        }
+                        pass_on::<T, S, VECTORS>(simd, own, strip, self.pivots.get().of_block(first)[pivot], &mut sums);
                     }
                     store(strip, &mut column[top..]);
                 }
             }
         }
         Some(())
+    }
+}
+
+#[inline(always)]
+fn plus<T: Real, S: Simd, const VECTORS: usize>(
+    simd: S,
+    mut a: Strip<T, S, VECTORS>,
+    b: Strip<T, S, VECTORS>,
+) -> Strip<T, S, VECTORS> {
+    for vector in 0..VECTORS {
+        a[vector] = T::plus(simd, a[vector], b[vector]);
+    }
+    a
+}
+
+#[inline(always)]
+fn scaled<T: Real, S: Simd, const VECTORS: usize>(
+    simd: S,
+    mut strip: Strip<T, S, VECTORS>,
+    scale: T,
+) -> Strip<T, S, VECTORS> {
+    for vector in &mut strip {
+        *vector = T::flush(simd, T::times(simd, *vector, T::splat(simd, scale)));
+    }
+    strip
+}
+
+/// Adds what the finished column `own` of a tile contributes to the later ones.
+#[inline(always)]
+fn pass_on<T: Real, S: Simd, const VECTORS: usize>(
+    simd: S,
+    own: usize,
+    strip: Strip<T, S, VECTORS>,
+    factors: [T; WIDTH],
+    sums: &mut [Strip<T, S, VECTORS>; WIDTH],
+) {
+    for later in own + 1..WIDTH {
+        for vector in 0..VECTORS {
+            sums[later][vector] =
+                T::add_product(simd, sums[later][vector], strip[vector], T::splat(simd, factors[later]));
+        }
     }
 }

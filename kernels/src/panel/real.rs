@@ -60,6 +60,9 @@ macro_rules! real {
 
             #[inline(always)]
             fn flush<S: Simd>(simd: S, values: S::$vector) -> S::$vector {
+                if !Self::IS_SINGLE {
+                    return values;
+                }
                 simd.$select(simd.$less(simd.$abs(values), simd.$splat(Self::TINY)), simd.$splat(0.0), values)
             }
         }
