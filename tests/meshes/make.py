@@ -1,5 +1,6 @@
 """Writes the meshes in this folder with Gmsh itself: `pip install gmsh`, then `python make.py`."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -65,6 +66,32 @@ def untidy_square() -> None:
     gmsh.model.mesh.generate(2)
 
 
+def sector() -> None:
+    """The domain of the case `arcs`, in cells that follow its levels."""
+    geo, angle = gmsh.model.geo, 7 * math.pi / 36
+    centre = geo.addPoint(0, 0, 0)
+    corners = [(-2, 2), (2, 2), (4, 4), (-4, 4)]
+    a, b, c, d = (geo.addPoint(x * math.sin(angle), y * math.cos(angle), 0) for x, y in corners)
+    sides = [geo.addCircleArc(a, centre, b), geo.addLine(b, c), geo.addCircleArc(c, centre, d), geo.addLine(d, a)]
+    surface = geo.addPlaneSurface([geo.addCurveLoop(sides)])
+    geo.synchronize()
+    for side, vertices in zip(sides, (9, 5, 9, 5), strict=True):
+        gmsh.model.mesh.setTransfiniteCurve(side, vertices)
+    gmsh.model.mesh.setTransfiniteSurface(surface)
+    gmsh.model.mesh.setRecombine(2, surface)
+    gmsh.model.addPhysicalGroup(1, [sides[3]], name="left")
+    gmsh.model.addPhysicalGroup(1, [sides[1]], name="right")
+    gmsh.model.addPhysicalGroup(2, [surface])
+    gmsh.model.mesh.generate(2)
+    gmsh.model.mesh.setOrder(4)
+    # Gmsh leaves the inner edges straight. Evenly spaced in radius and angle, they follow the levels to rounding.
+    tags, coordinates, _ = gmsh.model.mesh.getNodes()
+    for tag, (x, y, _) in zip(tags, coordinates.reshape(-1, 3), strict=True):
+        step = round((math.atan2(x, y) + angle) / (2 * angle) * 32)
+        radius, turn = round(math.hypot(x, y) * 8) / 8, (step / 16 - 1) * angle
+        gmsh.model.mesh.setNode(tag, [radius * math.sin(turn), radius * math.cos(turn), 0], [])
+
+
 def scatter_tags() -> None:
     tags = [int(tag) for tag in gmsh.model.mesh.getNodes()[0]]
     gmsh.model.mesh.renumberNodes(tags, [1 + tag * 7919 % 100_003 * 20_000 for tag in tags])
@@ -110,6 +137,9 @@ def main() -> None:
         gmsh.option.setNumber("Mesh.MeshSizeMin", 10)
         gmsh.model.mesh.generate(3)
         save("prisms", "v2")
+    with running_gmsh():
+        sector()
+        save("sector", "v4b")
 
 
 if __name__ == "__main__":

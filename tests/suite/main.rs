@@ -15,6 +15,8 @@ mod models;
 #[cfg(feature = "mumps")]
 mod mpi;
 mod outside;
+mod panel;
+mod precision;
 mod rates;
 mod references;
 mod snapshots;

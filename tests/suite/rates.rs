@@ -23,6 +23,28 @@ fn arcs_converge_at_the_rates_of_the_paper() {
     }
 }
 
+/// Displacement and moment stay up to one order short of the paper's rate here. The verification page says why.
+#[test]
+fn fine_triangles_keep_converging() {
+    for order in [2, 3] {
+        let (finest, p) = (&converge("arcs", &order.to_string(), "32,64", &["mesh.shape=tri"])[1], f64::from(order));
+        let rates =
+            [("displacement", p), ("moment", p), ("shear_force", p), ("residual_2", p - 1.1), ("energy", 1.9 * p)];
+        for (name, least) in rates {
+            assert!(number(finest, &format!("rates.{name}")) > least, "{name} in {finest}");
+        }
+    }
+}
+
+#[test]
+fn facets_that_lie_in_a_level_set_but_for_noise_tie_nothing() {
+    let mesh = "mesh={ file = 'NAME' }".replace("NAME", in_repository("tests/meshes/sector-v4b.msh").to_str().unwrap());
+    for (noise, limit) in [(0.0, 1e-6), (1e-9, 1e-6), (1e-7, 1e-6), (1e-5, 4e-5)] {
+        let geometry = format!("geometry={{ level_set = 'r + {noise:e} * sin(1000*x + 777*y)' }}");
+        assert_below(&solve("arcs", &[&mesh, &geometry]), "errors.energy", limit);
+    }
+}
+
 #[test]
 fn straight_beams_show_the_rates_without_locking() {
     let exact = "exact={ manufactured = true, displacement = [0, 'sin(3*x) * exp(y)'] }";
