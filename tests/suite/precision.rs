@@ -24,7 +24,7 @@ fn mixed_precision_gives_the_same_answers() {
 fn double_precision_takes_over_where_single_cannot_do() {
     // Too badly conditioned, and past either end of the range.
     for (case, settings) in [
-        ("circular-beams", ["mesh.order=6", "mesh.cells=16"]),
+        ("circular-beams", ["mesh.order=6", "mesh.cells=128"]),
         ("arcs", ["mesh.order=3", "material.young=1e60"]),
         ("arcs", ["mesh.order=3", "material.young=1e-60"]),
     ] {

@@ -18,11 +18,11 @@ crate::form! {
         let edge_rotation = omega * sense;
         let gap = facet_side * omega - turn;
         let edge_moment = dot(q, m * q);
-        // Without this term the condensed matrix can be singular, and a facet that lies in a level set but for noise
-        // would tie the moment. It also loosens every other tie, which fine triangles cannot bear, so in the plane it
-        // all but fades where the facet truly crosses.
-        let fade = if dim == 2 { 1e-4 + 1 / (1 + (1e3 * crossing)^8) } else { 1 };
-        let stabiliser = 1e-4 * fade * bending_stiffness / cell_size;
+        // Without this term the condensed matrix can be singular. It loosens a facet's tie by the inverse square of
+        // `crossing`, which fine triangles cannot bear, so in the plane it falls in step. It must return in full where a
+        // facet lies in a level set but for noise, which would otherwise tie the moment.
+        let stabiliser = 1e-4 * bending_stiffness / cell_size
+            * if dim == 2 { 1e-4 + crossing^2 + 1 / (1 + (1e3 * crossing)^8) } else { 1 };
 
         let mixed_energy = ddot(bending_moment, elastic_bend) - bending_energy;
         let facet_energy = edge_moment * gap * crossing + 0.5 * stabiliser * gap^2;
