@@ -1,8 +1,8 @@
 //! Starts the heap in huge pages. A solve of some milliseconds would otherwise spend a tenth of them on page faults.
 
 const HUGE_PAGE: usize = 2 << 20;
-/// How much of the heap is meant.
-const FIRST: usize = 2 * HUGE_PAGE;
+/// How much of the heap is meant. glibc adapts to blocks of at most 32 MiB, which twice this must not pass.
+const FIRST: usize = 7 * HUGE_PAGE;
 
 /// This leans on how glibc works. With another allocator it has no effect.
 pub(super) fn prepare() {
