@@ -2,6 +2,7 @@
 
 use crate::support::architecture;
 use bulktrace_codegen::description::{Code, Entry, Instructions, LANES, Pack, Program};
+use std::cell::RefCell;
 
 /// `[pack of points][quantity][lane]`. Spare lanes repeat the last point.
 pub struct Columns {
@@ -10,9 +11,35 @@ pub struct Columns {
     packs: Vec<Pack>,
 }
 
+thread_local! {
+    /// Storage that was dropped lately. The allocator is slow with aligned blocks, and every cell asks for the same ones.
+    static SPARE: RefCell<Vec<Vec<Pack>>> = const { RefCell::new(Vec::new()) };
+}
+
+const MOST_SPARE: usize = 32;
+
+impl Drop for Columns {
+    fn drop(&mut self) {
+        let keep = |spare: &RefCell<Vec<_>>| {
+            let mut spare = spare.borrow_mut();
+            if spare.len() == MOST_SPARE {
+                spare.remove(0);
+            }
+            spare.push(std::mem::take(&mut self.packs));
+        };
+        SPARE.try_with(keep).ok();
+    }
+}
+
 impl Columns {
     pub(crate) fn zeros(width: usize, points: usize) -> Self {
-        Columns { width, points, packs: vec![Pack::default(); width * points.div_ceil(LANES)] }
+        let length = width * points.div_ceil(LANES);
+        let mut packs = SPARE.with_borrow_mut(|spare| {
+            spare.iter().rposition(|packs| packs.len() == length).map_or_else(Vec::new, |index| spare.remove(index))
+        });
+        packs.clear();
+        packs.resize(length, Pack::default());
+        Columns { width, points, packs }
     }
 
     pub fn points(&self) -> usize {

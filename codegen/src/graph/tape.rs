@@ -18,13 +18,15 @@ const DIV: u32 = 5 + Binary::Div as u32;
 const POW: u32 = 5 + Binary::Pow as u32;
 
 /// Instructions of four little-endian words: a code and three operands. Each writes the register of its own number.
+/// Constants and inputs come first, and outputs last.
 #[derive(Clone, Debug)]
 pub struct Tape(pub Cow<'static, [u8]>);
 
 impl Tape {
     /// The instructions that compute `roots`. `inputs` must list every variable that they need.
     pub fn record(graph: &Graph, inputs: &[Variable], roots: &[Id]) -> Tape {
-        let live = graph.live(roots);
+        let mut live = graph.live(roots);
+        live.sort_by_key(|&id| !matches!(graph.node(id), Node::Constant(_) | Node::Variable(_)));
         let register: FxHashMap<Id, u32> = live.iter().copied().zip(0..).collect();
         let position = |variable| inputs.iter().position(|&input| input == variable).expect("every input is listed");
         let instruction = |&id: &Id| match graph.node(id) {
@@ -49,8 +51,20 @@ impl Tape {
         if registers.len() < instructions.len() {
             registers.resize(instructions.len(), [0.0; LANES]);
         }
-        for (target, words) in instructions.iter().enumerate() {
-            let [code, a, b, c] = [0, 1, 2, 3].map(|word| u32::from_le_bytes(words[word]));
+        let decode = |words: &[[u8; 4]; 4]| [0, 1, 2, 3].map(|word| u32::from_le_bytes(words[word]));
+        let mut leaves = 0;
+        for ([code, a, b, _], result) in instructions.iter().map(decode).zip(registers.iter_mut()) {
+            *result = match code {
+                CONSTANT => [f64::from_bits(u64::from(a) | u64::from(b) << 32); LANES],
+                INPUT => inputs[a as usize],
+                _ => break,
+            };
+            leaves += 1;
+        }
+        let mut rest = &instructions[leaves..];
+        for target in leaves.. {
+            let Some([code, a, b, c]) = rest.first().map(decode).filter(|words| words[0] != OUTPUT) else { break };
+            rest = &rest[1..];
             let (earlier, later) = registers.split_at_mut(target);
             let (read, result) = (|register: u32| &earlier[register as usize], &mut later[0]);
             let mut both = |operation: Binary| {
@@ -63,13 +77,11 @@ impl Tape {
                 SUB => both(Binary::Sub),
                 DIV => both(Binary::Div),
                 POW => both(Binary::Pow),
-                CONSTANT => *result = [f64::from_bits(u64::from(a) | u64::from(b) << 32); LANES],
-                INPUT => *result = inputs[a as usize],
-                OUTPUT => outputs[b as usize] = *read(a),
                 SELECT => *result = std::array::from_fn(|lane| read(if read(a)[lane] > 0.0 { b } else { c })[lane]),
                 UNARY => *result = read(a).map(|x| Unary::ALL[b as usize].apply(x)),
                 _ => both(Binary::Atan2),
             }
         }
+        rest.iter().map(decode).for_each(|[_, a, b, _]| outputs[b as usize] = registers[a as usize]);
     }
 }

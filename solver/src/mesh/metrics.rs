@@ -32,13 +32,13 @@ fn gradient(slopes: &[[f64; 4]]) -> (f64, Vector3<f64>) {
         [0, 1, 2].map(|axis| slopes.get(axis).map_or((Vector3::z(), 0.0), |&slope| (position(slope), slope[3])));
     let first = b.0.cross(&c.0);
     let determinant = a.0.dot(&first);
-    (determinant, (first * a.1 + c.0.cross(&a.0) * b.1 + a.0.cross(&b.0) * c.1) / determinant)
+    (determinant, (first * a.1 + c.0.cross(&a.0) * b.1 + a.0.cross(&b.0) * c.1) * determinant.recip())
 }
 
 /// The quadrature points, then points on the rim of the cell.
 struct Probes {
     weights: Vec<f64>,
-    tables: [(Points, Table); 2],
+    tables: [(Vec<Point>, Table); 2],
 }
 
 impl Mesh {
@@ -57,7 +57,7 @@ impl Mesh {
             };
             Probes {
                 weights: rule.weights,
-                tables: [rule.points, rim].map(|points| (points.clone(), Table::new(basis.clone(), points))),
+                tables: [rule.points, rim].map(|points| (points.iter().collect(), Table::new(basis.clone(), points))),
             }
         };
         let probes: Vec<(Shape, Probes)> = self.shapes().map(|shape| (shape, probes(shape))).collect();
@@ -93,10 +93,11 @@ impl Mesh {
         let nodes: Vec<[f64; 4]> =
             self.cell_nodes(cell).map(|node| std::array::from_fn(|k| node[k] - origin[k])).collect();
         let axes: Vec<Derivative> = (0..self.dimension).map(|axis| raised(VALUE, axis)).collect();
-        let (mut samples, mut middle) = (Vec::new(), [[0.0; 4]; 3]);
+        let sample_count = probes.tables.iter().map(|table| table.0.len()).sum();
+        let (mut samples, mut middle) = (Vec::with_capacity(sample_count), [[0.0; 4]; 3]);
         for (points, table) in &probes.tables {
             let slopes = table.evaluate_all(&axes, &nodes);
-            for (index, point) in points.iter().enumerate() {
+            for (index, &point) in points.iter().enumerate() {
                 let at: [[f64; 4]; 3] =
                     std::array::from_fn(|axis| slopes.get(axis).map_or([0.0, 0.0, 1.0, 0.0], |values| values[index]));
                 if let Some(weight) = probes.weights.get(samples.len()) {
@@ -125,7 +126,7 @@ impl Mesh {
             return Err(self.no_normal(&origin));
         }
         let (normals, jacobian) =
-            (gradients.iter().map(|sample| sample.1.normalize()).collect::<Vec<_>>(), jacobian(&middle));
+            (gradients.iter().map(|sample| sample.1 * sample.1.norm().recip()).collect::<Vec<_>>(), jacobian(&middle));
         let mean = normals.iter().sum::<Vector3<f64>>().normalize();
         let axis = match self.dimension {
             2 => Vector3::z(),
@@ -154,10 +155,10 @@ impl Mesh {
 
     /// Samples seldom hit a zero, so where the gradient varies much, search for its least length.
     fn gradient_vanishes(&self, cell: usize, gradients: &[(Point, Vector3<f64>)]) -> bool {
-        let longest = gradients.iter().map(|sample| sample.1.norm()).fold(0.0, f64::max);
-        let lengths = gradients.iter().map(|&(point, gradient)| (gradient.norm(), point));
-        let Some((mut least, mut at)) = lengths.min_by(|a, b| a.0.total_cmp(&b.0)) else { return true };
-        let mut step = 0.25;
+        let longest = gradients.iter().map(|sample| sample.1.norm_squared()).fold(0.0, f64::max).sqrt();
+        let squares = gradients.iter().map(|(point, gradient)| (gradient.norm_squared(), point));
+        let Some((square, &(mut at))) = squares.min_by(|a, b| a.0.total_cmp(&b.0)) else { return true };
+        let (mut least, mut step) = (square.sqrt(), 0.25);
         for _ in 0..if least < 0.5 * longest { 200 } else { 0 } {
             let moved = |k: usize| {
                 std::array::from_fn(|axis| at[axis] + step * [0.0, 1.0, -1.0][k / 3usize.pow(axis as u32) % 3])

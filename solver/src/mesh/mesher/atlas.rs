@@ -156,8 +156,10 @@ impl Atlas {
                 } else {
                     area.abs() / slopes[0].norm().max(slopes[1].norm())
                 };
-                largest =
-                    largest.max((surface.settle_on_bounds(point, self.bounds_at(block, at))? - point).norm() / width);
+                // The distance is wanted to a digit or two.
+                let settled =
+                    surface.settle_on_bounds_until(point, self.bounds_at(block, at), 0.2 * STRAY[0] * width)?;
+                largest = largest.max((settled - point).norm() / width);
             }
         }
         Some(largest)

@@ -121,11 +121,12 @@ impl Surface<'_> {
         let mut curve = Curve { knots: vec![(0.0, point, heading)], exit: None };
         let (mut step, target, limit) = match goal {
             Goal::Edge => (0.05 * self.scale, start, 1e8 * self.scale),
-            Goal::Length(length) => (length / 3.0, start, 2.0 * length),
+            Goal::Length(length) => (length / 2.0, start, 2.0 * length),
             Goal::Point(target) => ((target - start).norm() / 3.0, target, 30.0 * (target - start).norm()),
         };
-        let (shortest, arrival, max_turn) =
-            (1e-7 * step, self.heading(guide, target), MAX_TURN[usize::from(self.is_beam)]);
+        let (shortest, arrival) = (1e-7 * step, if target == start { heading } else { self.heading(guide, target) });
+        // A section of a given length looks out for nothing on its way.
+        let max_turn = MAX_TURN[usize::from(self.is_beam)] * if let Goal::Length(_) = goal { 2.0 } else { 1.0 };
         for _ in 0..MAX_STEPS {
             // Long strides could jump over a hole, so they shorten near a bound.
             step = step.min(

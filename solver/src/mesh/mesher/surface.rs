@@ -86,7 +86,7 @@ impl Surface<'_> {
         for _ in 0..MAX_STEPS {
             // The shortest step that meets all linearised equations, by Gram-Schmidt on their gradients.
             let (value, gradient) = self.level_set.with_gradient(point);
-            let mut basis = [gradient / gradient.norm_squared(), Vector::zeros()];
+            let mut basis = [gradient * gradient.norm_squared().recip(), Vector::zeros()];
             let (mut step, mut across) = (basis[0] * (value - self.level), [gradient, Vector::zeros()]);
             for &constraint in constraints {
                 let (value, gradient) = self.measure(constraint, point);
@@ -94,13 +94,13 @@ impl Surface<'_> {
                 if rest.norm_squared() < 1e-10 * gradient.norm_squared() {
                     return None;
                 }
-                (across[1], basis[1]) = (rest, rest / rest.norm_squared());
+                (across[1], basis[1]) = (rest, rest * rest.norm_squared().recip());
                 step += basis[1] * (value - gradient.dot(&step));
             }
             point -= step;
-            match step.norm() {
-                length if length <= last_step => return Some(point),
-                length if !length.is_finite() => return None,
+            match step.norm_squared() {
+                square if square <= last_step * last_step => return Some(point),
+                square if !square.is_finite() => return None,
                 _ => {}
             }
         }
@@ -108,6 +108,13 @@ impl Surface<'_> {
     }
 
     pub fn settle_on_bounds(&self, point: Vector, bounds: &[usize]) -> Option<Vector> {
-        self.settle(point, &bounds.iter().map(|&bound| Constraint::Bound(bound)).collect::<Vec<_>>())
+        self.settle_on_bounds_until(point, bounds, self.last_step(point))
+    }
+
+    pub(super) fn settle_on_bounds_until(&self, point: Vector, bounds: &[usize], last_step: f64) -> Option<Vector> {
+        match *bounds {
+            [bound] => self.settle_until(point, &[Constraint::Bound(bound)], last_step),
+            _ => self.settle_until(point, &Vec::from_iter(bounds.iter().copied().map(Constraint::Bound)), last_step),
+        }
     }
 }
