@@ -53,7 +53,8 @@ pub(super) fn write(element: &Element, sweep: Sweep, patches: &[Patch], scratch:
     let face_nodes = operator.integrals[1..].iter().map(|integral| integral.points).max().unwrap_or(0);
     let places_of = |part: &Part| {
         let nodes = if part.on_faces { face_nodes } else { part.unknowns.len() };
-        part.unknowns[..nodes].iter().map(|&unknown| target.places[unknown]).collect()
+        let places = part.unknowns[..nodes].iter().map(|&unknown| target.places[unknown]);
+        std::iter::repeat_n(NOWHERE, part.padding()).chain(places).collect()
     };
     let places: Vec<Vec<u32>> = operator.plan.parts.iter().map(places_of).collect();
     for (trial, columns) in places.iter().enumerate() {
@@ -65,9 +66,10 @@ pub(super) fn write(element: &Element, sweep: Sweep, patches: &[Patch], scratch:
             operator.condense(scratch);
             // Earlier rows follow by symmetry.
             for (test, rows) in places.iter().enumerate().skip(trial) {
-                let first = if test == trial { pack * LANES } else { 0 };
+                let padding = operator.plan.parts[test].padding();
+                let first = if test == trial { (pack * LANES).saturating_sub(padding) } else { 0 };
                 if let Some(values) = operator.test(test, scratch).filter(|values| first < values.len()) {
-                    target.put_pack(columns, &rows[first..], &values[first..]);
+                    target.put_pack(columns, &rows[padding + first..], &values[first..]);
                 }
             }
         }

@@ -45,6 +45,14 @@ pub(super) struct Part {
     pub unknowns: Vec<usize>,
 }
 
+impl Part {
+    /// The idle lanes before the first node. The mesher starts its blocks on a bound, where nodes are often held, and
+    /// a pack with none that is free is skipped.
+    pub fn padding(&self) -> usize {
+        if self.on_faces { 0 } else { self.unknowns.len().next_multiple_of(LANES) - self.unknowns.len() }
+    }
+}
+
 /// Fields are held by their values at the Gauss points, where a derivative is one sweep.
 pub(crate) struct Plan {
     /// The number of axes along which the fields vary.
@@ -175,7 +183,7 @@ impl Planner<'_> {
                 let mut derivative = seen;
                 derivative[..=index / 2].rotate_left(1);
                 let (nodes, first_point) = (table.node_count(), index * points / self.faces.len());
-                let first_node = if part.on_faces { index * nodes } else { 0 };
+                let first_node = if part.on_faces { index * nodes } else { part.padding() };
                 for (row, point) in table.dense(derivative).chunks(nodes).zip(first_point..) {
                     for (&value, node) in row.iter().zip(first_node..) {
                         packs[node / LANES * points + point].0[node % LANES] = value;
