@@ -50,7 +50,7 @@ impl Layout {
 
     /// `reduced` turns on the orders that the form declares for simplices.
     pub fn new(fields: &[Field], shape: Shape, order: usize, reduced: bool, across: Across) -> Self {
-        let geometry = Arc::new(Basis::new(shape, order, Spacing::Lobatto, None));
+        let geometry = Basis::of_geometry(shape, order);
         let (blocks, highest_order) = (Vec::new(), order);
         let mut layout = Layout {
             shape,

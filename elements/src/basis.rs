@@ -1,7 +1,8 @@
 //! Nodal bases on a cell or a face, and the order in which neighbours agree on shared nodes.
 
 use crate::simplex::SimplexBasis;
-use crate::{Derivative, Line, Point, Shape, Spacing};
+use crate::{Derivative, Line, MAX_ORDER, Point, Shape, Spacing};
+use std::sync::{Arc, OnceLock};
 
 /// A node of a basis.
 #[derive(Clone, Copy, Debug)]
@@ -55,6 +56,13 @@ impl Basis {
         let all: Vec<usize> = (0..shape.vertex_count()).collect();
         let (polynomials, nodes) = SimplexBasis::new(shape, face.map_or(&all, |f| shape.faces()[f]), order, spacing);
         Self::from_parts(shape, nodes, Polynomials::Simplex(polynomials))
+    }
+
+    /// The Gauss-Lobatto basis on the cell, which all that ask for it share.
+    pub fn of_geometry(shape: Shape, order: usize) -> Arc<Self> {
+        static KNOWN: [[OnceLock<Arc<Basis>>; MAX_ORDER + 1]; 4] = [const { [const { OnceLock::new() }; _] }; _];
+        let new = || Arc::new(Self::new(shape, order, Spacing::Lobatto, None));
+        KNOWN[shape as usize].get(order).map_or_else(new, |known| known.get_or_init(new).clone())
     }
 
     /// A basis on a tensor cell whose last axis has its own order and spacing.

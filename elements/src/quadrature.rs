@@ -83,10 +83,17 @@ fn legendre(degree: usize, x: f64) -> (f64, f64) {
     (value, degree as f64 * (before - x * value) / (1.0 - x * x))
 }
 
+/// The rules found so far, by their number of points.
+type Known<T> = [OnceLock<T>; 16];
+
+fn remembered<T: Clone>(known: &Known<T>, count: usize, find: fn(usize) -> T) -> T {
+    known.get(count).map_or_else(|| find(count), |known| known.get_or_init(|| find(count)).clone())
+}
+
 /// The Gauss points and weights on the unit interval.
 pub fn gauss(count: usize) -> (Vec<f64>, Vec<f64>) {
-    static KNOWN: [OnceLock<(Vec<f64>, Vec<f64>)>; 16] = [const { OnceLock::new() }; 16];
-    KNOWN.get(count).map_or_else(|| find_gauss(count), |known| known.get_or_init(|| find_gauss(count)).clone())
+    static KNOWN: Known<(Vec<f64>, Vec<f64>)> = [const { OnceLock::new() }; _];
+    remembered(&KNOWN, count, find_gauss)
 }
 
 fn find_gauss(count: usize) -> (Vec<f64>, Vec<f64>) {
@@ -103,6 +110,11 @@ fn find_gauss(count: usize) -> (Vec<f64>, Vec<f64>) {
 
 /// The Gauss-Lobatto points on the unit interval.
 pub(crate) fn lobatto(count: usize) -> Vec<f64> {
+    static KNOWN: Known<Vec<f64>> = [const { OnceLock::new() }; _];
+    remembered(&KNOWN, count, find_lobatto)
+}
+
+fn find_lobatto(count: usize) -> Vec<f64> {
     let degree = count - 1;
     let inner = (1..degree).map(|i| {
         let mut x = -(PI * i as f64 / degree as f64).cos();

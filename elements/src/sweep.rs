@@ -16,16 +16,20 @@ pub(crate) struct Sweep<'a> {
 impl Sweep<'_> {
     /// Takes `[outer][column][inner]` to `[outer][row][inner]`, and adds that to `output` unless it is empty.
     pub fn add(self, input: &[Four], mut output: Vec<Four>) -> Vec<Four> {
+        output.resize(input.len() / self.columns * (self.entries.len() / self.columns), [0.0; 4]);
+        self.add_to(input, &mut output);
+        output
+    }
+
+    /// The same, for an output of the right length.
+    pub fn add_to(self, input: &[Four], output: &mut [Four]) {
         let rows = self.entries.len() / self.columns;
-        output.resize(input.len() / self.columns * rows, [0.0; 4]);
         #[cfg(target_arch = "x86_64")]
         if is_x86_feature_detected!("fma") {
             // SAFETY: the processor has FMA. `pulp` would do this safely, but the proc macro would have to build it too.
-            unsafe { self.with_fma(rows, input, &mut output) };
-            return output;
+            return unsafe { self.with_fma(rows, input, output) };
         }
-        self.unrolled::<false>(rows, input, &mut output);
-        output
+        self.unrolled::<false>(rows, input, output);
     }
 
     #[cfg(target_arch = "x86_64")]

@@ -2,6 +2,7 @@
 
 use crate::sweep::Sweep;
 use crate::{Basis, Derivative, MAX_DERIVATIVE, Point, Points};
+use std::borrow::Cow;
 use std::sync::{Arc, OnceLock};
 
 const ORDERS: usize = MAX_DERIVATIVE + 1;
@@ -104,31 +105,44 @@ impl Table {
         };
         let mut sizes = [0; 3];
         factors.iter().for_each(|factor| sizes[factor.axis] = factor.nodes);
-        let mut stage: Vec<Vec<[f64; 4]>> = Vec::new();
-        // For each derivative, which array of the stage before holds its partial result.
-        let mut sources = vec![0; derivatives.len()];
-        for (depth, factor) in factors.iter().enumerate() {
-            let inner = sizes[..factor.axis].iter().product();
-            let (mut keys, mut next) = (Vec::new(), Vec::new());
+        // The partial results of a stage follow each other. `sources` says which is that of each derivative.
+        let (mut stage, mut sources) = (Cow::Borrowed(nodal), vec![0; derivatives.len()]);
+        let mut keys = Vec::with_capacity(derivatives.len());
+        let add = |factor: &Factor, sizes: [usize; 3], order: usize, input: &[[f64; 4]], output: &mut [[f64; 4]]| {
+            if order == 0 && factor.collocated {
+                return output.copy_from_slice(input);
+            }
+            let (entries, inner) = (self.line(factor, order), sizes[..factor.axis].iter().product());
+            Sweep { entries, transposed: false, columns: factor.nodes, inner }.add_to(input, output);
+        };
+        let lengths = |factor: &Factor, sizes: [usize; 3]| {
+            let others: usize = (0..3).filter(|&axis| axis != factor.axis).map(|axis| sizes[axis]).product();
+            (others * factor.nodes, others * factor.points)
+        };
+        let [earlier @ .., last] = factors;
+        for factor in earlier {
+            keys.clear();
             for (source, derivative) in sources.iter_mut().zip(derivatives) {
                 let key = (*source, usize::from(derivative[factor.axis]));
-                *source = keys.iter().position(|&known| known == key && depth < 2).unwrap_or_else(|| {
-                    let input = stage.get(key.0).map_or(nodal, Vec::as_slice);
+                *source = keys.iter().position(|&known| known == key).unwrap_or_else(|| {
                     keys.push(key);
-                    next.push(match key.1 {
-                        0 if factor.collocated => input.to_vec(),
-                        order => {
-                            Sweep { entries: self.line(factor, order), transposed: false, columns: factor.nodes, inner }
-                                .add(input, Vec::new())
-                        }
-                    });
                     keys.len() - 1
                 });
             }
-            sizes[factor.axis] = factor.points;
-            stage = next;
+            let (before, after) = lengths(factor, sizes);
+            let mut next = vec![[0.0; 4]; keys.len() * after];
+            for (index, &(source, order)) in keys.iter().enumerate() {
+                add(factor, sizes, order, &stage[source * before..][..before], &mut next[index * after..][..after]);
+            }
+            (sizes[factor.axis], stage) = (factor.points, Cow::Owned(next));
         }
-        stage
+        let (before, after) = lengths(last, sizes);
+        let finish = |(source, derivative): (usize, &Derivative)| {
+            let mut values = vec![[0.0; 4]; after];
+            add(last, sizes, derivative[last.axis].into(), &stage[source * before..][..before], &mut values);
+            values
+        };
+        sources.into_iter().zip(derivatives).map(finish).collect()
     }
 
     /// The transpose of [`Table::evaluate_all`]: takes `[point]` for each derivative to one `[node]`.

@@ -2,11 +2,10 @@
 
 use super::{Face, Mesh, position, range_of};
 use crate::{Error, Result};
-use bulktrace_elements::{Derivative, Point, Points, Rule, Shape, Spacing, Table, VALUE, raised};
+use bulktrace_elements::{Basis, Derivative, Point, Points, Rule, Shape, Spacing, Table, VALUE, raised};
 use bulktrace_kernels::point_text;
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
-use std::sync::Arc;
 
 pub(crate) struct Metrics {
     /// The mean of the nodes.
@@ -48,7 +47,7 @@ impl Mesh {
 
     pub(crate) fn metrics(&self) -> Result<Vec<Metrics>> {
         let probes = |shape: Shape| {
-            let (rule, basis) = (Rule::new(shape, self.order, None), Arc::new(self.basis(shape).clone()));
+            let (rule, basis) = (Rule::new(shape, self.order, None), Basis::of_geometry(shape, self.order));
             let rim = match shape.is_simplex() {
                 true => Points::List(basis.points()),
                 false => Points::Grid(

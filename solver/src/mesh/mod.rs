@@ -13,8 +13,9 @@ pub(crate) use metrics::{Metrics, jacobian};
 pub(crate) use topology::{Partition, Topology};
 
 use crate::Result;
-use bulktrace_elements::{Basis, Shape, Spacing};
+use bulktrace_elements::{Basis, Shape};
 use nalgebra::Vector3;
+use std::sync::Arc;
 
 /// A cell's index and the number of one of its faces.
 pub type Face = (usize, usize);
@@ -41,7 +42,7 @@ pub struct Mesh {
     pub boundaries: Vec<Boundary>,
     pub(crate) topology: Topology,
     /// By shape, for the shapes that occur.
-    bases: [Option<Basis>; 4],
+    bases: [Option<Arc<Basis>>; 4],
 }
 
 pub(crate) fn position(node: [f64; 4]) -> Vector3<f64> {
@@ -58,7 +59,7 @@ impl Mesh {
     /// cell, the list of its local nodes that no earlier cell has.
     pub(crate) fn connect(corners: Vec<(Shape, Vec<u32>)>, order: usize) -> Result<(Mesh, Vec<Vec<usize>>)> {
         let present = |shape: Shape| corners.iter().any(|cell| cell.0 == shape);
-        let bases = Shape::ALL.map(|shape| present(shape).then(|| Basis::new(shape, order, Spacing::Lobatto, None)));
+        let bases = Shape::ALL.map(|shape| present(shape).then(|| Basis::of_geometry(shape, order)));
         let (topology, dimension) = (Topology::new(&corners)?, corners.first().map_or(2, |cell| cell.0.dimension()));
         let mut mesh =
             Mesh { dimension, order, nodes: Vec::new(), cells: Vec::new(), boundaries: Vec::new(), topology, bases };

@@ -76,9 +76,9 @@ impl System<'_> {
             NOWHERE => partly_held(number).map(|_| (2, number)),
             equation => Some((1, equation)),
         };
-        let mut sorted: Vec<((u8, u32), usize)> =
-            numbers.iter().enumerate().filter_map(|(local, &number)| Some((key(number)?, local))).collect();
-        sorted.sort_unstable();
+        let mut sorted: Vec<((u32, u32), usize)> = Vec::with_capacity(numbers.len());
+        sorted.extend(numbers.iter().enumerate().filter_map(|(local, &number)| Some((key(number)?, local))));
+        sorted.sort_unstable_by_key(|&((kind, number), _)| u64::from(kind) << 32 | u64::from(number));
         let mut places = vec![NOWHERE; numbers.len()];
         sorted.iter().zip(0..).for_each(|(&(_, local), place)| places[local] = place);
         let order: Vec<u32> = sorted.iter().map(|&(_, local)| numbers[local]).collect();

@@ -118,7 +118,8 @@ impl Surface<'_> {
         let outside =
             |point: Vector| nearest(point).filter(|nearest| nearest.0 < -self.noise(point)).map(|nearest| nearest.1);
         let (mut point, mut heading) = (start, self.heading(guide, start));
-        let mut curve = Curve { knots: vec![(0.0, point, heading)], exit: None };
+        let mut curve = Curve { knots: Vec::with_capacity(8), exit: None };
+        curve.knots.push((0.0, point, heading));
         let (mut step, target, limit) = match goal {
             Goal::Edge => (0.05 * self.scale, start, 1e8 * self.scale),
             Goal::Length(length) => (length / 2.0, start, 2.0 * length),

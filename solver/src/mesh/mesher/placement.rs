@@ -78,8 +78,11 @@ impl<'a> Placer<'a> {
     }
 
     /// `[x, y, z, level]` for each `[u, v, relative level]`.
-    pub fn place(&mut self, parameters: impl Iterator<Item = [f64; 3]>) -> Option<Vec<[f64; 4]>> {
-        let mut nodes = parameters.map(|parameters| self.approach(parameters)).collect::<Option<Vec<_>>>()?;
+    pub fn place(&mut self, parameters: impl ExactSizeIterator<Item = [f64; 3]>) -> Option<Vec<[f64; 4]>> {
+        let mut nodes = Vec::with_capacity(parameters.len());
+        for parameters in parameters {
+            nodes.push(self.approach(parameters)?);
+        }
         self.atlas.surface(0.5).settle_each(&mut nodes).map(|()| nodes)
     }
 
