@@ -11,12 +11,15 @@ use std::collections::{BTreeMap, BTreeSet};
 const MOST_ROWS: usize = 3;
 const MOST_COLUMNS: usize = 9;
 
-/// A share of one entry: an output of the law, or the product of two.
+/// An output of the law, or the product of two.
+type Outputs = (usize, Option<usize>);
+
+/// A share of one entry.
 #[derive(Clone, Copy)]
 pub(super) struct Share {
     pub row: usize,
     pub column: usize,
-    pub outputs: (usize, Option<usize>),
+    pub outputs: Outputs,
 }
 
 struct Block {
@@ -25,7 +28,7 @@ struct Block {
     /// The number of entries of the blocks before.
     before: usize,
     /// By normal axis: the outputs of each share, with its place among the block's entries.
-    shares: Vec<Vec<(usize, (usize, Option<usize>))>>,
+    shares: Vec<Vec<(usize, Outputs)>>,
 }
 
 #[derive(Default)]
@@ -176,11 +179,13 @@ impl<const ROWS: usize, const COLUMNS: usize> WithSimd for Job<'_, ROWS, COLUMNS
     }
 }
 
-const fn with_rows<const ROWS: usize>() -> [fn(Arch, Task); MOST_COLUMNS] {
+type Routine = fn(Arch, Task);
+
+const fn with_rows<const ROWS: usize>() -> [Routine; MOST_COLUMNS] {
     macro_rules! for_columns {
         ($($count:literal)*) => { [$(|arch, task| arch.dispatch(Job::<ROWS, $count>(task))),*] };
     }
     for_columns!(1 2 3 4 5 6 7 8 9)
 }
 
-static ROUTINES: [[fn(Arch, Task); MOST_COLUMNS]; MOST_ROWS] = [with_rows::<1>(), with_rows::<2>(), with_rows::<3>()];
+static ROUTINES: [[Routine; MOST_COLUMNS]; MOST_ROWS] = [with_rows::<1>(), with_rows::<2>(), with_rows::<3>()];

@@ -68,15 +68,14 @@ impl<T: Real> Tiled<T> for Update<'_, '_, T> {
                 let blocks = columns.places.chunks(WIDTH).zip(factors.chunks(depth));
                 for (columns, factors) in blocks.take((first + (tile + 1) * tall - columns.first).div_ceil(WIDTH)) {
                     let sums = product::<T, S, VECTORS, WIDTH>(simd, strips, factors);
-                    for own in 0..WIDTH {
-                        let Some(&column) = columns.get(own) else { break };
+                    for (sums, &column) in sums.iter().zip(columns) {
                         let column = &mut *target[column as usize];
                         for vector in 0..VECTORS {
                             if let Some(start) = starts[vector] {
                                 let values = &mut column[start..][..lanes];
-                                store(T::plus(simd, load(values), sums[own][vector]), values);
+                                store(T::plus(simd, load(values), sums[vector]), values);
                             } else {
-                                let parts = [sums[own][vector]];
+                                let parts = [sums[vector]];
                                 for (&part, &row) in cast_slice(&parts).iter().zip(places.iter().skip(vector * lanes)) {
                                     column[row as usize] += part;
                                 }
