@@ -22,11 +22,11 @@ pub enum Method {
     Auto,
 }
 
-/// Of the factor. Residuals are always in double precision, so the answers agree.
+/// Of the factor. Residuals are always in double precision.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Precision {
     Double,
-    /// Single, and double if the residual does not settle with that.
+    /// Single, but double if the residual does not settle with that, or if a motion is prescribed.
     Mixed,
     /// `Mixed` where that promises to be faster.
     #[default]
@@ -65,7 +65,7 @@ pub struct Outcome {
     pub unknowns: usize,
     pub factor_entries: f64,
     pub factor_work: f64,
-    /// Whether the factors were in single precision.
+    /// Whether any factor was in single precision.
     pub single: bool,
     pub residual: f64,
     pub seconds: Seconds,
@@ -128,7 +128,7 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
             solved.factor_entries,
             solved.factor_work,
             residual * residual,
-            f64::from(!solved.single),
+            f64::from(solved.single),
         ];
         totals.iter_mut().zip(own).for_each(|(total, own)| *total += share * own);
         times
@@ -153,7 +153,7 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
         unknowns: totals[0] as usize,
         factor_entries: totals[1],
         factor_work: totals[2],
-        single: totals[4] == 0.0,
+        single: totals[4] > 0.0,
         residual,
         seconds,
         warnings,

@@ -11,7 +11,7 @@ fn both(case: &str, settings: &[&str]) -> [Value; 2] {
 #[test]
 fn mixed_precision_gives_the_same_answers() {
     let shells = ["mesh.cells=2", "mesh.layers=1", "output.probes=[[0.3, 0.2, 0.1]]"];
-    for more in ["mesh.skew=0.1", "mesh.skew=0", "boundary.rim={ displacement = [0, 0, '1e-3 * x^2'] }"] {
+    for more in ["mesh.skew=0.1", "mesh.skew=0"] {
         let [double, mixed] = both("wavy-shells", &[&shells[..], &[more]].concat());
         assert_eq!([&double["factor"]["precision"], &mixed["factor"]["precision"]], ["double", "single"], "{more}");
         for path in ["energy", "probes.0.displacement.2", "probes.0.stress", "reactions.rim.2"] {
@@ -31,6 +31,20 @@ fn double_precision_takes_over_where_single_cannot_do() {
         let [double, mixed] = both(case, &settings);
         assert_eq!(mixed["factor"]["precision"], "double", "{settings:?}");
         assert_close(number(&mixed, "energy"), number(&double, "energy"), 1e-10);
+    }
+}
+
+#[test]
+fn a_large_motion_does_not_hide_the_error_in_a_small_bending() {
+    let slender = ["mesh.cells=128", "mesh.layers=1", "mesh.skew=0", "material.inertia=1e-7", "load.body=[0, -1e-9]"];
+    // Both move the tip along the beam by 1, which is a million times its deflection.
+    for (boundary, tolerance) in [
+        ("boundary={ left = { displacement = [1, 0], rotation = 0 } }", 1e-6),
+        ("boundary={ left.support = 'clamped', right.force = [1000, 0] }", 1e-3),
+    ] {
+        for result in both("straight-beams", &[&slender[..], &[boundary, "output.probes=[[1, 0.5]]"]].concat()) {
+            assert_close(number(&result, "probes.0.displacement.1"), -1e-9 / (8.0 * 1e-4), tolerance);
+        }
     }
 }
 

@@ -48,6 +48,11 @@ impl Constraints {
         held.collect::<Result<_>>().map(Constraints)
     }
 
+    /// Whether some value is held away from zero.
+    pub fn prescribes_motion(&self) -> bool {
+        self.0.values().any(|held| held.value.iter().any(|&value| value != 0.0))
+    }
+
     fn rows(domain: &Domain, part: &Part, unknowns: &Unknowns) -> Result<BTreeMap<u32, (usize, Vec<Row>)>> {
         let (form, values) = (domain.form, domain.values(0));
         let (mut nodes, mut sites) = (BTreeMap::<u32, (usize, Vec<Row>)>::new(), FxHashMap::default());

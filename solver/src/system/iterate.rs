@@ -14,7 +14,8 @@ use rayon::prelude::*;
 const SETTLED: f64 = 1e-11;
 /// And one that makes the answer worthless.
 const HOPELESS: f64 = 1e-3;
-/// A factor in single precision must get this far. Short of it, a stall cannot be told from the floor of rounding.
+/// A factor in single precision must get this far. Short of it, a stall cannot be told from the floor of rounding. So
+/// must its last change against the largest value, as the energy hides soft motions that it takes to be stiff.
 const CONVINCING: f64 = 1e-9;
 /// Each pass must halve the residual, so this many settle it.
 const MAX_PASSES: usize = 40;
@@ -151,27 +152,28 @@ impl System<'_> {
         single: bool,
         ranks: &dyn Ranks,
     ) -> Result<Response> {
-        // Prescribed values make the first work far larger than the solution's, so they earn one more pass, or in
-        // single precision all that gain anything.
-        let prescribed = state.values.iter().any(|&value| value != 0.0);
-        let (least_passes, settled) = (1 + usize::from(prescribed), if prescribed && single { 0.0 } else { SETTLED });
-        let (mut first_work, mut residual) = (None, f64::MAX);
+        // Prescribed values make the first work far larger than the solution's, so they earn one more pass.
+        let least_passes = 1 + usize::from(self.constraints.prescribes_motion());
+        let (mut first_work, mut residual, mut is_convincing) = (None, f64::MAX, false);
+        let largest = |values: &[f64]| values.iter().fold(0.0, |largest, value| value.abs().max(largest));
         for pass in 0..=MAX_PASSES {
             let change = self.correction(&state.forces, condensed, factor, ranks)?;
             let work = change.iter().zip(&state.forces).map(|(change, force)| change * force).sum::<f64>().abs();
             let (first_work, before) = (*first_work.get_or_insert(work), residual);
             residual = if work == 0.0 { 0.0 } else { (work / first_work).sqrt() };
+            is_convincing =
+                !single || (residual <= CONVINCING && largest(&change) <= CONVINCING * largest(&state.values));
             if work == 0.0
                 || !work.is_finite()
                 || pass == MAX_PASSES
-                || (pass >= least_passes && (residual < settled || residual > before / 2.0))
+                || (pass >= least_passes && ((residual < SETTLED && is_convincing) || residual > before / 2.0))
             {
                 break;
             }
             state.values.iter_mut().zip(change).for_each(|(value, change)| *value += change);
             self.update(&mut state, condensed, ranks)?;
         }
-        if residual.is_nan() || residual > if single { CONVINCING } else { HOPELESS } {
+        if residual.is_nan() || residual > HOPELESS || !is_convincing {
             return Err(Error::ill_posed(format!(
                 "the solved system keeps a relative residual of {residual:.1e}: it is nearly a mechanism, or its stiffnesses or loads span more than double precision holds"
             )));

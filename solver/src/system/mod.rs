@@ -80,7 +80,9 @@ pub(crate) fn solve(
     let system = context.ranks.agree(System::new(domain, part, patterns, context, &mut clock, &mut seconds))?;
     let Pattern { equations, factor_entries, factor_work, .. } = *system.pattern;
     let repays = factor_work > WORK_AN_ENTRY * factor_entries * domain.problem.loadings.len() as f64;
-    let wanted = context.export.is_none() && (precision == Precision::Mixed || precision == Precision::Auto && repays);
+    // A prescribed motion swamps the scale on which residuals are judged, so slow corrections would pass for settled.
+    let is_possible = context.export.is_none() && !system.constraints.prescribes_motion();
+    let wanted = is_possible && (precision == Precision::Mixed || precision == Precision::Auto && repays);
     // Whatever goes wrong in single precision, double precision either mends or reports.
     let in_single = (context.linear.in_single_precision().filter(|_| wanted))
         .and_then(|factorise| system.respond(factorise, None, context, &mut clock, &mut seconds).ok());
