@@ -4,6 +4,7 @@
 //! loses far fewer digits, a second pass lowers the floor that rounding sets on fine meshes.
 
 use super::assemble::Condensed;
+use super::history::{History, dot};
 use super::{Response, System};
 use crate::linear::Factor;
 use crate::{Error, Ranks, Result};
@@ -156,9 +157,10 @@ impl System<'_> {
         let least_passes = 1 + usize::from(self.constraints.prescribes_motion());
         let (mut first_work, mut residual, mut is_convincing) = (None, f64::MAX, false);
         let largest = |values: &[f64]| values.iter().fold(0.0, |largest, value| value.abs().max(largest));
+        let mut history = History::default();
         for pass in 0..=MAX_PASSES {
             let change = self.correction(&state.forces, condensed, factor, ranks)?;
-            let work = change.iter().zip(&state.forces).map(|(change, force)| change * force).sum::<f64>().abs();
+            let work = dot(&change, &state.forces).abs();
             let (first_work, before) = (*first_work.get_or_insert(work), residual);
             residual = if work == 0.0 { 0.0 } else { (work / first_work).sqrt() };
             is_convincing =
@@ -170,6 +172,7 @@ impl System<'_> {
             {
                 break;
             }
+            let change = if single { history.improve(&state.forces, change) } else { change };
             state.values.iter_mut().zip(change).for_each(|(value, change)| *value += change);
             self.update(&mut state, condensed, ranks)?;
         }

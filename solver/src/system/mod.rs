@@ -2,6 +2,7 @@
 
 mod assemble;
 mod constraints;
+mod history;
 mod iterate;
 mod ordering;
 pub(crate) mod pattern;
