@@ -94,6 +94,8 @@ fn dense_product(criterion: &mut Criterion) -> Option<f64> {
 }
 
 fn main() {
+    // As in the program: once glibc has seen a large block freed, it stops giving back memory after each cell.
+    drop(black_box(Vec::<u8>::with_capacity(28 << 20)));
     let mut criterion = Criterion::default()
         .sample_size(10)
         .nresamples(2000)
