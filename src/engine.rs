@@ -63,6 +63,7 @@ impl Engine<'_> {
                 .collect::<Result<Vec<_>>>()?;
             let by_levels =
                 settings.method != Method::Bulk && !setup.form.couples_levels && setup.meshing.may_follow_levels();
+            let size = Size { level_order: size.level_order.filter(|_| by_levels), ..size };
             let (mesh, warnings) = setup.meshing.mesh(size, |cells, layers| match by_levels {
                 true => check_size(kernels[0], cells, cells / layers, 0.0, 1.0),
                 false => check_size(kernels[0], cells, cells, layers, linear.resident_share()),

@@ -99,11 +99,12 @@ impl Meshing {
             layers: whole("layers", MAX_COUNT)?.unwrap_or(1),
             level_order: whole("level_order", MAX_ORDER)?,
         };
-        let (level_set, bounds) = match &meshing.source {
-            Source::Bounds { geometry, .. } => (Some(&geometry.level_set), &geometry.bounds),
-            Source::File { import, .. } => (import.level_set.as_ref().ok(), &import.bounds),
+        let bounds = match &meshing.source {
+            Source::Bounds { geometry, .. } => &geometry.bounds,
+            Source::File { import, .. } => &import.bounds,
         };
-        match level_set
+        match meshing
+            .level_set()
             .into_iter()
             .chain(bounds.iter().map(|bound| &bound.1))
             .find(|function| meshing.dimension() == 2 && function.uses(2))
@@ -191,6 +192,14 @@ impl Meshing {
         self.shapes[0].dimension()
     }
 
+    /// Unless the mesh file holds it.
+    pub fn level_set(&self) -> Option<&Function> {
+        match &self.source {
+            Source::Bounds { geometry, .. } => Some(&geometry.level_set),
+            Source::File { import, .. } => import.level_set.as_ref().ok(),
+        }
+    }
+
     /// Whether `cells` and `layers` mean anything.
     pub fn is_built_in(&self) -> bool {
         matches!(self.source, Source::Bounds { .. })
@@ -202,7 +211,8 @@ impl Meshing {
             && !matches!(self.source, Source::Bounds { skew, .. } if skew != 0.0)
     }
 
-    /// The mesh and warnings about it. `check` first gets the number of cells and of layers.
+    /// The mesh and warnings about it. `check` first gets the number of cells and of layers. The size must have no
+    /// level order unless the solve is by levels.
     pub fn mesh(&self, size: Size, check: impl FnOnce(f64, f64) -> Result<()>) -> Result<(Mesh, Vec<String>)> {
         match &self.source {
             Source::File { file, import, cells } => {
@@ -213,12 +223,12 @@ impl Meshing {
                     Some(atlas) => atlas,
                     None => Atlas::new(geometry.clone()).map(|made| atlas.get_or_init(|| made))?,
                 };
-                let (shape, Size { order, cells, layers, .. }) = (self.shapes[0], size);
+                let (shape, Size { order, cells, layers, level_order }) = (self.shapes[0], size);
                 check(
                     atlas.cells_a_layer(cells) * layers as f64 * [2.0, 1.0, 6.0, 1.0][shape as usize],
                     layers as f64,
                 )?;
-                Ok((atlas.mesh(Resolution { shape, order, cells, layers, skew: *skew })?, Vec::new()))
+                Ok((atlas.mesh(Resolution { shape, order, cells, layers, skew: *skew, level_order })?, Vec::new()))
             }
         }
     }

@@ -38,6 +38,16 @@ fn the_level_order_sets_the_accuracy_across_a_layer() {
 }
 
 #[test]
+fn few_levels_leave_only_the_error_of_their_gauss_rule() {
+    // From NGSolve at order 6, on the three shells at the Gauss points.
+    let of_the_rule = 5.3e-7;
+    for order in ["mesh.order=4", "mesh.order=5", "mesh.order=6"] {
+        let result = solve("wavy-shells", &["mesh.skew=0", "mesh.layers=1", "mesh.level_order=2", order]);
+        assert_close(number(&result, "errors.energy"), of_the_rule, 0.05);
+    }
+}
+
+#[test]
 fn the_estimate_bounds_the_true_error() {
     let coarse = ["mesh.skew=0", "mesh.cells=2", "mesh.layers=1", "mesh.order=4"];
     for (case, tolerance) in [

@@ -69,7 +69,8 @@ fn boundary_nodes_lie_on_the_geometry() {
         };
         let atlas = Atlas::new(geometry.clone()).unwrap();
         for shape in Shape::ALL.into_iter().filter(|shape| shape.dimension() == point.len()) {
-            let mesh = atlas.mesh(Resolution { shape, order: 3, cells: 3, layers: 2, skew: 0.1 }).unwrap();
+            let mesh =
+                atlas.mesh(Resolution { shape, order: 3, cells: 3, layers: 2, skew: 0.1, level_order: None }).unwrap();
             let values = geometry.level_set.values([0; 4], &mesh.nodes);
             assert!(
                 values

@@ -2,6 +2,7 @@
 
 use super::outline::refusal;
 use super::placement::{Placer, Ramp};
+use super::planes::Planes;
 use super::{Atlas, Resolution};
 use crate::Result;
 use crate::mesh::{Boundary, Mesh, position};
@@ -64,7 +65,7 @@ impl Atlas {
     }
 
     pub fn mesh(&self, resolution: Resolution) -> Result<Mesh> {
-        let Resolution { shape, order, cells, layers, skew } = resolution;
+        let Resolution { shape, order, cells, layers, skew, level_order } = resolution;
         let (footprint, spots) = self.footprint(cells);
         let columns = (0..layers).flat_map(|layer| footprint.iter().map(move |(block, base)| (*block, base, layer)));
         let outlines: Vec<Outline> = columns
@@ -78,7 +79,10 @@ impl Atlas {
         let parameters = |&((_, [u, v]), layer): &(Spot, usize)| [u, v, layer as f64 / layers as f64];
         let weights: Vec<[f64; 8]> =
             mesh.basis(shape).nodes().iter().map(|node| shape.vertex_weights(node.point)).collect();
-        let (ramp, basis) = (Ramp::new(self, skew), mesh.basis(shape));
+        let (ramp, basis, planes) = (Ramp::new(self, skew), mesh.basis(shape), Planes::new(order, level_order));
+        let across = |node: usize| planes.placed[node * (order + 1) / basis.nodes().len()];
+        let placed: Vec<Vec<usize>> =
+            owned.iter().map(|own| own.iter().copied().filter(|&node| across(node).is_some()).collect()).collect();
         let place = |((block, corners), own): (&Outline, &Vec<usize>)| {
             let (mut placer, corners) =
                 (Placer::new(self, *block, &ramp), corners.iter().map(parameters).collect::<Vec<_>>());
@@ -87,20 +91,19 @@ impl Atlas {
                     true => corners.iter().zip(weights[node]).map(|(corner, weight)| corner[k] * weight).sum(),
                     // The nodes of a plane get the very same number, and so share their work.
                     false => {
-                        let axis = if k == 2 { shape.dimension() - 1 } else { k };
-                        corners[0][k]
-                            + (corners[corners.len() - 1][k] - corners[0][k]) * basis.nodes()[node].point[axis]
+                        let at = across(node).filter(|_| k == 2).unwrap_or(basis.nodes()[node].point[k]);
+                        corners[0][k] + (corners[corners.len() - 1][k] - corners[0][k]) * at
                     }
                 })
             };
             placer.place(own.iter().map(node))
         };
-        let nodes: Option<Vec<_>> = outlines.par_iter().zip(&owned).map(place).collect();
-        mesh.place(
-            &owned,
-            nodes.ok_or_else(|| refusal("the gradient of the level set vanishes, or a bound only touches a member"))?,
-        );
-        self.check_bounds(&mesh)?;
+        let nodes: Option<Vec<_>> = outlines.par_iter().zip(&placed).map(place).collect();
+        let nodes =
+            nodes.ok_or_else(|| refusal("the gradient of the level set vanishes, or a bound only touches a member"))?;
+        nodes.iter().try_for_each(|nodes| self.check_bounds(nodes))?;
+        mesh.place(&placed, nodes);
+        planes.interpolate(&mut mesh, &owned);
 
         let names = self.geometry.bounds.iter().map(|bound| bound.0.as_str());
         let mut boundaries: Vec<Boundary> =
@@ -126,18 +129,17 @@ impl Atlas {
     }
 
     /// Catches a bound that cuts into the members away from the edge that was traced.
-    fn check_bounds(&self, mesh: &Mesh) -> Result<()> {
+    fn check_bounds(&self, nodes: &[[f64; 4]]) -> Result<()> {
         let surface = self.surface(0.5);
         for (bound, (name, function)) in self.geometry.bounds.iter().enumerate() {
-            let doubtful =
-                mesh.nodes.iter().zip(function.values([0; 4], &mesh.nodes)).filter(|(_, value)| *value < 0.0);
+            let doubtful = nodes.iter().zip(function.values([0; 4], nodes)).filter(|(_, value)| *value < 0.0);
             if let Some((node, _)) = doubtful
                 .into_iter()
                 .find(|(node, _)| surface.clearance(bound, position(**node)) < -1e4 * surface.noise(position(**node)))
             {
                 return Err(refusal(format!(
                     "the bound `{name}` cuts a hole or a notch into some members, at {}",
-                    point_text(&node[..mesh.dimension])
+                    point_text(&node[..self.geometry.dimension])
                 )));
             }
         }

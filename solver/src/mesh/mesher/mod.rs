@@ -3,7 +3,8 @@
 //! 1. `outline` follows the edge of the member through the given point, and carries it to other levels.
 //! 2. `blocks` splits a member into four-sided blocks and samples each.
 //! 3. `atlas` fits a smooth map to the samples of several levels.
-//! 4. `grid` lays cells over that map, and `placement` moves every node on to the true geometry.
+//! 4. `grid` lays cells over that map, and `placement` moves every node on to the true geometry, on the
+//!    levels that `planes` chooses.
 
 mod atlas;
 mod blocks;
@@ -12,6 +13,7 @@ mod curve;
 mod grid;
 mod outline;
 mod placement;
+mod planes;
 mod surface;
 
 pub use atlas::Atlas;
@@ -39,4 +41,6 @@ pub struct Resolution {
     pub cells: usize,
     pub layers: usize,
     pub skew: f64,
+    /// The degree across a layer, if it is given and the mesh will be solved level by level.
+    pub level_order: Option<usize>,
 }
