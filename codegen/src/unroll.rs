@@ -59,6 +59,9 @@ fn add_point(compiled: &mut Compiled, layout: &Layout, at: Sample, lower: &mut [
             Variable::Coefficient(slot, d) => {
                 graph.variable(Variable::Sampled(at.face.map(|f| f as u8), at.index as u8, slot, d))
             }
+            Variable::FormulaNormal(axis) => {
+                graph.variable(Variable::SampledNormal(at.face.map(|f| f as u8), at.index as u8, axis))
+            }
             _ => return None,
         })
     });

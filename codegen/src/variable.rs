@@ -46,6 +46,10 @@ pub enum Variable {
     Sampled(Option<u8>, u8, u16, CoefficientDerivative),
     /// In an unrolled kernel: [`Variable::Side`] of a face, or 0 if it lies in a level set.
     FaceSide(u8),
+    /// A component of the unit normal that the formula of the level-set function gives; 0 if there is none.
+    FormulaNormal(u8),
+    /// In an unrolled kernel: a component of that at a point of the cell (`None`) or of a face.
+    SampledNormal(Option<u8>, u8, u8),
 }
 
 impl Variable {

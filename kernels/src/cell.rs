@@ -35,6 +35,11 @@ pub trait Coefficients: Sync {
         face: Option<(usize, usize)>,
         points: &[[f64; 4]],
     ) -> Result<Vec<f64>, Fault>;
+
+    /// The unit normals that the formula of the level-set function gives at points, or zeros where there is none.
+    fn formula_normals(&self, points: &[[f64; 4]]) -> Vec<[f64; 3]> {
+        vec![[0.0; 3]; points.len()]
+    }
 }
 
 #[derive(Clone)]

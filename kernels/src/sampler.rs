@@ -63,6 +63,10 @@ impl<'a> Sampler<'a> {
         }
     }
 
+    pub(crate) fn formula_normals(&mut self) -> Vec<[f64; 3]> {
+        self.cell.coefficients.formula_normals(&self.positions())
+    }
+
     /// Each field's slots in fours, which is how tables take them: the table, the unknowns and the slots.
     fn fours(&self) -> impl Iterator<Item = (&Table, Range<usize>, Range<usize>)> {
         let present = self.element.form.fields.iter().zip(&self.site.fields);
@@ -132,12 +136,14 @@ impl<'a> Sampler<'a> {
         if program.outputs == 0 {
             return Ok(Columns::zeros(0, self.points()));
         }
-        self.prepare(
-            program.inputs.iter().filter_map(|input| if let &Variable::Map(_, d) = input { Some(d) } else { None }),
-        );
+        self.prepare(program.inputs.iter().filter_map(|input| match *input {
+            Variable::Map(_, derivative) => Some(derivative),
+            Variable::FormulaNormal(_) => Some(VALUE),
+            _ => None,
+        }));
         let mut inputs = Columns::zeros(program.inputs.len(), self.points());
         // Inputs are sorted, so those of the fields stand together.
-        let (mut past_fields, mut wanted) = (0, Vec::new());
+        let (mut past_fields, mut wanted, mut normals) = (0, Vec::new(), None);
         for (column, &input) in program.inputs.iter().enumerate() {
             match input {
                 Variable::Map(component, derivative) => {
@@ -148,6 +154,10 @@ impl<'a> Sampler<'a> {
                     Some(value) => inputs.fill_with(column, value),
                     None => inputs.fill(column, &self.coefficient(slot, derivative)?, |&value| value),
                 },
+                Variable::FormulaNormal(axis) => {
+                    let normals = normals.get_or_insert_with(|| self.formula_normals());
+                    inputs.fill(column, normals, |normal| normal[usize::from(axis)]);
+                }
                 Variable::ReferenceField(slot, derivative) => {
                     past_fields = column + 1;
                     wanted.push((usize::from(slot), derivative));

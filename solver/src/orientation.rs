@@ -53,6 +53,7 @@ fn energy(shape: Shape, turns: [&Vec<usize>; 2]) -> f64 {
     let problem = Problem {
         kernels: vec![kernel],
         mesh,
+        level_set: None,
         loadings: vec![Loading { slots, on_boundaries: Vec::new() }],
         conditions,
         manufactured: None,

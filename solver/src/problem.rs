@@ -30,6 +30,8 @@ pub struct Problem {
     /// One for each shape in the mesh.
     pub kernels: Vec<&'static Kernel>,
     pub mesh: Mesh,
+    /// The function that the mesh interpolates, if it is known and smooth.
+    pub level_set: Option<Function>,
     /// At least one. They differ only in loads.
     pub loadings: Vec<Loading>,
     pub conditions: Vec<Condition>,
@@ -226,5 +228,10 @@ impl Coefficients for Values<'_> {
             };
             Ok(sum.iter().zip(values?).map(|(a, b)| a + b).collect())
         })
+    }
+
+    fn formula_normals(&self, points: &[[f64; 4]]) -> Vec<[f64; 3]> {
+        let level_set = self.domain.problem.level_set.as_ref();
+        level_set.map_or_else(|| vec![[0.0; 3]; points.len()], |function| function.normals(points))
     }
 }

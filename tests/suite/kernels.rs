@@ -24,6 +24,11 @@ impl Coefficients for Varying {
         assert_eq!(derivative, [0; 4]);
         Ok(points.iter().map(|[x, y, z, c]| 0.3 + 0.1 * (slot as f64 + x - 2.0 * y + z * c).sin()).collect())
     }
+
+    /// Too long, so that they never pass for those beyond a fold.
+    fn formula_normals(&self, points: &[[f64; 4]]) -> Vec<[f64; 3]> {
+        points.iter().map(|[x, y, z, _]| [0.6 * (x + z).sin(), 1.0 + 0.4 * y, 1.0]).collect()
+    }
 }
 
 fn curved_cell(element: &Element) -> Cell<'static> {

@@ -9,6 +9,7 @@ mod fuzz;
 mod gmsh;
 mod invariance;
 mod kernels;
+mod kinks;
 mod levels;
 mod mesher;
 mod models;

@@ -59,7 +59,7 @@ fn straight_beams_show_the_rates_without_locking() {
 #[test]
 fn the_printed_equations_converge_to_the_default_answers() {
     for (case, model, meshes) in
-        [("circular-beams", "kirchhoff-beam", [8, 16]), ("wavy-shells", "kirchhoff-love-shell", [1, 2])]
+        [("circular-beams", "kirchhoff-beam", [8, 16]), ("wavy-shells", "kirchhoff-love-shell", [2, 4])]
     {
         let [coarse, fine] = meshes.map(|cells| {
             let [default, printed] = ["", "-cartesian"].map(|suffix| {
@@ -69,7 +69,7 @@ fn the_printed_equations_converge_to_the_default_answers() {
                         &format!("model={model}{suffix}"),
                         "mesh.order=4",
                         &format!("mesh.cells={cells}"),
-                        &format!("mesh.layers={}", (cells / 2).max(1)),
+                        &format!("mesh.layers={}", cells / 2),
                     ],
                 )
             });

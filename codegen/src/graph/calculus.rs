@@ -102,6 +102,11 @@ impl Graph {
         })
     }
 
+    /// Whether `root` is free of absolute values and choices, across which a derivative may jump.
+    pub fn is_smooth(&self, root: Id) -> bool {
+        !self.live(&[root]).into_iter().any(|id| matches!(self.node(id), Node::Select(..) | Node::Unary(Unary::Abs, _)))
+    }
+
     /// A derivative in space of any order.
     pub(crate) fn in_space(&mut self, root: Id, derivative: Derivative) -> Id {
         let Some((axis, rest)) = lowered(derivative) else { return root };

@@ -7,6 +7,9 @@ use bulktrace_elements::{MAX_DERIVATIVE, VALUE, total_order};
 
 const VALUES: [&str; 9] = ["x", "phi", "dim", "I", "pi", "facet_normal", "facet_side", "cell_size", "cell_axis"];
 
+/// Values whose names a form may also declare itself.
+const UNRESERVED: [&str; 1] = ["formula_normal"];
+
 const FUNCTIONS: [(&str, usize); 15] = [
     ("grad", 1),
     ("div", 1),
@@ -26,6 +29,10 @@ const FUNCTIONS: [(&str, usize); 15] = [
 ];
 
 pub(crate) fn names() -> impl Iterator<Item = &'static str> {
+    reserved().chain(UNRESERVED)
+}
+
+pub(crate) fn reserved() -> impl Iterator<Item = &'static str> {
     VALUES.into_iter().chain(FUNCTIONS.into_iter().chain(Graph::functions()).map(|(name, _)| name))
 }
 
@@ -39,6 +46,7 @@ pub(crate) fn value(name: &str, dimension: usize, graph: &mut Graph) -> Option<T
     Some(match name {
         "x" => vector(Variable::Position),
         "facet_normal" => vector(Variable::Normal),
+        "formula_normal" => vector(Variable::FormulaNormal),
         "cell_axis" => vector(Variable::Axis),
         "phi" => graph.variable(Variable::Level(VALUE)).into(),
         "facet_side" => graph.variable(Variable::Side).into(),
@@ -96,6 +104,7 @@ fn gradient(tensor: &Tensor, dimension: usize, graph: &mut Graph) -> Outcome {
     for variable in graph.variables(&tensor.entries) {
         match variable {
             Variable::Normal(_) => return Err("`facet_normal` has no gradient".into()),
+            Variable::FormulaNormal(_) => return Err("`formula_normal` has no gradient".into()),
             Variable::Level(d) | Variable::Field(_, d) | Variable::Test(_, d) if total_order(d) == MAX_DERIVATIVE => {
                 return Err(format!("derivatives go up to order {MAX_DERIVATIVE}"));
             }

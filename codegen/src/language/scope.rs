@@ -49,7 +49,7 @@ impl Scope {
     fn declare(&mut self, item: Item) -> Result<()> {
         let (name, space) = (&item.name, namespace(&item.statement));
         let refuse = |message: String| Err(Error::new(name.span(), message));
-        if space == Some("value") && builtins::names().any(|builtin| name == builtin) {
+        if space == Some("value") && builtins::reserved().any(|builtin| name == builtin) {
             return refuse(format!("`{name}` is built into the language; choose another name"));
         }
         let earlier = self

@@ -6,6 +6,7 @@ crate::form! {
         override field moments: symmetric, broken, order p - 1 on simplices;
         override let m = moments;
         override let bending_moment = in_frame(m);
+        override let turn = -dot(n, grad(u) * q);
 
         let V = test(m);
         let v = test(u);

@@ -6,20 +6,28 @@ use bulktrace_codegen::Variable;
 use bulktrace_codegen::description::Program;
 
 /// The lower triangles, row by row, with the cells as points.
-pub(super) fn run(element: &Element, program: &Program, cells: &[Cell]) -> Result<Columns, Fault> {
+pub(super) fn run<'a>(element: &'a Element, program: &Program, cells: &'a [Cell]) -> Result<Columns, Fault> {
     let mut inputs = Columns::zeros(program.inputs.len(), cells.len());
     let sampler = |cell, face: Option<u8>| Sampler::new(element, element.quadrature(face.map(usize::from)), cell);
+    // Inputs are sorted, so those of one site stand together.
+    let (mut site, mut normals) = (None, Vec::new());
     for (column, &input) in program.inputs.iter().enumerate() {
-        if let Variable::Sampled(face, point, slot, derivative) = input {
-            let value = |cell: &Cell| match cell.coefficients.constant(slot.into(), None) {
-                Some(value) if derivative == [0; 4] => Ok(value),
-                _ => Ok(Sampler::new(element, element.quadrature(face.map(usize::from)), cell)
-                    .coefficient(slot, derivative)?[usize::from(point)]),
-            };
-            let values: Vec<f64> = cells.iter().map(value).collect::<Result<_, Fault>>()?;
-            inputs.fill(column, &values, |&value| value);
-        } else {
-            inputs.fill(column, cells, |cell| sampler(cell, None).uniform(input));
+        match input {
+            Variable::Sampled(face, point, slot, derivative) => {
+                let value = |cell: &'a Cell| match cell.coefficients.constant(slot.into(), None) {
+                    Some(value) if derivative == [0; 4] => Ok(value),
+                    _ => Ok(sampler(cell, face).coefficient(slot, derivative)?[usize::from(point)]),
+                };
+                let values: Vec<f64> = cells.iter().map(value).collect::<Result<_, Fault>>()?;
+                inputs.fill(column, &values, |&value| value);
+            }
+            Variable::SampledNormal(face, point, axis) => {
+                if site.replace(face) != Some(face) {
+                    normals = cells.iter().map(|cell| sampler(cell, face).formula_normals()).collect();
+                }
+                inputs.fill(column, &normals, |normals| normals[usize::from(point)][usize::from(axis)]);
+            }
+            _ => inputs.fill(column, cells, |cell| sampler(cell, None).uniform(input)),
         }
     }
     let outputs = inputs.run(program, element.instructions);

@@ -4,6 +4,7 @@ mod parse;
 
 pub use parse::Definitions;
 
+use crate::mesh::position;
 use bulktrace_codegen::graph::{Graph, Id, ONE, ZERO};
 use bulktrace_codegen::{CoefficientDerivative, Tape, Variable};
 use bulktrace_elements::{VALUE, lowered, raised};
@@ -60,6 +61,11 @@ impl Function {
         self.0.graph.variables(&[self.0.root]).contains(&INPUTS[input])
     }
 
+    /// Whether it is free of the functions that make folds: `abs`, `min`, `max` and their like.
+    pub fn is_smooth(&self) -> bool {
+        self.0.graph.is_smooth(self.0.root)
+    }
+
     fn tape(&self, derivatives: &[CoefficientDerivative]) -> Tape {
         fn derive(graph: &mut Graph, root: Id, derivative: CoefficientDerivative) -> Id {
             let Some((axis, rest)) = lowered(derivative) else { return root };
@@ -89,6 +95,19 @@ impl Function {
             values.extend(&output[0][..chunk.len()]);
         }
         values
+    }
+
+    /// The direction of the gradient at points, or zero where it has none.
+    pub(crate) fn normals(&self, points: &[[f64; 4]]) -> Vec<[f64; 3]> {
+        let (mut normals, mut registers) = (Vec::with_capacity(points.len()), Vec::new());
+        for chunk in points.chunks(4) {
+            let lanes: [_; 4] = std::array::from_fn(|lane| position(chunk[lane.min(chunk.len() - 1)]));
+            normals.extend(self.with_gradients(lanes, &mut registers)[..chunk.len()].iter().map(|(_, gradient)| {
+                let scale = gradient.norm().recip();
+                if scale.is_normal() { (gradient * scale).into() } else { [0.0; 3] }
+            }));
+        }
+        normals
     }
 
     /// The value and the gradient of a function that does not use `c`.
