@@ -4,6 +4,7 @@
 //! dimension are zero.
 
 mod basis;
+mod derivatives;
 mod lattice;
 mod line;
 mod quadrature;
@@ -13,6 +14,7 @@ mod sweep;
 mod table;
 
 pub use basis::{Basis, Node};
+pub use derivatives::Derivatives;
 pub use lattice::{Numbering, nested_lattice};
 pub use line::{Line, Spacing};
 pub use quadrature::{Points, Rule, gauss};

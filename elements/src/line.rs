@@ -79,6 +79,19 @@ impl Line {
         values
     }
 
+    /// The value at `x` of the polynomial that has these values at the nodes.
+    pub fn interpolate(&self, nodal: &[f64], x: f64) -> f64 {
+        let (mut sum, mut scale) = (0.0, 0.0);
+        for ((node, weight), &value) in self.nodes.iter().zip(&self.barycentric).zip(nodal) {
+            if (node - x).abs() < 1e-15 {
+                return value;
+            }
+            let share = weight / (x - node);
+            (sum, scale) = (sum + share * value, scale + share);
+        }
+        sum / scale
+    }
+
     /// [`Line::values`] at each point: `[point][polynomial]`.
     pub fn matrix(&self, points: &[f64], derivative: usize) -> Vec<f64> {
         points.iter().flat_map(|&x| self.values(x, derivative)).collect()

@@ -1,8 +1,8 @@
 //! A basis sampled at points: interpolation and its transpose, sum-factorised where both are tensor products.
 
-use crate::sweep::Sweep;
-use crate::{Basis, Derivative, MAX_DERIVATIVE, Point, Points};
-use std::borrow::Cow;
+use crate::sweep::{Four, Sweep};
+use crate::{Basis, Derivative, Derivatives, MAX_DERIVATIVE, Point, Points};
+use std::cell::Cell;
 use std::sync::{Arc, OnceLock};
 
 const ORDERS: usize = MAX_DERIVATIVE + 1;
@@ -13,6 +13,9 @@ struct Factor {
     axis: usize,
     points: usize,
     nodes: usize,
+    /// When its turn comes: the number of lines along this axis, and how far apart neighbours on one are.
+    lines: usize,
+    inner: usize,
     /// `[derivative][point][node]`
     matrices: [OnceLock<Vec<f64>>; ORDERS],
     /// `[derivative][node][point]`
@@ -28,7 +31,8 @@ pub struct Table {
     points: Points,
     /// In the order that shrinks the data soonest.
     factors: Option<[Factor; 3]>,
-    dense: Vec<OnceLock<Vec<f64>>>,
+    /// By derivative. Most tables of tensor cells never need any.
+    dense: OnceLock<Vec<OnceLock<Vec<f64>>>>,
 }
 
 impl Table {
@@ -40,16 +44,24 @@ impl Table {
                     axis,
                     points: grid[axis].len(),
                     nodes: lines[axis].nodes().len(),
+                    lines: 0,
+                    inner: 0,
                     matrices: Default::default(),
                     transposes: Default::default(),
                     collocated: lines[axis].nodes() == grid[axis] || grid[axis].len() * lines[axis].nodes().len() == 1,
                 });
                 factors.sort_by(|a, b| (a.points * b.nodes).cmp(&(b.points * a.nodes)));
+                let mut sizes = lines.each_ref().map(|line| line.nodes().len());
+                for factor in &mut factors {
+                    sizes[factor.axis] = 1;
+                    (factor.lines, factor.inner) = (sizes.iter().product(), sizes[..factor.axis].iter().product());
+                    sizes[factor.axis] = factor.points;
+                }
                 Some(factors)
             }
             _ => None,
         };
-        Table { basis, points, factors, dense: (0..ORDERS.pow(3)).map(|_| OnceLock::new()).collect() }
+        Table { basis, points, factors, dense: OnceLock::new() }
     }
 
     /// The number of polynomials.
@@ -60,7 +72,7 @@ impl Table {
     /// A derivative of every polynomial at each point: `[point][node]`.
     pub fn dense(&self, derivative: Derivative) -> &[f64] {
         let index = derivative.iter().fold(0, |index, &count| index * ORDERS + usize::from(count));
-        self.dense[index].get_or_init(|| {
+        self.dense.get_or_init(|| vec![OnceLock::new(); ORDERS.pow(3)])[index].get_or_init(|| {
             let Some(factors) = &self.factors else {
                 return self.basis.matrix(&self.points.iter().collect::<Vec<Point>>(), derivative);
             };
@@ -89,97 +101,109 @@ impl Table {
     }
 
     /// Takes `[node]` to a derivative at each `[point]`.
-    pub fn evaluate(&self, derivative: Derivative, nodal: &[[f64; 4]]) -> Vec<[f64; 4]> {
-        let mut result = self.evaluate_all(&[derivative], nodal);
-        result.swap_remove(0)
+    pub fn evaluate(&self, derivative: Derivative, nodal: &[Four]) -> Vec<Four> {
+        let mut result = Vec::new();
+        self.evaluate_each(Derivatives::from_iter([derivative]), nodal, &mut |_, values| result = values.into());
+        result
     }
 
-    /// [`Table::evaluate`] for several derivatives, which share the sweeps that they have in common.
-    pub fn evaluate_all(&self, derivatives: &[Derivative], nodal: &[[f64; 4]]) -> Vec<Vec<[f64; 4]>> {
-        let Some(factors) = &self.factors else {
-            let product = |&derivative: &Derivative| {
-                Sweep { entries: self.dense(derivative), transposed: false, columns: nodal.len(), inner: 1 }
-                    .add(nodal, Vec::new())
+    /// Hands [`Table::evaluate`] for each derivative to `take`. They share the sweeps that they have in common.
+    pub fn evaluate_each(&self, wanted: Derivatives, nodal: &[Four], take: &mut dyn FnMut(Derivative, &[Four])) {
+        let mut stages = STAGES.take();
+        match &self.factors {
+            Some(factors) => self.descend(factors, wanted, nodal, &mut stages, take),
+            None => wanted.iter().for_each(|derivative| {
+                let values = grown(&mut stages[0], self.points.count());
+                let entries = self.dense(derivative);
+                Sweep { entries, transposed: false, columns: nodal.len(), inner: 1, adds: false }.apply(nodal, values);
+                take(derivative, values);
+            }),
+        }
+        STAGES.set(stages);
+    }
+
+    /// Sweeps along the first of these axes, and for each order of derivative goes on with the rest.
+    fn descend(
+        &self,
+        factors: &[Factor],
+        wanted: Derivatives,
+        input: &[Four],
+        stages: &mut [Vec<Four>],
+        take: &mut dyn FnMut(Derivative, &[Four]),
+    ) {
+        let ([factor, factors @ ..], [stage, stages @ ..]) = (factors, stages) else {
+            return wanted.iter().for_each(|derivative| take(derivative, input));
+        };
+        for (order, wanted) in wanted.by_order(factor.axis) {
+            let output = if order == 0 && factor.collocated {
+                input
+            } else {
+                let (entries, output) = (self.line(factor, order), grown(stage, factor.lines * factor.points));
+                Sweep { entries, transposed: false, columns: factor.nodes, inner: factor.inner, adds: false }
+                    .apply(input, output);
+                output
             };
-            return derivatives.iter().map(product).collect();
-        };
-        let mut sizes = [0; 3];
-        factors.iter().for_each(|factor| sizes[factor.axis] = factor.nodes);
-        // The partial results of a stage follow each other. `sources` says which is that of each derivative.
-        let (mut stage, mut sources) = (Cow::Borrowed(nodal), vec![0; derivatives.len()]);
-        let mut keys = Vec::with_capacity(derivatives.len());
-        let add = |factor: &Factor, sizes: [usize; 3], order: usize, input: &[[f64; 4]], output: &mut [[f64; 4]]| {
-            if order == 0 && factor.collocated {
-                return output.copy_from_slice(input);
-            }
-            let (entries, inner) = (self.line(factor, order), sizes[..factor.axis].iter().product());
-            Sweep { entries, transposed: false, columns: factor.nodes, inner }.add_to(input, output);
-        };
-        let lengths = |factor: &Factor, sizes: [usize; 3]| {
-            let others: usize = (0..3).filter(|&axis| axis != factor.axis).map(|axis| sizes[axis]).product();
-            (others * factor.nodes, others * factor.points)
-        };
-        let [earlier @ .., last] = factors;
-        for factor in earlier {
-            keys.clear();
-            for (source, derivative) in sources.iter_mut().zip(derivatives) {
-                let key = (*source, usize::from(derivative[factor.axis]));
-                *source = keys.iter().position(|&known| known == key).unwrap_or_else(|| {
-                    keys.push(key);
-                    keys.len() - 1
-                });
-            }
-            let (before, after) = lengths(factor, sizes);
-            let mut next = vec![[0.0; 4]; keys.len() * after];
-            for (index, &(source, order)) in keys.iter().enumerate() {
-                add(factor, sizes, order, &stage[source * before..][..before], &mut next[index * after..][..after]);
-            }
-            (sizes[factor.axis], stage) = (factor.points, Cow::Owned(next));
+            self.descend(factors, wanted, output, stages, take);
         }
-        let (before, after) = lengths(last, sizes);
-        let finish = |(source, derivative): (usize, &Derivative)| {
-            let mut values = vec![[0.0; 4]; after];
-            add(last, sizes, derivative[last.axis].into(), &stage[source * before..][..before], &mut values);
-            values
-        };
-        sources.into_iter().zip(derivatives).map(finish).collect()
     }
 
-    /// The transpose of [`Table::evaluate_all`]: takes `[point]` for each derivative to one `[node]`.
-    pub fn integrate(&self, mut stage: Vec<(Derivative, Vec<[f64; 4]>)>) -> Vec<[f64; 4]> {
-        let Some(factors) = &self.factors else {
-            return stage.iter().fold(Vec::new(), |sum, (derivative, values)| {
-                Sweep { entries: self.dense(*derivative), transposed: true, columns: values.len(), inner: 1 }
-                    .add(values, sum)
-            });
-        };
-        let mut sizes = [0; 3];
-        factors.iter().for_each(|factor| sizes[factor.axis] = factor.points);
-        for factor in factors.iter().rev() {
-            let (inner, mut next) = (sizes[..factor.axis].iter().product(), Vec::<(Derivative, Vec<_>)>::new());
-            // Those that need no sweep come first, so that the others can be added to them.
-            stage.sort_unstable_by_key(|entry| entry.0[factor.axis]);
-            for (mut derivative, values) in stage {
-                let order = usize::from(std::mem::take(&mut derivative[factor.axis]));
-                if order == 0 && factor.collocated {
-                    next.push((derivative, values));
-                    continue;
-                }
-                let entries = factor.transposes[order].get_or_init(|| {
-                    let (matrix, Factor { points, nodes, .. }) = (self.line(factor, order), factor);
-                    (0..matrix.len()).map(|index| matrix[index % points * nodes + index / points]).collect()
-                });
-                let known = next.iter().position(|entry| entry.0 == derivative);
-                let sum = known.map_or(Vec::new(), |known| next.swap_remove(known).1);
-                next.push((
-                    derivative,
-                    Sweep { entries, transposed: false, columns: factor.points, inner }.add(&values, sum),
-                ));
-            }
-            (sizes[factor.axis], stage) = (factor.nodes, next);
+    /// The transpose of [`Table::evaluate_each`]: `give` fills `[point]` for each derivative, and `nodal` is set to
+    /// their sum by `[node]`. There must be at least one.
+    pub fn integrate(&self, given: Derivatives, give: &mut dyn FnMut(Derivative, &mut [Four]), nodal: &mut [Four]) {
+        let mut stages = STAGES.take();
+        match &self.factors {
+            Some(factors) => self.ascend(factors, given, nodal, &mut stages, give),
+            None => given.iter().enumerate().for_each(|(index, derivative)| {
+                let (entries, values) = (self.dense(derivative), grown(&mut stages[0], self.points.count()));
+                give(derivative, values);
+                Sweep { entries, transposed: true, columns: values.len(), inner: 1, adds: index > 0 }
+                    .apply(values, nodal);
+            }),
         }
-        stage.pop().unwrap_or_default().1
+        STAGES.set(stages);
     }
+
+    /// The transpose of [`Table::descend`].
+    fn ascend(
+        &self,
+        factors: &[Factor],
+        given: Derivatives,
+        output: &mut [Four],
+        stages: &mut [Vec<Four>],
+        give: &mut dyn FnMut(Derivative, &mut [Four]),
+    ) {
+        let ([factor, factors @ ..], [stage, stages @ ..]) = (factors, stages) else {
+            return given.iter().for_each(|derivative| give(derivative, output));
+        };
+        for (index, (order, given)) in given.by_order(factor.axis).enumerate() {
+            // Order 0 comes first, so it may overwrite.
+            if order == 0 && factor.collocated {
+                self.ascend(factors, given, output, stages, give);
+                continue;
+            }
+            let entries = factor.transposes[order].get_or_init(|| {
+                let (matrix, Factor { points, nodes, .. }) = (self.line(factor, order), factor);
+                (0..matrix.len()).map(|index| matrix[index % points * nodes + index / points]).collect()
+            });
+            let input = grown(stage, factor.lines * factor.points);
+            self.ascend(factors, given, input, stages, give);
+            Sweep { entries, transposed: false, columns: factor.points, inner: factor.inner, adds: index > 0 }
+                .apply(input, output);
+        }
+    }
+}
+
+thread_local! {
+    /// The result of the sweep along each axis, kept from call to call.
+    static STAGES: Cell<[Vec<Four>; 3]> = const { Cell::new([const { Vec::new() }; 3]) };
+}
+
+/// So many entries of no meaning.
+fn grown(stage: &mut Vec<Four>, length: usize) -> &mut [Four] {
+    if stage.len() < length {
+        stage.resize(length, [0.0; 4]);
+    }
+    &mut stage[..length]
 }
 
 #[cfg(test)]
@@ -199,13 +223,22 @@ mod tests {
             let grid = Rule::new(Shape::Hex, 4, face).points;
             let list = Table::new(basis.clone(), Points::List(grid.iter().collect()));
             let grid = Table::new(basis.clone(), grid);
-            let derivatives = [[0, 0, 0], [1, 0, 0], [1, 0, 1], [0, 2, 0]];
-            let all: Vec<_> = derivatives.into_iter().zip(grid.evaluate_all(&derivatives, &nodal)).collect();
-            for &(derivative, ref values) in &all {
+            let (derivatives, mut count) = (Derivatives::from_iter([[0, 0, 0], [1, 0, 0], [1, 0, 1], [0, 2, 0]]), 0);
+            grid.evaluate_each(derivatives, &nodal, &mut |derivative, values| {
                 assert!(grid.dense(derivative).iter().zip(list.dense(derivative)).all(|(a, b)| (a - b).abs() < 1e-10));
                 assert!(close(values, &list.evaluate(derivative, &nodal)));
-            }
-            assert!(close(&grid.integrate(all.clone()), &list.integrate(all)));
+                count += 1;
+            });
+            let [by_sweeps, by_products] = [&grid, &list].map(|table| {
+                let mut sum = vec![[f64::NAN; 4]; 64];
+                table.integrate(
+                    derivatives,
+                    &mut |own, values| values.copy_from_slice(&list.evaluate(own, &nodal)),
+                    &mut sum,
+                );
+                sum
+            });
+            assert!(count == 4 && close(&by_sweeps, &by_products));
         }
     }
 }

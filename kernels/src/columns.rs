@@ -1,6 +1,6 @@
 //! Values of several quantities at several points, in the layout that programs read and write.
 
-use crate::support::architecture;
+use crate::support::{architecture, vectorised};
 use bulktrace_codegen::description::{Code, Entry, Instructions, LANES, Pack, Program};
 use std::cell::RefCell;
 
@@ -33,11 +33,17 @@ impl Drop for Columns {
 
 impl Columns {
     pub(crate) fn zeros(width: usize, points: usize) -> Self {
+        let mut columns = Self::unset(width, points);
+        columns.packs.fill(Pack::default());
+        columns
+    }
+
+    /// For a caller that sets every quantity.
+    pub(crate) fn unset(width: usize, points: usize) -> Self {
         let length = width * points.div_ceil(LANES);
         let mut packs = SPARE.with_borrow_mut(|spare| {
             spare.iter().rposition(|packs| packs.len() == length).map_or_else(Vec::new, |index| spare.remove(index))
         });
-        packs.clear();
         packs.resize(length, Pack::default());
         Columns { width, points, packs }
     }
@@ -58,6 +64,12 @@ impl Columns {
     #[inline(always)]
     pub(crate) fn pack(&self, column: usize, pack: usize) -> &Pack {
         &self.packs[pack * self.width + column]
+    }
+
+    /// All quantities at one pack of points.
+    #[inline(always)]
+    pub(crate) fn packs(&self, pack: usize) -> &[Pack] {
+        &self.packs[pack * self.width..][..self.width]
     }
 
     /// All quantities at one point.
@@ -105,7 +117,8 @@ impl Columns {
         input: &Columns,
         instructions: Instructions,
     ) {
-        architecture(instructions).dispatch(
+        vectorised(
+            architecture(instructions),
             #[inline(always)]
             || {
                 for (index, sums) in self.packs.chunks_exact_mut(self.width.max(1)).enumerate() {
@@ -122,7 +135,7 @@ impl Columns {
 
     /// The outputs of a program for these inputs.
     pub(crate) fn run(&self, program: &Program, instructions: Instructions) -> Columns {
-        let mut outputs = Columns::zeros(program.outputs, self.points);
+        let mut outputs = Columns::unset(program.outputs, self.points);
         match &program.code {
             Code::Native(function) => function(instructions, &self.packs, &mut outputs.packs),
             Code::Interpreted(tape) => {
@@ -139,7 +152,8 @@ impl Columns {
     /// The first point at which some quantity is not finite.
     pub(crate) fn first_not_finite(&self, instructions: Instructions) -> Option<usize> {
         // Zero times anything finite is zero, and these bits are gathered without a chain of additions.
-        let bits = architecture(instructions).dispatch(
+        let bits = vectorised(
+            architecture(instructions),
             #[inline(always)]
             || bytemuck::cast_slice::<_, f64>(&self.packs).iter().fold(0, |bits, value| bits | (0.0 * value).to_bits()),
         );

@@ -38,7 +38,7 @@ impl Element {
     /// take off, for a manufactured solution.
     pub fn loads(&self, cell: &Cell, balanced: Option<&[Flux; 3]>) -> Result<Vec<f64>, Fault> {
         let mut forces = vec![0.0; self.layout.unknowns];
-        for (region, sampler) in &mut self.patches(cell) {
+        for (region, sampler) in &self.patches(cell) {
             sampler.add_flux(&self.form.integrals[*region as usize].load, 1.0, &mut forces)?;
             balanced.map_or(Ok(()), |fluxes| sampler.add_flux(&fluxes[*region as usize], -1.0, &mut forces))?;
         }
@@ -101,7 +101,7 @@ impl Element {
 }
 
 impl Sampler<'_> {
-    fn add_flux(&mut self, flux: &Flux, factor: f64, forces: &mut [f64]) -> Result<(), Fault> {
+    fn add_flux(&self, flux: &Flux, factor: f64, forces: &mut [f64]) -> Result<(), Fault> {
         if !flux.targets.is_empty() {
             let columns = self.run(&flux.program, &[])?;
             self.integrate(flux.targets, &columns, factor, forces);
@@ -112,7 +112,7 @@ impl Sampler<'_> {
 
 impl Patch<'_> {
     fn add_strains(&self, action: &Action, unknowns: &[f64], strains: &mut Columns) {
-        let mut values = Columns::zeros(action.derivatives.len(), self.law.points());
+        let mut values = Columns::unset(action.derivatives.len(), self.law.points());
         self.sampler.evaluate(&action.derivatives, unknowns, 0, &mut values);
         strains.add_product(&action.to_strains, self.law, &values, self.sampler.element.instructions);
     }

@@ -3,15 +3,14 @@
 use crate::{Cell, Columns, Element, Fault, Site, point_text};
 use bulktrace_codegen::description::Program;
 use bulktrace_codegen::{CoefficientDerivative, Variable};
-use bulktrace_elements::{Derivative, Table, VALUE};
+use bulktrace_elements::{Derivative, Derivatives, Table, VALUE};
 use std::ops::Range;
 
-/// One cell at one site. It keeps the derivatives of the cell's map from one program to the next.
+/// One cell at one site.
 pub struct Sampler<'a> {
     pub(crate) element: &'a Element,
     pub site: &'a Site,
     cell: &'a Cell<'a>,
-    geometry: Vec<(Derivative, Vec<[f64; 4]>)>,
 }
 
 /// The distinct items, sorted.
@@ -24,27 +23,18 @@ pub(crate) fn distinct<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
 
 impl<'a> Sampler<'a> {
     pub fn new(element: &'a Element, site: &'a Site, cell: &'a Cell<'a>) -> Self {
-        Sampler { element, site, cell, geometry: Vec::new() }
+        Sampler { element, site, cell }
     }
 
     pub(crate) fn points(&self) -> usize {
         self.site.rule.weights.len()
     }
 
-    fn prepare(&mut self, wanted: impl Iterator<Item = Derivative>) {
-        let missing = distinct(wanted.filter(|wanted| self.geometry.iter().all(|known| known.0 != *wanted)));
-        let values = self.site.geometry.evaluate_all(&missing, &self.cell.nodes);
-        self.geometry.extend(missing.into_iter().zip(values));
-    }
-
-    fn prepared(&self, derivative: Derivative) -> &[[f64; 4]] {
-        self.geometry.iter().find(|known| known.0 == derivative).map_or(&[], |known| &known.1)
-    }
-
     /// `[point][x, y, z, level]`
-    pub fn positions(&mut self) -> Vec<[f64; 4]> {
-        self.prepare([VALUE].into_iter());
-        self.prepared(VALUE).iter().map(|offset| std::array::from_fn(|k| self.cell.origin[k] + offset[k])).collect()
+    pub fn positions(&self) -> Vec<[f64; 4]> {
+        let mut positions = self.site.geometry.evaluate(VALUE, &self.cell.nodes);
+        positions.iter_mut().for_each(|point| *point = std::array::from_fn(|k| self.cell.origin[k] + point[k]));
+        positions
     }
 
     fn face(&self) -> Option<(usize, usize)> {
@@ -56,14 +46,14 @@ impl<'a> Sampler<'a> {
         Some(if derivative == [0; 4] { value } else { 0.0 })
     }
 
-    pub(crate) fn coefficient(&mut self, slot: u16, derivative: CoefficientDerivative) -> Result<Vec<f64>, Fault> {
+    pub(crate) fn coefficient(&self, slot: u16, derivative: CoefficientDerivative) -> Result<Vec<f64>, Fault> {
         match self.constant(slot, derivative) {
             Some(value) => Ok(vec![value; self.points()]),
             None => self.cell.coefficients.sample(slot.into(), derivative, self.face(), &self.positions()),
         }
     }
 
-    pub(crate) fn formula_normals(&mut self) -> Vec<[f64; 3]> {
+    pub(crate) fn formula_normals(&self) -> Vec<[f64; 3]> {
         self.cell.coefficients.formula_normals(&self.positions())
     }
 
@@ -89,7 +79,7 @@ impl<'a> Sampler<'a> {
     ) {
         for (table, own_unknowns, slots) in self.fours() {
             let own = || wanted.iter().enumerate().filter(|(_, (slot, _))| slots.contains(slot));
-            let derivatives = distinct(own().map(|(_, &(_, derivative))| derivative));
+            let derivatives: Derivatives = own().map(|(_, &(_, derivative))| derivative).collect();
             if derivatives.is_empty() {
                 continue;
             }
@@ -97,11 +87,11 @@ impl<'a> Sampler<'a> {
             for (lane, component) in unknowns[own_unknowns].chunks(nodal.len()).enumerate() {
                 nodal.iter_mut().zip(component).for_each(|(node, &value)| node[lane % 4] = value);
             }
-            let values = table.evaluate_all(&derivatives, &nodal);
-            for (index, (slot, derivative)) in own() {
-                let values = &values[derivatives.partition_point(|other| other < derivative)];
-                columns.fill(first + index, values, |value| value[(slot - slots.start) % 4]);
-            }
+            table.evaluate_each(derivatives, &nodal, &mut |derivative, values| {
+                for (index, (slot, _)) in own().filter(|own| own.1.1 == derivative) {
+                    columns.fill(first + index, values, |value| value[(slot - slots.start) % 4]);
+                }
+            });
         }
     }
 
@@ -115,40 +105,50 @@ impl<'a> Sampler<'a> {
     ) {
         for (table, own_unknowns, slots) in self.fours() {
             let own = || targets.iter().enumerate().filter(|(_, (slot, _))| slots.contains(slot));
-            let derivatives = distinct(own().map(|(_, &(_, derivative))| derivative));
+            let derivatives: Derivatives = own().map(|(_, &(_, derivative))| derivative).collect();
             if derivatives.is_empty() {
                 continue;
             }
-            let mut values: Vec<_> = derivatives.iter().map(|&own| (own, vec![[0.0; 4]; self.points()])).collect();
-            for (index, (slot, derivative)) in own() {
-                let values = &mut values[derivatives.partition_point(|other| other < derivative)].1;
-                columns.read(index, values, |value, entry| value[(slot - slots.start) % 4] = entry);
-            }
-            let nodal = table.integrate(values);
+            let mut give = |derivative: Derivative, values: &mut [[f64; 4]]| {
+                values.fill([0.0; 4]);
+                for (index, (slot, _)) in own().filter(|own| own.1.1 == derivative) {
+                    columns.read(index, values, |value, entry| value[(slot - slots.start) % 4] = entry);
+                }
+            };
+            let mut nodal = vec![[0.0; 4]; table.node_count()];
+            table.integrate(derivatives, &mut give, &mut nodal);
             for (lane, component) in forces[own_unknowns].chunks_mut(nodal.len()).enumerate() {
                 component.iter_mut().zip(&nodal).for_each(|(force, node)| *force += factor * node[lane % 4]);
             }
         }
     }
 
+    /// Fills the columns of those inputs that are derivatives of the cell's map.
+    fn fill_map(&self, inputs: &[Variable], columns: &mut Columns) {
+        let of_map = inputs.iter().enumerate().filter_map(|(column, input)| match *input {
+            Variable::Map(component, derivative) => Some((column, usize::from(component), derivative)),
+            _ => None,
+        });
+        let wanted = of_map.clone().map(|input| input.2).collect();
+        self.site.geometry.evaluate_each(wanted, &self.cell.nodes, &mut |derivative, values| {
+            for (column, component, _) in of_map.clone().filter(|input| input.2 == derivative) {
+                columns.fill(column, values, |value| value[component % 4]);
+            }
+        });
+    }
+
     /// Runs a program. `unknowns` are the cell's, and may be empty if the program reads no field.
-    pub fn run(&mut self, program: &Program, unknowns: &[f64]) -> Result<Columns, Fault> {
+    pub fn run(&self, program: &Program, unknowns: &[f64]) -> Result<Columns, Fault> {
         if program.outputs == 0 {
             return Ok(Columns::zeros(0, self.points()));
         }
-        self.prepare(program.inputs.iter().filter_map(|input| match *input {
-            Variable::Map(_, derivative) => Some(derivative),
-            Variable::FormulaNormal(_) => Some(VALUE),
-            _ => None,
-        }));
-        let mut inputs = Columns::zeros(program.inputs.len(), self.points());
+        let mut inputs = Columns::unset(program.inputs.len(), self.points());
+        self.fill_map(program.inputs, &mut inputs);
         // Inputs are sorted, so those of the fields stand together.
         let (mut past_fields, mut wanted, mut normals) = (0, Vec::new(), None);
         for (column, &input) in program.inputs.iter().enumerate() {
             match input {
-                Variable::Map(component, derivative) => {
-                    inputs.fill(column, self.prepared(derivative), |value| value[usize::from(component) % 4]);
-                }
+                Variable::Map(..) => {}
                 Variable::Weight => inputs.fill(column, &self.site.rule.weights, |&weight| weight),
                 Variable::Coefficient(slot, derivative) => match self.constant(slot, derivative) {
                     Some(value) => inputs.fill_with(column, value),
@@ -175,7 +175,7 @@ impl<'a> Sampler<'a> {
         }
     }
 
-    pub(crate) fn not_finite(&mut self, point: usize) -> Fault {
+    pub(crate) fn not_finite(&self, point: usize) -> Fault {
         let form = self.element.form;
         let place = point_text(&self.positions()[point][..form.dimension]);
         let message = format!(

@@ -33,6 +33,22 @@ pub(crate) fn architecture(instructions: Instructions) -> Arch {
     }
 }
 
+/// Runs plain loops, which the compiler vectorises for this processor if `work` is marked `#[inline(always)]`.
+pub(crate) fn vectorised<T>(arch: Arch, work: impl FnMut() -> T) -> T {
+    // `pulp` would call a closure through a shim, which is compiled without the vector instructions.
+    struct Job<F>(F);
+
+    impl<T, F: FnMut() -> T> WithSimd for Job<F> {
+        type Output = T;
+
+        #[inline(always)]
+        fn with_simd<S: Simd>(mut self, _: S) -> T {
+            (self.0)()
+        }
+    }
+    arch.dispatch(Job(work))
+}
+
 /// Takes `[pack][input]` to `[pack][output]`.
 pub fn run<P: Pointwise<I, O>, const I: usize, const O: usize>(
     instructions: Instructions,

@@ -9,6 +9,7 @@ use bulktrace_codegen::description::Instructions;
 use bulktrace_codegen::layout::Across;
 use bulktrace_elements::gauss;
 use rayon::prelude::*;
+use std::sync::OnceLock;
 use std::time::Instant;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -107,7 +108,8 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
                     "`mesh.level_order` has no effect on a bulk solve, which has one order in all directions".into(),
                 );
             }
-            let part = Part { cells: &all, elements: &domain.elements(settings, Across::Full) };
+            let part =
+                Part { cells: &all, elements: &domain.elements(settings, Across::Full), unknowns: &OnceLock::new() };
             (
                 Method::Bulk,
                 Across::Full,
@@ -171,16 +173,16 @@ fn by_levels<'a>(
     let (points, weights) = gauss(order + 1);
     let middle = domain.elements(settings, Across::Level(0.5, 1.0));
     let elements: Vec<_> = points.into_iter().zip(weights).map(|(at, weight)| middle.on_level(at, weight)).collect();
-    let levels = layers.iter().flat_map(|layer| (0..=order).map(move |level| (&layer[..], level)));
-    let own: Vec<(&[usize], usize)> = levels.skip(context.ranks.rank()).step_by(context.ranks.count()).collect();
+    let levels = (0..layers.len()).flat_map(|layer| (0..=order).map(move |level| (layer, level)));
+    let own: Vec<(usize, usize)> = levels.skip(context.ranks.rank()).step_by(context.ranks.count()).collect();
     context.progress.begin("solving levels", own.len());
-    let patterns = Patterns::default();
-    let solve = |&(cells, level): &(&'a [usize], usize)| {
+    let (patterns, unknowns) = (Patterns::default(), Vec::from_iter(layers.iter().map(|_| OnceLock::new())));
+    let solve = |&(layer, level): &(usize, usize)| {
         let alone = Context { linear: &Cholesky, ranks: &Alone, progress: &Alone, export: None };
-        let solved =
-            system::solve(domain, &Part { cells, elements: &elements[level] }, &patterns, settings.precision, alone)?;
+        let part = Part { cells: &layers[layer], elements: &elements[level], unknowns: &unknowns[layer] };
+        let solved = system::solve(domain, &part, &patterns, settings.precision, alone)?;
         context.progress.advance(1);
-        Ok((cells, level, solved))
+        Ok((&layers[layer][..], level, solved))
     };
     let solved: Vec<Result<_>> = own.par_iter().with_max_len(1).map(solve).collect();
     context.ranks.agree(solved.into_iter().collect())

@@ -73,7 +73,7 @@ fn interpreted(element: &Element, cell: &Cell, programs: &[Program; 3], unknowns
     element
         .patches(cell)
         .into_iter()
-        .map(|(region, mut sampler)| sampler.run(&programs[region as usize], unknowns).unwrap().sum(0))
+        .map(|(region, sampler)| sampler.run(&programs[region as usize], unknowns).unwrap().sum(0))
         .sum()
 }
 

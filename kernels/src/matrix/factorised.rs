@@ -15,7 +15,7 @@ use pulp::Arch;
 #[derive(Default)]
 struct Held {
     /// By part, the entries of its trial and its test matrix.
-    factors: Vec<[Vec<f64>; 2]>,
+    factors: Vec<[Vec<Pack>; 2]>,
     /// By strain. Then, by broken slot, first the force on it and once that is condensed its value.
     stresses: Vec<Array>,
 }
@@ -24,7 +24,7 @@ struct Held {
 pub(super) struct Scratch {
     /// The cell's own integral first.
     held: [Held; 3],
-    compliance: Vec<f64>,
+    compliance: Vec<Pack>,
     /// The forces on the derivatives of the slot in hand.
     forces: Vec<Array>,
     result: Array,
@@ -78,24 +78,23 @@ pub(super) fn write(element: &Element, sweep: Sweep, patches: &[Patch], scratch:
 
 impl<'a> Operator<'a> {
     fn new(element: &'a Element, sweep: Sweep, patches: &[Patch], scratch: &mut Scratch) -> Self {
-        let plan = element.plan.get_or_init(|| Plan::new(element));
+        let (arch, plan) = (architecture(element.instructions), element.plan.get_or_init(|| Plan::new(element)));
         let integral = |(patches, held): (&[Patch], &mut Held)| {
             let own = plan.region(element, patches[0].region);
             let normals = patches.iter().filter_map(|patch| patch.sampler.site.face).max().map_or(0, |f| f / 2 + 1);
             let points = if normals == 0 { own.points } else { 2 * normals * plan.face_points };
             held.factors.resize_with(own.slots.len(), Default::default);
             for (slot, [trial, test]) in own.slots.iter().zip(&mut held.factors) {
-                slot.trial.fill(patches, points, trial);
-                slot.test.fill(patches, points, test);
+                slot.trial.fill(arch, patches, points, trial);
+                slot.test.fill(arch, patches, points, test);
             }
             scratch.zeros.resize(scratch.zeros.len().max(points), Pack::default());
             Integral { plan: own, strains: patches[0].integral.strains.len(), normals, points }
         };
         let integrals: Vec<Integral> =
             patches.chunk_by(|a, b| a.region == b.region).zip(&mut scratch.held).map(integral).collect();
-        plan.compliance.fill(&patches[..1], integrals[0].points, &mut scratch.compliance);
-        let (arch, broken) = (architecture(element.instructions), element.form.broken_slots());
-        Operator { arch, sweep, plan, integrals, broken }
+        plan.compliance.fill(arch, &patches[..1], integrals[0].points, &mut scratch.compliance);
+        Operator { arch, sweep, plan, integrals, broken: element.form.broken_slots() }
     }
 
     #[inline(always)]

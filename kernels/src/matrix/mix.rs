@@ -3,6 +3,7 @@
 
 use super::Patch;
 use super::array::Array;
+use crate::support::vectorised;
 use bulktrace_codegen::description::{LANES, Pack};
 use bytemuck::{cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
@@ -29,6 +30,38 @@ struct Block {
     before: usize,
     /// By normal axis: the outputs of each share, with its place among the block's entries.
     shares: Vec<Vec<(usize, Outputs)>>,
+}
+
+impl Block {
+    /// Sets the points of one patch in `[pack of points][column][row]`, which is zero.
+    #[inline(always)]
+    fn fill(&self, patch: &Patch, factors: &mut [Pack]) {
+        let (law, size) = (patch.law, self.rows.len() * self.columns.len());
+        let Some(face) = patch.sampler.site.face else {
+            for pack in 0..law.points().div_ceil(LANES) {
+                add_shares(&self.shares[0], law.packs(pack), &mut factors[pack * size..]);
+            }
+            return;
+        };
+        // The points of the faces follow each other without gaps, so they change lanes.
+        for pack in 0..law.points().div_ceil(LANES) {
+            let (mut sums, start) = ([Pack::default(); MOST_ROWS * MOST_COLUMNS], face * law.points() + pack * LANES);
+            add_shares(&self.shares[face / 2], law.packs(pack), &mut sums);
+            for lane in 0..LANES.min(law.points() - pack * LANES) {
+                for (entry, sum) in factors[(start + lane) / LANES * size..][..size].iter_mut().zip(&sums) {
+                    entry.0[(start + lane) % LANES] = sum.0[lane];
+                }
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn add_shares(shares: &[(usize, Outputs)], law: &[Pack], sums: &mut [Pack]) {
+    for &(place, (first, second)) in shares {
+        let (Pack(a), Pack(b), Pack(sum)) = (&law[first], second.map_or(&ONE, |k| &law[k]), &mut sums[place]);
+        (0..LANES).for_each(|lane| sum[lane] += a[lane] * b[lane]);
+    }
 }
 
 #[derive(Default)]
@@ -63,23 +96,22 @@ impl Mix {
         mix
     }
 
-    /// Works out `[block][point][column][row]` for one cell. Points that no patch covers get zeros.
-    pub fn fill(&self, patches: &[Patch], points: usize, factors: &mut Vec<f64>) {
+    /// Works out `[block][pack of points][column][row]` for one cell. Points that no patch covers get zeros.
+    pub fn fill(&self, arch: Arch, patches: &[Patch], points: usize, factors: &mut Vec<Pack>) {
+        let packs = points.div_ceil(LANES);
         factors.clear();
-        factors.resize(self.entries * points, 0.0);
-        for (block, patch) in self.blocks.iter().flat_map(|block| patches.iter().map(move |patch| (block, patch))) {
-            let (law, face) = (patch.law, patch.sampler.site.face.unwrap_or(0));
-            let size = block.rows.len() * block.columns.len();
-            let own = &mut factors[block.before * points + face * law.points() * size..][..law.points() * size];
-            for (pack, own) in own.chunks_mut(LANES * size).enumerate() {
-                for &(place, (first, second)) in &block.shares[face / 2] {
-                    let (first, second) = (law.pack(first, pack), second.map_or(&ONE, |k| law.pack(k, pack)));
-                    for ((entry, a), b) in own[place..].iter_mut().step_by(size).zip(&first.0).zip(&second.0) {
-                        *entry += a * b;
+        factors.resize(self.entries * packs, Pack::default());
+        vectorised(
+            arch,
+            #[inline(always)]
+            || {
+                for block in &self.blocks {
+                    for patch in patches {
+                        block.fill(patch, &mut factors[block.before * packs..]);
                     }
                 }
-            }
-        }
+            },
+        );
     }
 
     /// Sets `outputs`, which must be cleared. `zeros` is as long as the arrays, and stands in for absent inputs.
@@ -87,7 +119,7 @@ impl Mix {
     pub fn apply<'a>(
         &self,
         arch: Arch,
-        factors: &[f64],
+        factors: &[Pack],
         input: impl Fn(usize) -> Option<&'a [Pack]>,
         zeros: &'a [Pack],
         outputs: &mut [Array],
@@ -100,7 +132,7 @@ impl Mix {
                 }
             }
             if any {
-                let factors = &factors[block.before * zeros.len()..];
+                let factors = &factors[block.before * zeros.len().div_ceil(LANES)..];
                 let task = Task { factors, inputs: &inputs, rows: &block.rows, outputs, points: zeros.len() };
                 ROUTINES[block.rows.len() - 1][block.columns.len() - 1](arch, task);
             }
@@ -111,7 +143,7 @@ impl Mix {
 const ONE: Pack = Pack([1.0; LANES]);
 
 struct Task<'a> {
-    factors: &'a [f64],
+    factors: &'a [Pack],
     inputs: &'a [&'a [Pack]; MOST_COLUMNS],
     rows: &'a [usize],
     outputs: &'a mut [Array],
@@ -125,7 +157,7 @@ impl<const ROWS: usize, const COLUMNS: usize> Job<'_, ROWS, COLUMNS> {
     #[inline(always)]
     fn run<S: Simd, const PARTS: usize>(self, simd: S) {
         let Task { factors, inputs, rows, outputs, points } = self.0;
-        let factors = &factors.as_chunks::<ROWS>().0.as_chunks::<COLUMNS>().0[..points];
+        let factors = &factors.as_chunks::<ROWS>().0.as_chunks::<COLUMNS>().0[..points.div_ceil(LANES)];
         let mut columns: [&[[S::f64s; PARTS]]; COLUMNS] = [&[]; COLUMNS];
         for column in 0..COLUMNS {
             columns[column] = &cast_slice(inputs[column]).as_chunks().0[..points];
@@ -139,11 +171,12 @@ impl<const ROWS: usize, const COLUMNS: usize> Job<'_, ROWS, COLUMNS> {
             *output = &mut cast_slice_mut(array.overwrite(points)).as_chunks_mut().0[..points];
         }
         for point in 0..points {
+            let factors = &factors[point / LANES];
             let mut sums = [[simd.splat_f64s(0.0); PARTS]; ROWS];
             for column in 0..COLUMNS {
                 let value = columns[column][point];
                 for row in 0..ROWS {
-                    let factor = simd.splat_f64s(factors[point][column][row]);
+                    let factor = simd.splat_f64s(factors[column][row].0[point % LANES]);
                     for part in 0..PARTS {
                         sums[row][part] = match column {
                             0 => simd.mul_f64s(factor, value[part]),

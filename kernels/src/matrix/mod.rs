@@ -62,9 +62,8 @@ pub struct Laws(Vec<Columns>);
 
 impl Laws {
     pub fn new(element: &Element, cell: &Cell) -> Result<Self, Fault> {
-        let law = |(region, mut sampler): (Region, Sampler)| {
-            sampler.run(&element.form.integrals[region as usize].matrix, &[])
-        };
+        let law =
+            |(region, sampler): (Region, Sampler)| sampler.run(&element.form.integrals[region as usize].matrix, &[]);
         stiff_patches(element, cell).map(law).collect::<Result<_, _>>().map(Laws)
     }
 

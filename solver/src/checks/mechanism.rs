@@ -227,8 +227,7 @@ fn crossings(domain: &Domain, (cell, face): Face, level: f64) -> Vec<Point> {
             let [mut before, mut after] = [line.nodes()[step], line.nodes()[step + 1]];
             for _ in 0..32 {
                 let middle = (before + after) / 2.0;
-                let value: f64 =
-                    line.values(middle, 0).iter().zip(&excess).map(|(weight, excess)| weight * excess).sum();
+                let value = line.interpolate(&excess, middle);
                 *(if (value < 0.0) == (excess[step] < 0.0) { &mut before } else { &mut after }) = middle;
             }
             found.push(point(before));

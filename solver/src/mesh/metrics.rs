@@ -2,7 +2,7 @@
 
 use super::{Face, Mesh, position, range_of};
 use crate::{Error, Result};
-use bulktrace_elements::{Basis, Derivative, Point, Points, Rule, Shape, Spacing, Table, VALUE, raised};
+use bulktrace_elements::{Basis, Derivatives, Point, Points, Rule, Shape, Spacing, Table, VALUE, lowered, raised};
 use bulktrace_kernels::point_text;
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
@@ -91,14 +91,16 @@ impl Mesh {
         let origin = super::weighted_sum(&vec![1.0 / count as f64; count], self.cell_nodes(cell));
         let nodes: Vec<[f64; 4]> =
             self.cell_nodes(cell).map(|node| std::array::from_fn(|k| node[k] - origin[k])).collect();
-        let axes: Vec<Derivative> = (0..self.dimension).map(|axis| raised(VALUE, axis)).collect();
+        let axes: Derivatives = (0..self.dimension).map(|axis| raised(VALUE, axis)).collect();
         let sample_count = probes.tables.iter().map(|table| table.0.len()).sum();
         let (mut samples, mut middle) = (Vec::with_capacity(sample_count), [[0.0; 4]; 3]);
         for (points, table) in &probes.tables {
-            let slopes = table.evaluate_all(&axes, &nodes);
-            for (index, &point) in points.iter().enumerate() {
-                let at: [[f64; 4]; 3] =
-                    std::array::from_fn(|axis| slopes.get(axis).map_or([0.0, 0.0, 1.0, 0.0], |values| values[index]));
+            let mut slopes = vec![[[0.0, 0.0, 1.0, 0.0]; 3]; points.len()];
+            table.evaluate_each(axes, &nodes, &mut |derivative, values| {
+                let axis = lowered(derivative).map_or(0, |step| step.0);
+                slopes.iter_mut().zip(values).for_each(|(slopes, &value)| slopes[axis] = value);
+            });
+            for (at, &point) in slopes.iter().zip(points) {
                 if let Some(weight) = probes.weights.get(samples.len()) {
                     middle
                         .as_flattened_mut()
@@ -106,7 +108,7 @@ impl Mesh {
                         .zip(at.as_flattened())
                         .for_each(|(sum, value)| *sum += weight * value);
                 }
-                samples.push((point, gradient(&at)));
+                samples.push((point, gradient(at)));
             }
         }
         let volume: f64 =

@@ -114,11 +114,11 @@ impl Solution {
         loading: usize,
         index: usize,
         site: &Site,
-        each: impl FnOnce(&mut Sampler, &[f64]) -> Result<T>,
+        each: impl FnOnce(&Sampler, &[f64]) -> Result<T>,
     ) -> Result<T> {
         let values = self.domain.values(loading);
         let (cell, element) = (values.cell(index), self.elements.of(self.mesh().cells[index].shape));
-        each(&mut Sampler::new(element, site, &cell), &self.values[loading][self.starts[index]..self.starts[index + 1]])
+        each(&Sampler::new(element, site, &cell), &self.values[loading][self.starts[index]..self.starts[index + 1]])
     }
 
     /// The results of `each` on every cell in turn, at points that depend only on the shape.
@@ -126,7 +126,7 @@ impl Solution {
         &self,
         loading: usize,
         rule: impl Fn(Shape) -> Rule,
-        each: impl Fn(&mut Sampler, &[f64]) -> Result<T> + Sync,
+        each: impl Fn(&Sampler, &[f64]) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let sites: Vec<(Shape, Site)> =
             self.mesh().shapes().map(|shape| (shape, self.elements.of(shape).site(rule(shape), None))).collect();
@@ -141,7 +141,7 @@ impl Solution {
         &self,
         loading: usize,
         extra: usize,
-        each: impl Fn(&mut Sampler, &[f64]) -> Result<Vec<f64>> + Sync,
+        each: impl Fn(&Sampler, &[f64]) -> Result<Vec<f64>> + Sync,
     ) -> Result<Vec<f64>> {
         let cells = self.map_cells(loading, |shape| self.elements.of(shape).layout.rule(None, extra), each)?;
         Ok(cells.into_iter().reduce(|sum, own| sum.iter().zip(own).map(|(a, b)| a + b).collect()).unwrap_or_default())
@@ -157,7 +157,7 @@ impl Solution {
         Ok(self.integrate_program(loading, 0, &self.form().stored)?[0])
     }
 
-    fn sampled(&self, sampler: &mut Sampler, unknowns: &[f64]) -> Result<Sampled> {
+    fn sampled(&self, sampler: &Sampler, unknowns: &[f64]) -> Result<Sampled> {
         let columns = sampler.run(&self.form().results, unknowns)?;
         Ok(Sampled {
             positions: sampler.positions(),

@@ -1,6 +1,7 @@
 //! Turns the conditions on boundaries into held directions at nodes.
 
 use super::Part;
+use super::history::dot;
 use super::unknowns::Unknowns;
 use crate::problem::Domain;
 use crate::{Error, Result};
@@ -87,7 +88,7 @@ impl Constraints {
                             )
                         });
                     let cell = values.cell(index);
-                    let mut sampler = Sampler::new(element, site, &cell);
+                    let sampler = Sampler::new(element, site, &cell);
                     let (factors, positions) = (sampler.run(&form.constraints, &[])?, sampler.positions());
                     let exact = domain
                         .problem
@@ -139,10 +140,9 @@ impl Constraints {
     pub fn to_free(&self, forces: &mut [f64]) {
         for (&first, held) in &self.0 {
             let node = &mut forces[first as usize..][..held.value.len()];
-            let force = DVector::from_column_slice(node);
-            node.iter_mut()
-                .enumerate()
-                .for_each(|(k, entry)| *entry = held.free.get(k).map_or(0.0, |direction| direction.dot(&force)));
+            let shares: Vec<f64> = held.free.iter().map(|direction| dot(direction.as_slice(), node)).collect();
+            node.fill(0.0);
+            node[..shares.len()].copy_from_slice(&shares);
         }
     }
 
@@ -150,12 +150,10 @@ impl Constraints {
     pub fn to_axes(&self, motion: &mut [f64]) {
         for (&first, held) in &self.0 {
             let node = &mut motion[first as usize..][..held.value.len()];
-            let sum = held
-                .free
-                .iter()
-                .zip(&*node)
-                .fold(DVector::zeros(node.len()), |sum, (direction, amount)| sum + direction * *amount);
-            node.copy_from_slice(sum.as_slice());
+            let amounts = node[..held.free.len()].to_vec();
+            for (axis, entry) in node.iter_mut().enumerate() {
+                *entry = held.free.iter().zip(&amounts).map(|(direction, amount)| direction[axis] * amount).sum();
+            }
         }
     }
 
@@ -165,15 +163,16 @@ impl Constraints {
         for (&first, held) in self.0.iter().filter(|(_, held)| held.field == field) {
             let size = held.value.len();
             let directions = held.rows.iter().map(|row| &row.direction).chain(&held.free);
-            let gram: nalgebra::DMatrix<f64> = directions.map(|direction| direction * direction.transpose()).sum();
+            let mut gram = nalgebra::DMatrix::zeros(size, size);
+            directions.for_each(|direction| gram.ger(1.0, direction, direction, 1.0));
             let Some(inverse) = gram.try_inverse() else { continue };
             let potential = inverse * DVector::from_column_slice(&forces[first as usize..][..size]);
             for row in &held.rows {
-                let share = &row.direction * row.direction.dot(&potential);
+                let share = row.direction.dot(&potential);
                 reactions[domain.problem.conditions[row.condition].boundary * size..]
                     .iter_mut()
-                    .zip(&share)
-                    .for_each(|(sum, share)| *sum += share);
+                    .zip(&row.direction)
+                    .for_each(|(sum, along)| *sum += share * along);
             }
         }
     }
@@ -183,7 +182,7 @@ impl Constraints {
 fn merge(rows: &mut Vec<Row>, new: Row) {
     let cosine = |row: &Row| row.direction.dot(&new.direction) / row.direction.norm();
     match rows.iter_mut().find(|row| row.condition == new.condition && cosine(row) > 0.85) {
-        Some(row) => (row.direction, row.value) = (&row.direction + new.direction, row.value + new.value),
+        Some(row) => (row.direction, row.value) = (new.direction + &row.direction, row.value + new.value),
         None => rows.push(new),
     }
 }
@@ -196,13 +195,16 @@ impl Held {
         rows.sort_by_key(|row| !is_exact(row));
         let (mut basis, mut value) = (Vec::<DVector<f64>>::new(), DVector::zeros(size));
         let remainder = |basis: &[DVector<f64>], direction: &DVector<f64>| {
-            basis.iter().fold(direction.clone(), |rest, known| &rest - known * known.dot(&rest))
+            let mut rest = direction.clone();
+            basis.iter().for_each(|known| rest.axpy(-known.dot(&rest), known, 1.0));
+            rest
         };
         for (index, row) in rows.iter().enumerate() {
             let (rest, excess) = (remainder(&basis, &row.direction), row.value - row.direction.dot(&value));
             if rest.norm() > PARALLEL {
-                value += &rest * (excess / rest.norm_squared());
-                basis.push(rest.normalize());
+                value.axpy(excess / rest.norm_squared(), &rest, 1.0);
+                let length = rest.norm();
+                basis.push(rest / length);
             } else if excess.abs() > scale * if is_exact(row) { 1e-8 } else { PARALLEL } {
                 let overlap = |other: &&Row| other.direction.dot(&row.direction).abs();
                 let rival = rows[..index].iter().max_by(|a, b| overlap(a).total_cmp(&overlap(b))).unwrap_or(row);

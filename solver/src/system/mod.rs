@@ -16,7 +16,7 @@ use bulktrace_kernels::{Element, NOWHERE};
 use constraints::Constraints;
 use ordering::GroupGraph;
 use pattern::Pattern;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Instant;
 use unknowns::Unknowns;
 
@@ -27,6 +27,8 @@ const WORK_AN_ENTRY: f64 = 800.0;
 pub(crate) struct Part<'a> {
     pub cells: &'a [usize],
     pub elements: &'a Elements,
+    /// The levels of a layer share these.
+    pub unknowns: &'a OnceLock<Unknowns>,
 }
 
 /// One load case on one part.
@@ -58,7 +60,7 @@ struct System<'a> {
     part: &'a Part<'a>,
     /// The positions in the part of this rank's cells.
     own: Vec<usize>,
-    unknowns: Unknowns,
+    unknowns: &'a Unknowns,
     constraints: Constraints,
     pattern: Arc<Pattern>,
     /// For each unknown; `NOWHERE` if it is held or inside a cell.
@@ -141,8 +143,8 @@ impl<'a> System<'a> {
         clock: &mut Instant,
         seconds: &mut Seconds,
     ) -> Result<Self> {
-        let unknowns = Unknowns::new(domain, part.elements, part.cells);
-        let constraints = Constraints::new(domain, part, &unknowns)?;
+        let unknowns = part.unknowns.get_or_init(|| Unknowns::new(domain, part.elements, part.cells));
+        let constraints = Constraints::new(domain, part, unknowns)?;
         let mut equations = vec![NOWHERE; unknowns.count];
         let mut is_free = vec![true; unknowns.count];
         for (&first, held) in &constraints.0 {

@@ -32,23 +32,26 @@ pub(super) struct Sheet<'a> {
 
 impl Sheet<'_> {
     pub fn at(&self, [u, v]: [f64; 2]) -> Vector {
-        self.weighted(&self.weights(u), &self.weights(v))
+        combined(&self.row(&self.weights(v)), &self.weights(u))
     }
 
     pub fn weights(&self, coordinate: f64) -> Vec<f64> {
         self.line.values(coordinate, 0)
     }
 
-    /// The sum of the samples with weights along each axis. A beam has one row, which takes no weight.
-    pub fn weighted(&self, along: &[f64], across: &[f64]) -> Vector {
-        let across = if self.samples.len() == along.len() { &[1.0] } else { across };
-        let mut sum = Vector::zeros();
-        for (row, &outer) in across.iter().enumerate() {
-            let points = self.samples[row * along.len()..].iter().zip(along);
-            sum += points.fold(Vector::zeros(), |sum, (point, &inner)| sum + point * inner) * outer;
+    /// The curve on which the second coordinate has these weights, by its samples along the first. A beam has only one.
+    pub fn row(&self, across: &[f64]) -> Vec<Vector> {
+        let mut row = vec![Vector::zeros(); across.len()];
+        let across = if self.samples.len() == across.len() { &[1.0] } else { across };
+        for (samples, &weight) in self.samples.chunks(row.len()).zip(across) {
+            row.iter_mut().zip(samples).for_each(|(sum, sample)| *sum += sample * weight);
         }
-        sum
+        row
     }
+}
+
+pub(super) fn combined(points: &[Vector], weights: &[f64]) -> Vector {
+    points.iter().zip(weights).fold(Vector::zeros(), |sum, (point, &weight)| sum + point * weight)
 }
 
 impl Atlas {
@@ -140,11 +143,13 @@ impl Atlas {
         {
             let (surface, sheet) = (self.surface(relative), self.sheet(block, relative));
             let rows = if self.geometry.dimension == 2 { 1 } else { along.len() };
+            let curves: Vec<_> =
+                tables[..rows].iter().map(|table| table.each_ref().map(|own| sheet.row(own))).collect();
             for (i, j) in (0..along.len()).flat_map(|i| (0..rows).map(move |j| (i, j))) {
-                let (at, point) = ([along[i], along[j]], sheet.weighted(&tables[i][0], &tables[j][0]));
+                let (at, point) = ([along[i], along[j]], combined(&curves[j][0], &tables[i][0]));
                 // As a strip along z, a beam has a normal like a shell.
-                let across = if rows == 1 { Vector::z() } else { sheet.weighted(&tables[i][0], &tables[j][1]) };
-                let slopes = [sheet.weighted(&tables[i][1], &tables[j][0]), across];
+                let across = if rows == 1 { Vector::z() } else { combined(&curves[j][1], &tables[i][0]) };
+                let slopes = [combined(&curves[j][0], &tables[i][1]), across];
                 let area = slopes[0].cross(&slopes[1]).dot(&surface.normal(point));
                 if area * *orientation.get_or_insert(area.signum()) <= 1e-3 * slopes[0].norm() * slopes[1].norm()
                     || area.is_nan()

@@ -4,7 +4,7 @@
 //! their rates.
 
 use super::Vector;
-use super::atlas::{Atlas, Sheet};
+use super::atlas::{Atlas, Sheet, combined};
 use super::surface::Surface;
 use crate::mesh::range_of;
 use std::f64::consts::PI;
@@ -34,6 +34,8 @@ struct Slice<'a> {
     corner_shifts: [Vector; 4],
     /// The shifts found so far, by edge and place along it.
     edge_shifts: Vec<(usize, f64, Vector)>,
+    /// The rows of the sheet found so far, by the index of their weights.
+    rows: Vec<Option<Vec<Vector>>>,
 }
 
 /// Places points of one block, and remembers what they share.
@@ -74,7 +76,7 @@ impl<'a> Placer<'a> {
             let point = sheet.at([corner % 2, corner / 2].map(|end| end as f64));
             corner_shifts[corner] = surface.settle_on_bounds(point, bounds)? - point;
         }
-        Some(Slice { relative, surface, sheet, corner_shifts, edge_shifts: Vec::new() })
+        Some(Slice { relative, surface, sheet, corner_shifts, edge_shifts: Vec::new(), rows: Vec::new() })
     }
 
     /// `[x, y, z, level]` for each `[u, v, relative level]`.
@@ -100,7 +102,7 @@ impl<'a> Placer<'a> {
                 self.slices.len() - 1
             }
         };
-        let Slice { surface, sheet, corner_shifts: [a, b, c, d], edge_shifts, .. } = &mut self.slices[index];
+        let Slice { surface, sheet, corner_shifts: [a, b, c, d], edge_shifts, rows, .. } = &mut self.slices[index];
         let mut with_corners = |at: [f64; 2]| {
             let [u, v] = at.map(|x| {
                 self.weights.iter().position(|known| known.0 == x).unwrap_or_else(|| {
@@ -108,7 +110,9 @@ impl<'a> Placer<'a> {
                     self.weights.len() - 1
                 })
             });
-            sheet.weighted(&self.weights[u].1, &self.weights[v].1) + a.lerp(b, at[0]).lerp(&c.lerp(d, at[0]), at[1])
+            rows.resize(self.weights.len(), None);
+            let row = rows[v].get_or_insert_with(|| sheet.row(&self.weights[v].1));
+            combined(row, &self.weights[u].1) + a.lerp(b, at[0]).lerp(&c.lerp(d, at[0]), at[1])
         };
         let mut point = with_corners(at);
         for (edge, bound) in
