@@ -59,6 +59,19 @@ pub(super) fn store<T: Real, V: bytemuck::Pod>(vectors: V, values: &mut [T]) {
     }
 }
 
+/// Asks for the cache line of a value that will soon be needed. It need not exist.
+#[inline(always)]
+pub(super) fn prefetch<T>(values: &[T], index: usize) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has the instruction, and it does not touch the memory that it names.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(values.as_ptr().wrapping_add(index).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = (values, index);
+}
+
 /// The sum of outer products of strips with rows of factors.
 #[inline(always)]
 pub(super) fn product<T: Real, S: Simd, const VECTORS: usize, const WIDTH: usize>(

@@ -1,7 +1,7 @@
 //! Subtracts P Pᵀ from scattered rows and columns of another panel.
 
 use super::Real;
-use super::tile::{Aligned, Strip, Tiled, dispatch, lanes, load, product, store};
+use super::tile::{Aligned, Strip, Tiled, dispatch, lanes, load, prefetch, product, store};
 use bytemuck::{Zeroable, cast_slice};
 use pulp::Simd;
 
@@ -9,6 +9,8 @@ use pulp::Simd;
 const TILES: usize = 12;
 /// The columns of a tile.
 const WIDTH: usize = 6;
+/// How many columns ahead the source is fetched while it is copied.
+const AHEAD: usize = 4;
 
 /// Consecutive rows of a finished panel, and the rising places at which they act in another.
 #[derive(Clone, Copy)]
@@ -45,6 +47,7 @@ impl<T: Real> Tiled<T> for Update<'_, '_, T> {
         let mut factors = vec![[T::default(); WIDTH]; columns.places.len().div_ceil(WIDTH) * depth];
         for index in 0..depth {
             for (block, factors) in factors[index..].iter_mut().step_by(depth).enumerate() {
+                prefetch(source, (index + AHEAD) * height + columns.first + block * WIDTH);
                 let row = load::<T, [T; WIDTH]>(&source[index * height + columns.first + block * WIDTH..]);
                 *factors = row.map(|factor| factor * T::rounded(-1.0));
             }
@@ -55,6 +58,7 @@ impl<T: Real> Tiled<T> for Update<'_, '_, T> {
         for (places, first) in rows.places.chunks(TILES * tall).zip((rows.first..).step_by(TILES * tall)) {
             for index in 0..depth {
                 for tile in 0..places.len().div_ceil(tall) {
+                    prefetch(source, (index + AHEAD) * height + first + tile * tall);
                     // Rows past the end of a column are never used, so any will do.
                     strips[tile * depth + index].0 = load(&source[index * height + first + tile * tall..]);
                 }
@@ -67,6 +71,10 @@ impl<T: Real> Tiled<T> for Update<'_, '_, T> {
                 }
                 let blocks = columns.places.chunks(WIDTH).zip(factors.chunks(depth));
                 for (columns, factors) in blocks.take((first + (tile + 1) * tall - columns.first).div_ceil(WIDTH)) {
+                    for &column in columns {
+                        prefetch(target[column as usize], places[0] as usize);
+                        prefetch(target[column as usize], places[places.len() - 1] as usize);
+                    }
                     let sums = product::<T, S, VECTORS, WIDTH>(simd, strips, factors);
                     for (sums, &column) in sums.iter().zip(columns) {
                         let column = &mut *target[column as usize];
