@@ -1,7 +1,7 @@
 //! Factorising, substituting and updating the Schur complement in one pass over the rows.
 
 use super::Real;
-use super::tile::{Aligned, Strip, Tiled, dispatch, lanes, load, product, store};
+use super::tile::{Aligned, Strip, Tiled, dispatch, lanes, load, prefetch, product, store};
 use bytemuck::{Zeroable, cast_slice};
 use pulp::Simd;
 
@@ -93,6 +93,10 @@ impl<T: Real> Tiled<T> for Rows<'_, '_, T> {
                     Access::Finding(_) if first >= top + tall => break,
                     Access::Finding(pivots) if first >= top => pivots.keep(first, first - top, 0, &strips[..done]),
                     _ => {}
+                }
+                // The columns are too many for the processor to follow by itself.
+                for column in &*columns {
+                    prefetch(column, top + 2 * tall - 1);
                 }
                 let mut sums =
                     product::<T, S, VECTORS, WIDTH>(simd, &strips[..done], self.pivots.get().of_block(first));

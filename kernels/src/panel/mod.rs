@@ -13,4 +13,5 @@ mod update;
 pub use eliminate::Pivots;
 pub use real::Real;
 pub use substitute::{backward, forward};
+pub use tile::prefetch;
 pub use update::{Span, Update};

@@ -61,7 +61,7 @@ pub(super) fn store<T: Real, V: bytemuck::Pod>(vectors: V, values: &mut [T]) {
 
 /// Asks for the cache line of a value that will soon be needed. It need not exist.
 #[inline(always)]
-pub(super) fn prefetch<T>(values: &[T], index: usize) {
+pub fn prefetch<T>(values: &[T], index: usize) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has the instruction, and it does not touch the memory that it names.
     unsafe {

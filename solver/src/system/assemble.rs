@@ -5,6 +5,7 @@ use super::pattern::{Pattern, Run};
 use crate::linear::{Matrix, Pages, Real};
 use crate::{Error, Progress, Result};
 use bulktrace_codegen::description::LANES;
+use bulktrace_kernels::panel::prefetch;
 use bulktrace_kernels::{Cell, Elimination, Laws, NOWHERE, Target, Workspace};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -159,9 +160,12 @@ fn scatter<T: Real>(
         let (panel, mut values) =
             (&pattern.panels[number], panels[number].lock().unwrap_or_else(PoisonError::into_inner));
         panel.locate(runs[index..].iter().cloned(), &mut rows);
+        let ahead = 2 * panel.height();
         for (equation, column) in own.equations.clone().zip(own.row..) {
             let target = &mut values[(equation - panel.equations.start) * panel.height()..];
             for &[from, to, length] in &rows {
+                // Each run of a later column starts at a place that the processor cannot guess.
+                (0..length).step_by(64 / size_of::<T>()).for_each(|row| prefetch(target, ahead + to + row));
                 let above = column.saturating_sub(from);
                 let source = &matrix[column * stride + from..][above..length];
                 target[to + above..].iter_mut().zip(source).for_each(|(sum, value)| *sum += T::rounded(*value));
