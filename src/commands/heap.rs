@@ -6,7 +6,7 @@ const FIRST: usize = 24 * HUGE_PAGE;
 
 /// This leans on how glibc works. With another allocator it has no effect.
 pub(super) fn prepare() {
-    // Freeing a block of up to 32 MiB makes glibc take smaller ones from its heap, and keep twice as much once it is free.
+    // Freeing a block of up to 32 MiB makes glibc take smaller ones from its heap, and keep twice as much in reserve.
     drop(std::hint::black_box(Vec::<u8>::with_capacity(15 * HUGE_PAGE)));
     // The two halves follow each other in the heap.
     let [mut first, second] = [0; 2].map(|_| Vec::<u8>::with_capacity(FIRST / 2 + HUGE_PAGE));
