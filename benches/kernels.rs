@@ -43,6 +43,8 @@ fn curved_cell(element: &Element) -> Cell<'static> {
         origin: [0.0; 4],
         axis: [1.0, 0.0, 0.0],
         size: 1.0,
+        width: 1.0,
+        across: element.form.dimension - 1,
         sides: [1.0; 6],
         on_boundary: [false; 6],
         pivot: [0.0, 0.0, 0.0, 1.0],

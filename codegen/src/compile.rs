@@ -27,7 +27,7 @@ pub(crate) struct Compiler {
 pub(crate) fn compile(scope: &Scope, dimension: usize, source: String) -> syn::Result<Compiled> {
     let mut compiler = Compiler::new(scope, dimension, Graph::default())?;
     let modes = modes::candidates(&mut compiler.form);
-    let integrals = compiler.integrals(&modes);
+    let (integrals, condenses_pointwise) = compiler.integrals(&modes);
     let stored = compiler.stored(compiler.form.stored.unwrap_or(ZERO));
     let results = compiler.results(&compiler.form.output_entries.clone());
     let residual_squares = compiler.residual_squares();
@@ -56,6 +56,7 @@ pub(crate) fn compile(scope: &Scope, dimension: usize, source: String) -> syn::R
         doc: scope.doc.clone().leak(),
         dimension,
         couples_levels,
+        condenses_pointwise,
         fields: form.fields.leak(),
         coefficients: form.coefficients.leak(),
         essentials: form.essentials.leak(),
@@ -174,17 +175,24 @@ impl Compiler {
         Flux { targets: targets.leak(), program: self.program(&format!("{}_load", region.name()), &roots) }
     }
 
+    /// The entries of B for some strains, each with its value.
+    fn terms_of(&mut self, strains: &[Id]) -> Vec<(Term, Id)> {
+        let graph = &mut self.form.graph;
+        let mut terms = Vec::new();
+        for (strain, pulled) in self.pullback.apply(strains, graph).into_iter().enumerate() {
+            for ((slot, derivative), entry) in reference_gradient(pulled, graph) {
+                terms.push((Term { strain, slot, derivative, output: 0 }, entry));
+            }
+        }
+        terms
+    }
+
     fn factors(&mut self, region: Region) -> Factors {
         let (energy, graph) = (self.form.energy(region), &mut self.form.graph);
         let energy = graph.simplify(&[energy])[0];
         let split = Split::new(energy, graph);
-        let mut terms = Vec::new();
-        for (strain, pulled) in self.pullback.apply(&split.strains, graph).into_iter().enumerate() {
-            let entries = reference_gradient(pulled, graph).into_iter();
-            terms.extend(
-                entries.map(|((slot, derivative), entry)| (Term { strain, slot, derivative, output: 0 }, entry)),
-            );
-        }
+        let terms = self.terms_of(&split.strains);
+        let graph = &mut self.form.graph;
         let weighted = self.pullback.weighted(&split.stiffness.values().copied().collect::<Vec<Id>>(), region, graph);
         let stiffness =
             split.stiffness.keys().zip(weighted).map(|(&(row, column), entry)| (row, column, entry)).collect();
@@ -210,36 +218,47 @@ impl Compiler {
         let on_faces = (1..3).any(|region| {
             broken_terms(region).any(|term| couplings[region].iter().any(|entry| entry.1 == term.strain))
         });
-        (!differentiated && !on_faces).then_some(couplings)
+        // A projected slot is set before the others are condensed, so it must act in the cell and on kept slots alone.
+        let projected = self.form.sources.len();
+        let meets_broken = |term: Term| couplings[0].iter().any(|entry| entry.0 >= projected && entry.1 == term.strain);
+        let is_entangled = (0..3)
+            .any(|region| broken_terms(region).any(|term| term.slot < projected && (region > 0 || meets_broken(term))));
+        (!differentiated && !on_faces && !is_entangled).then_some(couplings)
     }
 
     /// Minus the inverse of the broken fields' block at a point.
     fn compliance(&mut self, cell: &Factors, coupling: &Entries, broken: usize) -> Entries {
-        let (graph, mut block) = (&mut self.form.graph, vec![vec![ZERO; broken]; broken]);
-        for &(slot, strain, entry) in coupling {
+        let first = self.form.sources.len();
+        let size = broken - first;
+        let (graph, mut block) = (&mut self.form.graph, vec![vec![ZERO; size]; size]);
+        for &(slot, strain, entry) in coupling.iter().filter(|entry| entry.0 >= first) {
             for &(term, factor) in cell.terms.iter().filter(|(term, _)| term.strain == strain && term.slot < broken) {
                 let share = graph.mul(entry, factor);
-                block[slot][term.slot] = graph.add(block[slot][term.slot], share);
+                let sum = &mut block[slot - first][term.slot - first];
+                *sum = graph.add(*sum, share);
             }
         }
         let inverse = graph.negative_inverse(&block).concat().into_iter().enumerate();
-        inverse.filter(|entry| entry.1 != ZERO).map(|(k, entry)| (k / broken, k % broken, entry)).collect()
+        inverse.filter(|entry| entry.1 != ZERO).map(|(k, entry)| (first + k / size, first + k % size, entry)).collect()
     }
 
-    fn integrals(&mut self, modes: &[(String, Motion)]) -> [Integral; 3] {
+    /// The integrals by region, and whether their broken fields can be condensed point by point.
+    fn integrals(&mut self, modes: &[(String, Motion)]) -> ([Integral; 3], bool) {
+        let sources = self.terms_of(&self.form.sources.clone());
         let factors = Region::ALL.map(|region| self.factors(region));
         let broken = self.form.fields.iter().filter(|f| f.continuity == Continuity::Broken).map(|f| f.components).sum();
         let couplings = self.couplings(&factors, broken);
         let compliance =
             couplings.as_ref().map(|[coupling, ..]| self.compliance(&factors[0], coupling, broken)).unwrap_or_default();
+        let condenses_pointwise = couplings.is_some();
         let couplings = couplings.unwrap_or_default();
-        Region::ALL.map(|region| {
+        let integrals = Region::ALL.map(|region| {
             let Factors { split, terms, stiffness } = &factors[region as usize];
             let mut outputs: Vec<Id> = Vec::new();
-            let mut output = |id: Id| {
-                outputs.iter().position(|&known| known == id).unwrap_or_else(|| (outputs.push(id), outputs.len() - 1).1)
-            };
-            let terms: Vec<Term> = terms.iter().map(|&(term, entry)| Term { output: output(entry), ..term }).collect();
+            let mut output = |id: Id| index_of_output(&mut outputs, id);
+            let sources = if region == Region::Cell { &sources[..] } else { &[] };
+            let [terms, sources]: [Vec<Term>; 2] = [&terms[..], sources]
+                .map(|terms| terms.iter().map(|&(term, entry)| Term { output: output(entry), ..term }).collect());
             let [stiffness, compliance, coupling] =
                 [&stiffness[..], if region == Region::Cell { &compliance } else { &[] }, &couplings[region as usize]]
                     .map(|entries| {
@@ -256,6 +275,7 @@ impl Compiler {
             Integral {
                 strains: split.names.iter().map(|name| &*name.clone().leak()).collect::<Vec<&str>>().leak(),
                 terms: terms.leak(),
+                sources: sources.leak(),
                 stiffness,
                 compliance,
                 coupling,
@@ -263,8 +283,18 @@ impl Compiler {
                 load: self.flux(region, &Motion(BTreeMap::new()), |_| true, |forces, _| forces.to_vec()),
                 resistance: self.pointwise(&format!("{}_resistance", region.name()), &resistance),
             }
-        })
+        });
+        (integrals, condenses_pointwise)
     }
+}
+
+/// The place of a node among the outputs of a program, to which it is added if it is new.
+fn index_of_output(outputs: &mut Vec<Id>, id: Id) -> usize {
+    if let Some(index) = outputs.iter().position(|&known| known == id) {
+        return index;
+    }
+    outputs.push(id);
+    outputs.len() - 1
 }
 
 /// The nonzero factors of a linear expression, by slot and reference derivative.

@@ -77,12 +77,15 @@ pub enum Order {
     Fixed(u8),
 }
 
-/// An unknown. Fields are listed broken first, then continuous, then facet.
+/// An unknown. Fields are listed projected first, then the other broken ones, then continuous, then facet.
 #[derive(Clone, Copy, Debug)]
 pub struct Field {
     pub name: &'static str,
     pub continuity: Continuity,
     pub order: Order,
+    /// Whether this broken field is no unknown of its own, but a strain that is smoothed along the members. Its order is
+    /// then that of the fields in the strain.
+    pub is_projected: bool,
     pub first_slot: usize,
     pub components: usize,
 }
@@ -214,13 +217,15 @@ pub struct Integral {
     pub strains: &'static [&'static str],
     /// B
     pub terms: &'static [Term],
+    /// In the cell: what each projected slot is the projection of. Here `strain` is that slot.
+    pub sources: &'static [Term],
     /// D
     pub stiffness: &'static [Entry],
     /// Minus the inverse of the block of broken slots, where that block couples no two points. Else empty.
     pub compliance: &'static [Entry],
     /// Where there is a compliance: the rows of BᵀD for the broken slots, by strain.
     pub coupling: &'static [Entry],
-    /// Gives the entries of those four.
+    /// Gives the entries of those five.
     pub matrix: Program,
     /// l
     pub load: Flux,
@@ -236,6 +241,8 @@ pub struct Description {
     pub dimension: usize,
     /// Whether the energy has a derivative across the level sets.
     pub couples_levels: bool,
+    /// Whether the broken fields can be condensed point by point, once their nodes are the quadrature points.
+    pub condenses_pointwise: bool,
     pub fields: &'static [Field],
     pub coefficients: &'static [Coefficient],
     pub essentials: &'static [Essential],
@@ -271,6 +278,12 @@ impl Description {
         self.fields.iter().filter(|field| field.continuity == Continuity::Broken).map(|field| field.components).sum()
     }
 
+    /// The number of slots of projected fields, which come first among the broken ones.
+    pub fn projected_slots(&self) -> usize {
+        self.fields.iter().filter(|field| field.is_projected).map(|field| field.components).sum()
+    }
+
+    /// The number of slots of all fields.
     pub fn field_slots(&self) -> usize {
         self.fields.last().map_or(0, |field| field.slots().end)
     }

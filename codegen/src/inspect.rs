@@ -4,7 +4,7 @@ use crate::compile::{Compiler, compile, record};
 use crate::description::{Description, Program, Region};
 use crate::emit;
 use crate::graph::Graph;
-use crate::language::{Scope, weak_form};
+use crate::language::{Scope, as_written, weak_form};
 use crate::schedule::schedule;
 use bulktrace_elements::Shape;
 use syn::Result;
@@ -27,7 +27,7 @@ pub fn kernel_source(form: &Description, shape: Shape, order: usize) -> Result<S
 /// The weak form as mathematics, and the operations at a point before and after simplification.
 pub fn mathematics(form: &Description) -> Result<String> {
     let scope: Scope = syn::parse_str(form.source)?;
-    let mut text = weak_form(&scope, form.dimension)?;
+    let mut text = as_written(&weak_form(&scope, form.dimension)?);
     text += "\nOperations at a point    integrand, as written    simplified    B and D    load\n";
     let Compiler { form: mut shared, mut pullback, .. } = Compiler::new(&scope, form.dimension, Graph::default())?;
     for (region, written) in Region::ALL.into_iter().zip(interpret(form)?) {

@@ -33,12 +33,20 @@ pub struct Layout {
     /// The basis of the cell's map and of the level-set function.
     pub geometry: Arc<Basis>,
     pub blocks: Vec<Block>,
+    /// The number of unknowns of projected fields, which come first among the broken ones.
+    pub projected: usize,
     /// The number of unknowns of broken fields, which come first.
     pub broken: usize,
     pub unknowns: usize,
     /// Whether every field has the order of the cell.
     pub equal_orders: bool,
     highest_order: usize,
+}
+
+/// The order along the members to which a strain of fields of this order is projected. A constant would not balance a
+/// uniform stress on a distorted cell.
+pub fn projected_order(order: usize) -> usize {
+    order.saturating_sub(1).max(1)
 }
 
 impl Layout {
@@ -58,6 +66,7 @@ impl Layout {
             across,
             geometry,
             blocks,
+            projected: 0,
             broken: 0,
             unknowns: 0,
             equal_orders: true,
@@ -70,6 +79,8 @@ impl Layout {
                 Order::Relative(offset) | Order::OnSimplices(offset) => order.saturating_add_signed(offset.into()),
                 Order::Fixed(fixed) => fixed.into(),
             };
+            // On a tensor cell the projection itself drops an order, along the axes that lie in the members.
+            let own = if field.is_projected && shape.is_simplex() { projected_order(own) } else { own };
             let along = (own.max(continuous.into()), if continuous { Spacing::Lobatto } else { Spacing::Gauss });
             layout.equal_orders &= along.0 == order;
             layout.highest_order = layout.highest_order.max(along.0);
@@ -86,6 +97,9 @@ impl Layout {
                 let unknowns = layout.unknowns..layout.unknowns + field.components * basis.nodes().len();
                 layout.unknowns = unknowns.end;
                 layout.blocks.push(Block { field: index, face, basis, unknowns });
+            }
+            if field.is_projected {
+                layout.projected = layout.unknowns;
             }
             if field.continuity == Continuity::Broken {
                 layout.broken = layout.unknowns;

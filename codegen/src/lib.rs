@@ -33,6 +33,7 @@ mod variable;
 pub use graph::Tape;
 pub use inspect::{interpret, kernel_source, mathematics};
 pub use manufactured::{Manufactured, manufacture};
+pub use schedule::Looped;
 pub use variable::{CoefficientDerivative, Variable};
 
 /// The candidate nearest to a misspelt word, if one is near.

@@ -6,7 +6,7 @@
 
 use crate::compile::compile;
 use crate::emit;
-use crate::language::{Block, Scope};
+use crate::language::{Block, Scope, as_written};
 use crate::schedule::schedule;
 use bulktrace_elements::{MAX_ORDER, Shape};
 use proc_macro2::{Group, Ident, TokenStream, TokenTree};
@@ -100,8 +100,10 @@ pub fn instantiate(input: TokenStream) -> TokenStream {
         let (root, wanted, blocks): (_, Group, TokenStream) = (kernels_crate(input)?, input.parse()?, input.parse()?);
         let lists = if is_faulty(&blocks) { Ok(Vec::new()) } else { kernel_lists(&wanted, blocks) };
         // An error leaves a model without kernels behind, so that the code around it still type-checks.
-        let (error, lists) =
-            lists.map_or_else(|error| (error.into_compile_error(), Vec::new()), |lists| (TokenStream::new(), lists));
+        let (error, lists) = match lists {
+            Ok(lists) => (TokenStream::new(), lists),
+            Err(error) => (Error::new(error.span(), as_written(&error.to_string())).into_compile_error(), Vec::new()),
+        };
         Ok(quote!({
             #error
             #[allow(non_snake_case, unused, clippy::all, clippy::pedantic)]

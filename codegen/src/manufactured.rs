@@ -8,6 +8,7 @@ use crate::language::{Lowered, Scope};
 use crate::modes::Motion;
 use bulktrace_elements::{VALUE, total_order};
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 /// Programs of an exact solution.
 ///
@@ -34,6 +35,8 @@ pub fn manufacture(description: &Description) -> Result<Manufactured, String> {
         .and_then(|scope| Compiler::new(&scope, description.dimension, Graph::default()));
     let mut compiler = compiler.map_err(|error| error.to_string())?;
     let form = &mut compiler.form;
+    // A projection belongs to the discretisation, which is what a manufactured solution tests.
+    form.remove_projections();
     let (mut given, mut values) = (Vec::new(), BTreeMap::new());
     for (index, field) in
         form.fields.iter().enumerate().filter(|(_, field)| !form.followers.contains_key(&field.first_slot))
@@ -51,8 +54,9 @@ pub fn manufacture(description: &Description) -> Result<Manufactured, String> {
         }
     }
     let mut exact = Motion(values).with_followers(form);
-    let broken = solve_broken(form, &exact, description.broken_slots())?;
-    exact.0.extend(broken.into_iter().enumerate());
+    let broken_slots = description.projected_slots()..description.broken_slots();
+    let broken = solve_broken(form, &exact, broken_slots.clone())?;
+    exact.0.extend(broken_slots.zip(broken));
 
     let first = description.coefficient_slots() as u16;
     let as_given = |roots: &[Id], graph: &mut Graph| {
@@ -82,13 +86,14 @@ pub fn manufacture(description: &Description) -> Result<Manufactured, String> {
     })
 }
 
-/// Solves the Euler-Lagrange equations of the first `count` slots, which must be algebraic in them.
-fn solve_broken(form: &mut Lowered, others: &Motion, count: usize) -> Result<Vec<Id>, String> {
+/// Solves the Euler-Lagrange equations of some slots, which must be algebraic in them.
+fn solve_broken(form: &mut Lowered, others: &Motion, slots: Range<usize>) -> Result<Vec<Id>, String> {
+    let count = slots.len();
     let (energy, graph) = (form.energy(Region::Cell), &mut form.graph);
     let mut equations = vec![ZERO; count];
     for (variable, force) in graph.gradient(energy) {
         if let Variable::Field(slot, derivative) = variable
-            && let Some(equation) = equations.get_mut(usize::from(slot))
+            && let Some(equation) = equations.get_mut(usize::from(slot) - slots.start)
         {
             let term = graph.in_space(force, derivative);
             *equation = if total_order(derivative).is_multiple_of(2) {
@@ -102,8 +107,8 @@ fn solve_broken(form: &mut Lowered, others: &Motion, count: usize) -> Result<Vec
     for (row, &equation) in matrix.iter_mut().zip(&equations) {
         for (variable, entry) in graph.gradient(equation) {
             match variable {
-                Variable::Field(slot, _) if usize::from(slot) >= count => {}
-                Variable::Field(slot, VALUE) => row[usize::from(slot)] = entry,
+                Variable::Field(slot, _) if usize::from(slot) >= slots.end => {}
+                Variable::Field(slot, VALUE) => row[usize::from(slot) - slots.start] = entry,
                 _ => return Err(
                     "a broken field of this form obeys a differential equation, so it does not follow from the others"
                         .into(),

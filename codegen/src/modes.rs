@@ -10,7 +10,7 @@ use std::collections::BTreeMap;
 
 /// Whether the energy on a level set changes when the fields change by something that vanishes on it.
 pub(crate) fn couples_levels(form: &mut Lowered) -> bool {
-    let energies = Region::ALL.map(|region| form.energy(region));
+    let energies = form.unprojected(&Region::ALL.map(|region| form.energy(region)));
     let graph = &mut form.graph;
     let mut shifts = BTreeMap::new();
     for variable in graph.variables(&energies) {
@@ -101,23 +101,24 @@ pub(crate) fn where_resisted(rows: &[Id], modes: &[(String, Motion)], graph: &mu
 /// The stresses of an integrand without its broken fields, each divided by the size of its stiffness, so that they
 /// compare with strains.
 pub(crate) fn scaled_stresses(split: &Split, form: &mut Lowered) -> Vec<Id> {
+    let strains = form.unprojected(&split.strains);
     let broken_slots = |strain: Id| -> Vec<Variable> {
         let is_broken =
             |v: &Variable| matches!(*v, Variable::Field(slot, _) if form.continuity(slot) == Continuity::Broken);
         form.graph.variables(&[strain]).into_iter().filter(is_broken).collect()
     };
-    let broken: Vec<Vec<Variable>> = split.strains.iter().map(|&strain| broken_slots(strain)).collect();
+    let broken: Vec<Vec<Variable>> = strains.iter().map(|&strain| broken_slots(strain)).collect();
     // Integrated by parts, the equation of a broken field holds only in the sum over a cell.
     let by_parts = broken.concat().iter().any(|variable| !matches!(variable, Variable::Field(_, VALUE)));
     let graph = &mut form.graph;
-    let at_rest = Motion(BTreeMap::new()).insert(&split.strains, graph);
+    let at_rest = Motion(BTreeMap::new()).insert(&strains, graph);
     let mut stresses = Vec::new();
     for row in (0..split.strains.len()).filter(|&row| broken[row].is_empty() || !by_parts) {
         let (mut terms, mut sizes) = (Vec::new(), vec![graph.constant(f64::MIN_POSITIVE)]);
         for (&(_, column), &entry) in
             split.stiffness.range((row, 0)..(row + 1, 0)).filter(|(key, _)| broken[key.1].is_empty())
         {
-            terms.push((entry, graph.sub(split.strains[column], at_rest[column])));
+            terms.push((entry, graph.sub(strains[column], at_rest[column])));
             sizes.push(graph.unary(Unary::Abs, entry));
         }
         if !terms.is_empty() {

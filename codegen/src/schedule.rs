@@ -34,7 +34,9 @@ pub(crate) fn schedule(compiled: &mut Compiled, shape: Shape, order: usize) -> S
     let counts = Counts::new(form, &layout);
     let order_is_optional =
         shape.is_simplex() && order > 1 && form.fields.iter().any(|f| matches!(f.order, Order::OnSimplices(_)));
-    if counts.points[0] * layout.unknowns.pow(2) <= UNROLL_LIMIT && !order_is_optional && !form.has_stiff_boundary() {
+    // The axes along which a strain is projected differ from cell to cell.
+    let is_same_on_all_cells = !order_is_optional && !form.has_stiff_boundary() && layout.projected == 0;
+    if counts.points[0] * layout.unknowns.pow(2) <= UNROLL_LIMIT && is_same_on_all_cells {
         let roots = unroll(compiled, &layout);
         let step =
             format!("nodes to the condensed {0} × {0} matrix, in one straight line", layout.unknowns - layout.broken);
@@ -44,13 +46,34 @@ pub(crate) fn schedule(compiled: &mut Compiled, shape: Shape, order: usize) -> S
             strategy: Strategy::Unrolled(roots),
         };
     }
-    let law = (0..2).map(|region| counts.points[region] * form.integrals[region].matrix.operations).sum();
-    let mut steps =
-        vec![(format!("law: B and D at {} cell points and {} face points", counts.points[0], counts.points[1]), law)];
-    let collocated = layout.broken == 0 || !form.integrals[0].compliance.is_empty();
-    let factorise = !shape.is_simplex() && layout.equal_orders && collocated;
-    steps.extend(if factorise { counts.factorised() } else { counts.dense() });
-    Schedule { layout, strategy: if factorise { Strategy::Factorised } else { Strategy::Dense }, steps }
+    let Looped { factorises, steps } = Looped::new(form, &layout);
+    Schedule { layout, strategy: if factorises { Strategy::Factorised } else { Strategy::Dense }, steps }
+}
+
+/// A contraction by the library's loops. They take any order, so it can also be chosen at run time.
+pub struct Looped {
+    /// Whether it is by sum factorisation, and not by dense products.
+    pub factorises: bool,
+    /// What it does, in order, with the operations of each step.
+    pub steps: Vec<(String, usize)>,
+}
+
+impl Looped {
+    /// The faster contraction for a form on a layout.
+    pub fn new(form: &Description, layout: &Layout) -> Self {
+        let counts = Counts::new(form, layout);
+        let law = (0..2).map(|region| counts.points[region] * form.integrals[region].matrix.operations).sum();
+        let mut steps = vec![(
+            format!("law: B and D at {} cell points and {} face points", counts.points[0], counts.points[1]),
+            law,
+        )];
+        let factorises = !layout.shape.is_simplex() && layout.equal_orders && form.condenses_pointwise;
+        if layout.projected > 0 {
+            steps.push(counts.projection(factorises));
+        }
+        steps.extend(if factorises { counts.factorised() } else { counts.dense() });
+        Looped { factorises, steps }
+    }
 }
 
 /// A multiplication and an addition count as two operations.
@@ -115,6 +138,15 @@ impl<'a> Counts<'a> {
             + if self.is_facet(slot) { 0 } else { sweeps + lifts + to_nodes }
     }
 
+    /// Takes every column to the projected slots and back.
+    fn projection(&self, factorises: bool) -> (String, usize) {
+        let (slots, kept) = (self.form.projected_slots(), self.layout.unknowns - self.layout.broken);
+        let sweeps = (self.layout.order + 3) * (self.form.dimension - 1);
+        let for_each_point = if factorises { sweeps } else { 2 * self.nodes(0) };
+        let operations = 2 * kept * slots * self.points[0] * (for_each_point + 2 * self.form.dimension);
+        (format!("project: {slots} strains of {kept} columns, there and back"), operations)
+    }
+
     fn factorised(&self) -> Vec<(String, usize)> {
         let (broken, slots, line) = (self.form.broken_slots(), self.form.field_slots(), self.layout.order + 1);
         let (kept, dimension) = (self.layout.unknowns - self.layout.broken, self.form.dimension);
@@ -132,13 +164,16 @@ impl<'a> Counts<'a> {
         }
         vec![
             (format!("stress: D B times {kept} columns"), stress),
-            (format!("condense: {} broken unknowns, point by point", self.layout.broken), kept * condense),
+            (
+                format!("condense: {} broken unknowns, point by point", self.layout.broken - self.layout.projected),
+                kept * condense,
+            ),
             (format!("integrate: Bᵀ, then {line} × {line} sweeps along {dimension} axes"), integrate),
         ]
     }
 
     fn dense(&self) -> Vec<(String, usize)> {
-        let (broken, kept) = (self.layout.broken, self.layout.unknowns - self.layout.broken);
+        let (broken, kept) = (self.layout.broken - self.layout.projected, self.layout.unknowns - self.layout.broken);
         let slots = |integral: &Integral, strains: &dyn Fn(usize) -> bool| -> BTreeSet<usize> {
             integral.terms.iter().filter(|term| strains(term.strain)).map(|term| term.slot).collect()
         };

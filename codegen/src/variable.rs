@@ -24,6 +24,8 @@ pub enum Variable {
     Axis(u8),
     /// The d-th root of the cell's volume.
     Size,
+    /// The greatest width of the cell within a member.
+    Width,
     /// +1 in a facet's first cell and -1 in its second.
     Side,
     /// A reference derivative of a coordinate, or of the level-set function as the fourth.

@@ -52,6 +52,10 @@ pub struct Cell<'a> {
     pub axis: [f64; 3],
     /// The d-th root of the volume.
     pub size: f64,
+    /// The greatest width within a member.
+    pub width: f64,
+    /// The reference axis of a tensor cell along which the level changes most.
+    pub across: usize,
     /// For each face +1 if this is its first cell, -1 if its second, and 0 if it lies in a level set.
     pub sides: [f64; 6],
     /// The faces that take the boundary integral.

@@ -1,6 +1,7 @@
 //! A kernel with its bases tabulated.
 
 use crate::matrix::Plan;
+use crate::projection::Projections;
 use crate::response::Action;
 use crate::{Cell, Kernel, Sampler};
 use bulktrace_codegen::description::{Description, Instructions, Region, Term};
@@ -18,7 +19,7 @@ pub struct Site {
 }
 
 pub struct Element {
-    pub kernel: &'static Kernel,
+    pub kernel: Kernel,
     pub form: &'static Description,
     pub layout: Layout,
     pub instructions: Instructions,
@@ -26,14 +27,16 @@ pub struct Element {
     sites: Vec<OnceLock<Site>>,
     /// By region, the entries of B that act on these bases.
     pub(crate) terms: [Vec<Term>; 3],
-    /// By region, those on the broken slots and those on the rest.
+    /// By region, those on the slots that are condensed and those on the rest.
     pub(crate) actions: Arc<[[Action; 2]; 3]>,
+    /// How the projected fields follow from the others.
+    pub(crate) projections: Arc<Projections>,
     pub(crate) plan: Arc<OnceLock<Plan>>,
 }
 
 impl Element {
     /// `reduced` turns on the orders that the form declares for simplices.
-    pub fn new(kernel: &'static Kernel, reduced: bool, across: Across, instructions: Instructions) -> Self {
+    pub fn new(kernel: &Kernel, reduced: bool, across: Across, instructions: Instructions) -> Self {
         let form = kernel.form.description();
         let layout = Layout::new(form.fields, kernel.shape, kernel.order, reduced, across);
         let vanishes =
@@ -42,13 +45,26 @@ impl Element {
             .integrals
             .each_ref()
             .map(|integral| integral.terms.iter().copied().filter(|t| !vanishes(t.derivative)).collect());
+        let condensed = form.projected_slots()..form.broken_slots();
         let action = |region: usize, broken: bool| {
-            let own = terms[region].iter().filter(|term| (term.slot < form.broken_slots()) == broken);
+            let own = terms[region].iter().filter(|term| condensed.contains(&term.slot) == broken);
             Action::new(&form.integrals[region], own)
         };
         let actions = Arc::new([0, 1, 2].map(|region| [true, false].map(|broken| action(region, broken))));
         let sites = (0..=kernel.shape.faces().len()).map(|_| OnceLock::new()).collect();
-        Element { kernel, form, layout, instructions, sites, terms, actions, plan: Arc::default() }
+        let sources = form.integrals[Region::Cell as usize].sources.iter().filter(|term| !vanishes(term.derivative));
+        let projections = Arc::new(Projections::new(form, sources.copied().collect()));
+        Element {
+            kernel: kernel.clone(),
+            form,
+            layout,
+            instructions,
+            sites,
+            terms,
+            actions,
+            projections,
+            plan: Arc::default(),
+        }
     }
 
     /// This element, which stands for one level, moved to another. The two share all that does not depend on the level.
@@ -56,6 +72,8 @@ impl Element {
         let (mut layout, sites) = (self.layout.clone(), self.sites.iter().map(|_| OnceLock::new()).collect());
         layout.across = Across::Level(at, weight);
         Element {
+            kernel: self.kernel.clone(),
+            projections: self.projections.clone(),
             layout,
             sites,
             terms: self.terms.clone(),

@@ -11,6 +11,7 @@ pub mod forms;
 mod matrix;
 mod model;
 pub mod panel;
+mod projection;
 mod response;
 mod sampler;
 #[doc(hidden)]

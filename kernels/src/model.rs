@@ -1,7 +1,9 @@
 //! What `kernels!` produces.
 
-use crate::support::Sweep;
+use crate::support::{Sweep, sweeps};
+use bulktrace_codegen::Looped;
 use bulktrace_codegen::description::{Description, Program};
+use bulktrace_codegen::layout::{Across, Layout};
 use bulktrace_elements::Shape;
 
 /// A compiled form. This is all that the solver knows of the mechanics.
@@ -10,6 +12,7 @@ pub trait Form: Sync {
 }
 
 /// How a kernel contracts BᵀDB.
+#[derive(Clone)]
 pub enum Strategy {
     /// The program gives the lower triangle of the condensed matrix, with a cell in each lane.
     Unrolled(Program),
@@ -19,6 +22,7 @@ pub enum Strategy {
 }
 
 /// A form on one cell shape and order.
+#[derive(Clone)]
 pub struct Kernel {
     pub form: &'static dyn Form,
     pub shape: Shape,
@@ -26,6 +30,26 @@ pub struct Kernel {
     /// For the condensed matrix of a cell all of whose faces cross the levels.
     pub operations: usize,
     pub strategy: Strategy,
+}
+
+impl Kernel {
+    /// The same form on another shape of the same dimension, or at another order. The generated laws serve them all.
+    pub fn on(&self, shape: Shape, order: usize) -> Kernel {
+        if (shape, order) == (self.shape, self.order) {
+            return self.clone();
+        }
+        let form = self.form.description();
+        let layout =
+            Layout::new(form.fields, shape, order, Layout::is_reduced_by_default(form.dimension), Across::Full);
+        let contraction = Looped::new(form, &layout);
+        Kernel {
+            form: self.form,
+            shape,
+            order,
+            operations: contraction.steps.iter().map(|step| step.1).sum(),
+            strategy: if contraction.factorises { Strategy::Factorised(sweeps(order + 1)) } else { Strategy::Dense },
+        }
+    }
 }
 
 /// A form with its kernels, ready to be solved with.
@@ -53,6 +77,13 @@ impl Model {
     #[doc(hidden)]
     pub fn kernel(&self, shape: Shape, order: usize) -> Option<&'static Kernel> {
         self.kernels.iter().copied().find(|kernel| (kernel.shape, kernel.order) == (shape, order))
+    }
+
+    /// The kernel that was built for this shape and order, or else one made from another of the same dimension.
+    #[doc(hidden)]
+    pub fn any_kernel(&self, shape: Shape, order: usize) -> Option<Kernel> {
+        let of_dimension = || self.kernels.iter().copied().find(|kernel| kernel.shape.dimension() == shape.dimension());
+        Some(self.kernel(shape, order).or_else(of_dimension)?.on(shape, order))
     }
 
     /// Takes over the kernels of an earlier model, if it has the very same form.

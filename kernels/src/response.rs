@@ -64,6 +64,7 @@ impl Element {
             None => &Laws::new(self, cell)?,
         };
         let patches = laws.patches(self, cell);
+        patches[0].project(unknowns);
         let mut strains: Vec<_> =
             patches.iter().map(|patch| Columns::zeros(patch.integral.strains.len(), patch.law.points())).collect();
         for (patch, strains) in patches.iter().zip(&mut strains) {
@@ -71,24 +72,33 @@ impl Element {
             patch.add_strains(on_kept, unknowns, strains);
             patch.add_forces(on_broken, strains, &mut forces);
         }
-        self.solve_broken(&patches, &forces[..broken], &mut unknowns[..broken]).ok_or_else(|| singular(self, cell))?;
-        forces[..broken].fill(0.0);
+        let condensed = self.layout.projected..broken;
+        self.solve_broken(&patches, &forces[condensed.clone()], &mut unknowns[condensed.clone()])
+            .ok_or_else(|| singular(self, cell))?;
+        forces[condensed].fill(0.0);
         for (patch, strains) in patches.iter().zip(&mut strains) {
             let [on_broken, on_kept] = &self.actions[patch.region as usize];
             patch.add_strains(on_broken, unknowns, strains);
             patch.add_forces(on_kept, strains, &mut forces);
         }
+        patches[0].pass_on_projected(&mut forces);
         Ok(forces)
+    }
+
+    /// Sets the projected fields in `unknowns` to the projections of the strains of the others.
+    pub fn project(&self, cell: &Cell, unknowns: &mut [f64]) -> Result<(), Fault> {
+        Laws::new(self, cell)?.patches(self, cell)[0].project(unknowns);
+        Ok(())
     }
 
     fn solve_broken(&self, patches: &[Patch], forces: &[f64], values: &mut [f64]) -> Option<()> {
         if let Strategy::Factorised(_) = self.kernel.strategy {
             // The nodes of the broken fields are the quadrature points.
             let (law, points) = (patches[0].law, patches[0].law.points());
+            let first = self.form.projected_slots();
             for entry in patches[0].integral.compliance {
-                (0..points).for_each(|q| {
-                    values[entry.row * points + q] += law.get(entry.output, q) * forces[entry.column * points + q]
-                });
+                let (row, column) = ((entry.row - first) * points, (entry.column - first) * points);
+                (0..points).for_each(|q| values[row + q] += law.get(entry.output, q) * forces[column + q]);
             }
         } else {
             let block = broken_block(self, patches)?;
@@ -111,20 +121,21 @@ impl Sampler<'_> {
 }
 
 impl Patch<'_> {
-    fn add_strains(&self, action: &Action, unknowns: &[f64], strains: &mut Columns) {
+    pub(crate) fn add_strains(&self, action: &Action, unknowns: &[f64], strains: &mut Columns) {
         let mut values = Columns::unset(action.derivatives.len(), self.law.points());
         self.sampler.evaluate(&action.derivatives, unknowns, 0, &mut values);
         strains.add_product(&action.to_strains, self.law, &values, self.sampler.element.instructions);
     }
 
     fn add_forces(&self, action: &Action, strains: &Columns, forces: &mut [f64]) {
-        let product = |rows: usize, entries: &[Entry], input: &Columns| {
-            let mut product = Columns::zeros(rows, input.points());
-            product.add_product(entries, self.law, input, self.sampler.element.instructions);
-            product
-        };
-        let stresses = product(strains.width(), &action.to_stresses, strains);
-        let fluxes = product(action.derivatives.len(), &action.from_stresses, &stresses);
+        let mut stresses = Columns::zeros(strains.width(), strains.points());
+        stresses.add_product(&action.to_stresses, self.law, strains, self.sampler.element.instructions);
+        self.add_forces_of_stresses(action, &stresses, forces);
+    }
+
+    pub(crate) fn add_forces_of_stresses(&self, action: &Action, stresses: &Columns, forces: &mut [f64]) {
+        let mut fluxes = Columns::zeros(action.derivatives.len(), stresses.points());
+        fluxes.add_product(&action.from_stresses, self.law, stresses, self.sampler.element.instructions);
         self.sampler.integrate(&action.derivatives, &fluxes, 1.0, forces);
     }
 }

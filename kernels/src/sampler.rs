@@ -10,7 +10,7 @@ use std::ops::Range;
 pub struct Sampler<'a> {
     pub(crate) element: &'a Element,
     pub site: &'a Site,
-    cell: &'a Cell<'a>,
+    pub(crate) cell: &'a Cell<'a>,
 }
 
 /// The distinct items, sorted.
@@ -193,6 +193,7 @@ impl<'a> Sampler<'a> {
             Variable::Origin(axis) => cell.origin[usize::from(axis)],
             Variable::Pivot(axis) => cell.pivot[usize::from(axis)],
             Variable::Size => cell.size,
+            Variable::Width => cell.width,
             // A boundary face in a level set has only one cell too.
             Variable::Side => 1f64.copysign(cell.sides[face]),
             Variable::FaceSide(face) => cell.sides[usize::from(face)],

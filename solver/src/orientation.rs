@@ -51,7 +51,7 @@ fn energy(shape: Shape, turns: [&Vec<usize>; 2]) -> f64 {
         );
     }
     let problem = Problem {
-        kernels: vec![kernel],
+        kernels: vec![kernel.clone()],
         mesh,
         level_set: None,
         loadings: vec![Loading { slots, on_boundaries: Vec::new() }],

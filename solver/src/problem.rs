@@ -28,7 +28,7 @@ pub struct Condition {
 
 pub struct Problem {
     /// One for each shape in the mesh.
-    pub kernels: Vec<&'static Kernel>,
+    pub kernels: Vec<Kernel>,
     pub mesh: Mesh,
     /// The function that the mesh interpolates, if it is known and smooth.
     pub level_set: Option<Function>,
@@ -140,13 +140,25 @@ pub(crate) struct Values<'a> {
 
 impl Values<'_> {
     pub fn cell(&self, index: usize) -> Cell<'_> {
-        let &Metrics { origin, axis, size, sides, .. } = &self.domain.metrics[index];
+        let &Metrics { origin, axis, size, width, across, sides, .. } = &self.domain.metrics[index];
         let nodes =
             self.domain.mesh().cell_nodes(index).map(|node| std::array::from_fn(|k| node[k] - origin[k])).collect();
         let on_boundary = std::array::from_fn(|face| {
             self.domain.acts_on((index, face)) && self.domain.memberships.contains_key(&(index, face))
         });
-        Cell { index, nodes, origin, axis, size, sides, on_boundary, pivot: [0.0, 0.0, 0.0, 1.0], coefficients: self }
+        Cell {
+            index,
+            nodes,
+            origin,
+            axis,
+            size,
+            width,
+            across,
+            sides,
+            on_boundary,
+            pivot: [0.0, 0.0, 0.0, 1.0],
+            coefficients: self,
+        }
     }
 
     /// The functions whose sum a slot is.

@@ -221,7 +221,10 @@ impl Setup {
                 .collect(),
         };
         Ok(Problem {
-            kernels: mesh.shapes().map(|shape| kernel(&self.model, shape, mesh.order)).collect::<Result<_>>()?,
+            kernels: mesh
+                .shapes()
+                .map(|shape| kernel(&self.model, shape, mesh.order).cloned())
+                .collect::<Result<_>>()?,
             level_set: self.meshing.level_set().filter(|function| function.is_smooth()).cloned(),
             loadings: self.cases.iter().map(loading).collect(),
             conditions: self

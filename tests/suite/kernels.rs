@@ -47,6 +47,8 @@ fn curved_cell(element: &Element) -> Cell<'static> {
         origin: [0.0; 4],
         axis: [1.0, 0.0, 0.0],
         size: 0.9,
+        width: 1.1,
+        across: element.layout.order % element.form.dimension,
         sides: [1.0, -1.0, -1.0, 1.0, 1.0, -1.0],
         on_boundary: [true, false, true, false, false, false],
         pivot: [0.0, 0.0, 0.0, 1.0],
@@ -94,7 +96,9 @@ fn matrices_and_forces_are_the_derivatives_of_the_form_as_written() {
     {
         let (element, programs) = (Element::new(kernel, reduced, Across::Full, instructions), interpret(form).unwrap());
         let (cell, count, broken) = (curved_cell(&element), element.layout.unknowns, element.layout.broken);
-        let [motion, direction] = [0; 2].map(|_| (0..count).map(|_| random.signed()).collect::<Vec<f64>>());
+        let [motion, mut direction] = [0; 2].map(|_| (0..count).map(|_| random.signed()).collect::<Vec<f64>>());
+        // Projected fields are not free to vary.
+        element.project(&cell, &mut direction).unwrap();
         let label = format!("{} {:?} {} {instructions:?}", form.name, kernel.shape, kernel.order);
 
         // Central differences are exact for a quadratic.

@@ -71,15 +71,15 @@ impl Emitter<'_> {
     }
 
     fn integral(&mut self, region: Region) -> TokenStream {
-        let Integral { strains, terms, stiffness, compliance, coupling, matrix, load, resistance } =
+        let Integral { strains, terms, sources, stiffness, compliance, coupling, matrix, load, resistance } =
             &self.compiled.description.integrals[region as usize];
         let [matrix, program, resistance] = [("matrix", matrix), ("load", &load.program), ("resistance", resistance)]
             .map(|(kind, program)| self.program(&format!("{}_{kind}", region.name()), program));
         let [terms, stiffness, compliance, coupling, targets] =
             [constant(terms), constant(stiffness), constant(compliance), constant(coupling), constant(&load.targets)];
+        let sources = constant(sources);
         quote!(Integral {
-            strains: &[#(#strains),*],
-            terms: &#terms,
+            strains: &[#(#strains),*], terms: &#terms, sources: &#sources,
             stiffness: &#stiffness,
             compliance: &#compliance,
             coupling: &#coupling,
@@ -91,7 +91,8 @@ impl Emitter<'_> {
 
     fn description(&mut self) -> TokenStream {
         let form = &self.compiled.description;
-        let Description { name, doc, dimension, couples_levels, residuals, modes, source, .. } = form;
+        let Description { name, doc, dimension, couples_levels, condenses_pointwise, residuals, modes, source, .. } =
+            form;
         let integrals = Region::ALL.map(|region| self.integral(region));
         let labelled = [
             ("stored", &form.stored),
@@ -112,6 +113,7 @@ impl Emitter<'_> {
             doc: #doc,
             dimension: #dimension,
             couples_levels: #couples_levels,
+            condenses_pointwise: #condenses_pointwise,
             fields: &[#(declared::#fields),*],
             coefficients: &[#(declared::#coefficients),*],
             essentials: &#essentials,

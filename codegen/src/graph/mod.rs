@@ -2,11 +2,14 @@
 
 mod calculus;
 mod identities;
+mod interval;
 mod linear;
 mod operation;
 mod simplify;
+mod switches;
 mod tape;
 
+pub use interval::Interval;
 pub use operation::{Binary, Unary};
 pub use tape::Tape;
 

@@ -8,7 +8,9 @@ use bulktrace_elements::{MAX_DERIVATIVE, VALUE, total_order};
 const VALUES: [&str; 9] = ["x", "phi", "dim", "I", "pi", "facet_normal", "facet_side", "cell_size", "cell_axis"];
 
 /// Values whose names a form may also declare itself.
-const UNRESERVED: [&str; 1] = ["formula_normal"];
+const UNRESERVED: [&str; 2] = ["formula_normal", CELL_WIDTH];
+/// `cell::width`
+const CELL_WIDTH: &str = "cell\u{2d0}width";
 
 const FUNCTIONS: [(&str, usize); 15] = [
     ("grad", 1),
@@ -51,6 +53,7 @@ pub(crate) fn value(name: &str, dimension: usize, graph: &mut Graph) -> Option<T
         "phi" => graph.variable(Variable::Level(VALUE)).into(),
         "facet_side" => graph.variable(Variable::Side).into(),
         "cell_size" => graph.variable(Variable::Size).into(),
+        CELL_WIDTH => graph.variable(Variable::Width).into(),
         "dim" => graph.constant(dimension as f64).into(),
         "pi" => graph.constant(std::f64::consts::PI).into(),
         "I" => Tensor::identity(dimension),

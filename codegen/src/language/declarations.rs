@@ -1,7 +1,7 @@
 //! Numbers the slots of fields and coefficients, and gives their names values.
 
 use super::evaluate::Evaluator;
-use super::syntax::{CoefficientDeclaration, FieldDeclaration, Item, Statement, Type};
+use super::syntax::{CoefficientDeclaration, FieldDeclaration, Item, Statement, Type, as_written};
 use super::tensor::Tensor;
 use crate::Variable;
 use crate::description::{Coefficient, Continuity, Field, Role};
@@ -47,7 +47,7 @@ impl<'a> Evaluator<'a> {
             if let Statement::Field(field) = &item.statement { Some((&item.name, field)) } else { None }
         };
         let mut declared: Vec<_> = self.scope.items.iter().filter_map(declaration).collect();
-        declared.sort_by_key(|(_, field)| field.continuity);
+        declared.sort_by_key(|(_, field)| (field.continuity, field.projects.is_none()));
         if !declared.iter().any(|(_, field)| field.continuity == Continuity::Continuous) {
             return Err(Error::new(
                 self.scope.name.span(),
@@ -60,7 +60,8 @@ impl<'a> Evaluator<'a> {
                 self.variables(&field.value_type, |k| Variable::Field((first_slot + k) as u16, VALUE))?;
             self.bind(name, value.clone());
             let FieldDeclaration { continuity, order, .. } = *field;
-            fields.push((Field { name: lasting(name), continuity, order, first_slot, components }, field, value));
+            let (name, is_projected) = (lasting(&as_written(&name.to_string())), field.projects.is_some());
+            fields.push((Field { name, continuity, order, is_projected, first_slot, components }, field, value));
             first_slot += components;
         }
         Ok(fields)

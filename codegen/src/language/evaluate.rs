@@ -2,7 +2,7 @@
 
 use super::builtins;
 use super::scope::Scope;
-use super::syntax::{Expression, Item, Kind, Statement};
+use super::syntax::{Expression, GROUP_MARK, Item, Kind, Statement};
 use super::tensor::{Outcome, Tensor};
 use crate::graph::{Binary, Graph, Id};
 use crate::suggestion;
@@ -43,6 +43,7 @@ impl<'a> Evaluator<'a> {
     }
 
     fn christen(&mut self, name: &Ident, value: &Tensor) {
+        let name = name.to_string().replace(GROUP_MARK, "_");
         for (index, &entry) in value.entries.iter().enumerate() {
             self.graph.christen(entry, &format!("{name}{}", value.suffix(index)));
         }

@@ -5,7 +5,7 @@ use super::evaluate::Evaluator;
 use super::scope::Scope;
 use super::syntax::{Expression, Item, Statement};
 use super::tensor::Tensor;
-use super::weak;
+use super::{projections, weak};
 use crate::description::{Coefficient, Continuity, Essential, Field, Output, Region, Role, Support};
 use crate::graph::{Graph, Id, ONE, ZERO, generic_value};
 use crate::{Variable, suggestion};
@@ -22,6 +22,8 @@ pub(crate) struct Lowered {
     pub fields: Vec<Field>,
     /// The slots whose exact value follows from other fields.
     pub followers: BTreeMap<usize, Id>,
+    /// For each projected slot, the strain of which it is the projection.
+    pub sources: Vec<Id>,
     pub coefficients: Vec<Coefficient>,
     /// The potential by [`Region`].
     pub energies: [Option<Id>; 3],
@@ -58,12 +60,15 @@ pub(super) struct Lowering<'a> {
 }
 
 pub(crate) fn lower(scope: &Scope, dimension: usize, graph: Graph) -> Result<Lowered> {
-    let mut lowering = Lowering::new(scope, dimension, graph)?;
+    let mut lowering = Lowering::new(scope, dimension, graph.clone())?;
     let is_support = |item: &&Item| matches!(item.statement, Statement::Support(_));
     // Supports name essential quantities, wherever those are declared.
     let ordered = scope.items.iter().filter(|item| !is_support(item)).chain(scope.items.iter().filter(is_support));
     ordered.into_iter().try_for_each(|item| lowering.item(item))?;
-    lowering.finish()
+    match projections::without_unused(scope, &lowering.form, &lowering.evaluator.graph) {
+        Some(simpler) => lower(&simpler, dimension, graph),
+        None => lowering.finish(),
+    }
 }
 
 impl<'a> Lowering<'a> {
@@ -93,6 +98,11 @@ impl<'a> Lowering<'a> {
             }
         }
         form.fields = fields.iter().map(|field| field.0).collect();
+        for (index, (_, declaration, value)) in fields.iter().enumerate() {
+            if let Some(strain) = &declaration.projects {
+                projections::declare(&mut form, index, value, strain, &mut evaluator)?;
+            }
+        }
         Ok(Lowering { evaluator, form, field_values: fields.into_iter().map(|field| field.2).collect(), directions })
     }
 

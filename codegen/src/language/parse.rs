@@ -37,6 +37,16 @@ fn keyword(input: ParseStream, words: &[&str]) -> Result<Ident> {
     }
 }
 
+/// A name of a value, which may have a group: `assumed::stretch`. Such names cannot clash with plain ones.
+fn value_name(input: ParseStream) -> Result<Ident> {
+    let first: Ident = input.parse()?;
+    if input.parse::<Option<Token![::]>>()?.is_none() {
+        return Ok(first);
+    }
+    let second: Ident = input.parse()?;
+    Ok(Ident::new(&format!("{first}{GROUP_MARK}{second}"), second.span()))
+}
+
 /// Consumes `word` if it comes next.
 fn accept(input: ParseStream, word: &str) -> bool {
     input.cursor().ident().is_some_and(|(next, _)| next == word) && Ident::parse_any(input).is_ok()
@@ -83,6 +93,7 @@ impl Parse for Item {
             "dimension" | "stored" => word,
             "energy" | "weak" => keyword(input, &["cell", "facet", "boundary"])?,
             "boundary" => keyword(input, &["coefficient"]).and_then(|_| input.parse())?,
+            "field" | "let" => value_name(input)?,
             _ => input.parse()?,
         };
         let statement = statement(&kind, &name, input)?;
@@ -153,16 +164,30 @@ fn value_type(input: ParseStream) -> Result<Type> {
 
 fn field(input: ParseStream) -> Result<FieldDeclaration> {
     let value_type = value_type(input)?;
-    let mut field =
-        FieldDeclaration { value_type, continuity: Continuity::Continuous, order: Order::Relative(0), follows: None };
+    let mut field = FieldDeclaration {
+        value_type,
+        continuity: Continuity::Continuous,
+        order: Order::Relative(0),
+        follows: None,
+        projects: None,
+    };
     while comma(input)? {
-        match keyword(input, &["continuous", "broken", "facet", "order", "follows"])?.to_string().as_str() {
+        match keyword(input, &["continuous", "broken", "facet", "order", "follows", "projects"])?.to_string().as_str() {
             "continuous" => field.continuity = Continuity::Continuous,
             "broken" => field.continuity = Continuity::Broken,
             "facet" => field.continuity = Continuity::Facet,
             "order" => field.order = order(input)?,
+            "projects" => field.projects = Some(input.parse()?),
             _ => field.follows = Some(input.parse()?),
         }
+    }
+    if field.projects.is_some() {
+        if field.continuity == Continuity::Facet || field.order != Order::Relative(0) || field.follows.is_some() {
+            return Err(
+                input.error("a field that `projects` is broken and sets its own order, so it takes no other option")
+            );
+        }
+        field.continuity = Continuity::Broken;
     }
     Ok(field)
 }
@@ -265,7 +290,7 @@ fn atom(input: ParseStream) -> Result<Expression> {
         let (left, _, right) = (input.parse()?, input.parse::<Token![==]>()?, input.parse()?);
         Kind::Choice(Box::new([left, right, branch()?, input.parse::<Token![else]>().and_then(|_| branch())?]))
     } else {
-        let name = input.parse().map_err(|_| Error::new(span, "expected an expression"))?;
+        let name = value_name(input).map_err(|_| Error::new(span, "expected an expression"))?;
         if input.peek(Paren) {
             parenthesized!(inside in input);
             Kind::Call(name, list(&inside)?)

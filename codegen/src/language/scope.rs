@@ -7,6 +7,7 @@ use syn::parse::{Parse, ParseStream};
 use syn::{Error, Result};
 
 /// A form with all that it inherits. Definitions bind late: an override also acts on the parents' expressions.
+#[derive(Clone)]
 pub(crate) struct Scope {
     pub name: Ident,
     pub doc: String,

@@ -3,6 +3,14 @@
 use crate::description::{Comparison, Continuity, Order, Region, Role};
 use proc_macro2::{Ident, Span};
 
+/// Stands for the `::` of a name with a group, which an identifier cannot hold. It is a letter that nobody types.
+pub(crate) const GROUP_MARK: &str = "\u{2d0}";
+
+/// Text with the names in it as their author wrote them.
+pub(crate) fn as_written(text: &str) -> String {
+    text.replace(GROUP_MARK, "::")
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Expression {
     pub kind: Kind,
@@ -38,6 +46,8 @@ pub(crate) struct FieldDeclaration {
     pub continuity: Continuity,
     pub order: Order,
     pub follows: Option<Expression>,
+    /// The strain of which the field is the projection.
+    pub projects: Option<Expression>,
 }
 
 #[derive(Clone, Debug)]

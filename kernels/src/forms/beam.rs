@@ -12,6 +12,8 @@ crate::form! {
         material depth >= 0, default 0;
 
         let height = if_positive(depth, depth, sqrt(12 * inertia / area));
+        // This share is about as stiff as bending, which is enough to hold the hourglass modes.
+        override let excess::share = min(1, (height / cell::width)^2);
         let section = area;
         let bending_stiffness = young * inertia;
         let membrane_law(strain) = young * area * strain;

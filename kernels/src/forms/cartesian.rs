@@ -4,6 +4,7 @@ crate::form! {
     /// The paper's three equations term by term: Cartesian moments, and first derivatives only.
     pub Cartesian extends Kirchhoff {
         override field moments: symmetric, broken, order p - 1 on simplices;
+        override let assumed::stretch = plain::stretch;
         override let m = moments;
         override let bending_moment = in_frame(m);
         override let turn = -dot(n, grad(u) * q);

@@ -19,10 +19,19 @@ crate::form! {
 
         let weight = coarea;
         let load = body - pressure * n;
-        let stretch = sym(in_frame(grad(u)));
+        // A curved member cannot bend without a little stretch of the highest degree, which would lock it. So the
+        // stretch is projected to one order less, and only a share of what that removes still stores energy.
+        let plain::stretch = sym(in_frame(grad(u)));
+        field assumed::stretch: symmetric(dim - 1), projects plain::stretch;
+        let excess::stretch = plain::stretch - assumed::stretch;
+        let excess::share = 1;
+
+        let stretch = assumed::stretch;
         let elastic_stretch = stretch;
         let normal_force = membrane_law(elastic_stretch);
-        let stretching_energy = 0.5 * ddot(elastic_stretch, normal_force);
+        let excess::force = membrane_law(excess::stretch) - membrane_law(0 * stretch);
+        let stretching_energy =
+            0.5 * ddot(elastic_stretch, normal_force) + 0.5 * excess::share * ddot(excess::stretch, excess::force);
         let real_normal_force = normal_force + in_frame(H) * bending_moment;
 
         energy cell = (stretching_energy - dot(load, u)) * weight;

@@ -12,6 +12,8 @@ crate::form! {
 
         let I2 = [[1, 0], [0, 1]];
         let height = thickness;
+        // This share is about as stiff as bending, which is enough to hold the hourglass modes.
+        override let excess::share = min(1, (height / cell::width)^2);
         let section = thickness;
         let bending_stiffness = young * thickness^3 / (12 * (1 - poisson^2));
         let plane_stress(strain) = (1 - poisson) * strain + poisson * trace(strain) * I2;

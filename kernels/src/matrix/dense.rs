@@ -2,8 +2,10 @@
 
 use super::{Patch, Target};
 use crate::elimination::condense;
+use crate::projection::product;
 use crate::support::architecture;
 use crate::{Element, Elimination};
+use bulktrace_codegen::description::Term;
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::reborrow::ReborrowMut;
 use faer::{Accum, MatMut, MatRef, Par};
@@ -44,22 +46,48 @@ impl Piece {
     }
 }
 
-fn strain_piece(patch: &Patch, strain: usize, field: usize) -> Option<Piece> {
-    let ((block, table), slots) =
-        (patch.sampler.site.fields[field].as_ref()?, patch.sampler.element.form.fields[field].slots());
+/// `[projected slot][field]`: the slot at its nodes, for the unknowns of that field.
+type Projected = Vec<Vec<Option<Piece>>>;
+
+/// What one field adds to a strain by these terms, directly and through the projected slots.
+fn strain_piece(patch: &Patch, terms: &[Term], strain: usize, field: usize, projected: &Projected) -> Option<Piece> {
+    let (form, site) = (patch.sampler.element.form, patch.sampler.site);
+    let (block, table) = site.fields[field].as_ref().filter(|_| !form.fields[field].is_projected)?;
+    let slots = form.fields[field].slots();
     let run = |slot: usize| {
-        let first = block.unknowns.start + (slot - slots.start) * table.node_count();
+        // The matrix has no rows for the projected fields.
+        let first = block.unknowns.start - patch.sampler.element.layout.projected + (slot - slots.start) * table.node_count();
         first..first + table.node_count()
     };
-    let terms = patch.terms.iter().filter(|term| term.strain == strain && slots.contains(&term.slot));
-    let mut piece = Piece::covering(terms.clone().map(|term| run(term.slot)), patch.law.points())?;
-    terms.for_each(|term| piece.add(patch, term.output, &run(term.slot), table.dense(term.derivative)));
+    let terms = terms.iter().filter(|term| term.strain == strain);
+    let direct = terms.clone().filter(|term| slots.contains(&term.slot));
+    let indirect = terms.filter_map(|term| Some((term, projected.get(term.slot)?[field].as_ref()?)));
+    let runs =
+        direct.clone().map(|term| run(term.slot)).chain(indirect.clone().map(|(_, nodal)| nodal.unknowns.clone()));
+    let mut piece = Piece::covering(runs, patch.law.points())?;
+    direct.for_each(|term| piece.add(patch, term.output, &run(term.slot), table.dense(term.derivative)));
+    for (term, nodal) in indirect {
+        let (_, own_table) = site.fields[form.field_of(term.slot)].as_ref()?;
+        let at_points = product(own_table.dense(term.derivative), &nodal.values, own_table.node_count());
+        piece.add(patch, term.output, &nodal.unknowns, &at_points);
+    }
     Some(piece)
 }
 
+fn project(cell: &Patch, fields: usize) -> Projected {
+    let element = cell.sampler.element;
+    let piece = |slot: usize, field: usize| {
+        let Piece { unknowns, values } = strain_piece(cell, &element.projections.sources, slot, field, &Vec::new())?;
+        Some(Piece { values: cell.projection(element.form.field_of(slot)).apply(values, unknowns.len()), unknowns })
+    };
+    (0..element.form.projected_slots()).map(|slot| (0..fields).map(|field| piece(slot, field)).collect()).collect()
+}
+
 /// Adds to the lower triangle of the block of the first `fields` fields.
-fn add_patch(patch: &Patch, fields: usize, mut matrix: MatMut<f64>) {
-    let pieces = |strain: usize| (0..fields).map(|field| strain_piece(patch, strain, field)).collect::<Vec<_>>();
+fn add_patch(patch: &Patch, fields: usize, projected: &Projected, mut matrix: MatMut<f64>) {
+    let pieces = |strain: usize| {
+        (0..fields).map(|field| strain_piece(patch, patch.terms, strain, field, projected)).collect::<Vec<_>>()
+    };
     // [strain][field]
     let strains: Vec<Vec<Option<Piece>>> = (0..patch.integral.strains.len()).map(pieces).collect();
     for (row, tests) in strains.iter().enumerate() {
@@ -95,11 +123,15 @@ fn add_patch(patch: &Patch, fields: usize, mut matrix: MatMut<f64>) {
 fn assemble(patches: &[Patch], fields: usize, size: usize, matrix: &mut Vec<f64>) {
     matrix.clear();
     matrix.resize(size * size, 0.0);
-    patches.iter().for_each(|patch| add_patch(patch, fields, MatMut::from_column_major_slice_mut(matrix, size, size)));
+    let projected = project(&patches[0], fields);
+    for patch in patches {
+        add_patch(patch, fields, &projected, MatMut::from_column_major_slice_mut(matrix, size, size));
+    }
 }
 
 pub(super) fn write(element: &Element, patches: &[Patch], matrix: &mut Vec<f64>, target: &mut Target) -> Option<()> {
-    let (size, broken) = (element.layout.unknowns, element.layout.broken);
+    let layout = &element.layout;
+    let (size, broken) = (layout.unknowns - layout.projected, layout.broken - layout.projected);
     assemble(patches, element.form.fields.len(), size, matrix);
     condense(matrix, size, size, broken)?;
     for (index, column) in matrix.chunks(size).enumerate().skip(broken) {
@@ -110,7 +142,10 @@ pub(super) fn write(element: &Element, patches: &[Patch], matrix: &mut Vec<f64>,
 
 /// The factorised block of the broken fields.
 pub(crate) fn broken_block(element: &Element, patches: &[Patch]) -> Option<Elimination> {
-    let (size, mut matrix) = (element.layout.broken, Vec::new());
+    let (size, mut matrix) = (element.layout.broken - element.layout.projected, Vec::new());
+    if size == 0 {
+        return Some(Elimination::default());
+    }
     assemble(patches, element.form.field_of(element.form.broken_slots()), size, &mut matrix);
     Elimination::new(&mut matrix, size, size, size)
 }

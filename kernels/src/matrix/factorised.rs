@@ -11,11 +11,19 @@ use crate::support::architecture;
 use bulktrace_codegen::description::{LANES, Pack};
 use pulp::Arch;
 
+/// The entries of the pointwise matrices of one part.
+#[derive(Default)]
+struct MixFactors {
+    source: Vec<Pack>,
+    trial: Vec<Pack>,
+    test: Vec<Pack>,
+}
+
 /// What one integral holds for the cell in hand. Every array is `[point][column]`.
 #[derive(Default)]
 struct Held {
-    /// By part, the entries of its trial and its test matrix.
-    factors: Vec<[Vec<Pack>; 2]>,
+    /// By part.
+    factors: Vec<MixFactors>,
     /// By strain. Then, by broken slot, first the force on it and once that is condensed its value.
     stresses: Vec<Array>,
 }
@@ -25,6 +33,8 @@ pub(super) struct Scratch {
     /// The cell's own integral first.
     held: [Held; 3],
     compliance: Vec<Pack>,
+    /// The projected slots of the basis functions in hand.
+    projected: Vec<Array>,
     /// The forces on the derivatives of the slot in hand.
     forces: Vec<Array>,
     result: Array,
@@ -45,7 +55,11 @@ struct Operator<'a> {
     sweep: Sweep,
     plan: &'a Plan,
     integrals: Vec<Integral<'a>>,
+    /// The numbers of projected slots, and of all broken ones.
+    projected: usize,
     broken: usize,
+    /// The axes of this cell along which strains are projected.
+    lowered_axes: Vec<usize>,
 }
 
 pub(super) fn write(element: &Element, sweep: Sweep, patches: &[Patch], scratch: &mut Scratch, target: &mut Target) {
@@ -84,7 +98,8 @@ impl<'a> Operator<'a> {
             let normals = patches.iter().filter_map(|patch| patch.sampler.site.face).max().map_or(0, |f| f / 2 + 1);
             let points = if normals == 0 { own.points } else { 2 * normals * plan.face_points };
             held.factors.resize_with(own.slots.len(), Default::default);
-            for (slot, [trial, test]) in own.slots.iter().zip(&mut held.factors) {
+            for (slot, MixFactors { source, trial, test }) in own.slots.iter().zip(&mut held.factors) {
+                slot.source.fill(arch, patches, points, source);
                 slot.trial.fill(arch, patches, points, trial);
                 slot.test.fill(arch, patches, points, test);
             }
@@ -94,7 +109,9 @@ impl<'a> Operator<'a> {
         let integrals: Vec<Integral> =
             patches.chunk_by(|a, b| a.region == b.region).zip(&mut scratch.held).map(integral).collect();
         plan.compliance.fill(arch, &patches[..1], integrals[0].points, &mut scratch.compliance);
-        Operator { arch, sweep, plan, integrals, broken: element.form.broken_slots() }
+        let lowered_axes = (0..plan.axes).filter(|&axis| axis != patches[0].sampler.cell.across).collect();
+        let (projected, broken) = (element.form.projected_slots(), element.form.broken_slots());
+        Operator { arch, sweep, plan, integrals, projected, broken, lowered_axes }
     }
 
     #[inline(always)]
@@ -110,13 +127,30 @@ impl<'a> Operator<'a> {
         }
     }
 
+    /// Applies a matrix to each array along the axes that lie in the members.
+    fn along_members(&self, factors: &Factors, arrays: &mut [Array]) {
+        for values in arrays.iter_mut().filter_map(Array::get_mut) {
+            for &axis in &self.lowered_axes {
+                self.along(axis, factors, Step::Even(values));
+            }
+        }
+    }
+
     /// The stresses of one pack of basis functions, and their forces on the broken slots.
     fn stress(&self, part: usize, pack: usize, scratch: &mut Scratch) {
         for (integral, held) in self.integrals.iter().zip(&mut scratch.held) {
             let (slot, first) = (&integral.plan.slots[part], pack * integral.plan.points);
             let table = |derivative: usize| slot.tables[derivative].as_ref().map(|table| &table[first..]);
+            let (factors, zeros) = (&held.factors[part], &scratch.zeros[..integral.points]);
+            let projected = cleared(&mut scratch.projected, self.projected);
+            slot.source.apply(self.arch, &factors.source, table, zeros, projected);
+            self.along_members(&self.plan.lowering, projected);
+            let input = |column: usize| match column.checked_sub(slot.tables.len()) {
+                Some(slot) => projected[slot].get(),
+                None => table(column),
+            };
             let stresses = cleared(&mut held.stresses, integral.strains + self.broken);
-            slot.trial.apply(self.arch, &held.factors[part][0], table, &scratch.zeros[..integral.points], stresses);
+            slot.trial.apply(self.arch, &factors.trial, input, zeros, stresses);
         }
     }
 
@@ -132,9 +166,10 @@ impl<'a> Operator<'a> {
         }
         let values = cleared(spare, self.broken);
         self.plan.compliance.apply(self.arch, compliance, |slot| in_cell[slot].get(), &zeros[..own.points], values);
-        in_cell.swap_with_slice(values);
+        in_cell[self.projected..].swap_with_slice(&mut values[self.projected..]);
+        self.along_members(&self.plan.lowering_transposed, &mut in_cell[..self.projected]);
         for (integral, held) in self.integrals[1..].iter().zip(on_faces) {
-            for (faces, cell) in held.stresses[integral.strains..].iter_mut().zip(&*in_cell) {
+            for (faces, cell) in held.stresses[integral.strains..].iter_mut().zip(&*in_cell).skip(self.projected) {
                 let Some(cell) = cell.get() else {
                     faces.clear();
                     continue;
@@ -153,7 +188,7 @@ impl<'a> Operator<'a> {
         for (integral, held) in self.integrals.iter().zip(&*held) {
             let slot = &integral.plan.slots[part];
             let (forces, stress) = (cleared(forces, slot.derivatives.len()), |row: usize| held.stresses[row].get());
-            slot.test.apply(self.arch, &held.factors[part][1], stress, &zeros[..integral.points], forces);
+            slot.test.apply(self.arch, &held.factors[part].test, stress, &zeros[..integral.points], forces);
             for &[from, to, axis] in &slot.sweeps {
                 let (lower, higher) = forces.split_at_mut(from);
                 if let Some(input) = higher[0].get() {

@@ -6,9 +6,10 @@
 use super::mix::{Mix, Share};
 use super::sweeps::Factors;
 use crate::Element;
+use crate::projection::line_projection;
 use crate::sampler::distinct;
 use bulktrace_codegen::description::{LANES, Pack, Region, Term};
-use bulktrace_codegen::layout::Across;
+use bulktrace_codegen::layout::{Across, projected_order};
 use bulktrace_elements::{Derivative, Line, MAX_DERIVATIVE, Spacing, lowered};
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
@@ -23,9 +24,13 @@ pub(super) struct SlotPlan {
     pub derivatives: Vec<Derivative>,
     /// For each derivative that the integral takes.
     pub tables: Vec<Option<Packed>>,
-    /// From the derivatives to the stresses, which the forces on the broken slots follow.
+    /// From the derivatives to the strains that are projected.
+    pub source: Mix,
+    /// From the derivatives, which the projected slots follow, to the stresses, which the forces on the broken slots
+    /// follow.
     pub trial: Mix,
-    /// From the stresses, which the values of the broken slots follow, to the forces on the derivatives.
+    /// From the stresses, which the values of the broken slots follow, to the forces on the derivatives. In place of a
+    /// projected slot's value stands the stress on its source.
     pub test: Mix,
     /// Horner's scheme: the forces on a derivative are swept along an axis and added to those on a lower one.
     pub sweeps: Vec<[usize; 3]>,
@@ -62,6 +67,9 @@ pub(crate) struct Plan {
     pub(super) slope: Factors,
     /// Takes forces at the Gauss points to forces at the Gauss-Lobatto nodes.
     pub(super) to_nodes: Factors,
+    /// The projection along one axis at the Gauss points, and its transpose.
+    pub(super) lowering: Factors,
+    pub(super) lowering_transposed: Factors,
     /// By order, the derivatives of the polynomials at both ends of the interval.
     pub(super) ends: Vec<Factors>,
     /// From the forces on the broken slots to their values.
@@ -87,8 +95,11 @@ impl Plan {
             Part { slot, on_faces: blocks.clone().any(|block| block.face.is_some()), unknowns: unknowns.collect() }
         };
         let axes = form.dimension - usize::from(layout.across != Across::Full);
+        let lowering = line_projection(layout.order, projected_order(layout.order), layout.order);
         Plan {
             axes,
+            lowering: Factors::folded(size, |row, column| lowering[row * size + column]),
+            lowering_transposed: transposed(lowering),
             face_points: size.pow(axes as u32 - 1),
             slope: transposed(gauss.matrix(gauss.nodes(), 1)),
             to_nodes: transposed(lobatto.matrix(gauss.nodes(), 0)),
@@ -137,7 +148,10 @@ impl Planner<'_> {
                 own.map(|term| (seen_from(face, term.derivative), term)).collect()
             })
             .collect();
-        let taken = distinct(terms.iter().flatten().map(|term| term.0));
+        let sources: Vec<&Term> =
+            self.element.projections.sources.iter().filter(|term| in_cell && term.slot == part.slot).collect();
+        let of_sources = sources.iter().map(|term| term.derivative);
+        let taken = distinct(terms.iter().flatten().map(|term| term.0).chain(of_sources));
         // Derivatives along the normal of a face are not swept but lifted.
         let parent = |derivative: Derivative| lowered(derivative).filter(|step| in_cell || step.0 > 0);
         let line_of = |&last: &Derivative| std::iter::successors(Some(last), |&own| parent(own).map(|step| step.1));
@@ -149,23 +163,43 @@ impl Planner<'_> {
 
         let is_tested = |strain: usize| all.iter().any(|t| t.strain == strain && t.slot >= form.broken_slots());
         let (mut trial, mut test) = (vec![Vec::new(); terms.len()], vec![Vec::new(); terms.len()]);
+        let is_projected = |slot: usize| slot < form.projected_slots();
+        let is_driven =
+            |strain: usize| is_tested(strain) || all.iter().any(|t| t.strain == strain && is_projected(t.slot));
+        // The shares that take a term, whose derivative is the input `column`, to the stresses and the broken slots.
+        let to_stresses = |column: usize, term: &Term| {
+            let stresses =
+                integral.stiffness.iter().filter(|entry| is_tested(entry.row)).map(|entry| (entry.row, entry));
+            let forces = integral.coupling.iter().map(|entry| (integral.strains.len() + entry.row, entry));
+            let rows = stresses.chain(forces).filter(|(_, entry)| entry.column == term.strain);
+            rows.map(|(row, entry)| Share { row, column, outputs: (term.output, Some(entry.output)) })
+                .collect::<Vec<_>>()
+        };
         for ((terms, trial), test) in terms.iter().zip(&mut trial).zip(&mut test) {
-            for &(derivative, &Term { strain, output, .. }) in terms {
-                let own = index(derivative);
-                for entry in integral.stiffness.iter().filter(|entry| entry.column == strain && is_tested(entry.row)) {
-                    trial.push(Share { row: entry.row, column: own, outputs: (output, Some(entry.output)) });
-                }
-                if integral.stiffness.iter().any(|entry| entry.row == strain && is_tested(entry.column)) {
+            for &(derivative, term) in terms {
+                let (own, &Term { strain, output, .. }) = (index(derivative), term);
+                trial.extend(to_stresses(own, term));
+                if integral.stiffness.iter().any(|entry| entry.row == strain && is_driven(entry.column)) {
                     test.push(Share { row: own, column: strain, outputs: (output, None) });
                 }
-                for entry in integral.coupling.iter().filter(|entry| entry.column == strain) {
-                    let (broken, outputs) = (integral.strains.len() + entry.row, (output, Some(entry.output)));
-                    trial.push(Share { row: broken, column: own, outputs });
-                    test.push(Share { row: own, column: broken, outputs });
+                for entry in integral.coupling.iter().filter(|entry| entry.column == strain && !is_projected(entry.row))
+                {
+                    let column = integral.strains.len() + entry.row;
+                    test.push(Share { row: own, column, outputs: (output, Some(entry.output)) });
                 }
             }
         }
+        let mut source = Vec::new();
+        for term in &sources {
+            let (own, outputs) = (index(term.derivative), (term.output, None));
+            source.push(Share { row: term.strain, column: own, outputs });
+            test[0].push(Share { row: own, column: integral.strains.len() + term.strain, outputs });
+        }
+        for term in all.iter().filter(|term| sources.iter().any(|source| source.strain == term.slot)) {
+            trial[0].extend(to_stresses(derivatives.len() + term.slot, term));
+        }
         SlotPlan {
+            source: Mix::new(&[source]),
             tables: derivatives.iter().map(|own| taken.contains(own).then(|| self.table(part, *own))).collect(),
             trial: Mix::new(&trial),
             test: Mix::new(&test),

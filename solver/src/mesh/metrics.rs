@@ -12,6 +12,10 @@ pub(crate) struct Metrics {
     pub origin: [f64; 4],
     pub axis: [f64; 3],
     pub size: f64,
+    /// The greatest width within a member.
+    pub width: f64,
+    /// The reference axis along which the level changes most.
+    pub across: usize,
     pub sides: [f64; 6],
     pub levels: [f64; 2],
     /// The largest angle between the mean normal and another, in radians.
@@ -141,8 +145,11 @@ impl Mesh {
             _ if self.topology.is_first(face) => 1.0,
             _ => -1.0,
         };
+        let rise = |axis: usize| middle[axis][3].abs();
         Ok(Metrics {
             origin,
+            width: width_in_member(self.cells[cell].shape, &middle),
+            across: (0..self.dimension).max_by(|&a, &b| rise(a).total_cmp(&rise(b))).unwrap_or(0),
             axis: axis.into(),
             size: volume.abs().powf(1.0 / self.dimension as f64),
             sides: std::array::from_fn(|face| {
@@ -212,6 +219,31 @@ impl Mesh {
             .position(|ends| ends.contains(&true))
             .map_or(Ok(()), |node| Err(self.no_normal(&self.nodes[node])))
     }
+}
+
+/// About how far one can go within a member without leaving the cell. `integrals` are those of the map's derivatives
+/// over the reference cell.
+fn width_in_member(shape: Shape, integrals: &[[f64; 4]; 3]) -> f64 {
+    let dimension = shape.dimension();
+    let volume = if shape.is_simplex() { [1.0 / 2.0, 1.0 / 6.0][dimension - 2] } else { 1.0 };
+    let slopes = integrals.map(|slope| slope.map(|entry| entry / volume));
+    let normal = gradient(&slopes[..dimension]).1.normalize();
+    let inverse = jacobian(&slopes[..dimension]).try_inverse().unwrap_or_default();
+    // Each coordinate runs from 0 to 1 through the cell. A simplex has one more, which completes their sum to 1.
+    let mut coordinates: Vec<Vector3<f64>> = (0..dimension).map(|axis| inverse.row(axis).transpose()).collect();
+    if shape.is_simplex() {
+        coordinates.push(coordinates.iter().sum());
+    }
+    let tangential = coordinates.iter().map(|slope| slope - normal * normal.dot(slope));
+    let metric: Matrix3<f64> = tangential.map(|slope| slope * slope.transpose()).sum();
+    if dimension == 2 {
+        return metric.trace().sqrt().recip();
+    }
+    // The smaller of the two eigenvalues in the tangent plane, from their sum and their product.
+    let sum = metric.trace();
+    let product = ((sum * sum - metric.norm_squared()) / 2.0).max(1e-14 * sum * sum);
+    let larger = sum / 2.0 + (sum * sum / 4.0 - product).max(0.0).sqrt();
+    (larger / product).sqrt()
 }
 
 /// A direction from which the cell's tangent frame is built. It comes from the cell's own edges, so that results turn

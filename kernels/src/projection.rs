@@ -1,0 +1,215 @@
+//! Projects strains on to polynomials of one order less along the members, which is what cures locking.
+//!
+//! The projection is by least squares on the reference cell, so it is the same for every cell and needs no material.
+
+use crate::matrix::Patch;
+use crate::response::Action;
+use crate::{Columns, Element, Elimination};
+use bulktrace_codegen::description::{Description, Region, Term};
+use bulktrace_codegen::layout::projected_order;
+use bulktrace_elements::{Line, Points, Spacing, VALUE, gauss};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
+use std::sync::OnceLock;
+
+/// All projections of one element.
+pub(crate) struct Projections {
+    /// The terms of the strains that are projected.
+    pub sources: Vec<Term>,
+    action: Action,
+    /// `[field][axis across the members]`
+    by_field: Vec<[OnceLock<Projection>; 3]>,
+}
+
+/// A matrix along one axis of an array.
+struct Factor {
+    nodes: usize,
+    points: usize,
+    /// `[node][point]`
+    entries: Vec<f64>,
+}
+
+/// Takes values at the quadrature points to those of their projection at a field's nodes. A tensor cell has a factor for
+/// each axis, and a simplex has one for all.
+pub(crate) struct Projection(Vec<Factor>);
+
+/// `left` times `right`, which have `inner` columns and rows. All three are stored row by row.
+pub(crate) fn product(left: &[f64], right: &[f64], inner: usize) -> Vec<f64> {
+    let (rows, columns) = (left.len() / inner, right.len() / inner);
+    let mut result = vec![0.0; rows * columns];
+    matmul(
+        MatMut::from_row_major_slice_mut(&mut result, rows, columns),
+        Accum::Replace,
+        MatRef::from_row_major_slice(left, rows, inner),
+        MatRef::from_row_major_slice(right, inner, columns),
+        1.0,
+        Par::Seq,
+    );
+    result
+}
+
+/// `[node][point]`: projects on to a degree, from the Gauss points of one order to those of another.
+pub(crate) fn line_projection(node_order: usize, degree: usize, point_order: usize) -> Vec<f64> {
+    let (points, weights) = gauss(point_order + 1);
+    // The Lagrange polynomials of the Gauss points are orthogonal, and their weights are their squared norms.
+    let (own_points, norms) = gauss(degree + 1);
+    let line = Line::new(own_points);
+    let at_points = line.matrix(&points, 0);
+    let mut entries = Vec::new();
+    for node in Spacing::Gauss.nodes(node_order) {
+        let at_node = line.values(node, 0);
+        for (at_point, weight) in at_points.chunks(degree + 1).zip(&weights) {
+            entries.push(weight * (0..=degree).map(|k| at_node[k] * at_point[k] / norms[k]).sum::<f64>());
+        }
+    }
+    entries
+}
+
+impl Projections {
+    pub fn new(form: &Description, sources: Vec<Term>) -> Self {
+        let action = Action::new(&form.integrals[Region::Cell as usize], sources.iter());
+        let by_field = form.fields.iter().filter(|field| field.is_projected).map(|_| Default::default()).collect();
+        Projections { sources, action, by_field }
+    }
+}
+
+impl Projection {
+    fn new(element: &Element, field: usize, across: usize) -> Self {
+        let site = element.quadrature(None);
+        let (block, table) = site.fields[field].as_ref().expect("a broken field exists in the cell");
+        let (Some(lines), Points::Grid(grid)) = (block.basis.lines(), &site.rule.points) else {
+            return Projection(vec![least_squares(table.dense(VALUE), &site.rule.weights)]);
+        };
+        let factor = |axis: usize| {
+            let (nodes, points) = (lines[axis].nodes().len(), grid[axis].len());
+            let degree = if axis == across { nodes - 1 } else { projected_order(nodes - 1).min(nodes - 1) };
+            Factor { nodes, points, entries: line_projection(nodes - 1, degree, points - 1) }
+        };
+        Projection((0..element.form.dimension).map(factor).collect())
+    }
+
+    /// Takes `[point][column]` to `[node][column]`.
+    pub fn apply(&self, mut values: Vec<f64>, columns: usize) -> Vec<f64> {
+        let mut inner = columns;
+        for factor in &self.0 {
+            values = along(&values, inner, [factor.nodes, factor.points], |node, point| factor.entry(node, point));
+            inner *= factor.nodes;
+        }
+        values
+    }
+
+    /// Takes `[node]` to `[point]` by the transpose.
+    fn apply_transposed(&self, mut values: Vec<f64>) -> Vec<f64> {
+        let mut inner = 1;
+        for factor in &self.0 {
+            values = along(&values, inner, [factor.points, factor.nodes], |point, node| factor.entry(node, point));
+            inner *= factor.points;
+        }
+        values
+    }
+}
+
+impl Factor {
+    #[inline(always)]
+    fn entry(&self, node: usize, point: usize) -> f64 {
+        self.entries[node * self.points + point]
+    }
+}
+
+/// Applies a matrix to the middle index of `[outer][column][inner]`.
+#[inline(always)]
+fn along(values: &[f64], inner: usize, [rows, columns]: [usize; 2], entry: impl Fn(usize, usize) -> f64) -> Vec<f64> {
+    let mut result = vec![0.0; values.len() / columns * rows];
+    for (input, output) in values.chunks_exact(columns * inner).zip(result.chunks_exact_mut(rows * inner)) {
+        for (row, sums) in output.chunks_exact_mut(inner).enumerate() {
+            for (column, line) in input.chunks_exact(inner).enumerate() {
+                let factor = entry(row, column);
+                sums.iter_mut().zip(line).for_each(|(sum, value)| *sum += factor * value);
+            }
+        }
+    }
+    result
+}
+
+/// The projection on to a basis, which is `[point][node]`.
+fn least_squares(basis: &[f64], weights: &[f64]) -> Factor {
+    let (points, nodes) = (weights.len(), basis.len() / weights.len());
+    let weighted = |point: usize| basis[point * nodes..][..nodes].iter().map(move |value| value * weights[point]);
+    let transposed: Vec<f64> = (0..nodes * points).map(|k| basis[k % points * nodes + k / points]).collect();
+    let mut mass = product(&transposed, &(0..points).flat_map(weighted).collect::<Vec<f64>>(), points);
+    let mass = Elimination::new(&mut mass, nodes, nodes, nodes).expect("the rule integrates the mass matrix exactly");
+    let mut entries = vec![0.0; nodes * points];
+    for point in 0..points {
+        let mut column: Vec<f64> = weighted(point).collect();
+        mass.forward(&mut column);
+        mass.backward(&mut column);
+        column.into_iter().enumerate().for_each(|(node, value)| entries[node * points + point] = value);
+    }
+    Factor { nodes, points, entries }
+}
+
+/// These are for the patch of the cell itself.
+impl Patch<'_> {
+    pub(crate) fn projection(&self, field: usize) -> &Projection {
+        let (element, across) = (self.sampler.element, self.sampler.cell.across);
+        element.projections.by_field[field][across].get_or_init(|| Projection::new(element, field, across))
+    }
+
+    /// Each projected slot, with its field and its unknowns.
+    fn projected_slots(&self) -> impl Iterator<Item = (usize, usize, std::ops::Range<usize>)> {
+        let element = self.sampler.element;
+        (0..element.form.projected_slots()).map(|slot| {
+            let field = element.form.field_of(slot);
+            // A broken field has one block, and these fields come first.
+            let block = &element.layout.blocks[field];
+            let nodes = block.basis.nodes().len();
+            let first = block.unknowns.start + (slot - element.form.fields[field].first_slot) * nodes;
+            (slot, field, first..first + nodes)
+        })
+    }
+
+    /// Sets the projected fields from the others.
+    pub(crate) fn project(&self, unknowns: &mut [f64]) {
+        let (element, points) = (self.sampler.element, self.law.points());
+        if element.layout.projected == 0 {
+            return;
+        }
+        let mut strains = Columns::zeros(element.form.projected_slots(), points);
+        self.add_strains(&element.projections.action, unknowns, &mut strains);
+        for (slot, field, own) in self.projected_slots() {
+            let strain = (0..points).map(|point| strains.get(slot, point)).collect();
+            unknowns[own].copy_from_slice(&self.projection(field).apply(strain, 1));
+        }
+    }
+
+    /// Moves the forces on the projected fields on to the fields that they are made of.
+    pub(crate) fn pass_on_projected(&self, forces: &mut [f64]) {
+        let element = self.sampler.element;
+        if element.layout.projected == 0 {
+            return;
+        }
+        let mut stresses = Columns::zeros(element.form.projected_slots(), self.law.points());
+        for (slot, field, own) in self.projected_slots() {
+            stresses.fill(slot, &self.projection(field).apply_transposed(forces[own].to_vec()), |&stress| stress);
+        }
+        forces[..element.layout.projected].fill(0.0);
+        self.add_forces_of_stresses(&element.projections.action, &stresses, forces);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_projection_keeps_lower_degrees_and_removes_the_highest() {
+        let points = Spacing::Gauss.nodes(3);
+        let projected = |function: &dyn Fn(f64) -> f64| {
+            product(&line_projection(3, 2, 3), &points.iter().map(|&x| function(x)).collect::<Vec<f64>>(), 4)
+        };
+        // The part of x³ that is orthogonal to the parabolas on [0, 1] is x³ - 3x²/2 + 3x/5 - 1/20.
+        for (found, &x) in projected(&|x| x.powi(3) + x * x).into_iter().zip(&points) {
+            assert!((found - (2.5 * x * x - 0.6 * x + 0.05)).abs() < 1e-14);
+        }
+    }
+}
