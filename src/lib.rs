@@ -13,13 +13,13 @@
 
 mod case;
 mod commands;
+mod doubts;
 mod engine;
 mod error;
 mod output;
 mod program;
 mod results;
 mod study;
-mod tolerance;
 
 pub use bulktrace_kernels::{Model, form, forms, kernels};
 pub use case::Case;

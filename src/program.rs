@@ -1,9 +1,10 @@
 //! A set of models, and the command-line program for them.
 
 use crate::case::Setup;
-use crate::engine::Engine;
+use crate::engine::{Engine, Wishes};
 use crate::{Case, Error, Model, Results};
 use std::process::ExitCode;
+use std::sync::Arc;
 
 /// The built-in models, and any that are added.
 ///
@@ -50,7 +51,10 @@ impl Program {
 
     /// Solves a case with these models, on the threads of the current `rayon` pool.
     pub fn solve(&self, case: &Case) -> Result<Results, Error> {
-        let solved = Setup::read(case, self).and_then(|setup| Engine::default().solve(&setup, setup.size));
+        let solved = Setup::read(case, self).and_then(|setup| {
+            let wishes = Wishes { errors: setup.is_manufactured(), ..Wishes::default() };
+            Engine::default().solve(&Arc::new(setup), wishes)
+        });
         solved.map_err(|error| case.locate(error))
     }
 

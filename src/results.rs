@@ -3,120 +3,215 @@
 use crate::Error;
 use crate::case::{Setup, Size};
 use crate::output::{self, Staging};
-use bulktrace_solver::{Member, Outcome, Result};
+use bulktrace_codegen::description::Description;
+use bulktrace_solver::{
+    Alone, Doubt, Effort, Goal, Judged, Member, Method, Obstacle, Plan, ProbeReading, Singularity, Solution, Totals,
+};
 use std::path::Path;
-use std::time::Instant;
+use std::sync::Arc;
 
-/// A probe, and the cells that hold it.
-pub(crate) struct Place {
-    pub at: Vec<f64>,
-    pub cells: Vec<(usize, [f64; 3])>,
+/// One of `output.levels`.
+#[derive(Default)]
+pub(crate) struct MemberResults {
+    pub member: Member,
+    /// `None` if errors are not estimated.
+    pub judged: Option<Judged>,
 }
 
 pub(crate) struct LoadResults {
     pub name: String,
-    pub energy: f64,
-    /// Each point, with the entries of the outputs there.
-    pub probes: Vec<(Vec<f64>, Vec<f64>)>,
+    pub totals: Totals,
+    /// For `output.probes`.
+    pub probes: Vec<ProbeReading>,
     /// For `output.levels`.
-    pub members: Vec<Member>,
+    pub members: Vec<MemberResults>,
+    /// The errors on members that stand for the family, where the case names none.
+    pub samples: Vec<Judged>,
 }
 
-/// The outcome of solving to a tolerance.
-#[derive(Clone, Copy)]
-pub(crate) struct Estimate {
-    pub tolerance: f64,
-    /// `None` if there were too few solves to compare.
-    pub error: Option<f64>,
-    pub solves: usize,
-}
-
-impl Estimate {
-    pub fn is_reached(&self) -> bool {
-        self.error.is_some_and(|error| error <= self.tolerance)
+impl LoadResults {
+    /// With room for the probes and the levels.
+    pub fn new(setup: &Setup, name: &str, totals: Totals) -> Self {
+        LoadResults {
+            name: name.into(),
+            totals,
+            probes: vec![ProbeReading::default(); setup.probes.len()],
+            members: setup.levels.iter().map(|_| MemberResults::default()).collect(),
+            samples: Vec::new(),
+        }
     }
+
+    fn judged(&self, with_samples: bool) -> impl Iterator<Item = &Judged> {
+        let of_members = self.members.iter().filter_map(|member| member.judged.as_ref());
+        of_members.chain(self.samples.iter().filter(move |_| with_samples))
+    }
+
+    /// The worst error of the family's energy and of those of the members.
+    pub fn energy_doubt(&self) -> Doubt {
+        self.judged(false).map(|judged| judged.energy).fold(self.totals.energy_doubt(), Doubt::max)
+    }
+
+    /// The worst error of an output, at the probes and on the members.
+    pub fn output_doubt(&self, output: usize, with_samples: bool) -> Doubt {
+        let at_probes = self.probes.iter().map(|probe| &probe.doubts);
+        let all = at_probes.chain(self.judged(with_samples).map(|judged| &judged.outputs));
+        all.filter_map(|doubts| doubts.get(output).copied()).fold(Doubt::default(), Doubt::max)
+    }
+
+    /// The worst error of any result but the family's energy.
+    pub fn worst_result(&self, with_samples: bool) -> f64 {
+        let at_probes = self.probes.iter().flat_map(|probe| &probe.doubts);
+        let on_members = self.judged(with_samples).flat_map(|judged| judged.outputs.iter().chain([&judged.energy]));
+        at_probes.chain(on_members).map(|doubt| doubt.error).fold(self.totals.reaction_doubt().error, f64::max)
+    }
+
+    /// The worst error of any result.
+    pub fn worst_error(&self, with_samples: bool) -> f64 {
+        self.worst_result(with_samples).max(self.totals.energy_doubt().error)
+    }
+}
+
+/// What `--tolerance` asked for, and what it got.
+#[derive(Clone, Copy)]
+pub(crate) struct Tolerance {
+    pub requested: f64,
+    /// `None` if no estimate could be made.
+    pub estimate: Option<f64>,
+}
+
+impl Tolerance {
+    pub fn is_reached(&self) -> bool {
+        self.estimate.is_some_and(|error| error <= self.requested)
+    }
+}
+
+/// How a case was solved.
+#[derive(Clone, Copy)]
+pub(crate) struct Run {
+    pub method: Method,
+    pub size: Size,
+    /// The highest order of any mesh that gave results.
+    pub order: usize,
+    /// Those of all such meshes together.
+    pub cells: usize,
+    /// How many members were solved on meshes of their own, if all were.
+    pub members: Option<usize>,
+    /// The most meshes that any refinement took.
+    pub rounds: usize,
+    pub ranks: usize,
+    pub effort: Effort,
+    pub meshing_seconds: f64,
+    pub estimate_seconds: f64,
+}
+
+/// Where files get the results on any member from.
+pub(crate) enum Fields {
+    Mesh(Box<Solution>),
+    /// Each is solved when it is needed.
+    Members {
+        plan: Plan,
+        goal: Goal,
+    },
 }
 
 /// A solved case. With several load cases, the methods that give numbers are about the first.
 pub struct Results {
-    pub(crate) title: String,
-    pub(crate) listing: String,
-    pub(crate) size: Size,
-    pub(crate) built_in_mesh: bool,
-    pub(crate) outcome: Outcome,
+    pub(crate) setup: Arc<Setup>,
+    pub(crate) run: Run,
+    pub(crate) fields: Fields,
     pub(crate) cases: Vec<LoadResults>,
+    pub(crate) is_estimated: bool,
+    /// Whether the members that stand for the family are results, so that their errors deserve a warning.
+    pub(crate) warns_of_samples: bool,
+    pub(crate) singularities: Vec<Singularity>,
+    pub(crate) obstacle: Option<Obstacle>,
+    pub(crate) tolerance: Option<Tolerance>,
+    /// The true errors, where they are known.
     pub(crate) errors: Vec<(&'static str, f64)>,
-    pub(crate) estimate: Option<Estimate>,
-    pub(crate) ranks: usize,
-    pub(crate) meshing_seconds: f64,
+    pub(crate) warnings: Vec<String>,
     pub(crate) total_seconds: f64,
 }
 
 impl Results {
     pub(crate) fn new(
-        setup: &Setup,
-        size: Size,
-        mut outcome: Outcome,
-        places: Vec<Place>,
-        ranks: usize,
-        meshing_seconds: f64,
-        started: Instant,
-    ) -> Result<Self> {
-        let (solution, sampling) = (&outcome.solution, Instant::now());
-        let case = |(loading, name): (usize, &String)| {
-            let probes = places
-                .iter()
-                .map(|place| Ok((place.at.clone(), solution.probe(loading, &place.cells)?)))
-                .collect::<Result<_>>()?;
-            let members = setup.levels.iter().map(|&level| solution.member(loading, level)).collect::<Result<_>>()?;
-            Ok(LoadResults { name: name.clone(), energy: solution.energy(loading)?, probes, members })
-        };
-        let cases: Vec<LoadResults> =
-            setup.cases.iter().map(|case| &case.name).enumerate().map(case).collect::<Result<_>>()?;
-        for case in cases.iter().filter(|case| case.energy == 0.0) {
-            outcome.warnings.push(format!("nothing loads the members in `{}`, so they store no energy; a load on a patch narrower than a cell can be missed", case.name));
-        }
-        let known = setup.exact.energy.filter(|&energy| energy != 0.0 && !setup.is_manufactured());
-        outcome.seconds.recover += sampling.elapsed().as_secs_f64();
-        Ok(Results {
-            title: setup.title.clone(),
-            listing: setup.listing.clone(),
-            built_in_mesh: setup.meshing.is_built_in(),
-            errors: known.map(|energy| ("energy", (cases[0].energy / energy - 1.0).abs())).into_iter().collect(),
-            estimate: None,
-            total_seconds: started.elapsed().as_secs_f64(),
-            size,
-            outcome,
+        setup: &Arc<Setup>,
+        run: Run,
+        fields: Fields,
+        cases: Vec<LoadResults>,
+        is_estimated: bool,
+    ) -> Self {
+        Results {
+            setup: setup.clone(),
+            run,
+            fields,
             cases,
-            ranks,
-            meshing_seconds,
-        })
+            is_estimated,
+            warns_of_samples: setup.accuracy.target.is_some(),
+            singularities: Vec::new(),
+            obstacle: None,
+            tolerance: None,
+            errors: Vec::new(),
+            warnings: Vec::new(),
+            total_seconds: 0.0,
+        }
+    }
+
+    pub(crate) fn form(&self) -> &'static Description {
+        self.setup.form
+    }
+
+    /// The worst error of the family's energy in any load case.
+    pub(crate) fn family_energy_error(&self) -> Option<f64> {
+        self.cases.iter().filter(|_| self.is_estimated).map(|case| case.totals.energy_doubt().error).reduce(f64::max)
+    }
+
+    /// The worst error over its goal, which is at most 1 if that is met.
+    pub(crate) fn excess(&self, goal: Goal) -> f64 {
+        let Some(energy) = self.family_energy_error() else { return f64::MAX };
+        let others = self.cases.iter().map(|case| case.worst_result(true)).fold(0.0, f64::max);
+        goal.energy.map_or(0.0, |goal| energy / goal).max(goal.results.map_or(0.0, |goal| others / goal))
+    }
+
+    /// Whether the case's accuracy holds, if it has one.
+    pub(crate) fn is_accurate(&self) -> bool {
+        let target = self.setup.accuracy.target;
+        target.is_none() || self.excess(Goal { energy: target, results: target }) <= 1.0
     }
 
     /// The energy stored in all members together.
     pub fn energy(&self) -> f64 {
-        self.cases[0].energy
+        self.cases[0].totals.energy
     }
 
     /// An output of the form, such as `"displacement"`, at one of the case's probes. Matrices come row by row.
     pub fn probe(&self, index: usize, output: &str) -> Option<&[f64]> {
-        let output = self.outcome.solution.form().outputs.iter().find(|known| known.name == output)?;
-        Some(&self.cases[0].probes.get(index)?.1[output.entries()])
+        let output = self.form().outputs.iter().find(|known| known.name == output)?;
+        Some(&self.cases[0].probes.get(index)?.entries[output.entries()])
     }
 
     /// The force that a supported boundary exerts on all members together.
     pub fn reaction(&self, boundary: &str) -> Option<&[f64]> {
-        self.outcome
-            .solution
-            .reactions(0)
-            .into_iter()
-            .find(|reaction| reaction.0 == boundary)
-            .map(|reaction| reaction.1)
+        self.cases[0].totals.reactions.iter().find(|reaction| reaction.0 == boundary).map(|reaction| &reaction.1[..])
+    }
+
+    /// The estimated error of `"energy"`, of `"reactions"` or of an output, relative to its largest size on its member.
+    /// `None` for any other name, and where `solver.estimate` is off.
+    pub fn accuracy(&self, result: &str) -> Option<f64> {
+        let doubts = self.doubts(&self.cases[0], true);
+        doubts.into_iter().rfind(|doubt| doubt.0 == result).map(|doubt| doubt.1.error)
+    }
+
+    /// The worst error of each result of a load case. Empty if there is no estimate.
+    pub(crate) fn doubts(&self, case: &LoadResults, with_samples: bool) -> Vec<(&'static str, Doubt)> {
+        let totals = [("energy", case.energy_doubt()), ("reactions", case.totals.reaction_doubt())];
+        let outputs = self.form().outputs.iter().enumerate();
+        let outputs = outputs.map(|(index, output)| (output.name, case.output_doubt(index, with_samples)));
+        totals.into_iter().chain(outputs).filter(|_| self.is_estimated).collect()
     }
 
     /// Where the accuracy is doubtful.
     pub fn warnings(&self) -> &[String] {
-        &self.outcome.warnings
+        &self.warnings
     }
 
     /// Everything, as `bulktrace solve --json` prints it.
@@ -127,7 +222,7 @@ impl Results {
     /// Writes the files of `bulktrace solve --out`. Earlier ones are replaced only once all new ones are complete.
     pub fn write(&self, folder: impl AsRef<Path>) -> std::result::Result<(), Error> {
         let mut staging = Staging::new(folder.as_ref())?;
-        output::stage_results(self, &mut staging)?;
+        output::stage_results(self, &mut staging, &Alone)?;
         staging.commit()
     }
 }

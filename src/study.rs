@@ -1,8 +1,9 @@
 //! Convergence studies.
 
-use crate::case::{Setup, Size, kernel};
+use crate::case::{Setup, Size};
 use crate::engine::Engine;
 use bulktrace_solver::{Error, Result};
+use std::sync::Arc;
 
 pub(crate) struct Run {
     pub size: Size,
@@ -27,7 +28,7 @@ impl Study {
     /// Solves for each order on each number of cells. `starting` hears of each run, with its number and their count.
     pub fn run(
         engine: &Engine,
-        setup: &Setup,
+        setup: &Arc<Setup>,
         orders: &[usize],
         cells: &[usize],
         starting: impl Fn(Size, usize, usize),
@@ -50,7 +51,7 @@ impl Study {
             list.dedup();
             list
         });
-        orders.iter().try_for_each(|&order| kernel(&setup.model, setup.meshing.shapes[0], order).map(drop))?;
+
         let layers = |cells: usize| ((base.layers as f64 * cells as f64 / base.cells as f64).round() as usize).max(1);
         let mut study = Study { title: setup.title.clone(), runs: Vec::new(), warnings: Vec::new() };
         for size in orders
@@ -58,11 +59,10 @@ impl Study {
             .flat_map(|&order| cells.iter().map(move |&cells| Size { order, cells, layers: layers(cells), ..base }))
         {
             starting(size, study.runs.len() + 1, orders.len() * cells.len());
-            let results = engine.solve(setup, size)?;
-            let cells =
-                if setup.meshing.is_built_in() { size.cells } else { results.outcome.solution.mesh().cells.len() };
+            let results = engine.solve_for_study(setup, size)?;
+            let cells = if setup.meshing.is_built_in() { size.cells } else { results.run.cells };
             let size = Size { cells, ..size };
-            let errors = engine.ranks.agree(results.outcome.solution.errors(&setup.exact))?;
+            let errors = results.errors.clone();
             let rate = |&(name, error): &(&'static str, f64)| {
                 let before = study.runs.last().filter(|before| before.size.order == size.order)?;
                 let rate =
@@ -70,9 +70,15 @@ impl Study {
                 rate.is_finite().then_some((name, rate))
             };
             let rates = errors.iter().filter_map(rate).collect();
-            study.runs.push(Run { size, unknowns: results.outcome.unknowns, energy: results.energy(), errors, rates });
+            study.runs.push(Run {
+                size,
+                unknowns: results.run.effort.unknowns,
+                energy: results.energy(),
+                errors,
+                rates,
+            });
             let fresh: Vec<String> =
-                results.outcome.warnings.into_iter().filter(|warning| !study.warnings.contains(warning)).collect();
+                results.warnings.into_iter().filter(|warning| !study.warnings.contains(warning)).collect();
             study.warnings.extend(fresh);
         }
         Ok(study)

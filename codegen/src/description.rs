@@ -179,6 +179,17 @@ pub struct Output {
     pub first: usize,
     /// The field, if the output is just that.
     pub field: Option<usize>,
+    /// What it takes for granted unless a coefficient is given.
+    pub assumption: Option<Assumption>,
+}
+
+/// Something that a result rests on, and that its reader should be told.
+#[derive(Clone, Copy, Debug)]
+pub struct Assumption {
+    /// Such as "a rectangular section".
+    pub text: &'static str,
+    /// The index of the coefficient that replaces it, if that is not at its default.
+    pub unless: usize,
 }
 
 impl Output {

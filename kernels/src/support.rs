@@ -4,8 +4,8 @@ pub use crate::matrix::sweeps::{Sweep, sweeps};
 pub use crate::{Form, Kernel, Strategy};
 pub use bulktrace_codegen::Variable::*;
 pub use bulktrace_codegen::description::{
-    Code, Comparison::*, Continuity::*, Description, Entry, Essential, Flux, Integral, Order::*, Output, Program,
-    Role::*, Support, Term,
+    Assumption, Code, Comparison::*, Continuity::*, Description, Entry, Essential, Flux, Integral, Order::*, Output,
+    Program, Role::*, Support, Term,
 };
 pub use bulktrace_elements::Shape;
 pub use bulktrace_macros::{define, instantiate};

@@ -11,9 +11,11 @@
 //! | factorise | `linear` | that system | a factor |
 //! | iterate | `system` | loads and residuals | all fields, and reactions |
 //! | sample | `results` | a solution | probes, members, energy, errors |
+//! | estimate and refine | `accuracy` | solutions of several orders | their errors, and finer meshes |
 //!
 //! This crate is a part of `bulktrace` and has no stable interface of its own.
 
+mod accuracy;
 mod checks;
 mod context;
 mod error;
@@ -27,6 +29,10 @@ mod results;
 mod solve;
 mod system;
 
+pub use accuracy::{
+    Doubt, Family, FamilyOutcome, Goal, Judged, Ladder, MemberOutcome, Obstacle, Plan, ProbeReading, Reading, Request,
+    Singularity, Totals,
+};
 pub use checks::memory::check_size;
 pub use context::{Alone, Context, Export, Progress, Ranks};
 pub use error::{Error, Result, number_text};
@@ -34,7 +40,7 @@ pub use expression::{Definitions, Function};
 #[cfg(feature = "mumps")]
 pub use linear::mumps::{Mpi, Mumps};
 pub use linear::{Cholesky, Factor, LinearSolver, Matrix};
-pub use mesh::{Atlas, Boundary, Geometry, Import, Mesh, MeshFile, Resolution};
+pub use mesh::{Atlas, Boundary, Geometry, Import, MemberMesher, Mesh, MeshCell, MeshFile, Plane, Resolution};
 pub use problem::{Condition, Loading, Problem};
-pub use results::{Exact, Member, Sampled, Solution, magnitude};
-pub use solve::{Method, Outcome, Precision, Seconds, Settings, solve};
+pub use results::{ErrorIntegrals, Exact, Member, Sampled, Solution, magnitude};
+pub use solve::{Effort, Method, Outcome, Precision, Seconds, Settings, solve, solve_member};

@@ -1,6 +1,6 @@
 //! A problem to solve, and the cells and coefficients that kernels see of it.
 
-use crate::mesh::{Face, Mesh, Metrics};
+use crate::mesh::{Face, Mesh, Metrics, Plane};
 use crate::{Error, Function, Result, number_text};
 use bulktrace_codegen::description::{Continuity, Description, Role};
 use bulktrace_codegen::layout::Across;
@@ -44,6 +44,8 @@ pub(crate) struct Domain {
     pub problem: Problem,
     pub form: &'static Description,
     pub metrics: Vec<Metrics>,
+    /// The one member that is solved, unless all are.
+    pub plane: Option<Plane>,
     /// The boundaries of each face that is outer or in one.
     pub memberships: FxHashMap<Face, Vec<usize>>,
 }
@@ -62,13 +64,28 @@ impl Elements {
 }
 
 impl Domain {
-    pub fn new(problem: Problem) -> Result<Self> {
+    pub fn new(problem: Problem, plane: Option<Plane>) -> Result<Self> {
         let (mesh, form) = (&problem.mesh, problem.kernels[0].form.description());
         let mut memberships: FxHashMap<Face, Vec<usize>> = mesh.outer_faces().map(|face| (face, Vec::new())).collect();
         for (index, boundary) in mesh.boundaries.iter().enumerate() {
             boundary.faces.iter().for_each(|&face| memberships.entry(face).or_default().push(index));
         }
-        Ok(Domain { metrics: mesh.metrics()?, problem, form, memberships })
+        Ok(Domain { metrics: mesh.metrics()?, plane, problem, form, memberships })
+    }
+
+    /// The field that supports hold and whose reactions are reported: the first continuous one.
+    pub fn main_field(&self) -> usize {
+        self.form.fields.iter().position(|field| field.continuity == Continuity::Continuous).unwrap_or(0)
+    }
+
+    /// The cells that are solved.
+    pub fn cells(&self) -> Vec<usize> {
+        self.plane.as_ref().map_or_else(|| (0..self.mesh().cells.len()).collect(), |plane| plane.cells.clone())
+    }
+
+    /// These nodes, less those that lie beside the one member that is solved.
+    fn solved_nodes(&self, nodes: impl Iterator<Item = [f64; 4]>) -> Vec<[f64; 4]> {
+        nodes.filter(|node| self.plane.as_ref().is_none_or(|plane| node[3] == plane.level)).collect()
     }
 
     pub fn mesh(&self) -> &Mesh {
@@ -198,16 +215,13 @@ impl Values<'_> {
             .iter()
             .filter(|coefficient| coefficient.role != Role::Boundary)
             .flat_map(|c| c.slots());
+        let nodes = self.domain.solved_nodes(mesh.nodes.iter().copied());
         for (slot, function) in inside.map(|slot| (slot, &self.loading.slots[slot])) {
-            self.checked(
-                function,
-                slot,
-                &mesh.nodes[..if function.constant().is_some() { 1 } else { mesh.nodes.len() }],
-            )?;
+            self.checked(function, slot, if function.constant().is_some() { &mesh.nodes[..1] } else { &nodes })?;
         }
         for (boundary, slot, function) in &self.loading.on_boundaries {
             let nodes = mesh.boundaries[*boundary].faces.iter().flat_map(|&face| mesh.face_nodes(face));
-            self.checked(function, *slot, &nodes.map(|node| mesh.nodes[node]).collect::<Vec<_>>())?;
+            self.checked(function, *slot, &self.domain.solved_nodes(nodes.map(|node| mesh.nodes[node])))?;
         }
         let mut all = self
             .loading

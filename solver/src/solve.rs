@@ -1,10 +1,10 @@
 //! Checks a problem, divides it into parts, solves them and joins the results.
 
-use crate::mesh::Layer;
+use crate::mesh::{Layer, Plane};
 use crate::problem::Domain;
 use crate::results::Solution;
 use crate::system::{self, Part, Patterns, Solved};
-use crate::{Alone, Cholesky, Context, Error, Problem, Result, checks};
+use crate::{Alone, Cholesky, Context, Error, Problem, Ranks, Result, checks};
 use bulktrace_codegen::description::Instructions;
 use bulktrace_codegen::layout::Across;
 use bulktrace_elements::gauss;
@@ -43,6 +43,8 @@ pub struct Settings {
     /// Whether fields take the orders that the form declares for simplices.
     pub reduced_order: bool,
     pub instructions: Instructions,
+    /// Whether the same problem has passed the checks on another mesh.
+    pub is_checked: bool,
 }
 
 /// Wall-clock times.
@@ -58,20 +60,78 @@ pub struct Seconds {
     pub recover: f64,
 }
 
-pub struct Outcome {
-    pub solution: Solution,
-    /// Never `Auto`.
-    pub method: Method,
+/// What one or several solves took.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Effort {
     /// The equations of all condensed systems together.
     pub unknowns: usize,
+    /// The entries of all factors.
     pub factor_entries: f64,
+    /// The operations of all factorisations.
     pub factor_work: f64,
     /// Whether any factor was in single precision.
     pub single: bool,
+    /// The relative error in the energy norm that is left in the solved systems.
     pub residual: f64,
+    /// The time of each stage.
     pub seconds: Seconds,
+}
+
+impl Effort {
+    /// Adds another solve's.
+    pub fn add(&mut self, other: &Effort) {
+        self.unknowns += other.unknowns;
+        self.factor_entries += other.factor_entries;
+        self.factor_work += other.factor_work;
+        self.single |= other.single;
+        self.residual = self.residual.hypot(other.residual);
+        self.seconds.check += other.seconds.check;
+        self.seconds.assemble += other.seconds.assemble;
+        self.seconds.solve += other.seconds.solve;
+        self.seconds.recover += other.seconds.recover;
+    }
+
+    /// Adds those of the other ranks, bar their times.
+    fn join(&mut self, ranks: &dyn Ranks) {
+        let mut sums = [
+            self.unknowns as f64,
+            self.factor_entries,
+            self.factor_work,
+            f64::from(self.single),
+            self.residual.powi(2),
+        ];
+        ranks.sum(&mut sums);
+        let [unknowns, factor_entries, factor_work, single, square] = sums;
+        let (unknowns, single, residual) = (unknowns as usize, single > 0.0, square.sqrt());
+        *self = Effort { unknowns, factor_entries, factor_work, single, residual, seconds: self.seconds };
+    }
+}
+
+impl Seconds {
+    /// Scales stages that overlapped on several threads, so that together they take this long.
+    pub fn fit_into(&mut self, wall_clock: f64) {
+        let stages = [&mut self.check, &mut self.assemble, &mut self.solve, &mut self.recover];
+        let total = stages.iter().map(|stage| **stage).sum::<f64>().max(f64::MIN_POSITIVE);
+        stages.into_iter().for_each(|stage| *stage *= wall_clock / total);
+    }
+}
+
+/// A solve on one mesh.
+pub struct Outcome {
+    /// The fields.
+    pub solution: Solution,
+    /// Never `Auto`.
+    pub method: Method,
+    /// What it took.
+    pub effort: Effort,
+    /// What the checks found doubtful.
     pub warnings: Vec<String>,
 }
+
+/// A residual above this means that rounding limits the accuracy.
+const BADLY_CONDITIONED: f64 = 1e-7;
+/// The solver for one level, which is small and runs beside others.
+const ALONE: Context = Context { linear: &Cholesky, ranks: &Alone, progress: &Alone, export: None };
 
 fn layers(domain: &Domain, settings: &Settings) -> Result<Option<Vec<Layer>>> {
     let layers = match settings.method {
@@ -89,11 +149,29 @@ fn layers(domain: &Domain, settings: &Settings) -> Result<Option<Vec<Layer>>> {
     }
 }
 
+/// Solves the one member that lies on a plane of the mesh. Its energy and its reactions are per unit of level.
+pub fn solve_member(problem: Problem, plane: Plane, settings: &Settings) -> Result<Outcome> {
+    let started = Instant::now();
+    let across = Across::Level(plane.at, problem.mesh.rise(&plane).recip());
+    let domain = Domain::new(problem, Some(plane))?;
+    let warnings = checks::run(&domain, settings)?;
+    let check = started.elapsed().as_secs_f64();
+    let (cells, elements) = (domain.cells(), domain.elements(settings, across));
+    let part = Part { cells: &cells, elements: &elements, unknowns: &OnceLock::new() };
+    let Solved { responses, mut effort } =
+        system::solve(&domain, &part, &Patterns::default(), settings.precision, ALONE)?;
+    effort.seconds.check = check;
+    let mut solution = Solution::new(elements, domain);
+    solution.take_in(&cells, 0, &responses, 1.0);
+    Ok(Outcome { solution, method: Method::Levels, effort, warnings })
+}
+
+/// Solves all members that the mesh holds.
 pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<Outcome> {
     let started = Instant::now();
     crate::linear::keep_freed_memory();
     context.progress.begin("checking", 0);
-    let checked = Domain::new(problem)
+    let checked = Domain::new(problem, None)
         .and_then(|domain| Ok((layers(&domain, settings)?, checks::run(&domain, settings)?, domain)));
     let (layers, mut warnings, domain) = context.ranks.agree(checked)?;
     let (check, level_order) = (started.elapsed().as_secs_f64(), settings.level_order.unwrap_or(domain.mesh().order));
@@ -122,44 +200,23 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
     let mut solution = Solution::new(domain.elements(settings, across), domain);
     // Every rank has the totals of a shared part, so they count once.
     let share = if method == Method::Bulk { f64::from(context.ranks.rank() == 0) } else { 1.0 };
-    let (mut totals, mut times) = ([0.0; 5], [0.0; 3]);
+    let mut effort = Effort::default();
     for (cells, level, solved) in &parts {
-        let residual = solved.responses.iter().map(|response| response.residual).fold(0.0, f64::max);
-        let own = [
-            solved.equations as f64,
-            solved.factor_entries,
-            solved.factor_work,
-            residual * residual,
-            f64::from(solved.single),
-        ];
-        totals.iter_mut().zip(own).for_each(|(total, own)| *total += share * own);
-        times
-            .iter_mut()
-            .zip([solved.seconds.assemble, solved.seconds.solve, solved.seconds.recover])
-            .for_each(|(total, own)| *total += own);
+        let only_times = Effort { seconds: solved.effort.seconds, ..Effort::default() };
+        effort.add(if share > 0.0 { &solved.effort } else { &only_times });
         solution.take_in(cells, *level, &solved.responses, share);
     }
     solution.join(context.ranks);
-    context.ranks.sum(&mut totals);
-    warnings.extend((0..solution.load_case_count()).find_map(|loading| solution.doubt_across_levels(loading)));
-    // Levels overlap in time, so their stages are scaled to the wall clock.
-    let [assemble, solve, recover] = times.map(|time| time * busy / times.iter().sum::<f64>().max(f64::MIN_POSITIVE));
-    let residual = totals[3].sqrt();
-    if residual > 1e-7 {
-        warnings.push(format!("rounding leaves a relative residual of {residual:.1e}; the system is badly conditioned, so a finer mesh will not help"));
+    effort.join(context.ranks);
+    effort.seconds.fit_into(busy);
+    effort.seconds.check = check;
+    if !settings.is_checked {
+        warnings.extend(solution.doubt_across_levels());
     }
-    let seconds = Seconds { check, assemble, solve, recover };
-    Ok(Outcome {
-        solution,
-        method,
-        unknowns: totals[0] as usize,
-        factor_entries: totals[1],
-        factor_work: totals[2],
-        single: totals[4] > 0.0,
-        residual,
-        seconds,
-        warnings,
-    })
+    if effort.residual > BADLY_CONDITIONED {
+        warnings.push(format!("rounding leaves a relative residual of {:.1e}; the system is badly conditioned, so a finer mesh will not help", effort.residual));
+    }
+    Ok(Outcome { solution, method, effort, warnings })
 }
 
 /// Solves this rank's share of the Gauss levels. With each come its cells and its number within the layer.
@@ -178,9 +235,8 @@ fn by_levels<'a>(
     context.progress.begin("solving levels", own.len());
     let (patterns, unknowns) = (Patterns::default(), Vec::from_iter(layers.iter().map(|_| OnceLock::new())));
     let solve = |&(layer, level): &(usize, usize)| {
-        let alone = Context { linear: &Cholesky, ranks: &Alone, progress: &Alone, export: None };
         let part = Part { cells: &layers[layer], elements: &elements[level], unknowns: &unknowns[layer] };
-        let solved = system::solve(domain, &part, &patterns, settings.precision, alone)?;
+        let solved = system::solve(domain, &part, &patterns, settings.precision, ALONE)?;
         context.progress.advance(1);
         Ok((&layers[layer][..], level, solved))
     };

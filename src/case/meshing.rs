@@ -4,8 +4,8 @@ use super::reader::Item;
 use bulktrace_elements::{MAX_ORDER, Shape};
 use bulktrace_kernels::{Kernel, Model};
 use bulktrace_solver::{Atlas, Error, Function, Geometry, Import, Mesh, MeshFile, Resolution, Result};
-use std::cell::OnceCell;
 use std::path::Path;
+use std::sync::OnceLock;
 
 const MAX_COUNT: usize = 1_000_000_000;
 const MAX_FILE_BYTES: u64 = 8 << 30;
@@ -24,7 +24,7 @@ pub(crate) enum Source {
     Bounds {
         geometry: Geometry,
         skew: f64,
-        atlas: OnceCell<Atlas>,
+        atlas: OnceLock<Atlas>,
     },
     File {
         file: MeshFile,
@@ -38,19 +38,26 @@ pub(crate) struct Meshing {
     pub source: Source,
 }
 
-/// The kernel for a shape and order, or how to get it.
-pub(crate) fn kernel(model: &Model, shape: Shape, order: usize) -> Result<&'static Kernel> {
-    model.kernel(shape, order).ok_or_else(|| {
-        let (name, elements) = (model.name(), crate::commands::element_list(model));
-        if model.kernels().iter().all(|kernel| kernel.shape.dimension() != shape.dimension()) {
-            return Error::at("model", format!("`{name}` has no kernels in {}D, for {} cells; it has {elements}", shape.dimension(), shape.name()));
-        }
-        let form: String = name.split('-').flat_map(|word| word.char_indices().map(|(at, letter)| if at == 0 { letter.to_ascii_uppercase() } else { letter })).collect();
-        Error::at("mesh.order", format!(
-            "`{name}` is not built for {} cells of order {order}; it has {elements}. To build it, run `bulktrace new --crate DIR` and add `.with(kernels!({form}: {shape:?} {order}))` to its main",
-            shape.name()
-        ))
+/// The kernel for a shape and order. One that was not built is made from the laws of another.
+pub(crate) fn kernel(model: &Model, shape: Shape, order: usize) -> Result<Kernel> {
+    model.any_kernel(shape, order).ok_or_else(|| {
+        let (name, dimension) = (model.name(), shape.dimension());
+        Error::at(
+            "model",
+            format!(
+                "`{name}` has no kernels in {dimension}D, for {} cells; it has {}",
+                shape.name(),
+                element_list(model)
+            ),
+        )
     })
+}
+
+/// `tri 1-8, quad 1-8`
+pub(crate) fn element_list(model: &Model) -> String {
+    let runs = model.kernels().chunk_by(|a, b| a.shape == b.shape && a.order + 1 == b.order);
+    let last = |run: &[&Kernel]| if run.len() > 1 { format!("-{}", run[run.len() - 1].order) } else { String::new() };
+    runs.map(|run| format!("{} {}{}", run[0].shape.name(), run[0].order, last(run))).collect::<Vec<_>>().join(", ")
 }
 
 fn levels(item: &Item) -> Result<[f64; 2]> {
@@ -147,7 +154,7 @@ impl Meshing {
             source: Source::Bounds {
                 geometry: Geometry { dimension, level_set, levels, inside, bounds },
                 skew,
-                atlas: OnceCell::new(),
+                atlas: OnceLock::new(),
             },
         })
     }
@@ -234,7 +241,12 @@ impl Meshing {
     }
 
     /// Whether a point lies in the domain as the expressions give it, to the digits that people type.
-    pub fn surely_holds(&self, [x, y, z]: [f64; 3]) -> bool {
+    pub fn surely_holds(&self, point: [f64; 3]) -> bool {
+        self.holds(point, 1e-9)
+    }
+
+    /// Whether it does so if each coordinate may be off by this share.
+    pub fn holds(&self, [x, y, z]: [f64; 3], share: f64) -> bool {
         let Source::Bounds { geometry: Geometry { level_set, levels: [low, high], bounds, .. }, .. } = &self.source
         else {
             return false;
@@ -244,7 +256,7 @@ impl Meshing {
             [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]]
                 .iter()
                 .zip([x, y, z])
-                .map(|(&d, x)| 1e-9 * (value(function, d) * x).abs())
+                .map(|(&d, x)| share * (value(function, d) * x).abs())
                 .sum::<f64>()
         };
         let level = value(level_set, [0; 4]);

@@ -1,5 +1,6 @@
 //! Case files: their text, the settings laid over it, and what they mean.
 
+mod accuracy;
 mod boundaries;
 mod built_in;
 mod document;
@@ -10,7 +11,7 @@ mod setup;
 mod text;
 
 pub(crate) use built_in::{built_in, built_in_names};
-pub(crate) use meshing::{Size, kernel};
+pub(crate) use meshing::{Size, element_list, kernel};
 pub(crate) use reader::unknown;
 pub(crate) use setup::{Linear, Setup};
 

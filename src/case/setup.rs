@@ -1,18 +1,23 @@
 //! A case that has been read and checked as far as it can be without a mesh.
 
+use super::accuracy::{self, Accuracy, Given};
 use super::boundaries::{self, Prescribed};
 use super::loads::{self, LoadCase};
 use super::meshing::{Meshing, Size, Source, kernel};
 use super::reader::{Item, unknown};
 use crate::{Case, Model, Program};
-use bulktrace_codegen::description::Description;
+use bulktrace_codegen::description::{Description, Output};
 use bulktrace_codegen::layout::Layout;
 use bulktrace_codegen::{Manufactured, manufacture};
+use bulktrace_elements::Shape;
+use bulktrace_kernels::Kernel;
 use bulktrace_solver::{
-    Condition, Definitions, Error, Exact, Function, Loading, Mesh, Method, Precision, Problem, Result, Settings,
+    Condition, Definitions, Error, Exact, Function, Loading, MemberMesher, Mesh, Method, Precision, Problem, Result,
+    Settings,
 };
 use std::cell::RefCell;
 use std::path::PathBuf;
+use std::sync::OnceLock;
 
 const TABLES: [&str; 12] = [
     "title",
@@ -47,6 +52,10 @@ pub(crate) struct Setup {
     pub form: &'static Description,
     pub meshing: Meshing,
     pub size: Size,
+    pub given: Given,
+    pub accuracy: Accuracy,
+    /// Made on first use.
+    mesher: OnceLock<Result<MemberMesher>>,
     pub settings: Settings,
     pub linear: Linear,
     pub cases: Vec<LoadCase>,
@@ -72,7 +81,15 @@ fn define(root: &Item) -> Result<()> {
 }
 
 fn solver(root: &Item, case: &Case, dimension: usize) -> Result<(Settings, Linear)> {
-    let table = root.get("solver").only(&["method", "precision", "linear", "out_of_core", "scratch"])?;
+    let table = root.get("solver").only(&[
+        "method",
+        "precision",
+        "linear",
+        "out_of_core",
+        "scratch",
+        "accuracy",
+        "estimate",
+    ])?;
     let method = table.get("method").optional(|item| item.choice("method", &["bulk", "levels", "auto"]))?;
     let precision = table.get("precision").optional(|item| item.choice("precision", &["double", "mixed", "auto"]))?;
     let settings = Settings {
@@ -132,12 +149,7 @@ impl Setup {
         let model = program.model(root.get("model").text()?)?.clone();
         define(&root)?;
         let (meshing, size) = Meshing::read(&root, &case.folder)?;
-        let any_order = model
-            .kernels()
-            .iter()
-            .find(|kernel| kernel.shape == meshing.shapes[0])
-            .map_or(size.order, |kernel| kernel.order);
-        let form = kernel(&model, meshing.shapes[0], any_order)?.form.description();
+        let form = kernel(&model, meshing.shapes[0], size.order)?.form.description();
         let prescribed = boundaries::prescribed(&root.get("boundary"), form)?;
         let cases = loads::read(&root, form)?;
         boundaries::check_conjugates(&prescribed, &cases, form)?;
@@ -171,7 +183,11 @@ impl Setup {
             .then(|| manufactured(&root, form, &exact))
             .transpose()?;
         let (settings, linear) = solver(&root, case, form.dimension)?;
+        let (accuracy, given) = accuracy::read(&root)?;
         Ok(Setup {
+            accuracy,
+            given,
+            mesher: OnceLock::new(),
             title: root.get("title").optional(Item::text)?.unwrap_or(&case.name).into(),
             listing: case.listing(),
             warning: case.doubt,
@@ -193,6 +209,48 @@ impl Setup {
 
     pub fn is_manufactured(&self) -> bool {
         self.manufactured.is_some()
+    }
+
+    pub fn kernel(&self, shape: Shape, order: usize) -> Result<Kernel> {
+        kernel(&self.model, shape, order)
+    }
+
+    /// Whether each member may be solved by itself, on a mesh of its own.
+    pub fn allows_single_members(&self) -> bool {
+        let is_uncoupled = !self.form.couples_levels && self.settings.method != Method::Bulk;
+        is_uncoupled && self.meshing.is_built_in() && self.meshing.may_follow_levels()
+    }
+
+    /// What meshes single members.
+    pub fn mesher(&self) -> Result<&MemberMesher> {
+        let Source::Bounds { geometry, .. } = &self.meshing.source else {
+            return Err(Error::at("mesh.file", "gives no meshes of single members"));
+        };
+        self.mesher.get_or_init(|| MemberMesher::new(geometry)).as_ref().map_err(Error::clone)
+    }
+
+    /// Every coefficient and prescribed value.
+    pub fn functions(&self) -> Vec<Function> {
+        let of_cases = self
+            .cases
+            .iter()
+            .flat_map(|case| case.slots.iter().chain(case.on_boundaries.iter().map(|load| &load.value)));
+        of_cases.chain(self.prescribed.iter().map(|held| &held.value)).cloned().collect()
+    }
+
+    /// What an output takes for granted in this case, as a phrase for its reader.
+    pub fn note_on(&self, output: &Output) -> Option<String> {
+        let assumption = output.assumption?;
+        let coefficient = &self.form.coefficients[assumption.unless];
+        let is_left_out =
+            self.cases[0].slots[coefficient.slots()].iter().all(|function| function.constant() == coefficient.default);
+        is_left_out.then(|| {
+            format!(
+                "assumes {}, as `{}` is not given",
+                assumption.text,
+                self.cases[0].slots[coefficient.first_slot].key()
+            )
+        })
     }
 
     /// Binds the names of boundaries to those of a mesh.
@@ -221,10 +279,7 @@ impl Setup {
                 .collect(),
         };
         Ok(Problem {
-            kernels: mesh
-                .shapes()
-                .map(|shape| kernel(&self.model, shape, mesh.order).cloned())
-                .collect::<Result<_>>()?,
+            kernels: mesh.shapes().map(|shape| self.kernel(shape, mesh.order)).collect::<Result<_>>()?,
             level_set: self.meshing.level_set().filter(|function| function.is_smooth()).cloned(),
             loadings: self.cases.iter().map(loading).collect(),
             conditions: self

@@ -1,21 +1,12 @@
 //! `models` and `emit`.
 
 use super::Emit;
-use crate::case::{kernel, unknown};
+use crate::case::{element_list, kernel, unknown};
 use crate::error::Result;
 use crate::{Error, Model, Program};
 use bulktrace_codegen::description::{Coefficient, Role};
 use bulktrace_elements::Shape;
 use bulktrace_solver::number_text;
-
-/// `tri 1-8, quad 1-8`
-pub(crate) fn element_list(model: &Model) -> String {
-    let runs = model.kernels().chunk_by(|a, b| a.shape == b.shape && a.order + 1 == b.order);
-    let last = |run: &[&bulktrace_kernels::Kernel]| {
-        if run.len() > 1 { format!("-{}", run[run.len() - 1].order) } else { String::new() }
-    };
-    runs.map(|run| format!("{} {}{}", run[0].shape.name(), run[0].order, last(run))).collect::<Vec<_>>().join(", ")
-}
 
 fn coefficient_line(coefficient: &Coefficient) -> String {
     let table = ["material", "load", "boundary.*"][coefficient.role as usize];
@@ -59,8 +50,7 @@ pub(super) fn emit(program: &Program, arguments: &Emit) -> Result<String> {
         None => model.kernels().last().map_or(Shape::Quad, |kernel| kernel.shape),
     };
     // The form is compiled afresh, so the order need not be one that is built.
-    let built = model.kernels().iter().copied().find(|kernel| kernel.shape.dimension() == shape.dimension());
-    let form = built.map_or_else(|| kernel(model, shape, arguments.order), Ok)?.form.description();
+    let form = kernel(model, shape, arguments.order)?.form.description();
     let text = if arguments.math {
         bulktrace_codegen::mathematics(form)
     } else {

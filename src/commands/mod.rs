@@ -8,8 +8,6 @@ mod new;
 mod progress;
 mod solve;
 
-pub(crate) use inspect::element_list;
-
 use crate::error::Result;
 use crate::output::printable;
 use crate::{Error, Program};

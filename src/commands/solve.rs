@@ -4,14 +4,14 @@ use super::launch::Launch;
 use super::progress::Bar;
 use super::{Common, Converge, Solve, print, tell};
 use crate::case::Setup;
-use crate::engine::Engine;
+use crate::engine::{Engine, Wishes};
 use crate::error::Result;
 use crate::output::{self, Staging};
 use crate::study::Study;
 use crate::{Case, Error, Program};
 use bulktrace_solver::Matrix;
 use std::path::{Path, PathBuf};
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
 fn for_solver(error: Error) -> bulktrace_solver::Error {
@@ -28,13 +28,13 @@ fn prepare(
     arguments: &Common,
     launch: &Launch,
     engine: &Engine,
-) -> Result<(Case, Setup, Option<Staging>)> {
+) -> Result<(Case, Arc<Setup>, Option<Staging>)> {
     let prepare = || {
         let mut settings =
             arguments.set.iter().map(String::as_str).chain(arguments.manufactured.then_some("exact.manufactured=true"));
         let case = settings.try_fold(Case::open(&arguments.case)?, Case::set)?;
         let setup = Setup::read(&case, program).map_err(|error| case.locate(error))?;
-        Ok((case, setup, arguments.out.as_deref().filter(|_| launch.speaks()).map(Staging::new).transpose()?))
+        Ok((case, Arc::new(setup), arguments.out.as_deref().filter(|_| launch.speaks()).map(Staging::new).transpose()?))
     };
     Ok(engine.ranks.agree(prepare().map_err(for_solver))?)
 }
@@ -69,23 +69,22 @@ pub(super) fn solve(program: &Program, arguments: &Solve, launch: &Launch) -> Re
             .map_err(for_solver)
     };
     let engine = Engine { progress: &bar, export: target.is_some().then_some(&export), ..engine };
-    let solved = arguments
-        .tolerance
-        .map_or_else(|| engine.solve(&setup, setup.size), |tolerance| engine.solve_to_tolerance(&setup, tolerance));
-    let mut results = solved.map_err(|error| case.locate(error))?;
+    let wishes = Wishes {
+        tolerance: arguments.tolerance,
+        errors: arguments.errors || setup.is_manufactured(),
+        files: arguments.common.out.is_some(),
+    };
+    let mut results = engine.solve(&setup, wishes).map_err(|error| case.locate(error))?;
     if !launch.speaks() {
         return Ok(());
     }
-    if arguments.errors || setup.is_manufactured() {
-        engine.progress.begin("measuring errors", 0);
-        results.errors = results.outcome.solution.errors(&setup.exact).map_err(|error| case.locate(error))?;
-    }
-    (results.meshing_seconds, results.total_seconds) =
-        (results.meshing_seconds + reading, started.elapsed().as_secs_f64());
+    results.run.meshing_seconds += reading;
+    results.total_seconds = started.elapsed().as_secs_f64();
     engine.progress.begin("writing", 0);
     // The numbers are printed even if the files cannot be written.
-    let written = staging
-        .map_or(Ok(()), |mut staging| output::stage_results(&results, &mut staging).and_then(|()| staging.commit()));
+    let written = staging.map_or(Ok(()), |mut staging| {
+        output::stage_results(&results, &mut staging, &bar).and_then(|()| staging.commit())
+    });
     bar.clear();
     results.warnings().iter().for_each(|warning| tell(&format!("warning: {warning}")));
     print(&if arguments.common.json { results.json() + "\n" } else { results.to_string() })?;
@@ -93,12 +92,13 @@ pub(super) fn solve(program: &Program, arguments: &Solve, launch: &Launch) -> Re
     target.map_or(Ok(()), |(staging, _)| {
         staging.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner()).commit()
     })?;
-    match results.estimate {
-        Some(estimate) if !estimate.is_reached() => {
-            Err(Error::failure("the tolerance was not reached; the results are those of the finest solve"))
-        }
-        _ => Ok(()),
+    if results.tolerance.is_some_and(|tolerance| !tolerance.is_reached()) {
+        return Err(Error::failure("the tolerance was not reached; the results are those of the finest solve"));
     }
+    if setup.accuracy.is_demanded && !results.is_accurate() {
+        return Err(Error::failure("the accuracy was not reached; the results are those of the finest solve"));
+    }
+    Ok(())
 }
 
 pub(super) fn converge(program: &Program, arguments: &Converge, launch: &Launch) -> Result<()> {

@@ -1,7 +1,8 @@
 //! The object that `solve --json` prints.
 
 use crate::Results;
-use bulktrace_solver::Method;
+use crate::results::{LoadResults, MemberResults};
+use bulktrace_solver::{Doubt, Method, ProbeReading};
 use serde_json::{Map, Value, json};
 
 fn tensor(shape: &[usize], entries: &[f64]) -> Value {
@@ -17,75 +18,115 @@ pub(super) fn object<K: ToString, V: Into<Value>>(entries: impl IntoIterator<Ite
 
 impl Results {
     pub(super) fn shape_name(&self) -> String {
-        self.outcome.solution.mesh().shapes().map(|shape| shape.name()).collect::<Vec<_>>().join("+")
+        let mut shapes = self.setup.meshing.shapes.clone();
+        shapes.sort_unstable();
+        shapes.iter().map(|shape| shape.name()).collect::<Vec<_>>().join("+")
     }
 
     pub(super) fn method_name(&self) -> &'static str {
-        if self.outcome.method == Method::Levels { "levels" } else { "bulk" }
+        if self.run.method == Method::Levels { "levels" } else { "bulk" }
     }
 
-    fn load_case(&self, loading: usize) -> Map<String, Value> {
-        let (case, solution) = (&self.cases[loading], &self.outcome.solution);
-        let outputs = solution.form().outputs;
-        let probes =
-            case.probes.iter().map(|(at, entries)| {
-                object([("at", json!(at))].into_iter().chain(
-                    outputs.iter().map(|output| (output.name, tensor(output.shape, &entries[output.entries()]))),
-                ))
-            });
-        let levels = case.members.iter().map(|member| {
-            let largest =
-                outputs.iter().zip(&member.largest).map(|(output, &value)| (format!("max_{}", output.name), value));
-            object([("level".into(), member.level), ("energy".into(), member.energy)].into_iter().chain(largest))
-        });
-        object([
-            ("energy", json!(case.energy)),
-            ("probes", probes.collect()),
-            ("reactions", object(solution.reactions(loading)).into()),
-            ("levels", levels.collect()),
-        ])
+    fn errors_by_output(&self, doubts: &[Doubt]) -> Map<String, Value> {
+        object(self.form().outputs.iter().zip(doubts).map(|(output, doubt)| (output.name, doubt.error)))
+    }
+
+    fn probe_object(&self, at: &[f64], probe: &ProbeReading) -> Map<String, Value> {
+        let mut all = object([("at", json!(at))]);
+        all.extend(object(
+            self.form()
+                .outputs
+                .iter()
+                .map(|output| (output.name, tensor(output.shape, &probe.entries[output.entries()]))),
+        ));
+        // A form's own output keeps its name.
+        if !probe.doubts.is_empty() {
+            all.entry("accuracy").or_insert_with(|| self.errors_by_output(&probe.doubts).into());
+        }
+        all
+    }
+
+    fn member_object(&self, MemberResults { member, judged }: &MemberResults) -> Map<String, Value> {
+        let mut all = object([("level", member.level), ("energy", member.energy)]);
+        all.extend(object(
+            self.form()
+                .outputs
+                .iter()
+                .zip(&member.largest)
+                .map(|(output, &value)| (format!("max_{}", output.name), value)),
+        ));
+        if let Some(judged) = judged {
+            let mut accuracy = object([("energy", judged.energy.error)]);
+            accuracy.extend(self.errors_by_output(&judged.outputs));
+            all.insert("accuracy".into(), accuracy.into());
+        }
+        all
+    }
+
+    fn load_case(&self, case: &LoadResults) -> Map<String, Value> {
+        let mut all = object([
+            ("energy", json!(case.totals.energy)),
+            (
+                "probes",
+                self.setup.probes.iter().zip(&case.probes).map(|(at, probe)| self.probe_object(at, probe)).collect(),
+            ),
+            ("reactions", object(case.totals.reactions.iter().cloned()).into()),
+            ("levels", case.members.iter().map(|member| self.member_object(member)).collect()),
+        ]);
+        if self.is_estimated {
+            let errors = self.doubts(case, true).into_iter().map(|(name, doubt)| (name, doubt.error));
+            all.insert("accuracy".into(), object(errors).into());
+        }
+        all
     }
 }
 
 pub(crate) fn json(results: &Results) -> Value {
-    let (outcome, size) = (&results.outcome, results.size);
+    let (setup, run, form) = (&results.setup, &results.run, results.form());
     let mut all = object([
-        ("title", json!(results.title)),
-        ("model", json!(outcome.solution.form().name)),
+        ("title", json!(setup.title)),
+        ("model", json!(form.name)),
         ("shape", json!(results.shape_name())),
-        ("order", json!(size.order)),
+        ("order", json!(run.order)),
         ("method", json!(results.method_name())),
-        ("cells", json!(outcome.solution.mesh().cells.len())),
-        ("unknowns", json!(outcome.unknowns)),
-        ("ranks", json!(results.ranks)),
+        ("cells", json!(run.cells)),
+        ("unknowns", json!(run.effort.unknowns)),
+        ("ranks", json!(run.ranks)),
     ]);
-    all.extend(results.load_case(0));
+    all.extend(run.members.map(|count| ("members".into(), count.into())));
+    all.extend(results.load_case(&results.cases[0]));
     if results.cases.len() > 1 {
-        let named = |loading: usize| {
-            object(
-                [("name".to_owned(), json!(results.cases[loading].name))].into_iter().chain(results.load_case(loading)),
-            )
+        let named = |case: &LoadResults| {
+            object([("name".to_owned(), json!(case.name))].into_iter().chain(results.load_case(case)))
         };
-        all.insert("load_cases".into(), (0..results.cases.len()).map(named).collect());
+        all.insert("load_cases".into(), results.cases.iter().map(named).collect());
     }
-    all.extend(results.built_in_mesh.then(|| ("mesh".into(), json!({ "cells": size.cells, "layers": size.layers }))));
-    all.extend(results.estimate.map(|estimate| {
-        ("tolerance".into(), json!({ "requested": estimate.tolerance, "estimate": estimate.error, "reached": estimate.is_reached(), "solves": estimate.solves }))
-    }));
-    let (seconds, precision) = (outcome.seconds, if outcome.single { "single" } else { "double" });
+    if setup.meshing.is_built_in() {
+        all.insert("mesh".into(), json!({ "cells": run.size.cells, "layers": run.size.layers }));
+    }
+    if let Some(tolerance) = results.tolerance {
+        let (requested, estimate, reached) = (tolerance.requested, tolerance.estimate, tolerance.is_reached());
+        all.insert(
+            "tolerance".into(),
+            json!({ "requested": requested, "estimate": estimate, "reached": reached, "solves": run.rounds }),
+        );
+    }
+    let singular = |own: &bulktrace_solver::Singularity| json!({ "output": form.outputs[own.output].name, "at": own.place[..form.dimension], "radius": own.radius });
+    let notes = form.outputs.iter().filter_map(|output| Some((output.name, setup.note_on(output)?)));
+    let (effort, seconds) = (run.effort, run.effort.seconds);
+    let precision = if effort.single { "single" } else { "double" };
     all.extend(object([
+        ("singular", results.singularities.iter().map(singular).collect()),
+        ("notes", object(notes).into()),
         ("errors", object(results.errors.iter().copied()).into()),
-        ("residual", json!(outcome.residual)),
-        ("factor", json!({ "entries": outcome.factor_entries, "operations": outcome.factor_work.round(), "precision": precision })),
-        ("warnings", json!(outcome.warnings)),
+        ("residual", json!(effort.residual)),
+        ("factor", json!({ "entries": effort.factor_entries, "operations": effort.factor_work.round(), "precision": precision })),
+        ("warnings", json!(results.warnings)),
         (
             "seconds",
             json!({
-                "mesh": results.meshing_seconds + seconds.check,
-                "assemble": seconds.assemble,
-                "solve": seconds.solve,
-                "recover": seconds.recover,
-                "total": results.total_seconds,
+                "mesh": run.meshing_seconds + seconds.check, "assemble": seconds.assemble, "solve": seconds.solve,
+                "recover": seconds.recover, "estimate": run.estimate_seconds, "total": results.total_seconds,
             }),
         ),
     ]));

@@ -2,8 +2,10 @@
 
 mod convergence;
 mod json;
+mod loft;
 mod matrix;
 mod report;
+mod shown;
 mod staging;
 mod summary;
 mod vtu;
@@ -16,48 +18,49 @@ pub(crate) use summary::summary;
 
 use crate::Results;
 use crate::error::Result;
-use bulktrace_solver::Member;
+use crate::results::Fields;
+use bulktrace_codegen::description::Description;
+use bulktrace_solver::{Member, Progress};
+use std::io::Write;
 
-/// How many evenly spaced levels the response and the report show, for beams and for shells.
-const LEVELS_SHOWN: [usize; 2] = [21, 11];
-
-pub(crate) fn stage_results(results: &Results, staging: &mut Staging) -> Result<()> {
-    let solution = &results.outcome.solution;
-    let ([low, high], count) = (solution.mesh().levels(), LEVELS_SHOWN[solution.mesh().dimension - 2]);
+pub(crate) fn stage_results(results: &Results, staging: &mut Staging, progress: &dyn Progress) -> Result<()> {
+    let (form, mut source) = (results.form(), shown::Source::new(results, progress)?);
+    let inaccurate = source.inaccurate_levels();
+    progress.begin("writing", 0);
     for (loading, case) in results.cases.iter().enumerate() {
         let named = |file: &str| if loading == 0 { file.into() } else { format!("{}-{file}", case.name) };
-        let even =
-            (0..count).map(|step| step as f64 / (count - 1) as f64).map(|share| low * (1.0 - share) + high * share);
-        let others =
-            even.filter(|level| case.members.iter().all(|chosen| (chosen.level - level).abs() > 1e-9 * (high - low)));
-        let others: Vec<Member> =
-            others.map(|level| solution.member(loading, level)).collect::<bulktrace_solver::Result<_>>()?;
-        let mut all: Vec<&Member> = case.members.iter().chain(&others).collect();
-        all.sort_by(|a, b| a.level.total_cmp(&b.level));
-        let chosen = if case.members.is_empty() { all.clone() } else { case.members.iter().collect() };
-
-        let bulk = vtu::Grid::of_bulk(solution, loading)?;
-        staging.add(named("bulk.vtu"), |file| bulk.write(solution.form(), file))?;
-        staging.add(named("members.vtu"), |file| vtu::Grid::of_members(&chosen).write(solution.form(), file))?;
-        staging.add(named("response.csv"), |file| {
-            writeln!(
-                file,
-                "level,energy{}",
-                solution.form().outputs.iter().map(|output| format!(",max_{}", output.name)).collect::<String>()
-            )?;
-            all.iter().try_for_each(|member| {
-                writeln!(
-                    file,
-                    "{},{:e}{}",
-                    member.level,
-                    member.energy,
-                    member.largest.iter().map(|value| format!(",{value:e}")).collect::<String>()
-                )
-            })
+        let shown = source.take(loading)?;
+        let those =
+            |indices: &[usize]| -> Vec<&Member> { indices.iter().map(|&index| &shown.members[index]).collect() };
+        let all: Vec<&Member> = shown.members.iter().collect();
+        let chosen = if shown.chosen.is_empty() { all.clone() } else { those(&shown.chosen) };
+        let bulk = match &results.fields {
+            Fields::Mesh(solution) => vtu::Grid::of_bulk(solution, loading)?,
+            Fields::Members { .. } => {
+                let (mesh, samples) =
+                    loft::loft(results.setup.mesher()?, results.setup.meshing.shapes[0], &those(&shown.even))?;
+                vtu::Grid::of_nodes(&mesh, samples)
+            }
+        };
+        staging.add(named("bulk.vtu"), |file| bulk.write(form, file))?;
+        staging.add(named("members.vtu"), |file| vtu::Grid::of_members(&chosen).write(form, file))?;
+        staging.add(named("response.csv"), |file| write_response(form, &all, file))?;
+        staging.add(named("report.html"), |file| {
+            file.write_all(report::html(results, loading, &all, &inaccurate).as_bytes())
         })?;
-        staging.add(named("report.html"), |file| file.write_all(report::html(results, loading, &all).as_bytes()))?;
     }
     staging.add("summary.json", |file| writeln!(file, "{}", results.json()))
+}
+
+/// A line for each member, with its energy and its largest values.
+fn write_response(form: &Description, members: &[&Member], file: &mut dyn Write) -> std::io::Result<()> {
+    let names: String = form.outputs.iter().map(|output| format!(",max_{}", output.name)).collect();
+    writeln!(file, "level,energy{names}")?;
+    for member in members {
+        let values: String = member.largest.iter().map(|value| format!(",{value:e}")).collect();
+        writeln!(file, "{},{:e}{values}", member.level, member.energy)?;
+    }
+    Ok(())
 }
 
 /// Text that stays text in HTML and XML.

@@ -4,7 +4,7 @@ use super::escaped;
 use crate::Results;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bulktrace_kernels::point_text;
-use bulktrace_solver::{Member, magnitude};
+use bulktrace_solver::{Member, magnitude, number_text};
 use serde_json::{Value, json};
 
 /// Single precision is enough to look at, and halves the page.
@@ -20,7 +20,10 @@ fn table<A: AsRef<str>, B: AsRef<str>>(rows: impl IntoIterator<Item = (A, B)>) -
 }
 
 fn data(results: &Results, members: &[&Member]) -> Value {
-    let (form, origin) = (results.outcome.solution.form(), results.outcome.solution.mesh().nodes[0]);
+    let (form, origin) = (
+        results.form(),
+        members.iter().find_map(|member| member.vertices.positions.first().copied()).unwrap_or_default(),
+    );
     let main = &form.outputs[0];
     let member = |member: &&Member| {
         let (positions, entries) = (&member.vertices.positions, &member.vertices.entries);
@@ -54,26 +57,35 @@ fn data(results: &Results, members: &[&Member]) -> Value {
     json!({ "dimension": form.dimension, "fields": names, "members": members.iter().map(member).collect::<Vec<Value>>() })
 }
 
-pub(super) fn html(results: &Results, loading: usize, members: &[&Member]) -> String {
+/// `inaccurate` are the levels of members that only the files show, and that fell short of the accuracy.
+pub(super) fn html(results: &Results, loading: usize, members: &[&Member], inaccurate: &[f64]) -> String {
     let case = &results.cases[loading];
-    let mut facts = vec![("stored energy", format!("{:.10e}", case.energy))];
+    let mut facts = vec![("stored energy", format!("{:.10e}", case.totals.energy))];
     facts.extend((results.cases.len() > 1).then(|| ("load case", case.name.clone())));
-    let warnings: String =
-        results.warnings().iter().map(|warning| format!("<p class=\"warning\">{}</p>", escaped(warning))).collect();
-    let probes = case
-        .probes
+    let levels: Vec<String> = inaccurate.iter().map(|&level| number_text(level)).collect();
+    let of_files =
+        (!levels.is_empty()).then(|| format!("the accuracy is not reached on the levels {}", levels.join(", ")));
+    let warnings: String = results
+        .warnings()
         .iter()
-        .map(|(at, entries)| format!("<h2>Probe at {}</h2>{}", point_text(at), table(results.probe_lines(entries))));
+        .chain(&of_files)
+        .map(|warning| format!("<p class=\"warning\">{}</p>", escaped(warning)))
+        .collect();
+    let probes = results.setup.probes.iter().zip(&case.probes).map(|(at, probe)| {
+        let lines =
+            results.probe_lines(probe).into_iter().map(|line| (line.label, format!("{}  {}", line.value, line.remark)));
+        format!("<h2>Probe at {}</h2>{}", point_text(at), table(lines))
+    });
     let part = |name: &str| match name {
-        "title" => escaped(&results.title),
+        "title" => escaped(&results.setup.title),
         "facts" => table(facts.iter().cloned().chain(results.facts())),
         "warnings" if warnings.is_empty() => "<p>None.</p>".into(),
         "warnings" => warnings.clone(),
-        "reactions" => table(
-            results.outcome.solution.reactions(loading).into_iter().map(|(name, force)| (name, point_text(force))),
-        ),
+        "accuracy" if !results.is_estimated => "<p>Not estimated.</p>".into(),
+        "accuracy" => table(results.accuracy_lines(case)),
+        "reactions" => table(case.totals.reactions.iter().map(|(name, force)| (name, point_text(force)))),
         "probes" => probes.clone().collect(),
-        "input" => escaped(&results.listing),
+        "input" => escaped(&results.setup.listing),
         // The data hold numbers and the form's own names, but no text of the case.
         "data" => data(results, members).to_string(),
         _ => include_str!("report.js").into(),

@@ -1,109 +1,155 @@
 //! The summary for a reader.
 
 use crate::Results;
+use crate::results::{LoadResults, MemberResults};
+use bulktrace_codegen::description::Output;
 use bulktrace_kernels::point_text;
-use bulktrace_solver::number_text;
+use bulktrace_solver::{Doubt, ProbeReading, number_text};
 use std::fmt::{Formatter, Result};
+
+/// One result.
+pub(super) struct Line {
+    pub label: String,
+    pub value: String,
+    /// Its error, and whatever else its reader must know.
+    pub remark: String,
+}
+
+fn error_text(doubt: Option<&Doubt>) -> String {
+    doubt.map(|doubt| format!("± {:.0e}", doubt.error)).unwrap_or_default()
+}
 
 impl Results {
     /// What was solved, and how: labels and texts.
     pub(super) fn facts(&self) -> Vec<(&'static str, String)> {
-        let (outcome, seconds) = (&self.outcome, self.outcome.seconds);
-        let ranks = if self.ranks > 1 { format!(", on {} ranks", self.ranks) } else { String::new() };
+        let (run, seconds) = (&self.run, self.run.effort.seconds);
+        let ranks = if run.ranks > 1 { format!(", on {} ranks", run.ranks) } else { String::new() };
+        let mesh = match run.members {
+            Some(members) => format!(
+                "{members} members on meshes of their own, with {} cells of orders up to {}",
+                run.cells, run.order
+            ),
+            None => format!("{} {} cells of order {}", run.cells, self.shape_name(), run.order),
+        };
+        let estimate =
+            if run.estimate_seconds > 5e-4 { format!(", estimate {:.3}", run.estimate_seconds) } else { String::new() };
+        let times = format!(
+            "{:.3} (mesh {:.3}, assemble {:.3}, solve {:.3}, recover {:.3}{estimate})",
+            self.total_seconds,
+            run.meshing_seconds + seconds.check,
+            seconds.assemble,
+            seconds.solve,
+            seconds.recover
+        );
         let mut facts = vec![
-            ("model", outcome.solution.form().name.to_owned()),
-            (
-                "mesh",
-                format!(
-                    "{} {} cells of order {}",
-                    outcome.solution.mesh().cells.len(),
-                    self.shape_name(),
-                    self.size.order
-                ),
-            ),
-            ("method", format!("{}, {} unknowns{ranks}", self.method_name(), outcome.unknowns)),
-            (
-                "seconds",
-                format!(
-                    "{:.3} (mesh {:.3}, assemble {:.3}, solve {:.3}, recover {:.3})",
-                    self.total_seconds,
-                    self.meshing_seconds + seconds.check,
-                    seconds.assemble,
-                    seconds.solve,
-                    seconds.recover
-                ),
-            ),
+            ("model", self.form().name.to_owned()),
+            ("mesh", mesh),
+            ("method", format!("{}, {} unknowns{ranks}", self.method_name(), run.effort.unknowns)),
+            ("seconds", times),
         ];
-        facts.extend(self.estimate.map(|estimate| {
-            let error = estimate.error.map_or("unknown".into(), |error| format!("{error:.1e}"));
+        if self.is_estimated {
+            let target =
+                self.setup.accuracy.target.map(|target| format!("refined to {target:e}; ")).unwrap_or_default();
+            facts.push((
+                "accuracy",
+                format!("{target}± is the estimated error, relative to a result's largest size on its member"),
+            ));
+        }
+        facts.extend(self.tolerance.map(|tolerance| {
+            let error = tolerance.estimate.map_or("unknown".into(), |error| format!("{error:.1e}"));
             (
                 "estimate",
                 format!(
                     "relative energy error {error} after {} solves, for a tolerance of {:e}",
-                    estimate.solves, estimate.tolerance
+                    run.rounds, tolerance.requested
                 ),
             )
         }));
         facts
     }
 
+    fn remark(&self, output: &Output, doubt: Option<&Doubt>) -> String {
+        let note = self.setup.note_on(output).map(|note| format!("  ({note})")).unwrap_or_default();
+        error_text(doubt) + &note
+    }
+
     /// The outputs at a probe that fit on a line.
-    pub(super) fn probe_lines(&self, entries: &[f64]) -> Vec<(&'static str, String)> {
-        let short = self.outcome.solution.form().outputs.iter().filter(|output| output.shape.len() < 2);
-        short
-            .map(|output| {
-                (
-                    output.name,
-                    if output.shape.is_empty() {
-                        number_text(entries[output.first])
-                    } else {
-                        point_text(&entries[output.entries()])
-                    },
-                )
-            })
-            .collect()
+    pub(super) fn probe_lines(&self, probe: &ProbeReading) -> Vec<Line> {
+        let line = |(index, output): (usize, &Output)| {
+            let entries = &probe.entries[output.entries()];
+            let value = if output.shape.is_empty() { number_text(entries[0]) } else { point_text(entries) };
+            Line { label: output.name.into(), value, remark: self.remark(output, probe.doubts.get(index)) }
+        };
+        self.form().outputs.iter().enumerate().filter(|(_, output)| output.shape.len() < 2).map(line).collect()
+    }
+
+    fn member_lines(&self, MemberResults { member, judged }: &MemberResults) -> Vec<Line> {
+        let remark = error_text(judged.as_ref().map(|judged| &judged.energy));
+        let mut lines = vec![Line { label: "energy".into(), value: number_text(member.energy), remark }];
+        // Principal values add nothing to the largest value of their tensor.
+        for (index, output) in
+            self.form().outputs.iter().enumerate().filter(|(_, output)| !output.name.ends_with(char::is_numeric))
+        {
+            let mut remark = self.remark(output, judged.as_ref().map(|judged| &judged.outputs[index]));
+            if self.singularities.iter().any(|own| {
+                own.output == index && (own.place[3] - member.level).abs() <= 1e-6 * member.level.abs().max(1e-6)
+            }) {
+                remark += "  (singular at a point, so this value depends on the mesh)";
+            }
+            lines.push(Line {
+                label: format!("largest {}", output.name),
+                value: number_text(member.largest[index]),
+                remark,
+            });
+        }
+        lines
+    }
+
+    /// The worst error of each result of a load case, with what the result assumes.
+    pub(super) fn accuracy_lines(&self, case: &LoadResults) -> Vec<(&'static str, String)> {
+        let line = |(name, doubt): (&'static str, Doubt)| match self
+            .form()
+            .outputs
+            .iter()
+            .find(|output| output.name == name)
+        {
+            Some(output) => (name, self.remark(output, Some(&doubt))),
+            None => (name, error_text(Some(&doubt))),
+        };
+        self.doubts(case, true).into_iter().map(line).collect()
     }
 }
 
+fn write_lines(lines: &[Line], label_width: usize, out: &mut Formatter) -> Result {
+    let width = lines.iter().map(|line| line.value.len()).max().unwrap_or(0);
+    for Line { label, value, remark } in lines {
+        writeln!(out, "{}", format!("  {label:<label_width$} {value:<width$}  {remark}").trim_end())?;
+    }
+    Ok(())
+}
+
 pub(crate) fn summary(results: &Results, out: &mut Formatter) -> Result {
-    let solution = &results.outcome.solution;
-    writeln!(out, "{}", results.title)?;
+    writeln!(out, "{}", results.setup.title)?;
     results.facts().iter().try_for_each(|(label, text)| writeln!(out, "  {label:<9} {text}"))?;
+    let beside =
+        |doubt: Doubt| if results.is_estimated { format!("  {}", error_text(Some(&doubt))) } else { String::new() };
     for (loading, case) in results.cases.iter().enumerate() {
         let heading = if results.cases.len() > 1 { format!("Load case `{}`\n", case.name) } else { String::new() };
-        writeln!(out, "\n{heading}Stored energy  {:.10e}", case.energy)?;
+        writeln!(out, "\n{heading}Stored energy  {:.10e}{}", case.totals.energy, beside(case.totals.energy_doubt()))?;
         for (name, error) in results.errors.iter().filter(|_| loading == 0) {
-            writeln!(
-                out,
-                "  {:<33} {error:.1e}",
-                if name.starts_with("residual") { name.to_string() } else { format!("error in {name}") }
-            )?;
+            let label = if name.starts_with("residual") { name.to_string() } else { format!("error in {name}") };
+            writeln!(out, "  {label:<33} {error:.1e}")?;
         }
-        for (name, force) in solution.reactions(loading) {
-            writeln!(out, "Reaction on {name}  {}", point_text(force))?;
+        for (name, force) in &case.totals.reactions {
+            writeln!(out, "Reaction on {name}  {}{}", point_text(force), beside(case.totals.reaction_doubt()))?;
         }
-        for (at, entries) in &case.probes {
+        for (at, probe) in results.setup.probes.iter().zip(&case.probes) {
             writeln!(out, "Probe at {}", point_text(at))?;
-            results.probe_lines(entries).iter().try_for_each(|(name, text)| writeln!(out, "  {name:<25} {text}"))?;
+            write_lines(&results.probe_lines(probe), 25, out)?;
         }
         for member in &case.members {
-            writeln!(
-                out,
-                "Member on level {}\n  {:<33} {}",
-                number_text(member.level),
-                "energy",
-                number_text(member.energy)
-            )?;
-            // Principal values add nothing to the largest value of their tensor.
-            for (output, &value) in solution
-                .form()
-                .outputs
-                .iter()
-                .zip(&member.largest)
-                .filter(|(output, _)| !output.name.ends_with(char::is_numeric))
-            {
-                writeln!(out, "  largest {:<25} {}", output.name, number_text(value))?;
-            }
+            writeln!(out, "Member on level {}", number_text(member.member.level))?;
+            write_lines(&results.member_lines(member), 33, out)?;
         }
     }
     Ok(())

@@ -3,7 +3,7 @@
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bulktrace_codegen::description::{Description, Output};
 use bulktrace_elements::{Basis, Numbering, Points, Shape, Spacing, nested_lattice};
-use bulktrace_solver::{Member, Sampled, Solution};
+use bulktrace_solver::{Member, Mesh, MeshCell, Sampled, Solution};
 use std::io::{Result, Write};
 
 const LINE: u8 = 3;
@@ -80,6 +80,18 @@ impl Grid {
             grid.append(&sampled, [(LAGRANGE[cell.shape as usize], nodes)]);
         }
         Ok(grid)
+    }
+
+    /// A mesh of quadratic tensor cells, with results at its nodes.
+    pub fn of_nodes(mesh: &Mesh, points: Sampled) -> Self {
+        let cell = |(index, cell): (usize, &MeshCell)| {
+            let is_mirrored = mesh.is_left_handed(index);
+            let node = |[i, j, k]: [i32; 3]| {
+                cell.nodes[(if is_mirrored { j + 3 * i } else { i + 3 * j } + 9 * k) as usize] as usize
+            };
+            (LAGRANGE[cell.shape as usize], lattice(cell.shape, 2).into_iter().map(node).collect())
+        };
+        Grid { points, cells: mesh.cells.iter().enumerate().map(cell).collect() }
     }
 
     pub fn of_members(members: &[&Member]) -> Self {

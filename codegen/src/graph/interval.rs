@@ -119,7 +119,8 @@ mod tests {
                 let low = |variable| if variable == Variable::Position(0) { start } else { 0.3 - start };
                 let (bounds, _) = graph.enclose(root, |input| Interval { low: low(input), high: low(input) + width });
                 for step in 0..121 {
-                    let share = |variable| f64::from(if variable == Variable::Position(0) { step % 11 } else { step / 11 });
+                    let share =
+                        |variable| f64::from(if variable == Variable::Position(0) { step % 11 } else { step / 11 });
                     let value = graph.evaluate(&[root], |input| low(input) + width * share(input) / 10.0)[0];
                     let slack = 1e-12 * (1.0 + value.abs());
                     let holds = bounds.low - slack <= value && value <= bounds.high + slack;

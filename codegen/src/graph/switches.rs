@@ -2,6 +2,7 @@
 //! one of them changes its sign can the expression jump or have a kink.
 
 use super::{Graph, Id, Node, ONE, Unary};
+use rustc_hash::FxHashSet;
 
 /// The most smooth pieces into which one switch is taken apart. Nested switches double their number.
 const MOST_PIECES: usize = 256;
@@ -36,16 +37,30 @@ impl Graph {
         })[0]
     }
 
-    /// Smooth expressions, one of which is zero wherever a switch of `root` is.
+    /// The switches of `root`, without those that only shape the test of another.
+    fn acting_switches(&self, root: Id) -> Vec<Id> {
+        let (mut seen, mut pending, mut switches) = (FxHashSet::default(), vec![root], Vec::new());
+        while let Some(id) = pending.pop() {
+            if seen.insert(id) {
+                let node = self.node(id);
+                switches.extend(node.switch());
+                pending.extend(node.operands().skip(usize::from(matches!(node, Node::Select(..)))));
+            }
+        }
+        switches
+    }
+
+    /// Smooth expressions, one of which is zero wherever `root` jumps or has a kink.
     pub fn smooth_switches(&mut self, root: Id) -> Vec<Id> {
         let mut pieces = Vec::new();
-        for switch in self.switches(root) {
+        for switch in self.acting_switches(root) {
             let mut pending = vec![switch];
             for _ in 0..2 * MOST_PIECES {
                 let Some(piece) = pending.pop() else { break };
                 match self.switches(piece).first() {
                     Some(&inner) => {
-                        pending.extend([true, false].map(|side| self.branch(piece, |id| (id == inner).then_some(side))));
+                        pending
+                            .extend([true, false].map(|side| self.branch(piece, |id| (id == inner).then_some(side))));
                     }
                     None if self.value(piece).is_none() => pieces.push(self.unsigned(piece).1),
                     None => {}

@@ -6,7 +6,7 @@ use super::scope::Scope;
 use super::syntax::{Expression, Item, Statement};
 use super::tensor::Tensor;
 use super::{projections, weak};
-use crate::description::{Coefficient, Continuity, Essential, Field, Output, Region, Role, Support};
+use crate::description::{Assumption, Coefficient, Continuity, Essential, Field, Output, Region, Role, Support};
 use crate::graph::{Graph, Id, ONE, ZERO, generic_value};
 use crate::{Variable, suggestion};
 use bulktrace_elements::VALUE;
@@ -131,9 +131,10 @@ impl<'a> Lowering<'a> {
                     held.iter().map(|(quantity, component)| self.rows(quantity, component.as_ref())).collect();
                 self.form.supports.push(Support { name: lasting(name), rows: rows?.concat().leak() });
             }
-            Statement::Output(value) => {
+            Statement::Output { value, assumption } => {
                 let value = self.in_cell(value, name)?;
-                self.output(lasting(name), value);
+                let assumption = assumption.as_ref().map(|(text, unless)| self.assumption(text, unless)).transpose()?;
+                self.output(lasting(name), value, assumption.flatten());
             }
             Statement::Residual { value, scale } => {
                 let mut squares = [ZERO; 2];
@@ -157,13 +158,25 @@ impl<'a> Lowering<'a> {
         self.check_inputs(&value.entries, Region::Cell, false, name).map(|()| value)
     }
 
-    fn output(&mut self, name: &'static str, value: Tensor) {
+    /// `None` if a form has overridden the coefficient by a definition, which then always gives it.
+    fn assumption(&self, text: &str, unless: &Ident) -> Result<Option<Assumption>> {
+        let Some(item) = self.evaluator.scope.values().find(|item| item.name == *unless) else {
+            return Err(Error::new(unless.span(), format!("unknown coefficient `{unless}`")));
+        };
+        let Statement::Coefficient(declared) = &item.statement else { return Ok(None) };
+        let index =
+            self.form.coefficients.iter().position(|known| known.role == declared.role && declared.key == known.name);
+        Ok(index.map(|unless| Assumption { text: lasting(&text), unless }))
+    }
+
+    fn output(&mut self, name: &'static str, value: Tensor, assumption: Option<Assumption>) {
         let field = self.field_values.iter().position(|field| *field == value);
         self.form.outputs.push(Output {
             name,
             shape: value.shape.leak(),
             first: 1 + self.form.output_entries.len(),
             field,
+            assumption,
         });
         self.form.output_entries.extend(value.entries);
     }
@@ -311,7 +324,7 @@ impl<'a> Lowering<'a> {
         // The first continuous field is the main result, so it is always an output, and the first.
         let main = self.form.fields.iter().position(|field| field.continuity == Continuity::Continuous);
         if let Some(main) = main.filter(|_| !self.form.outputs.iter().any(|output| output.field == main)) {
-            self.output(self.form.fields[main].name, self.field_values[main].clone());
+            self.output(self.form.fields[main].name, self.field_values[main].clone(), None);
         }
         self.form.outputs.sort_by_key(|output| output.field != main);
         let mut graph = self.evaluator.graph;

@@ -8,7 +8,7 @@ use syn::ext::IdentExt;
 use syn::parse::{Parse, ParseStream};
 use syn::punctuated::Punctuated;
 use syn::token::{Bracket, Paren};
-use syn::{Attribute, Error, Lit, LitInt, Result, Token, braced, bracketed, parenthesized};
+use syn::{Attribute, Error, Lit, LitInt, LitStr, Result, Token, braced, bracketed, parenthesized};
 
 const STATEMENTS: [&str; 14] = [
     "dimension",
@@ -142,7 +142,14 @@ fn statement(kind: &str, name: &Ident, input: ParseStream) -> Result<Statement> 
                 Punctuated::<_, Token![,]>::parse_separated_nonempty_with(input, held)?.into_iter().collect(),
             )
         }
-        "output" => Statement::Output(assigned()?),
+        "output" => {
+            let assumption = || -> Result<(String, Ident)> {
+                let text: LitStr = input.parse()?;
+                keyword(input, &["unless"])?;
+                Ok((text.value(), input.parse()?))
+            };
+            Statement::Output { value: assigned()?, assumption: then(&["assuming"])?.then(assumption).transpose()? }
+        }
         _ => Statement::Residual {
             value: assigned()?,
             scale: then(&["relative", "to"])?.then(|| input.parse()).transpose()?,

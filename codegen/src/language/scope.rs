@@ -24,7 +24,7 @@ fn namespace(statement: &Statement) -> Option<&'static str> {
         Statement::Essential { .. } => "essential",
         Statement::Direction(_) => "direction",
         Statement::Support(_) => "support",
-        Statement::Output(_) | Statement::Residual { .. } => "output",
+        Statement::Output { .. } | Statement::Residual { .. } => "output",
     })
 }
 

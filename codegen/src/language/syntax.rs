@@ -85,7 +85,11 @@ pub(crate) enum Statement {
     Direction(Expression),
     /// Essential quantities, each whole or by one component.
     Support(Vec<(Ident, Option<Ident>)>),
-    Output(Expression),
+    Output {
+        value: Expression,
+        /// A text, and the coefficient that makes it needless.
+        assumption: Option<(String, Ident)>,
+    },
     Residual {
         value: Expression,
         scale: Option<Expression>,

@@ -26,6 +26,7 @@ crate::form! {
         output normal_force = trace(real_normal_force);
         output effective_normal_force = trace(normal_force);
         output shear_force = cross(n, shear_force);
-        output stress = abs(trace(real_normal_force)) / area + abs(trace(bending_moment)) * height / (2 * inertia);
+        output stress = abs(trace(real_normal_force)) / area + abs(trace(bending_moment)) * height / (2 * inertia),
+            assuming "a rectangular section" unless depth;
     }
 }

@@ -56,7 +56,8 @@ fn strain_piece(patch: &Patch, terms: &[Term], strain: usize, field: usize, proj
     let slots = form.fields[field].slots();
     let run = |slot: usize| {
         // The matrix has no rows for the projected fields.
-        let first = block.unknowns.start - patch.sampler.element.layout.projected + (slot - slots.start) * table.node_count();
+        let first =
+            block.unknowns.start - patch.sampler.element.layout.projected + (slot - slots.start) * table.node_count();
         first..first + table.node_count()
     };
     let terms = terms.iter().filter(|term| term.strain == strain);

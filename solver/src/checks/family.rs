@@ -45,6 +45,11 @@ pub(super) fn slices(domain: &Domain) -> Vec<Slice> {
     if domain.form.couples_levels {
         return vec![slice(mesh.levels(), None)];
     }
+    if let Some(plane) = &domain.plane {
+        // Just inside the slab, where the level crosses the faces.
+        let inwards = (1e-7 * mesh.rise(plane)).max(16.0 * f64::EPSILON * plane.level.abs());
+        return vec![slice([plane.level; 2], Some(plane.level + inwards.copysign(0.5 - plane.at)))];
+    }
     // Slightly off the middle, where a symmetric problem might have an exceptional level.
     bands(domain, &ranges)
         .into_par_iter()

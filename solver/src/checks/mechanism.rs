@@ -22,6 +22,11 @@ const FREE: f64 = 1e-9;
 /// normal are taken from the mesh.
 const FIRM: f64 = 2e-3;
 
+/// About so many levels are sampled in the search for a single one that is a mechanism.
+const SCANNED_LEVELS: usize = 6;
+/// And on each of them so many faces of each support.
+const SCANNED_FACES: usize = 3;
+
 pub(super) fn check(domain: &Domain, elements: &Elements, slices: &[Slice]) -> Result<()> {
     let examine = |slice: &Slice| {
         slice
@@ -34,17 +39,73 @@ pub(super) fn check(domain: &Domain, elements: &Elements, slices: &[Slice]) -> R
         slices.par_iter().map(examine).collect::<Vec<Result<_>>>().into_iter().collect::<Result<_>>()?;
     let Some((first, motion)) = findings.iter().enumerate().find_map(|(index, motion)| Some((index, motion.as_ref()?)))
     else {
-        return Ok(());
+        return check_single_levels(domain, elements, slices);
     };
     let last = first + findings[first..].iter().take_while(|motion| motion.is_some()).count() - 1;
     let [from, to] = [slices[first].band[0], slices[last].band[1]].map(number_text);
     let others = if findings[last + 1..].iter().any(Option::is_some) { ", and others above," } else { "" };
-    let what = if slices[first].level.is_some() {
-        format!("the members on levels {from} to {to}{others} are")
-    } else {
-        "the body is".into()
+    let what = match slices[first].level {
+        None => "the body is".into(),
+        Some(_) if from == to => format!("the member on level {from} is"),
+        Some(_) => format!("the members on levels {from} to {to}{others} are"),
     };
-    Err(Error::at("boundary", format!("{what} a mechanism: nothing holds the rigid motion {motion}. Add a support")))
+    Err(refusal(&what, motion))
+}
+
+fn refusal(what: &str, motion: &str) -> Error {
+    Error::at("boundary", format!("{what} a mechanism: nothing holds the rigid motion {motion}. Add a support"))
+}
+
+/// Looks for one level among sound ones on which the supports lose their hold, as when their lines meet in a point.
+fn check_single_levels(domain: &Domain, elements: &Elements, slices: &[Slice]) -> Result<()> {
+    if domain.form.couples_levels || domain.plane.is_some() {
+        return Ok(());
+    }
+    // Members that shrink to a point lose their lever arms too, but only in a mesh that does not follow the levels.
+    let margin = if domain.mesh().layers().is_ok() { 0.0 } else { 0.01 };
+    let steps = (SCANNED_LEVELS / slices.len().max(1)).max(2);
+    let examine = |(slice, piece): (&Slice, &Piece)| -> Result<()> {
+        let [low, high] = slice.band;
+        let level = |share: f64| low + (high - low) * share.clamp(1e-8, 1.0 - 1e-8);
+        let firmness = |share: f64| Restraints::firmness(domain, elements, level(share), piece);
+        let samples: Vec<f64> = (0..=steps).map(|step| firmness(step as f64 / steps as f64)).collect::<Result<_>>()?;
+        for step in 0..=steps {
+            let [before, after] = [step.saturating_sub(1), (step + 1).min(steps)];
+            let [less, more] = crate::mesh::range_of([samples[before], samples[after]]);
+            // Near such a level the firmness falls linearly to zero, so the nearest sample lies well below a neighbour.
+            if samples[step] > less || samples[step] > 0.6 * more || more * more < FREE {
+                continue;
+            }
+            let share = least_between([before, after].map(|end| end as f64 / steps as f64), firmness)?;
+            if (margin..=1.0 - margin).contains(&share)
+                && let Some(motion) = Restraints::free_motion(domain, elements, Some(level(share)), piece)?
+            {
+                let unit = 10f64.powi((high - low).log10().floor() as i32 - 4);
+                let rounded = (level(share) / unit).round() * unit;
+                return Err(refusal(&format!("the member on level {} is", number_text(rounded)), &motion));
+            }
+        }
+        Ok(())
+    };
+    let pieces: Vec<(&Slice, &Piece)> =
+        slices.iter().flat_map(|slice| slice.pieces.iter().map(move |piece| (slice, piece))).collect();
+    pieces.into_par_iter().map(examine).collect::<Vec<Result<()>>>().into_iter().collect()
+}
+
+/// Where a function with one minimum has it, by golden sections.
+fn least_between([mut low, mut high]: [f64; 2], function: impl Fn(f64) -> Result<f64>) -> Result<f64> {
+    const GOLDEN: f64 = 0.381_966_011_250_105;
+    let mut best = low + GOLDEN * (high - low);
+    let mut least = function(best)?;
+    while high - low > 1e-7 {
+        let far_end = if high - best > best - low { high } else { low };
+        let trial = best + GOLDEN * (far_end - best);
+        let value = function(trial)?;
+        let new_end = if value < least { std::mem::replace(&mut best, trial) } else { trial };
+        least = least.min(value);
+        *(if new_end < best { &mut low } else { &mut high }) = new_end;
+    }
+    Ok(best)
 }
 
 /// The sum of the outer products of all that resists the modes.
@@ -58,6 +119,48 @@ struct Restraints<'a> {
 }
 
 impl<'a> Restraints<'a> {
+    /// The faces of a piece that are supported, each with the rows that it holds.
+    fn supported(domain: &Domain, piece: &Piece) -> Vec<(Face, Vec<usize>)> {
+        let rows_on = |face: Face| {
+            let exists = |row: usize| domain.crosses_levels(face) || !domain.holds_facet_field(row);
+            let conditions = domain.problem.conditions.iter();
+            conditions
+                .filter(|c| domain.is_in(face, c.boundary) && exists(c.row))
+                .map(|c| c.row)
+                .collect::<Vec<usize>>()
+        };
+        piece.faces.iter().map(|&face| (face, rows_on(face))).filter(|(_, rows)| !rows.is_empty()).collect()
+    }
+
+    /// No restraints yet, with lever arms measured against the extent of these cells.
+    fn new(domain: &'a Domain, elements: &'a Elements, cells: &[usize]) -> Self {
+        let reach = |&cell: &usize| {
+            (position(domain.metrics[cell].origin) - position(domain.metrics[cells[0]].origin)).norm()
+                + domain.metrics[cell].size
+        };
+        let (count, span) = (domain.form.modes.len(), cells.iter().map(reach).fold(0.0, f64::max));
+        Restraints { domain, elements, gram: DMatrix::zeros(count, count), span, pivot: None }
+    }
+
+    /// The lever arm, relative to the piece, with which a few faces of each support hold its weakest mode.
+    fn firmness(domain: &'a Domain, elements: &'a Elements, level: f64, piece: &Piece) -> Result<f64> {
+        let supported = Self::supported(domain, piece);
+        let mut chosen = Vec::new();
+        for boundary in 0..domain.mesh().boundaries.len() {
+            let own: Vec<_> = supported.iter().filter(|(face, _)| domain.is_in(*face, boundary)).collect();
+            chosen.extend(own.iter().step_by(own.len().div_ceil(SCANNED_FACES).max(1)).copied());
+        }
+        let mut restraints =
+            Self::new(domain, elements, &chosen.iter().map(|(face, _)| face.0).collect::<Vec<usize>>());
+        for ((cell, face), rows) in chosen {
+            let units =
+                restraints.directions((*cell, Some(*face)), Some(level), &domain.form.restraint, Some(rows), false)?;
+            units.into_iter().flatten().for_each(|unit| restraints.gram.ger(1.0, &unit, &unit, 1.0));
+        }
+        let eigenvalues = restraints.gram.symmetric_eigenvalues();
+        Ok((eigenvalues.min().max(0.0) / eigenvalues.max().max(f64::MIN_POSITIVE)).sqrt())
+    }
+
     fn free_motion(
         domain: &'a Domain,
         elements: &'a Elements,
@@ -65,32 +168,10 @@ impl<'a> Restraints<'a> {
         piece: &Piece,
     ) -> Result<Option<String>> {
         let (form, count) = (domain.form, domain.form.modes.len());
-        let rows_on = |face: Face| {
-            let exists = |row: usize| domain.crosses_levels(face) || !domain.holds_facet_field(row);
-            domain
-                .problem
-                .conditions
-                .iter()
-                .filter(|c| domain.is_in(face, c.boundary) && exists(c.row))
-                .map(|c| c.row)
-                .collect::<Vec<usize>>()
-        };
-        let supported: Vec<(Face, Vec<usize>)> =
-            piece.faces.iter().map(|&face| (face, rows_on(face))).filter(|(_, rows)| !rows.is_empty()).collect();
+        let supported = Self::supported(domain, piece);
         let cells: Vec<usize> =
             if supported.is_empty() { piece.cells.clone() } else { supported.iter().map(|(face, _)| face.0).collect() };
-        let reach = |&cell: &usize| {
-            (position(domain.metrics[cell].origin) - position(domain.metrics[cells[0]].origin)).norm()
-                + domain.metrics[cell].size
-        };
-        let mut restraints = Restraints {
-            domain,
-            elements,
-            gram: DMatrix::zeros(count, count),
-            span: cells.iter().map(reach).fold(0.0, f64::max),
-            pivot: None,
-        };
-
+        let mut restraints = Self::new(domain, elements, &cells);
         let resistance =
             |region: Region| Some(&form.integrals[region as usize].resistance).filter(|program| program.outputs > 0);
         let by_supports = supported.iter().map(|(face, rows)| (face.0, Some(face.1), &form.restraint, Some(&rows[..])));

@@ -12,6 +12,9 @@ use bulktrace_codegen::layout::Across;
 
 /// The warnings.
 pub(crate) fn run(domain: &Domain, settings: &Settings) -> Result<Vec<String>> {
+    if settings.is_checked {
+        return Ok(Vec::new());
+    }
     (0..domain.problem.loadings.len()).try_for_each(|loading| domain.values(loading).check())?;
     let elements = domain.elements(settings, Across::Full);
     boundaries::check(domain, &elements)?;
@@ -31,5 +34,6 @@ fn locking(domain: &Domain) -> Option<String> {
         return Some(format!("order 1 is far too stiff for thin members (locking){worse}; use `mesh.order = 4`"));
     }
     let curved = domain.metrics.iter().any(|metrics| metrics.turn > 0.01);
-    (is_vector && mesh.order <= 2 && curved).then(|| "order 2 is too stiff for thin curved members (membrane locking); use `mesh.order = 4`, or check with `converge`".into())
+    let is_cured = form.projected_slots() > 0 && mesh.shapes().all(|shape| !shape.is_simplex());
+    (is_vector && mesh.order <= 2 && curved && !is_cured).then(|| "order 2 is too stiff for thin curved members (membrane locking); use `mesh.order = 4`, or check with `converge`".into())
 }

@@ -1,6 +1,7 @@
 //! The expressions of a case: functions of `x`, `y`, `z` and the level `c`, on the form compiler's graph.
 
 mod parse;
+mod switches;
 
 pub use parse::Definitions;
 

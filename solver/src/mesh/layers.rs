@@ -1,12 +1,50 @@
 //! Recognises a mesh that follows the levels.
 
 use super::{Mesh, range_of};
+use bulktrace_elements::{Line, Spacing};
 use bulktrace_kernels::point_text;
 
 /// Cells between the same two levels.
 pub(crate) type Layer = Vec<usize>;
 
+/// One member within a layer of cells that follow the levels.
+#[derive(Clone)]
+pub struct Plane {
+    pub(crate) level: f64,
+    /// Its last reference coordinate in those cells.
+    pub(crate) at: f64,
+    pub(crate) cells: Layer,
+}
+
+/// The last reference coordinate at which a cell reaches a level, given the levels of its planes of nodes.
+pub(crate) fn height_of(planes: &[f64], level: f64) -> f64 {
+    let line = Line::new(Spacing::Lobatto.nodes(planes.len() - 1));
+    let excess = |height: f64, derivative: usize| {
+        line.values(height, derivative).iter().zip(planes).map(|(a, b)| a * (b - level)).sum::<f64>()
+    };
+    let start = (level - planes[0]) / (planes[planes.len() - 1] - planes[0]);
+    (0..8).fold(start, |height, _| height - excess(height, 0) / excess(height, 1))
+}
+
 impl Mesh {
+    /// The member on a level, if the mesh follows the levels.
+    pub fn plane(&self, level: f64) -> Option<Plane> {
+        let tolerance = self.level_tolerance();
+        let layers = self.layers().ok()?;
+        let planes = |layer: &Layer| self.planes(layer[0], tolerance);
+        let layer =
+            layers.iter().rfind(|layer| planes(layer).is_some_and(|planes| planes[0] <= level)).or(layers.first())?;
+        Some(Plane { level, at: height_of(&planes(layer)?, level).clamp(0.0, 1.0), cells: layer.clone() })
+    }
+
+    /// How fast the level rises along the last reference axis, on a plane.
+    pub(crate) fn rise(&self, plane: &Plane) -> f64 {
+        let nodes = &self.cells[plane.cells[0]].nodes;
+        let levels = nodes.iter().step_by(nodes.len() / (self.order + 1)).map(|&node| self.nodes[node as usize][3]);
+        let slopes = Line::new(Spacing::Lobatto.nodes(self.order)).values(plane.at, 1);
+        levels.zip(slopes).map(|(level, slope)| (level - plane.level) * slope).sum()
+    }
+
     /// How far nodal levels may differ and still be the same.
     pub(crate) fn level_tolerance(&self) -> f64 {
         let [low, high] = self.levels();

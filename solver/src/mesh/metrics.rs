@@ -49,6 +49,16 @@ impl Mesh {
         (0..self.dimension).map(|axis| self.map(cell, &[point], raised(VALUE, axis))[0]).collect()
     }
 
+    /// Whether no cell is folded, and the level sets have a normal everywhere.
+    pub fn is_sound(&self) -> bool {
+        self.metrics().is_ok()
+    }
+
+    /// Whether a cell's map reverses orientation.
+    pub fn is_left_handed(&self, cell: usize) -> bool {
+        jacobian(&self.slopes(cell, self.cells[cell].shape.centre())).determinant() < 0.0
+    }
+
     pub(crate) fn metrics(&self) -> Result<Vec<Metrics>> {
         let probes = |shape: Shape| {
             let (rule, basis) = (Rule::new(shape, self.order, None), Basis::of_geometry(shape, self.order));

@@ -7,8 +7,10 @@ mod metrics;
 mod topology;
 
 pub use gmsh::{Import, MeshFile};
-pub(crate) use layers::Layer;
-pub use mesher::{Atlas, Geometry, Resolution};
+pub use layers::Plane;
+pub(crate) use layers::{Layer, height_of};
+pub use mesher::{Atlas, Geometry, MemberMesher, Resolution};
+pub(crate) use mesher::{MemberMesh, Split};
 pub(crate) use metrics::{Metrics, jacobian};
 pub(crate) use topology::{Partition, Topology};
 

@@ -1,12 +1,13 @@
 //! Cuts one level set out of one cell, in reference coordinates.
 
-use crate::mesh::Mesh;
+use crate::mesh::{Mesh, height_of};
 use bulktrace_elements::{Line, Point, Points, Rule, Shape, Spacing, VALUE, gauss, raised};
 use nalgebra::Vector3;
 use rustc_hash::FxHashMap;
 
 type Vector = Vector3<f64>;
 
+#[derive(Clone)]
 pub(crate) struct Contour {
     /// With these weights, a density over the domain integrates to its amount per unit of level.
     pub rule: Rule,
@@ -18,20 +19,18 @@ pub(crate) struct Contour {
 pub(crate) fn contour(mesh: &Mesh, cell: usize, level: f64) -> Contour {
     let [low, high] = crate::mesh::range_of(mesh.cell_nodes(cell).map(|node| node[3]));
     match mesh.planes(cell, 1e-10 * (high - low)).filter(|planes| planes.is_sorted() && (low..high).contains(&level)) {
-        Some(planes) => plane(mesh, cell, &planes, level),
+        Some(planes) => {
+            let height = height_of(&planes, level);
+            let slopes = Line::new(Spacing::Lobatto.nodes(mesh.order)).values(height, 1);
+            plane(mesh, height, slopes.iter().zip(&planes).map(|(slope, own)| slope * (own - level)).sum())
+        }
         None => marched(mesh, cell, level),
     }
 }
 
-/// In a cell that follows the levels, the cut is a plane.
-fn plane(mesh: &Mesh, cell: usize, planes: &[f64], level: f64) -> Contour {
-    let (shape, line) = (mesh.cells[cell].shape, Line::new(Spacing::Lobatto.nodes(mesh.order)));
-    let at = |height: f64, derivative: usize| {
-        line.values(height, derivative).iter().zip(planes).map(|(a, b)| a * (b - level)).sum::<f64>()
-    };
-    let height = (0..8).fold((level - planes[0]) / (planes[mesh.order] - planes[0]), |height, _| {
-        height - at(height, 0) / at(height, 1)
-    });
+/// In a cell that follows the levels, the cut is a plane: at this height, where the level has this slope.
+pub(crate) fn plane(mesh: &Mesh, height: f64, slope: f64) -> Contour {
+    let shape = [Shape::Quad, Shape::Hex][mesh.dimension - 2];
     let steps = 2 * mesh.order.max(2);
     let axis = |axis: usize| {
         if axis + 1 < mesh.dimension {
@@ -48,7 +47,7 @@ fn plane(mesh: &Mesh, cell: usize, planes: &[f64], level: f64) -> Contour {
             .collect(),
     };
     Contour {
-        rule: Rule::tensor(shape, mesh.order, (vec![height], vec![1.0 / at(height, 1)]), None),
+        rule: Rule::tensor(shape, mesh.order, (vec![height], vec![1.0 / slope]), None),
         vertices: Points::Grid([0, 1, 2].map(axis)),
         facets,
     }

@@ -20,9 +20,46 @@ fn relative(squares: &[f64]) -> f64 {
     (if squares[1] > 0.0 { squares[0] / squares[1] } else { squares[0] }).sqrt()
 }
 
+/// The integrals from which the errors of the first load case follow. Those of several members can be summed.
+#[derive(Clone, Default)]
+pub struct ErrorIntegrals {
+    /// For each output that is compared, the squares of its error and of its true value.
+    outputs: Vec<(&'static str, [f64; 2])>,
+    /// For each residual, the squares of itself and of its scale.
+    residuals: Vec<(&'static str, [f64; 2])>,
+    energy: f64,
+    /// That of a manufactured solution.
+    derived_energy: Option<f64>,
+}
+
+impl ErrorIntegrals {
+    pub(crate) fn add(&mut self, weight: f64, other: &Self) {
+        for (sums, terms) in [(&mut self.outputs, &other.outputs), (&mut self.residuals, &other.residuals)] {
+            sums.resize(terms.len(), ("", [0.0; 2]));
+            for (sum, &(name, squares)) in sums.iter_mut().zip(terms) {
+                *sum = (name, [0, 1].map(|k| sum.1[k] + weight * squares[k]));
+            }
+        }
+        self.energy += weight * other.energy;
+        self.derived_energy = other.derived_energy.map(|own| self.derived_energy.unwrap_or(0.0) + weight * own);
+    }
+
+    /// Relative L² errors by output, the residuals, and the relative error of the energy.
+    pub fn errors(&self, exact: &Exact) -> Vec<(&'static str, f64)> {
+        // A derived output may be zero but for rounding, and then has no relative error.
+        let is_meaningful = |squares: &[f64; 2]| self.derived_energy.is_none() || squares[1] > 1e-12 * squares[0];
+        let all = self.outputs.iter().filter(|output| is_meaningful(&output.1)).chain(&self.residuals);
+        let mut errors: Vec<(&str, f64)> = all.map(|(name, squares)| (*name, relative(squares))).collect();
+        if let Some(truth) = self.derived_energy.or(exact.energy) {
+            errors.push(("energy", (self.energy - truth).abs() / if truth == 0.0 { 1.0 } else { truth.abs() }));
+        }
+        errors
+    }
+}
+
 impl Solution {
-    /// Relative L² errors by output, the residuals, and the relative error of the energy, all for the first load case.
-    pub fn errors(&self, exact: &Exact) -> Result<Vec<(&'static str, f64)>> {
+    /// Integrates the errors against what is known, and the residuals.
+    pub fn error_integrals(&self, exact: &Exact) -> Result<ErrorIntegrals> {
         let (form, manufactured) = (self.form(), self.domain.problem.manufactured.as_ref());
         let given = |index: usize| exact.outputs.iter().find(|output| output.0 == index).map(|output| &output.1);
         let compared: Vec<(usize, &Output)> = form
@@ -55,24 +92,17 @@ impl Solution {
             }
             Ok(squares)
         })?;
-        // A derived output may be zero but for rounding, and then has no relative error.
-        let meaningful = compared
-            .iter()
-            .zip(squares.chunks(2))
-            .filter(|(_, squares)| manufactured.is_none() || squares[1] > 1e-12 * squares[0]);
-        let mut errors: Vec<(&str, f64)> =
-            meaningful.map(|((_, output), squares)| (output.name, relative(squares))).collect();
-        // The residuals hold the load of the case, which a manufactured solution replaces.
-        if manufactured.is_none() {
-            let squares = self.integrate_program(0, EXTRA_POINTS, &form.residual_squares)?;
-            errors.extend(form.residuals.iter().copied().zip(squares.chunks(2).map(relative)));
+        let pairs = |squares: &[f64]| squares.as_chunks::<2>().0.to_vec();
+        let outputs = compared.iter().map(|(_, output)| output.name).zip(pairs(&squares)).collect();
+        let mut integrals = ErrorIntegrals { outputs, energy: self.energy(0)?, ..Default::default() };
+        match manufactured {
+            Some(exact) => integrals.derived_energy = Some(self.integrate_program(0, EXTRA_POINTS, &exact.stored)?[0]),
+            // The residuals hold the load of the case, which a manufactured solution replaces.
+            None => {
+                let squares = self.integrate_program(0, EXTRA_POINTS, &form.residual_squares)?;
+                integrals.residuals = form.residuals.iter().copied().zip(pairs(&squares)).collect();
+            }
         }
-        let derived = manufactured
-            .map(|manufactured| self.integrate_program(0, EXTRA_POINTS, &manufactured.stored))
-            .transpose()?;
-        if let Some(truth) = derived.map(|sums| sums[0]).or(exact.energy) {
-            errors.push(("energy", (self.energy(0)? - truth).abs() / if truth == 0.0 { 1.0 } else { truth.abs() }));
-        }
-        Ok(errors)
+        Ok(integrals)
     }
 }

@@ -1,11 +1,14 @@
 //! Single members of the family.
 
-use super::{Sampled, Solution, contour};
+use super::{Contour, Sampled, Solution, contour};
 use crate::Result;
 use bulktrace_codegen::description::Output;
+use bulktrace_elements::Rule;
+use bulktrace_kernels::Sampler;
 use rayon::prelude::*;
 
 /// The beam or shell on one level.
+#[derive(Clone, Default)]
 pub struct Member {
     pub level: f64,
     pub energy: f64,
@@ -14,6 +17,13 @@ pub struct Member {
     pub vertices: Sampled,
     /// Segments or triangles.
     pub facets: Vec<Vec<usize>>,
+}
+
+impl Member {
+    /// Frees the vertices and the facets, which only pictures need.
+    pub fn forget_surface(&mut self) {
+        (self.vertices, self.facets) = Default::default();
+    }
 }
 
 /// The size of an output: its absolute value, its length, or for a matrix its largest singular value.
@@ -31,55 +41,83 @@ pub fn magnitude(output: &Output, entries: &[f64]) -> f64 {
     }
 }
 
+/// The part of a member in one cell.
+pub(crate) struct Cut {
+    pub cell: usize,
+    pub contour: Contour,
+}
+
 impl Solution {
-    pub fn member(&self, loading: usize, level: f64) -> Result<Member> {
+    /// Where a level cuts the cells.
+    pub(crate) fn cuts(&self, level: f64) -> Vec<Cut> {
         let (mesh, [low, high]) = (self.mesh(), self.mesh().levels());
+        if let Some(plane) = &self.domain.plane {
+            let contour = super::contour::plane(mesh, plane.at, mesh.rise(plane));
+            return plane.cells.iter().map(|&cell| Cut { cell, contour: contour.clone() }).collect();
+        }
         // A level that runs along faces is moved just off them, so that it is cut from the cells of one side only.
         let nudge = 1e-9 * (high - low) + 4.0 * mesh.level_tolerance();
-        let cut = (level + nudge).clamp(low + nudge, high - nudge);
+        let level = (level + nudge).clamp(low + nudge, high - nudge);
         // Between its nodes the level function may overshoot them a little.
         let may_cross = |&cell: &usize| {
-            Some(self.domain.metrics[cell].levels)
-                .is_some_and(|[low, high]| (cut - (low + high) / 2.0).abs() < 0.55 * (high - low))
+            let [low, high] = self.domain.metrics[cell].levels;
+            (level - (low + high) / 2.0).abs() < 0.55 * (high - low)
         };
-        let piece = |cell: usize| -> Result<Option<Member>> {
-            let Some(contour) = Some(contour(mesh, cell, cut)).filter(|contour| !contour.facets.is_empty()) else {
-                return Ok(None);
-            };
-            let site = self.elements.of(mesh.cells[cell].shape).site(contour.rule, None);
-            let energy = self.with_cell(loading, cell, &site, |sampler, unknowns| {
-                Ok(sampler.run(&self.form().stored, unknowns)?.sum(0))
-            })?;
-            let vertices = self.sample_cell(loading, cell, contour.vertices)?;
-            let largest =
-                |output: &Output| vertices.entries.iter().map(|entries| magnitude(output, entries)).fold(0.0, f64::max);
-            Ok(Some(Member {
-                level,
-                energy,
-                largest: self.form().outputs.iter().map(largest).collect(),
-                vertices,
-                facets: contour.facets,
-            }))
+        let cut = |cell: usize| Cut { cell, contour: contour(mesh, cell, level) };
+        (0..mesh.cells.len())
+            .into_par_iter()
+            .filter(may_cross)
+            .map(cut)
+            .filter(|cut| !cut.contour.facets.is_empty())
+            .collect()
+    }
+
+    /// The results of `each` on every cut, at the points of a rule of its contour.
+    pub(crate) fn map_cuts<T: Send>(
+        &self,
+        loading: usize,
+        cuts: &[Cut],
+        rule: impl Fn(&Contour) -> Rule + Sync,
+        each: impl Fn(&Sampler, &[f64]) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let site = |cut: &Cut| self.elements.of(self.mesh().cells[cut.cell].shape).site(rule(&cut.contour), None);
+        // On a plane all cells have the same points.
+        let shared = cuts.first().filter(|_| self.domain.plane.is_some()).map(site);
+        let on_cut = |cut: &Cut| match &shared {
+            Some(shared) => self.with_cell(loading, cut.cell, shared, &each),
+            None => self.with_cell(loading, cut.cell, &site(cut), &each),
         };
-        let pieces: Vec<Result<Option<Member>>> =
-            (0..mesh.cells.len()).into_par_iter().filter(may_cross).map(piece).collect();
-        let mut whole = Member {
+        cuts.par_iter().map(on_cut).collect::<Vec<Result<T>>>().into_iter().collect()
+    }
+
+    /// The energy that these cuts store.
+    pub(crate) fn energy_on(&self, loading: usize, cuts: &[Cut]) -> Result<f64> {
+        let stored = |sampler: &Sampler, unknowns: &[f64]| Ok(sampler.run(&self.form().stored, unknowns)?.sum(0));
+        Ok(self.map_cuts(loading, cuts, |contour| contour.rule.clone(), stored)?.iter().sum())
+    }
+
+    /// The member on a level. A solution of one member has no other.
+    pub fn member(&self, loading: usize, level: f64) -> Result<Member> {
+        let cuts = self.cuts(level);
+        let at_vertices = |contour: &Contour| Rule::unweighted(contour.vertices.clone());
+        let samples =
+            self.map_cuts(loading, &cuts, at_vertices, |sampler, unknowns| self.sampled(sampler, unknowns))?;
+        let largest = self.form().outputs.par_iter().map(|output| self.peak(loading, output, &cuts, &samples));
+        let mut member = Member {
             level,
-            energy: 0.0,
-            largest: vec![0.0; self.form().outputs.len()],
+            energy: self.energy_on(loading, &cuts)?,
+            largest: largest.collect(),
             vertices: Sampled::default(),
             facets: Vec::new(),
         };
-        for piece in pieces.into_iter().filter_map(Result::transpose) {
-            let (piece, first) = (piece?, whole.vertices.positions.len());
-            whole.energy += piece.energy;
-            whole.largest.iter_mut().zip(piece.largest).for_each(|(largest, own)| *largest = largest.max(own));
-            whole
+        for (cut, sampled) in cuts.iter().zip(samples) {
+            let first = member.vertices.positions.len();
+            member
                 .facets
-                .extend(piece.facets.into_iter().map(|facet| facet.into_iter().map(|vertex| first + vertex).collect()));
-            whole.vertices.positions.extend(piece.vertices.positions);
-            whole.vertices.entries.extend(piece.vertices.entries);
+                .extend(cut.contour.facets.iter().map(|facet| facet.iter().map(|vertex| first + vertex).collect()));
+            member.vertices.positions.extend(sampled.positions);
+            member.vertices.entries.extend(sampled.entries);
         }
-        Ok(whole)
+        Ok(member)
     }
 }

@@ -3,23 +3,26 @@
 mod contour;
 mod errors;
 mod members;
+mod nearest;
+mod peaks;
 mod probes;
 mod resolution;
 
-pub(crate) use contour::contour;
-pub use errors::Exact;
+pub(crate) use contour::{Contour, contour};
+pub use errors::{ErrorIntegrals, Exact};
+pub(crate) use members::Cut;
 pub use members::{Member, magnitude};
 
 use crate::problem::{Domain, Elements};
 use crate::system::Response;
 use crate::{Mesh, Ranks, Result};
 use bulktrace_codegen::description::{Description, Program};
-use bulktrace_elements::{Points, Rule, Shape};
+use bulktrace_elements::{Point, Points, Rule, Shape, VALUE};
 use bulktrace_kernels::{Columns, Sampler, Site};
 use rayon::prelude::*;
 
 /// Results at points.
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub struct Sampled {
     /// `[point][x, y, z, level]`
     pub positions: Vec<[f64; 4]>,
@@ -28,8 +31,8 @@ pub struct Sampled {
 }
 
 pub struct Solution {
-    domain: Domain,
-    elements: Elements,
+    pub(crate) domain: Domain,
+    pub(crate) elements: Elements,
     /// Where each cell's unknowns start. Facet fields are not kept.
     starts: Vec<usize>,
     /// `[loading][unknown]`
@@ -45,10 +48,8 @@ impl Solution {
             let own = elements.of(cell.shape).layout.blocks.iter().filter(|block| block.face.is_none());
             starts.push(starts[starts.len() - 1] + own.map(|block| block.unknowns.len()).sum::<usize>());
         }
-        let (loadings, components) = (
-            domain.problem.loadings.len(),
-            domain.form.outputs[0].field.map_or(0, |main| domain.form.fields[main].components),
-        );
+        let (loadings, components) =
+            (domain.problem.loadings.len(), domain.form.fields[domain.main_field()].components);
         let reactions = vec![vec![0.0; domain.mesh().boundaries.len() * components]; loadings];
         Solution { values: vec![vec![0.0; starts[starts.len() - 1]]; loadings], reactions, domain, elements, starts }
     }
@@ -91,6 +92,11 @@ impl Solution {
         self.domain.form
     }
 
+    /// The level of a point in a cell.
+    pub fn level_at(&self, (cell, point): (usize, Point)) -> f64 {
+        self.mesh().map(cell, &[point], VALUE)[0][3]
+    }
+
     /// Whether a cell's map reverses orientation.
     pub fn is_left_handed(&self, cell: usize) -> bool {
         self.domain.metrics[cell].jacobian.determinant() < 0.0
@@ -108,8 +114,13 @@ impl Solution {
         supported.map(|(_, (boundary, force))| (boundary.name.as_str(), force)).collect()
     }
 
+    /// The unknowns of a cell, without those on its facets.
+    pub(crate) fn unknowns(&self, loading: usize, cell: usize) -> &[f64] {
+        &self.values[loading][self.starts[cell]..self.starts[cell + 1]]
+    }
+
     /// Calls `each` with a sampler for one cell, and its unknowns.
-    fn with_cell<T>(
+    pub(crate) fn with_cell<T>(
         &self,
         loading: usize,
         index: usize,
@@ -118,7 +129,7 @@ impl Solution {
     ) -> Result<T> {
         let values = self.domain.values(loading);
         let (cell, element) = (values.cell(index), self.elements.of(self.mesh().cells[index].shape));
-        each(&Sampler::new(element, site, &cell), &self.values[loading][self.starts[index]..self.starts[index + 1]])
+        each(&Sampler::new(element, site, &cell), self.unknowns(loading, index))
     }
 
     /// The results of `each` on every cell in turn, at points that depend only on the shape.
@@ -133,7 +144,7 @@ impl Solution {
         let cell = |index: usize| {
             self.with_cell(loading, index, &sites[usize::from(sites[0].0 != self.mesh().cells[index].shape)].1, &each)
         };
-        (0..self.mesh().cells.len()).into_par_iter().map(cell).collect::<Vec<Result<T>>>().into_iter().collect()
+        self.domain.cells().into_par_iter().map(cell).collect::<Vec<Result<T>>>().into_iter().collect()
     }
 
     /// The sums over the domain of what `each` gives on a cell, with `extra` more quadrature points a direction.
@@ -157,7 +168,7 @@ impl Solution {
         Ok(self.integrate_program(loading, 0, &self.form().stored)?[0])
     }
 
-    fn sampled(&self, sampler: &Sampler, unknowns: &[f64]) -> Result<Sampled> {
+    pub(crate) fn sampled(&self, sampler: &Sampler, unknowns: &[f64]) -> Result<Sampled> {
         let columns = sampler.run(&self.form().results, unknowns)?;
         Ok(Sampled {
             positions: sampler.positions(),
@@ -165,7 +176,7 @@ impl Solution {
         })
     }
 
-    fn sample_cell(&self, loading: usize, cell: usize, points: Points) -> Result<Sampled> {
+    pub(crate) fn sample_cell(&self, loading: usize, cell: usize, points: Points) -> Result<Sampled> {
         let site = self.elements.of(self.mesh().cells[cell].shape).site(Rule::unweighted(points), None);
         self.with_cell(loading, cell, &site, |sampler, unknowns| self.sampled(sampler, unknowns))
     }

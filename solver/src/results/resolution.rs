@@ -24,10 +24,30 @@ fn legendre_weights(points: &[f64], weights: &[f64]) -> Vec<Vec<f64>> {
 }
 
 impl Solution {
-    /// A warning if the main field's expansion across some tensor cell has not died down by its last term. The energy of
-    /// the family converges far sooner than single members do, so it gives no hint of this.
-    pub(crate) fn doubt_across_levels(&self, loading: usize) -> Option<String> {
-        let (mesh, main) = (self.mesh(), self.form().outputs[0].field?);
+    /// A warning if the solution changes too fast across some cell. The energy of the family converges far sooner than
+    /// single members do, so it gives no hint of this.
+    pub(crate) fn doubt_across_levels(&self) -> Option<String> {
+        let (_, cell) = self.worst_across_levels().filter(|worst| worst.0 > DOUBTFUL)?;
+        let [low, high] = self.domain.metrics[cell].levels.map(number_text);
+        Some(format!(
+            "the solution changes too fast between the levels {low} and {high} for this mesh, so results on single members may be far off; use more layers, unless a member there is a mechanism"
+        ))
+    }
+
+    /// About how wrong the main field of a member is, as a share, if it is interpolated between the solved levels.
+    pub fn error_across_levels(&self) -> f64 {
+        self.worst_across_levels().map_or(0.0, |worst| worst.0)
+    }
+
+    fn worst_across_levels(&self) -> Option<(f64, usize)> {
+        (0..self.load_case_count())
+            .filter_map(|loading| self.tail_across_levels(loading))
+            .max_by(|a, b| a.0.total_cmp(&b.0))
+    }
+
+    /// The term after the last in the main field's expansion across a tensor cell, where its share is largest.
+    fn tail_across_levels(&self, loading: usize) -> Option<(f64, usize)> {
+        let (mesh, main) = (self.mesh(), self.domain.main_field());
         let block = self.elements.of(mesh.shapes().find(|shape| !shape.is_simplex())?).layout.block(main, None)?;
         let (line, nodes) = (&block.basis.lines()?[mesh.dimension - 1], block.basis.nodes().len());
         let (planes, (points, weights)) = (line.nodes().len(), gauss(line.nodes().len()));
@@ -63,10 +83,6 @@ impl Solution {
             (0..mesh.cells.len()).filter(|&cell| !mesh.cells[cell].shape.is_simplex()).map(measure).collect();
         let floor = QUIETEST * cells.iter().map(|(_, _, [_, most])| *most).fold(f64::MIN_POSITIVE, f64::max);
         let shares = cells.iter().map(|&(cell, error, [least, _])| (error / least.max(floor), cell));
-        let (_, cell) = shares.filter(|share| planes > 1 && share.0 > DOUBTFUL).max_by(|a, b| a.0.total_cmp(&b.0))?;
-        let [low, high] = self.domain.metrics[cell].levels.map(number_text);
-        Some(format!(
-            "the solution changes too fast between the levels {low} and {high} for this mesh, so results on single members may be far off; use more layers, unless a member there is a mechanism"
-        ))
+        shares.filter(|_| planes > 1).max_by(|a, b| a.0.total_cmp(&b.0))
     }
 }

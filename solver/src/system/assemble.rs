@@ -32,6 +32,7 @@ impl System<'_> {
     pub(super) fn assemble<T: Real>(
         &self,
         mut values: Pages<T>,
+        boost: f64,
         progress: &dyn Progress,
     ) -> Result<(Matrix<T>, Vec<Condensed>)> {
         let panels: Vec<Mutex<&mut [T]>> = self.pattern.split(&mut values).map(Mutex::new).collect();
@@ -45,7 +46,7 @@ impl System<'_> {
             let cells: Vec<Cell> = batch.iter().map(|&position| coefficients.cell(self.part.cells[position])).collect();
             scratch.workspace.begin(self.element(batch[0]), &cells)?;
             let condensed = (0..batch.len())
-                .map(|lane| self.add_cell(batch[lane], &cells[lane], lane, &mut scratch, &panels))
+                .map(|lane| self.add_cell(batch[lane], &cells[lane], lane, boost, &mut scratch, &panels))
                 .collect();
             pool.lock().map(|mut pool| pool.push(scratch)).ok();
             progress.advance(batch.len());
@@ -62,6 +63,7 @@ impl System<'_> {
         position: usize,
         cell: &Cell,
         lane: usize,
+        boost: f64,
         scratch: &mut Scratch,
         panels: &[Mutex<&mut [T]>],
     ) -> Result<Condensed> {
@@ -110,6 +112,7 @@ impl System<'_> {
             let place = self.domain.place(&cell.origin);
             Error::ill_posed(format!("the stiffness of the cell at {place} is not positive: it is a mechanism, or the form `{}` has a wrong sign", self.domain.form.name))
         })?;
+        (interior.len()..size).for_each(|index| matrix[index * (stride + 1)] *= 1.0 + boost);
         let groups = self.unknowns.shared_groups[position].iter().map(|&group| &self.pattern.groups[group as usize]);
         let mut touched: Vec<Range<usize>> = groups.filter(|equations| !equations.is_empty()).cloned().collect();
         touched.sort_unstable_by_key(|equations| equations.start);

@@ -1,7 +1,7 @@
 //! Turns the conditions on boundaries into held directions at nodes.
 
 use super::Part;
-use super::history::dot;
+use super::iterate::dot;
 use super::unknowns::Unknowns;
 use crate::problem::Domain;
 use crate::{Error, Result};

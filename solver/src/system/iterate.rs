@@ -1,188 +1,188 @@
-//! Solves for a load case by correcting residuals.
+//! Solves for a load case by conjugate gradients, with the factor as the preconditioner.
 //!
-//! Residuals come from the strains, not from the assembled matrix. That checks the matrix on every run, and since it
-//! loses far fewer digits, a second pass lowers the floor that rounding sets on fine meshes.
+//! Forces come from the strains, not from the assembled matrix, which loses far more digits. An exact factor needs one
+//! or two steps. One in single precision or one that rounding has spoilt needs more, and gives the same answer.
+//!
+//! The broken fields are summed step by step like all others. Worked out afresh from the final values, a moment would
+//! be a second difference of rounded numbers, and its derivative in a small cell would be noise.
 
 use super::assemble::Condensed;
-use super::history::{History, dot};
 use super::{Response, System};
 use crate::linear::Factor;
 use crate::{Error, Ranks, Result};
-use bulktrace_kernels::NOWHERE;
+use bulktrace_kernels::{NOWHERE, Sampler};
 use rayon::prelude::*;
 
-/// A relative error in the energy norm that is not worth another pass.
+/// A relative error in the energy norm that is not worth another step.
 const SETTLED: f64 = 1e-11;
 /// And one that makes the answer worthless.
 const HOPELESS: f64 = 1e-3;
-/// A factor in single precision must get this far. Short of it, a stall cannot be told from the floor of rounding. So
-/// must its last change against the largest value, as the energy hides soft motions that it takes to be stiff.
+/// With a factor in single precision, the last change must be this small against the largest value. The energy hides
+/// soft motions that such a factor takes to be stiff.
 const CONVINCING: f64 = 1e-9;
-/// Each pass must halve the residual, so this many settle it.
-const MAX_PASSES: usize = 40;
+/// Each motion that rounding has spoilt in the factor takes about one step.
+const MOST_STEPS: usize = 400;
+/// After more steps than this in double precision, the summed forces are checked against fresh ones.
+const TRUSTED_STEPS: usize = 3;
 
+/// Values of the unknowns, and what they cause.
 pub(super) struct State {
-    loading: usize,
-    /// By cell.
-    loads: Vec<Vec<f64>>,
     values: Vec<f64>,
     /// The derivative of the potential for each unknown.
     pub forces: Vec<f64>,
+    /// The unknowns of each of this rank's cells, with the broken ones.
     cells: Vec<Vec<f64>>,
 }
 
+/// One load case, before it is solved.
+pub(super) struct Loaded {
+    loading: usize,
+    /// By cell.
+    loads: Vec<Vec<f64>>,
+    /// Only the prescribed values are not zero.
+    pub state: State,
+}
+
+pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+fn add(sum: &mut [f64], factor: f64, other: &[f64]) {
+    sum.iter_mut().zip(other).for_each(|(sum, value)| *sum += factor * value);
+}
+
+fn largest(values: &[f64]) -> f64 {
+    values.iter().fold(0.0, |largest, value| value.abs().max(largest))
+}
+
+impl State {
+    fn add(&mut self, factor: f64, step: &State) {
+        add(&mut self.values, factor, &step.values);
+        add(&mut self.forces, factor, &step.forces);
+        self.cells.iter_mut().zip(&step.cells).for_each(|(cell, own)| add(cell, factor, own));
+    }
+}
+
 impl System<'_> {
-    /// The state in which only the prescribed values are not zero.
-    pub(super) fn start(&self, loading: usize, condensed: &[Condensed], ranks: &dyn Ranks) -> Result<State> {
+    /// Integrates the loads, and imposes the prescribed values.
+    pub(super) fn start(&self, loading: usize, condensed: &[Condensed], ranks: &dyn Ranks) -> Result<Loaded> {
         let mut values = vec![0.0; self.unknowns.count];
         for (&first, held) in &self.constraints.0 {
             values[first as usize..][..held.value.len()].copy_from_slice(held.value.as_slice());
         }
-        let (coefficients, balanced) =
-            (self.domain.values(loading), self.domain.problem.manufactured.as_ref().map(|exact| &exact.fluxes));
+        let coefficients = self.domain.values(loading);
+        let balanced = self.domain.problem.manufactured.as_ref().map(|exact| &exact.fluxes);
         let load = |&position: &usize| {
             Ok(self.element(position).loads(&coefficients.cell(self.part.cells[position]), balanced)?)
         };
         let loads: Vec<Result<Vec<f64>>> = self.own.par_iter().map(load).collect();
-        let loads = ranks.agree(loads.into_iter().collect())?;
-        let mut state = State { loading, loads, values, forces: Vec::new(), cells: Vec::new() };
-        self.update(&mut state, condensed, ranks).map(|()| state)
+        let loads: Vec<Vec<f64>> = ranks.agree(loads.into_iter().collect())?;
+        Ok(Loaded { state: self.state_of(values, Some(&loads), condensed, ranks)?, loading, loads })
     }
 
-    /// Brings the forces and the cells into line with the values.
-    fn update(&self, state: &mut State, condensed: &[Condensed], ranks: &dyn Ranks) -> Result<()> {
-        let (coefficients, State { loads, values, forces, cells, .. }) = (self.domain.values(state.loading), state);
-        let respond = |((&position, loads), kept): ((&usize, &Vec<f64>), &Condensed)| {
+    /// The forces and the cells that go with some values, under these loads or none.
+    fn state_of(
+        &self,
+        values: Vec<f64>,
+        loads: Option<&[Vec<f64>]>,
+        condensed: &[Condensed],
+        ranks: &dyn Ranks,
+    ) -> Result<State> {
+        // All load cases have the same stiffness.
+        let coefficients = self.domain.values(0);
+        let respond = |(index, (&position, kept)): (usize, (&usize, &Condensed))| {
             let (element, cell) = (self.element(position), coefficients.cell(self.part.cells[position]));
             let mut local = Vec::with_capacity(element.layout.unknowns);
             local.resize(element.layout.broken, 0.0);
             local.extend(
                 self.unknowns.of_cell[position].iter().map(|&number| values.get(number as usize).unwrap_or(&0.0)),
             );
+            let loads = match loads {
+                Some(loads) => &loads[index],
+                None => &vec![0.0; local.len()],
+            };
             let forces =
                 element.respond(&cell, kept.laws.as_ref(), loads, &mut local)?.split_off(element.layout.broken);
             Ok((local, forces))
         };
-        cells.clear();
         let responses: Vec<Result<(Vec<f64>, Vec<f64>)>> =
-            self.own.par_iter().zip(&*loads).zip(condensed).map(respond).collect();
-        *forces = vec![0.0; values.len()];
-        for (&position, (local, own)) in
-            self.own.iter().zip(ranks.agree(responses.into_iter().collect::<Result<Vec<_>>>())?)
-        {
+            self.own.par_iter().zip(condensed).enumerate().map(respond).collect();
+        let responses = ranks.agree(responses.into_iter().collect::<Result<Vec<_>>>())?;
+        let mut state = State { forces: vec![0.0; values.len()], values, cells: Vec::new() };
+        for (&position, (local, own)) in self.own.iter().zip(responses) {
             let numbered = self.unknowns.of_cell[position].iter().zip(own).filter(|(number, _)| **number != NOWHERE);
-            numbered.for_each(|(&number, force)| forces[number as usize] += force);
-            cells.push(local);
+            numbered.for_each(|(&number, force)| state.forces[number as usize] += force);
+            state.cells.push(local);
         }
-        ranks.sum(forces);
-        Ok(())
+        ranks.sum(&mut state.forces);
+        Ok(state)
     }
 
-    /// The right-hand side of the condensed system, and what each cell needs to find its inside from the solution.
-    pub(super) fn condense(
-        &self,
-        forces: &[f64],
-        condensed: &[Condensed],
-        ranks: &dyn Ranks,
-    ) -> (Vec<f64>, Vec<Vec<f64>>) {
-        let mut load: Vec<f64> = forces.iter().map(|force| -force).collect();
-        self.constraints.to_free(&mut load);
-        let forward = |(cell, &position): (&Condensed, &usize)| {
-            let inside = self.unknowns.interior[position].clone();
-            let mut vector: Vec<f64> = cell
-                .unknowns
-                .iter()
-                .map(|number| if inside.contains(number) { load[*number as usize] } else { 0.0 })
-                .collect();
-            cell.elimination.forward(&mut vector);
-            vector
+    fn stored_energy(&self, loading: usize, state: &State, ranks: &dyn Ranks) -> Result<f64> {
+        let coefficients = self.domain.values(loading);
+        let of_cell = |(&position, unknowns): (&usize, &Vec<f64>)| {
+            let (element, cell) = (self.element(position), coefficients.cell(self.part.cells[position]));
+            Ok(Sampler::new(element, element.quadrature(None), &cell).run(&self.domain.form.stored, unknowns)?.sum(0))
         };
-        let vectors: Vec<Vec<f64>> = condensed.par_iter().zip(&self.own).map(forward).collect();
-        let mut right = vec![0.0; self.pattern.equations];
-        for (cell, vector) in condensed.iter().zip(&vectors) {
-            self.with_equations(cell.unknowns.iter().copied())
-                .for_each(|(index, equation)| right[equation] += vector[index]);
-        }
-        ranks.sum(&mut right);
-        self.with_equations(0..load.len() as u32).for_each(|(number, equation)| right[equation] += load[number]);
-        (right, vectors)
-    }
-
-    /// The index and the equation of each of these unknowns that has one.
-    fn with_equations(&self, numbers: impl Iterator<Item = u32>) -> impl Iterator<Item = (usize, usize)> {
-        numbers
-            .map(|number| self.equations[number as usize])
-            .enumerate()
-            .filter(|entry| entry.1 != NOWHERE)
-            .map(|(index, equation)| (index, equation as usize))
-    }
-
-    /// The change of the unknowns that balances these forces.
-    fn correction(
-        &self,
-        forces: &[f64],
-        condensed: &[Condensed],
-        factor: &mut dyn Factor,
-        ranks: &dyn Ranks,
-    ) -> Result<Vec<f64>> {
-        let (mut solution, mut vectors) = self.condense(forces, condensed, ranks);
-        factor.solve(&mut solution)?;
-        condensed.par_iter().zip(&mut vectors).for_each(|(cell, vector)| {
-            self.with_equations(cell.unknowns.iter().copied())
-                .for_each(|(index, equation)| vector[index] = solution[equation]);
-            cell.elimination.backward(vector);
-        });
-        let mut change = vec![0.0; forces.len()];
-        for (&position, vector) in self.own.iter().zip(vectors) {
-            self.unknowns.interior[position]
-                .clone()
-                .zip(vector)
-                .for_each(|(number, value)| change[number as usize] = value);
-        }
-        ranks.sum(&mut change);
-        self.with_equations(0..change.len() as u32).for_each(|(number, equation)| change[number] = solution[equation]);
-        self.constraints.to_axes(&mut change);
-        Ok(change)
+        let mut energy = [ranks.agree(self.own.iter().zip(&state.cells).map(of_cell).sum::<Result<f64>>())?];
+        ranks.sum(&mut energy);
+        Ok(energy[0])
     }
 
     pub(super) fn iterate(
         &self,
-        mut state: State,
+        Loaded { loading, loads, mut state }: Loaded,
         condensed: &[Condensed],
         factor: &mut dyn Factor,
         single: bool,
         ranks: &dyn Ranks,
     ) -> Result<Response> {
-        // Prescribed values make the first work far larger than the solution's, so they earn one more pass.
-        let least_passes = 1 + usize::from(self.constraints.prescribes_motion());
-        let (mut first_work, mut residual, mut is_convincing) = (None, f64::MAX, false);
-        let largest = |values: &[f64]| values.iter().fold(0.0, |largest, value| value.abs().max(largest));
-        let mut history = History::default();
-        for pass in 0..=MAX_PASSES {
-            let change = self.correction(&state.forces, condensed, factor, ranks)?;
+        // Prescribed values make the first work far larger than the solution's, so they earn one more step.
+        let least_steps = 1 + usize::from(self.constraints.prescribes_motion());
+        let (mut steps, mut work_done, mut residual) = (0, 0.0, f64::MAX);
+        let mut last_step: Option<State> = None;
+        let is_settled = loop {
+            let mut change = self.correction(&state.forces, condensed, factor, ranks)?;
             let work = dot(&change, &state.forces).abs();
-            let (first_work, before) = (*first_work.get_or_insert(work), residual);
-            residual = if work == 0.0 { 0.0 } else { (work / first_work).sqrt() };
-            is_convincing =
-                !single || (residual <= CONVINCING && largest(&change) <= CONVINCING * largest(&state.values));
-            if work == 0.0
-                || !work.is_finite()
-                || pass == MAX_PASSES
-                || (pass >= least_passes && ((residual < SETTLED && is_convincing) || residual > before / 2.0))
-            {
-                break;
+            let before = residual;
+            residual = if work == 0.0 { 0.0 } else { (work / work.max(work_done)).sqrt() };
+            let is_convincing = !single || largest(&change) <= CONVINCING * largest(&state.values);
+            if work == 0.0 || (steps >= least_steps && residual < SETTLED && is_convincing) {
+                break true;
             }
-            let change = if single { history.improve(&state.forces, change) } else { change };
-            state.values.iter_mut().zip(change).for_each(|(value, change)| *value += change);
-            self.update(&mut state, condensed, ranks)?;
+            // Double precision is the quicker way once single precision creeps.
+            if !work.is_finite() || steps == MOST_STEPS || (single && residual > before / 2.0) {
+                break false;
+            }
+            if let Some(last) = &last_step {
+                let share = dot(&change, &last.forces) / dot(&last.values, &last.forces);
+                add(&mut change, -share, &last.values);
+            }
+            let step = self.state_of(change, None, condensed, ranks)?;
+            let stiffness = dot(&step.values, &step.forces);
+            let length = -dot(&step.values, &state.forces) / stiffness;
+            if !(stiffness > 0.0 && length.is_finite()) {
+                break false;
+            }
+            state.add(length, &step);
+            work_done += length * length * stiffness;
+            last_step = Some(step);
+            steps += 1;
+        };
+        if !single && (!is_settled || steps > TRUSTED_STEPS) {
+            let fresh = self.state_of(state.values.clone(), Some(&loads), condensed, ranks)?;
+            let work = dot(&self.correction(&fresh.forces, condensed, factor, ranks)?, &fresh.forces).abs();
+            // A restrained strain stores energy with no motion, and so with no work.
+            let scale = work_done.max(2.0 * self.stored_energy(loading, &state, ranks).unwrap_or(0.0));
+            residual = (work / scale).sqrt();
         }
-        if residual.is_nan() || residual > HOPELESS || !is_convincing {
+        if residual.is_nan() || residual > HOPELESS || (single && !is_settled) {
             return Err(Error::ill_posed(format!(
                 "the solved system keeps a relative residual of {residual:.1e}: it is nearly a mechanism, or its stiffnesses or loads span more than double precision holds"
             )));
         }
         let form = self.domain.form;
-        let main = form.outputs[0].field.unwrap_or(0);
+        let main = self.domain.main_field();
         let mut reactions = vec![0.0; self.domain.mesh().boundaries.len() * form.fields[main].components];
         self.constraints.add_reactions(self.domain, main, &state.forces, &mut reactions);
         Ok(Response { cells: self.own.iter().copied().zip(state.cells).collect(), reactions, residual })

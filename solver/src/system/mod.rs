@@ -2,16 +2,17 @@
 
 mod assemble;
 mod constraints;
-mod history;
+
 mod iterate;
 mod ordering;
 pub(crate) mod pattern;
+mod substitute;
 mod unknowns;
 
 use crate::checks::memory;
 use crate::linear::{Factorise, Pages, Real};
 use crate::problem::{Domain, Elements};
-use crate::{Context, Export, Precision, Ranks, Result, Seconds};
+use crate::{Context, Effort, Export, Precision, Ranks, Result, Seconds};
 use bulktrace_kernels::{Element, NOWHERE};
 use constraints::Constraints;
 use ordering::GroupGraph;
@@ -23,6 +24,18 @@ use unknowns::Unknowns;
 /// Single precision halves the factorisation, and adds a few passes over the factor for each load case. From so many
 /// operations an entry on, that is a gain.
 const WORK_AN_ENTRY: f64 = 800.0;
+
+/// On a very fine mesh, rounding can outweigh the stiffness of the softest motions and spoil the factor. The diagonal is
+/// then raised by these shares in turn, and the iteration makes up for it.
+const DIAGONAL_BOOSTS: [f64; 3] = [1e-14, 1e-12, 1e-10];
+
+/// One way to factorise.
+struct Attempt<'a, T> {
+    factorise: Factorise<'a, T>,
+    export: Option<Export<'a, T>>,
+    /// The share by which the diagonal is raised.
+    boost: f64,
+}
 
 pub(crate) struct Part<'a> {
     pub cells: &'a [usize],
@@ -43,12 +56,7 @@ pub(crate) struct Response {
 
 pub(crate) struct Solved {
     pub responses: Vec<Response>,
-    pub equations: usize,
-    pub factor_entries: f64,
-    pub factor_work: f64,
-    /// Whether the factor was in single precision.
-    pub single: bool,
-    pub seconds: Seconds,
+    pub effort: Effort,
 }
 
 /// The patterns met so far. Levels with the same one share its ordering and its symbolic factorisation.
@@ -87,14 +95,24 @@ pub(crate) fn solve(
     let is_possible = context.export.is_none() && !system.constraints.prescribes_motion();
     let wanted = is_possible && (precision == Precision::Mixed || precision == Precision::Auto && repays);
     // Whatever goes wrong in single precision, double precision either mends or reports.
-    let in_single = (context.linear.in_single_precision().filter(|_| wanted))
-        .and_then(|factorise| system.respond(factorise, None, context, &mut clock, &mut seconds).ok());
+    let in_single = (context.linear.in_single_precision().filter(|_| wanted)).and_then(|factorise| {
+        system.respond(Attempt { factorise, export: None, boost: 0.0 }, context, &mut clock, &mut seconds).ok()
+    });
     let single = in_single.is_some();
     let responses = in_single.map(Ok).unwrap_or_else(|| {
         lap(&mut clock, &mut seconds.solve);
-        system.respond(&|matrix| context.linear.factorise(matrix), context.export, context, &mut clock, &mut seconds)
+        let mut attempt = |export, boost| {
+            let factorise = &|matrix| context.linear.factorise(matrix);
+            system.respond(Attempt { factorise, export, boost }, context, &mut clock, &mut seconds)
+        };
+        attempt(context.export, 0.0)
+            .or_else(|error| DIAGONAL_BOOSTS.into_iter().find_map(|boost| attempt(None, boost).ok()).ok_or(error))
     })?;
-    Ok(Solved { responses, equations, factor_entries, factor_work, single, seconds })
+    let residual = responses.iter().map(|response| response.residual).fold(0.0, f64::max);
+    Ok(Solved {
+        responses,
+        effort: Effort { unknowns: equations, factor_entries, factor_work, single, residual, seconds },
+    })
 }
 
 impl<'a> System<'a> {
@@ -106,8 +124,7 @@ impl<'a> System<'a> {
     /// Assembles and factorises in one precision, and solves for every load case.
     fn respond<T: Real>(
         &self,
-        factorise: Factorise<T>,
-        export: Option<Export<T>>,
+        Attempt { factorise, export, boost }: Attempt<T>,
         context: Context,
         clock: &mut Instant,
         seconds: &mut Seconds,
@@ -118,12 +135,12 @@ impl<'a> System<'a> {
         let values = ranks.agree(Pages::zeros(self.pattern.value_count()))?;
         // A solver that works in place has just been given the memory of its factor.
         lap(clock, if context.linear.works_in_place() { &mut seconds.solve } else { &mut seconds.assemble });
-        let (matrix, condensed) = ranks.agree(self.assemble(values, context.progress))?;
+        let (matrix, condensed) = ranks.agree(self.assemble(values, boost, context.progress))?;
         let loadings = 0..self.domain.problem.loadings.len();
         let loads = loadings.map(|loading| self.start(loading, &condensed, ranks)).collect::<Result<Vec<_>>>()?;
         lap(clock, &mut seconds.assemble);
         if let Some(export) = export {
-            export(&matrix, &self.condense(&loads[0].forces, &condensed, ranks).0)?;
+            export(&matrix, &self.condense(&loads[0].state.forces, &condensed, ranks).0)?;
         }
         context.progress.begin("factorising", 0);
         let mut factor = factorise(matrix)?;

@@ -4,8 +4,8 @@ use super::outline::refusal;
 use super::placement::{Placer, Ramp};
 use super::planes::Planes;
 use super::{Atlas, Resolution};
-use crate::Result;
-use crate::mesh::{Boundary, Mesh, position};
+use crate::mesh::{Boundary, Face, Mesh, position};
+use crate::{Function, Result};
 use bulktrace_elements::Shape;
 use bulktrace_kernels::point_text;
 use rayon::prelude::*;
@@ -34,7 +34,7 @@ impl Atlas {
     }
 
     /// The intervals or quadrilaterals of one member by block, and the number of their vertices.
-    fn footprint(&self, cells: usize) -> (Vec<(usize, Vec<Spot>)>, u32) {
+    pub(super) fn footprint(&self, cells: usize) -> (Vec<(usize, Vec<Spot>)>, u32) {
         let (mut numbers, mut footprint) = (FxHashMap::default(), Vec::new());
         for (index, block) in self.blocks.iter().enumerate() {
             let counts = self.divisions(index, cells).map(|count| count.max(1));
@@ -105,27 +105,17 @@ impl Atlas {
         mesh.place(&placed, nodes);
         planes.interpolate(&mut mesh, &owned);
 
-        let names = self.geometry.bounds.iter().map(|bound| bound.0.as_str());
-        let mut boundaries: Vec<Boundary> =
-            names.chain(LIMITS).map(|name| Boundary { name: name.into(), faces: Vec::new() }).collect();
-        for (cell, face) in mesh.outer_faces() {
+        let owner = |(cell, face): Face| {
             let (block, corners) = &outlines[cell];
             let all_at = |side: usize| {
                 shape.faces()[face].iter().all(|&corner| parameters(&corners[corner])[side / 2] == (side % 2) as f64)
             };
-            let owners = self.blocks[*block]
-                .edge_bounds
-                .into_iter()
-                .chain([0, 1].map(|limit| Some(self.geometry.bounds.len() + limit)));
-            if let Some(owner) = owners.enumerate().find_map(|(side, owner)| owner.filter(|_| all_at(side))) {
-                boundaries[owner].faces.push((cell, face));
-            }
-        }
-        // A bound may take the name of a limit.
-        let limits = boundaries.split_off(self.geometry.bounds.len());
-        boundaries
-            .extend(limits.into_iter().filter(|limit| self.geometry.bounds.iter().all(|bound| bound.0 != limit.name)));
-        Ok(Mesh { boundaries, ..mesh })
+            let limits = [0, 1].map(|limit| Some(self.geometry.bounds.len() + limit));
+            let owners = self.blocks[*block].edge_bounds.into_iter().chain(limits);
+            owners.enumerate().find_map(|(side, owner)| owner.filter(|_| all_at(side)))
+        };
+        mesh.boundaries = named_boundaries(&mesh, &self.geometry.bounds, owner);
+        Ok(mesh)
     }
 
     /// Catches a bound that cuts into the members away from the edge that was traced.
@@ -145,6 +135,25 @@ impl Atlas {
         }
         Ok(())
     }
+}
+
+/// A boundary for each bound and for the two limits of the levels. `owner` gives that of an outer face, counted so.
+pub(super) fn named_boundaries(
+    mesh: &Mesh,
+    bounds: &[(String, Function)],
+    owner: impl Fn(Face) -> Option<usize>,
+) -> Vec<Boundary> {
+    let names = bounds.iter().map(|bound| bound.0.as_str()).chain(LIMITS);
+    let mut boundaries: Vec<Boundary> = names.map(|name| Boundary { name: name.into(), faces: Vec::new() }).collect();
+    for face in mesh.outer_faces() {
+        if let Some(owner) = owner(face) {
+            boundaries[owner].faces.push(face);
+        }
+    }
+    // A bound may take the name of a limit.
+    let limits = boundaries.split_off(bounds.len());
+    boundaries.extend(limits.into_iter().filter(|limit| bounds.iter().all(|bound| bound.0 != limit.name)));
+    boundaries
 }
 
 /// The cells over one interval or quadrilateral. Simplices rise from the lowest vertex number, so neighbours agree on

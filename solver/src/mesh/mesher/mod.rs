@@ -5,18 +5,23 @@
 //! 3. `atlas` fits a smooth map to the samples of several levels.
 //! 4. `grid` lays cells over that map, and `placement` moves every node on to the true geometry, on the
 //!    levels that `planes` chooses.
+//!
+//! `member` meshes a single member from the same atlas.
 
 mod atlas;
 mod blocks;
 mod chart;
 mod curve;
 mod grid;
+mod member;
 mod outline;
 mod placement;
 mod planes;
 mod surface;
 
 pub use atlas::Atlas;
+pub use member::MemberMesher;
+pub(crate) use member::{MemberMesh, Split};
 pub(crate) use surface::Surface;
 
 use crate::Function;

@@ -1,0 +1,191 @@
+//! Solutions of several orders on the same cells, whose differences show the error.
+
+use super::Doubt;
+use super::scales::{Scales, relative};
+use super::unseen::{Unseen, unseen};
+use crate::{Result, Solution};
+
+/// No difference is taken to be less than this share of the error that is left.
+const MOST_TAIL: f64 = 8.0;
+/// Two orders may agree by symmetry, so no order is trusted to gain more than this over the one before.
+const MOST_GAIN: f64 = 300.0;
+/// No sum over a mesh is more exact than this.
+const ROUNDING: f64 = 2e-14;
+
+/// What a difference is taken of. A singular point slows the energy down with no sign in the first few orders, since
+/// the smooth part of the error still hides it. So the energy gets a wider margin.
+#[derive(Clone, Copy)]
+pub(super) enum Kind {
+    Energy,
+    Field,
+}
+
+/// The integrals of one load case over all that was solved.
+#[derive(Clone, Default)]
+pub struct Totals {
+    /// The stored energy.
+    pub energy: f64,
+    /// The force on each supported boundary.
+    pub reactions: Vec<(String, Vec<f64>)>,
+    /// The errors of the two, not relative.
+    pub(super) energy_error: f64,
+    pub(super) reaction_error: f64,
+    /// What the two are small against if they are truly zero.
+    pub(super) energy_scale: f64,
+    pub(super) force_scale: f64,
+    /// The relative error that unseen loads may cause.
+    pub(super) unseen: Doubt,
+}
+
+impl Totals {
+    /// Adds those of a member, with its weight in an integral over the levels.
+    pub(super) fn add(&mut self, weight: f64, other: &Totals) {
+        if self.reactions.is_empty() {
+            self.reactions =
+                other.reactions.iter().map(|(name, force)| (name.clone(), vec![0.0; force.len()])).collect();
+        }
+        for ((_, sum), (_, force)) in self.reactions.iter_mut().zip(&other.reactions) {
+            sum.iter_mut().zip(force).for_each(|(sum, own)| *sum += weight * own);
+        }
+        self.energy += weight * other.energy;
+        self.energy_error += weight * other.energy_error;
+        self.reaction_error += weight * other.reaction_error;
+        self.energy_scale += weight * other.energy_scale;
+        self.force_scale += weight * other.force_scale;
+        self.unseen = self.unseen.max(other.unseen);
+    }
+
+    /// The largest difference between a reaction and its counterpart.
+    pub(super) fn reaction_change(&self, other: &Totals) -> f64 {
+        let distance = |a: &[f64], b: &[f64]| a.iter().zip(b).fold(0.0, |length: f64, (a, b)| length.hypot(a - b));
+        self.reactions.iter().zip(&other.reactions).map(|(a, b)| distance(&a.1, &b.1)).fold(0.0, f64::max)
+    }
+
+    pub(super) fn relative_to_energy(&self, error: f64) -> f64 {
+        relative(Kind::Energy, error, self.energy.abs(), self.energy_scale)
+    }
+
+    pub(super) fn relative_to_reactions(&self, error: f64) -> f64 {
+        let length = |force: &[f64]| force.iter().fold(0.0, |length: f64, entry| length.hypot(*entry));
+        let largest = self.reactions.iter().map(|(_, force)| length(force)).fold(0.0, f64::max);
+        relative(Kind::Field, error, largest, self.force_scale)
+    }
+
+    /// How much of some load or material the quadrature points miss, and where.
+    pub fn unseen(&self) -> Doubt {
+        self.unseen
+    }
+
+    /// The error of the energy.
+    pub fn energy_doubt(&self) -> Doubt {
+        let seen = Doubt { error: self.relative_to_energy(self.energy_error), place: None };
+        // The energy is a square of the loads.
+        seen.max(Doubt { error: 2.0 * self.unseen.error, ..self.unseen })
+    }
+
+    /// The error of the reactions, relative to the largest of them.
+    pub fn reaction_doubt(&self) -> Doubt {
+        Doubt { error: self.relative_to_reactions(self.reaction_error), place: None }.max(self.unseen)
+    }
+}
+
+/// A solution, with others to compare it with.
+pub struct Ladder<'a> {
+    /// The one that is judged, then the others: either one of a higher order, or up to two of falling orders.
+    pub(super) solutions: Vec<&'a Solution>,
+    /// By load case.
+    pub(super) scales: Vec<Scales>,
+    pub(super) unseen: Vec<Unseen>,
+}
+
+impl<'a> Ladder<'a> {
+    /// `others` must have the same cells. With `follows_jumps`, no coefficient jumps within one of those.
+    pub fn new(solution: &'a Solution, others: &'a [Solution], follows_jumps: bool) -> Result<Self> {
+        let loadings = 0..solution.load_case_count();
+        Ok(Ladder {
+            solutions: [solution].into_iter().chain(others).collect(),
+            scales: loadings.clone().map(|loading| Scales::new(solution, loading)).collect::<Result<_>>()?,
+            unseen: loadings.map(|loading| unseen(&solution.domain, loading, follows_jumps)).collect(),
+        })
+    }
+
+    /// The index of the solution of the highest order, which knows best how large a result is.
+    pub(super) fn finest(&self) -> usize {
+        usize::from(self.solutions[1].mesh().order > self.solutions[0].mesh().order)
+    }
+
+    /// The error of the first solution, given how much a result changes from each solution to the next.
+    pub(super) fn error(&self, kind: Kind, changes: &[f64]) -> f64 {
+        let orders: Vec<f64> = self.solutions.iter().map(|solution| solution.mesh().order as f64).collect();
+        let step = orders[0] - orders[1];
+        let margin = match kind {
+            Kind::Energy => 3.0,
+            Kind::Field => 1.0,
+        };
+        match *changes {
+            [change] if step < 0.0 => change * margin * (1.0 - 1.0 / step),
+            [change, earlier] => {
+                let share =
+                    (1.5 * tail([orders[0], orders[1], orders[2]], change / earlier)).clamp(margin / step, MOST_TAIL);
+                (change * share).max(if step == 1.0 { earlier / MOST_GAIN } else { 0.0 })
+            }
+            _ => changes[0] * margin,
+        }
+    }
+
+    /// The same for a number that each solution gives.
+    pub(super) fn error_of_energy(&self, energies: &[f64]) -> f64 {
+        let changes: Vec<f64> = energies.windows(2).map(|pair| (pair[0] - pair[1]).abs()).collect();
+        self.error(Kind::Energy, &changes) + ROUNDING * energies[0].abs()
+    }
+
+    /// The energy and the reactions of a load case, with their errors.
+    pub fn totals(&self, loading: usize) -> Result<Totals> {
+        let all: Vec<Totals> =
+            self.solutions.iter().map(|solution| Totals::of(solution, loading)).collect::<Result<_>>()?;
+        let changes: Vec<f64> = all.windows(2).map(|pair| pair[0].reaction_change(&pair[1])).collect();
+        Ok(Totals {
+            energy_error: self.error_of_energy(&all.iter().map(|totals| totals.energy).collect::<Vec<f64>>()),
+            // Where two supports meet, their shares converge as slowly as an energy does at a singular point.
+            reaction_error: self.error(Kind::Energy, &changes),
+            energy_scale: self.scales[loading].energy,
+            force_scale: self.scales[loading].force,
+            unseen: self.unseen[loading].doubt,
+            ..all[0].clone()
+        })
+    }
+}
+
+impl Totals {
+    /// Those of a solution, with no estimate.
+    pub fn of(solution: &Solution, loading: usize) -> Result<Self> {
+        let reactions = solution.reactions(loading).into_iter().map(|(name, force)| (name.to_owned(), force.to_vec()));
+        Ok(Totals { energy: solution.energy(loading)?, reactions: reactions.collect(), ..Totals::default() })
+    }
+}
+
+/// The error that is left at the first of three falling orders, over the last change. `ratio` is that change over the
+/// one before. Errors are taken to fall like a power of the order, as at a singular point, which is the slowest way.
+fn tail([high, middle, low]: [f64; 3], ratio: f64) -> f64 {
+    let ratio_for = |power: f64| (1.0 - (middle / high).powf(power)) / ((middle / low).powf(power) - 1.0);
+    let [mut slow, mut fast] = [0.1, 30.0];
+    for _ in 0..12 {
+        let power = f64::sqrt(slow * fast);
+        *(if ratio_for(power) > ratio { &mut slow } else { &mut fast }) = power;
+    }
+    1.0 / ((high / middle).powf(slow) - 1.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::tail;
+
+    #[test]
+    fn the_tail_of_a_power_law_is_found() {
+        for power in [0.8, 2.0, 7.0] {
+            let [high, middle, low] = [8.0f64, 6.0, 4.0].map(|order| order.powf(-power));
+            let found = tail([8.0, 6.0, 4.0], (middle - high) / (low - middle)) * (middle - high);
+            assert!((found / high - 1.0).abs() < 0.01, "{found} against {high}");
+        }
+    }
+}

@@ -1,0 +1,216 @@
+//! Chooses which cells of a member to split, along which axis and where, and notices singular points.
+
+use super::Singularity;
+use super::compare::{CellError, Judged, Samples};
+use super::ladder::Ladder;
+use super::scales::quadratic_energy;
+use crate::Result;
+use crate::mesh::{Split, position};
+use bulktrace_codegen::description::Output;
+use bulktrace_elements::{Points, Table, VALUE};
+use bulktrace_kernels::Sampler;
+use rayon::prelude::*;
+
+/// Cells whose error is below this share of the worst wait for the next round, as theirs may only be its echo.
+const OUTPUT_SHARE: f64 = 0.02;
+/// The same for the energy of the difference between two orders.
+const ENERGY_SHARE: f64 = 0.1;
+/// An axis along which the error is less rough than this share of the other is not split.
+const ROUGHNESS_SHARE: f64 = 0.15;
+/// Where the error at one end of a cell is this many times that at the other, the cut is this near to that end.
+const LEANING: f64 = 2.0;
+const GRADING: f64 = 0.25;
+/// A point is singular if its cell is below this share of the member, and shrinking it has left most of the error.
+const SINGULAR_CELL: f64 = 0.02;
+const SINGULAR_GAIN: f64 = 0.45;
+/// A result is judged this share of the member away from a singular point.
+const SINGULAR_RADIUS: f64 = 0.05;
+
+/// A cell in which an output is too wrong.
+#[derive(Clone, Copy)]
+pub(super) struct Failure {
+    loading: usize,
+    output: usize,
+    /// The number of the cell among the samples.
+    index: usize,
+    place: [f64; 4],
+    error: f64,
+    relative_error: f64,
+    diameter: f64,
+}
+
+/// The differences of one load case on a member.
+pub(super) struct Survey {
+    pub loading: usize,
+    pub samples: Vec<Samples>,
+    pub errors: Vec<Vec<CellError>>,
+    pub judged: Judged,
+}
+
+impl Survey {
+    pub fn new(ladder: &Ladder, loading: usize, samples: Vec<Samples>, singularities: &[Singularity]) -> Self {
+        let errors = ladder.cell_errors(&samples, singularities);
+        Survey { loading, judged: ladder.worst(loading, &samples, &errors), samples, errors }
+    }
+
+    fn relative_error(&self, ladder: &Ladder, index: usize, output: usize) -> f64 {
+        let error = self.errors[index][output].error;
+        // Whether a result is zero is decided by its largest error, not by that of each cell.
+        let largest = self.errors.iter().map(|cell| cell[output].error).fold(f64::MIN_POSITIVE, f64::max);
+        ladder.relative(self.loading, output, largest, self.judged.sizes[output]) * error / largest
+    }
+
+    /// The cells and outputs whose relative error is above a limit.
+    pub fn failures(&self, ladder: &Ladder, limit: f64) -> Vec<Failure> {
+        let mut failures = Vec::new();
+        for output in (0..self.judged.outputs.len()).filter(|&output| self.judged.outputs[output].error > limit) {
+            for (index, samples) in self.samples.iter().enumerate() {
+                let (CellError { error, sample, .. }, relative_error) =
+                    (self.errors[index][output], self.relative_error(ladder, index, output));
+                if relative_error > limit {
+                    let place = samples.positions[sample];
+                    let diameter = samples
+                        .positions
+                        .iter()
+                        .map(|&other| (position(other) - position(place)).norm())
+                        .fold(0.0, f64::max);
+                    failures.push(Failure {
+                        loading: self.loading,
+                        output,
+                        index,
+                        place,
+                        error,
+                        relative_error,
+                        diameter,
+                    });
+                }
+            }
+        }
+        failures
+    }
+
+    /// Cuts for the cells in which the two highest orders differ by most energy.
+    pub fn splits_for_energy(&self, ladder: &Ladder) -> Result<Vec<Split>> {
+        let energies = self.difference_energies(ladder)?;
+        let most = energies.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        let outputs = ladder.solutions[0].form().outputs;
+        let mut splits = Vec::new();
+        for index in (0..energies.len()).filter(|&index| energies[index] > ENERGY_SHARE * most) {
+            let error = |output: usize| self.relative_error(ladder, index, output);
+            let worst = (0..outputs.len()).max_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap_or(0);
+            splits.extend(splits_of(&self.samples[index], &outputs[worst], ladder.solutions[0].form().dimension - 1));
+        }
+        Ok(splits)
+    }
+
+    fn difference_energies(&self, ladder: &Ladder) -> Result<Vec<f64>> {
+        let [fine, coarse] = [0, 1].map(|index| ladder.solutions[index]);
+        let shape = fine.mesh().cells[0].shape;
+        let [element, lower] = [fine, coarse].map(|solution| solution.elements.of(shape));
+        let blocks = element.layout.blocks.iter().zip(&lower.layout.blocks).filter(|(block, _)| block.face.is_none());
+        let transfers: Vec<_> = blocks
+            .filter_map(|(block, own)| {
+                let nodes = Points::Grid(block.basis.lines()?.each_ref().map(|line| line.nodes().to_vec()));
+                Some((block, own, Table::new(own.basis.clone(), nodes)))
+            })
+            .collect();
+        let of_cell = |samples: &Samples| {
+            let mut difference = fine.unknowns(self.loading, samples.cell).to_vec();
+            for (block, own, table) in &transfers {
+                let sources =
+                    coarse.unknowns(self.loading, samples.cell)[own.unknowns.clone()].chunks(table.node_count());
+                for (targets, source) in
+                    difference[block.unknowns.clone()].chunks_mut(block.basis.nodes().len()).zip(sources)
+                {
+                    for (target, row) in targets.iter_mut().zip(table.dense(VALUE).chunks(source.len())) {
+                        *target -= row.iter().zip(source).map(|(weight, value)| weight * value).sum::<f64>();
+                    }
+                }
+            }
+            let energy = |sampler: &Sampler, _: &[f64]| quadratic_energy(fine, sampler, &difference);
+            fine.with_cell(self.loading, samples.cell, element.quadrature(None), energy)
+        };
+        self.samples.par_iter().map(of_cell).collect()
+    }
+}
+
+/// Cuts for the worst failures, the very worst first.
+pub(super) fn splits_for_outputs(ladder: &Ladder, surveys: &[Survey], failures: &[Failure]) -> Vec<Split> {
+    let mut failures = failures.to_vec();
+    failures.sort_by(|a, b| b.relative_error.total_cmp(&a.relative_error));
+    let least = failures.first().map_or(0.0, |worst| OUTPUT_SHARE * worst.relative_error.min(1.0));
+    let form = ladder.solutions[0].form();
+    let mut is_split = vec![false; surveys[0].samples.len()];
+    let mut splits = Vec::new();
+    for failure in failures.iter().take_while(|failure| failure.relative_error >= least) {
+        if !std::mem::replace(&mut is_split[failure.index], true) {
+            splits.extend(splits_of(
+                &surveys[failure.loading].samples[failure.index],
+                &form.outputs[failure.output],
+                form.dimension - 1,
+            ));
+        }
+    }
+    splits
+}
+
+/// How to cut a cell, from the shape of an output's difference on the square grid of its samples.
+fn splits_of(samples: &Samples, output: &Output, axes: usize) -> Vec<Split> {
+    let count = samples.positions.len();
+    let row = if axes == 1 { count } else { count.isqrt() };
+    let strides = [1, row];
+    let difference =
+        |entry: usize, point: usize| samples.results[0].get(entry, point) - samples.results[1].get(entry, point);
+    let roughness = |axis: usize| {
+        let stride = strides[axis];
+        let inner = (0..count).filter(|point| (1..row - 1).contains(&(point / stride % row)));
+        let bend = |point: usize, entry: usize| {
+            difference(entry, point - stride) - 2.0 * difference(entry, point) + difference(entry, point + stride)
+        };
+        inner.flat_map(|point| output.entries().map(move |entry| bend(point, entry).powi(2))).sum::<f64>().sqrt()
+    };
+    let roughness: Vec<f64> = (0..axes).map(roughness).collect();
+    let roughest = roughness.iter().copied().fold(0.0, f64::max);
+    let split = |axis: usize| {
+        let [start, end] = [0..row / 3, row - row / 3..row].map(|third| {
+            let points = (0..count).filter(|point| third.contains(&(point / strides[axis] % row)));
+            points.map(|point| samples.change(output, 0, point)).fold(0.0, f64::max)
+        });
+        let share = match start / end {
+            ratio if ratio > LEANING => GRADING,
+            ratio if ratio < 1.0 / LEANING => 1.0 - GRADING,
+            _ => 0.5,
+        };
+        Split { cell: samples.cell, axis, share }
+    };
+    (0..axes).filter(|&axis| roughness[axis] >= ROUGHNESS_SHARE * roughest).map(split).collect()
+}
+
+/// The points at which failures have outlasted a refinement of their cells, on a member of this size.
+pub(super) fn singular_points(failures: &[Failure], earlier: &[Failure], size: f64) -> Vec<Singularity> {
+    let mut candidates: Vec<&Failure> =
+        failures.iter().filter(|failure| failure.diameter < SINGULAR_CELL * size).collect();
+    candidates.sort_by(|a, b| b.relative_error.total_cmp(&a.relative_error));
+    let radius = SINGULAR_RADIUS * size;
+    let mut found: Vec<Singularity> = Vec::new();
+    for failure in candidates {
+        let distance = |place: [f64; 4]| (position(place) - position(failure.place)).norm();
+        let has_stayed = |before: &Failure| {
+            let is_same = (before.loading, before.output) == (failure.loading, failure.output)
+                && distance(before.place) < 0.3 * before.diameter;
+            is_same && failure.diameter < 0.75 * before.diameter && failure.error > SINGULAR_GAIN * before.error
+        };
+        let worst_before = earlier
+            .iter()
+            .filter(|before| {
+                (before.loading, before.output) == (failure.loading, failure.output)
+                    && distance(before.place) < before.diameter
+            })
+            .max_by(|a, b| a.error.total_cmp(&b.error));
+        let is_known = found.iter().any(|known| known.output == failure.output && distance(known.place) < radius);
+        if !is_known && worst_before.is_some_and(has_stayed) {
+            found.push(Singularity { output: failure.output, place: failure.place, radius });
+        }
+    }
+    found
+}

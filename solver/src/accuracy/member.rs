@@ -1,0 +1,376 @@
+//! Solves one member on a mesh of its own, and refines that until a goal is met.
+
+use super::compare::{Judged, ProbeReading};
+use super::ladder::{Ladder, Totals};
+use super::marking::{Failure, Survey, singular_points, splits_for_outputs};
+use super::scales::extent;
+use super::{Doubt, Goal, Obstacle, Singularity};
+use crate::mesh::{MemberMesh, Split};
+use crate::{
+    Effort, ErrorIntegrals, Exact, Function, Member, MemberMesher, Mesh, Problem, Result, Settings, Solution,
+    solve_member,
+};
+use bulktrace_elements::{MAX_ORDER, Point};
+use rayon::prelude::*;
+
+/// The order of most solves, of a shell's first one, and of those for goals below `STRICT`. High orders on few cells
+/// reach a goal soonest.
+const USUAL_ORDER: usize = 8;
+const FIRST_SHELL_ORDER: usize = 6;
+const STRICT_ORDER: usize = 10;
+const STRICT: f64 = 1e-6;
+/// Where only the order is raised, it is expected to gain this much.
+const GAIN_OF_ORDER: f64 = 20.0;
+const MOST_ROUNDS: usize = 30;
+/// The refinement gives up after so many rounds in which the worst error has not halved.
+const MOST_IDLE_ROUNDS: usize = 6;
+/// Reactions that do not converge where two supports meet get only so many rounds of their own.
+const ROUNDS_FOR_REACTIONS: usize = 3;
+/// No solve of one member has more nodes than this. A shell's takes some seconds, and under 1 GiB.
+const MOST_NODES: usize = 45_000;
+
+/// How members are meshed.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Plan {
+    /// The order. A refinement starts from it or from a higher one.
+    pub order: Option<usize>,
+    /// The cells along a block, if the user gave them.
+    pub cells: Option<usize>,
+    /// Whether errors are estimated. A refinement always estimates them.
+    pub estimates: bool,
+}
+
+/// A family of members that do not act on each other.
+pub struct Family<'a> {
+    /// Meshes its members.
+    pub mesher: &'a MemberMesher,
+    /// Poses its problem on a mesh.
+    pub pose: &'a (dyn Fn(Mesh) -> Result<Problem> + Sync),
+    /// The coefficients and prescribed values of that problem.
+    pub functions: Vec<Function>,
+    /// How each mesh is solved.
+    pub settings: Settings,
+    /// How each member is meshed.
+    pub plan: Plan,
+}
+
+/// What is wanted of one member.
+#[derive(Clone, Default)]
+pub struct Request<'a> {
+    /// Its level.
+    pub level: f64,
+    /// Without any, the member is solved once.
+    pub goal: Goal,
+    /// Whether the errors of its outputs are wanted. Probes need them.
+    pub is_judged: bool,
+    /// Whether its largest values are wanted, and whether its surface with the results on it is kept.
+    pub is_reported: bool,
+    /// See `is_reported`.
+    pub keeps_surface: bool,
+    /// Points on it.
+    pub probes: Vec<Point>,
+    /// What to measure its true errors against.
+    pub exact: Option<&'a Exact>,
+}
+
+/// The results of one load case on one member.
+#[derive(Default)]
+pub struct Reading {
+    /// Per unit of level.
+    pub totals: Totals,
+    /// If it was to be reported.
+    pub member: Option<Member>,
+    /// If it was to be judged, and errors are estimated.
+    pub judged: Option<Judged>,
+    /// As they were requested.
+    pub probes: Vec<ProbeReading>,
+}
+
+/// One solved member.
+#[derive(Default)]
+pub struct MemberOutcome {
+    /// By load case.
+    pub readings: Vec<Reading>,
+    /// The order of its last mesh.
+    pub order: usize,
+    /// The number of cells of that.
+    pub cells: usize,
+    /// The size of the last solve, and the time of all.
+    pub effort: Effort,
+    /// The number of meshes that it took.
+    pub rounds: usize,
+    /// Why it fell short of its goal, if it did.
+    pub obstacle: Option<Obstacle>,
+    /// The points away from which it was judged.
+    pub singularities: Vec<Singularity>,
+    /// If an exact solution was given.
+    pub error_integrals: Option<ErrorIntegrals>,
+}
+
+/// What one round leaves to the next.
+#[derive(Default)]
+struct History {
+    singularities: Vec<Singularity>,
+    failures: Vec<Failure>,
+    /// For each round, the worst error over its goal.
+    excesses: Vec<f64>,
+    rounds_for_reactions: usize,
+}
+
+/// How far one mesh is from the goal.
+struct Verdict {
+    /// By load case.
+    totals: Vec<Totals>,
+    judged: Vec<Judged>,
+    /// The worst error over its goal.
+    excess: f64,
+    splits: Vec<Split>,
+}
+
+impl Family<'_> {
+    pub(super) fn jumps(&self) -> Vec<Function> {
+        let mut jumps: Vec<Function> = Vec::new();
+        // Load cases share their material, and often more.
+        for (index, function) in self.functions.iter().enumerate().filter(|(_, function)| !function.is_smooth()) {
+            if self.functions[..index].iter().all(|earlier| earlier.key() != function.key()) {
+                jumps.extend(function.switches());
+            }
+        }
+        jumps
+    }
+
+    /// The solutions at some orders, the first of which is checked if asked.
+    fn solve_orders(&self, mesh: &MemberMesh, orders: &[usize], checks: bool) -> Result<(Vec<Solution>, Effort)> {
+        let solve = |&order: &usize| {
+            let (mesh, plane) = mesh.mesh(order)?;
+            let settings = Settings { is_checked: !(checks && order == orders[0]), ..self.settings };
+            solve_member((self.pose)(mesh)?, plane, &settings)
+        };
+        let mut outcomes = orders.par_iter().map(solve).collect::<Vec<Result<_>>>().into_iter();
+        let first = outcomes.next().expect("there is an order")?;
+        let (mut solutions, mut effort) = (vec![first.solution], first.effort);
+        for outcome in outcomes {
+            match outcome {
+                Ok(outcome) => {
+                    effort.add(&Effort { seconds: outcome.effort.seconds, ..Effort::default() });
+                    solutions.push(outcome.solution);
+                }
+                // The lowest order may not manage the geometry, and one companion is enough.
+                Err(_) if solutions.len() > 1 => break,
+                Err(error) => return Err(error),
+            }
+        }
+        Ok((solutions, effort))
+    }
+
+    /// Solves a member to its goal, or as near as it gets.
+    pub fn member(&self, request: &Request) -> Result<MemberOutcome> {
+        let goals = [request.goal.energy, request.goal.results];
+        let Some(strictest) = goals.into_iter().flatten().reduce(f64::min) else {
+            return self.member_as_meshed(request);
+        };
+        let mut mesh = self.mesher.member(request.level, self.plan.cells, &self.jumps())?;
+        let at_least = |order: usize| order.max(self.plan.order.unwrap_or(0));
+        let last_order = at_least(if strictest < STRICT { STRICT_ORDER } else { USUAL_ORDER });
+        let mut order = at_least(if mesh.is_beam() { USUAL_ORDER } else { FIRST_SHELL_ORDER });
+        let (mut solutions, mut effort) = self.solve_orders(&mesh, &[order, order - 2, order - 4], true)?;
+        let mut history = History::default();
+        loop {
+            let ladder = Ladder::new(&solutions[0], &solutions[1..], mesh.follows_jumps())?;
+            let verdict = history.judge(&ladder, request)?;
+            let mut obstacle = None;
+            if verdict.excess > 1.0 {
+                if order == last_order || verdict.excess > GAIN_OF_ORDER {
+                    mesh.refine(&verdict.splits);
+                }
+                order = (order + 2).min(last_order);
+                match history.obstacle(&mesh, order).map_or_else(|| self.next_round(&mesh, order), Err) {
+                    Ok((next, own)) => {
+                        let earlier = Effort { seconds: effort.seconds, ..Effort::default() };
+                        (solutions, effort) = (next, own);
+                        effort.add(&earlier);
+                        continue;
+                    }
+                    Err(reason) => obstacle = Some(reason),
+                }
+            }
+            let mut outcome = read(&solutions[0], Some((&ladder, verdict)), request)?;
+            outcome.bound_probes(request, &history.singularities);
+            let rounds = history.excesses.len();
+            return Ok(MemberOutcome { effort, rounds, obstacle, singularities: history.singularities, ..outcome });
+        }
+    }
+
+    fn next_round(&self, mesh: &MemberMesh, order: usize) -> std::result::Result<(Vec<Solution>, Effort), Obstacle> {
+        self.solve_orders(mesh, &[order, order - 2, order - 4], false)
+            .map_err(|error| Obstacle::Failed(error.to_string()))
+    }
+
+    /// Solves a member once, on the mesh that the user asked for.
+    fn member_as_meshed(&self, request: &Request) -> Result<MemberOutcome> {
+        let mesh = self.mesher.member(request.level, self.plan.cells, &[])?;
+        let order = self.plan.order.unwrap_or(USUAL_ORDER);
+        // One member is small, so it can afford the sharper comparison with a higher order.
+        let other = if order + 2 <= MAX_ORDER { order + 2 } else { order - 1 };
+        let (solutions, effort) =
+            self.solve_orders(&mesh, &[order, other][..1 + usize::from(self.plan.estimates)], true)?;
+        Ok(MemberOutcome { effort, ..MemberOutcome::of(&solutions[0], &solutions[1..], request)? })
+    }
+}
+
+impl MemberOutcome {
+    /// The error at a probe is no more than that on the whole member, unless that was judged away from the probe.
+    fn bound_probes(&mut self, request: &Request, singularities: &[Singularity]) {
+        for reading in &mut self.readings {
+            let Some(judged) = &reading.judged else { continue };
+            for (probe, &point) in reading.probes.iter_mut().zip(&request.probes) {
+                for (output, (doubt, whole)) in probe.doubts.iter_mut().zip(&judged.outputs).enumerate() {
+                    if !singularities.iter().any(|own| own.output == output && own.distance(point) < own.radius) {
+                        doubt.error = doubt.error.min(whole.error);
+                    }
+                }
+            }
+        }
+    }
+
+    /// Reads a member that has been solved on a plane, with an estimate if there are `others` to compare it with.
+    pub fn of(solution: &Solution, others: &[Solution], request: &Request) -> Result<Self> {
+        if others.is_empty() {
+            return read(solution, None, request);
+        }
+        let ladder = Ladder::new(solution, others, false)?;
+        let verdict = History::default().judge(&ladder, &Request { goal: Goal::default(), ..request.clone() })?;
+        read(solution, Some((&ladder, verdict)), request)
+    }
+}
+
+fn read(solution: &Solution, estimate: Option<(&Ladder, Verdict)>, request: &Request) -> Result<MemberOutcome> {
+    let places: Vec<Vec<(usize, Point)>> = request.probes.par_iter().map(|&probe| solution.nearest(probe)).collect();
+    let mut readings = Vec::new();
+    for loading in 0..solution.load_case_count() {
+        let mut member = request.is_reported.then(|| solution.member(loading, request.level)).transpose()?;
+        if let Some(member) = member.as_mut().filter(|_| !request.keeps_surface) {
+            member.forget_surface();
+        }
+        let judged = estimate.as_ref().and_then(|(_, verdict)| verdict.judged.get(loading)).cloned();
+        let probe = |places: &Vec<(usize, Point)>| match (&estimate, &judged) {
+            (Some((ladder, _)), Some(judged)) => ladder.probe(loading, places, judged),
+            _ => Ok(ProbeReading { entries: solution.probe(loading, places)?, doubts: Vec::new() }),
+        };
+        let probes = places.iter().map(probe).collect::<Result<_>>()?;
+        let totals = match &estimate {
+            Some((_, verdict)) => verdict.totals[loading].clone(),
+            None => Totals::of(solution, loading)?,
+        };
+        readings.push(Reading { totals, member, judged, probes });
+    }
+    Ok(MemberOutcome {
+        readings,
+        order: solution.mesh().order,
+        cells: solution.domain.cells().len(),
+        rounds: 1,
+        error_integrals: request.exact.map(|exact| solution.error_integrals(exact)).transpose()?,
+        ..MemberOutcome::default()
+    })
+}
+
+impl History {
+    fn judge(&mut self, ladder: &Ladder, request: &Request) -> Result<Verdict> {
+        let solution = ladder.solutions[0];
+        let totals: Vec<Totals> =
+            (0..solution.load_case_count()).map(|loading| ladder.totals(loading)).collect::<Result<_>>()?;
+        let excess_of = |doubt: fn(&Totals) -> Doubt, goal: Option<f64>| {
+            goal.map_or(0.0, |goal| totals.iter().map(|totals| doubt(totals).error / goal).fold(0.0, f64::max))
+        };
+        let of_energy = excess_of(Totals::energy_doubt, request.goal.energy);
+        let mut of_reactions = excess_of(Totals::reaction_doubt, request.goal.results);
+        if self.rounds_for_reactions == ROUNDS_FOR_REACTIONS || request.is_judged {
+            of_reactions = 0.0;
+        }
+        let mut verdict =
+            Verdict { excess: of_energy.max(of_reactions), judged: Vec::new(), splits: Vec::new(), totals: Vec::new() };
+        if request.is_judged || verdict.excess > 1.0 {
+            let goal = request.goal.results.filter(|_| request.is_judged);
+            let surveys = self.survey(ladder, request, goal)?;
+            let worst_output =
+                surveys.iter().flat_map(|survey| &survey.judged.outputs).map(|doubt| doubt.error).fold(0.0, f64::max);
+            verdict.excess = verdict.excess.max(goal.map_or(0.0, |goal| worst_output / goal));
+            if verdict.excess > 1.0 {
+                verdict.splits = unseen_splits(ladder, request.goal);
+                if of_reactions > 1.0 && of_energy <= 1.0 {
+                    // Reactions are wrong where the resultants are.
+                    self.rounds_for_reactions += 1;
+                    self.failures =
+                        surveys.iter().flat_map(|survey| survey.failures(ladder, 0.2 * worst_output)).collect();
+                }
+                verdict.splits.extend(splits_for_outputs(ladder, &surveys, &self.failures));
+                // What a singular point spreads over the member shows only in the energy around it.
+                if of_energy > 1.0 || !self.singularities.is_empty() || verdict.splits.is_empty() {
+                    for survey in &surveys {
+                        verdict.splits.extend(survey.splits_for_energy(ladder)?);
+                    }
+                }
+            }
+            let judged =
+                |(survey, totals): (Survey, &Totals)| Judged { energy: totals.energy_doubt(), ..survey.judged };
+            verdict.judged = surveys.into_iter().zip(&totals).map(judged).collect();
+        }
+        self.excesses.push(verdict.excess);
+        Ok(Verdict { totals, ..verdict })
+    }
+
+    /// Compares the outputs of every load case, and notes their failures and any new singular points.
+    fn survey(&mut self, ladder: &Ladder, request: &Request, goal: Option<f64>) -> Result<Vec<Survey>> {
+        let solution = ladder.solutions[0];
+        let cuts = solution.cuts(request.level);
+        let survey =
+            |loading: usize| Ok(Survey::new(ladder, loading, ladder.samples(loading, &cuts)?, &self.singularities));
+        let mut surveys: Vec<Survey> = (0..solution.load_case_count()).map(survey).collect::<Result<_>>()?;
+        let failures = |surveys: &[Survey]| -> Vec<Failure> {
+            goal.into_iter()
+                .flat_map(|goal| surveys.iter().flat_map(move |survey| survey.failures(ladder, goal)))
+                .collect()
+        };
+        let mut found = singular_points(&failures(&surveys), &self.failures, extent(solution));
+        // A probe is judged wherever it is, unless it is as good as on the point.
+        for singularity in &mut found {
+            let distances = request.probes.iter().map(|&probe| singularity.distance(probe));
+            let nearest = distances.filter(|&distance| distance > singularity.radius / 20.0).fold(f64::MAX, f64::min);
+            singularity.radius = singularity.radius.min(0.8 * nearest);
+        }
+        if !found.is_empty() {
+            self.singularities.extend(found);
+            let again = |survey: Survey| Survey::new(ladder, survey.loading, survey.samples, &self.singularities);
+            surveys = surveys.into_iter().map(again).collect();
+        }
+        self.failures = failures(&surveys);
+        Ok(surveys)
+    }
+
+    /// Why there should be no round on this mesh.
+    fn obstacle(&self, mesh: &MemberMesh, order: usize) -> Option<Obstacle> {
+        let (earlier, latest) = self.excesses.split_at(self.excesses.len().saturating_sub(MOST_IDLE_ROUNDS));
+        let least = |excesses: &[f64]| excesses.iter().copied().fold(f64::MAX, f64::min);
+        if mesh.cell_count() * order.pow(if mesh.is_beam() { 1 } else { 2 }) > MOST_NODES {
+            Some(Obstacle::TooLarge)
+        } else if self.excesses.len() >= MOST_ROUNDS || least(latest) > least(earlier) / 2.0 {
+            Some(Obstacle::Stalled)
+        } else {
+            None
+        }
+    }
+}
+
+/// Halves the cells in which the quadrature misses most of a coefficient.
+fn unseen_splits(ladder: &Ladder, goal: Goal) -> Vec<Split> {
+    let strictest = [goal.energy, goal.results].into_iter().flatten().fold(1.0, f64::min);
+    let axes = ladder.solutions[0].form().dimension - 1;
+    let mut splits = Vec::new();
+    for unseen in ladder.unseen.iter().filter(|unseen| 2.0 * unseen.doubt.error > strictest) {
+        let most = unseen.cells.iter().map(|(_, doubt)| doubt.error).fold(0.0, f64::max);
+        for &(cell, _) in unseen.cells.iter().filter(|(_, doubt)| doubt.error > 0.1 * most) {
+            splits.extend((0..axes).map(|axis| Split { cell, axis, share: 0.5 }));
+        }
+    }
+    splits
+}

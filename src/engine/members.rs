@@ -1,0 +1,218 @@
+//! Solves a family member by member, each on a mesh of its own.
+
+use super::{Engine, Job, as_point, check_levels, places, probe_outside};
+use crate::case::Setup;
+use crate::results::{Fields, LoadResults, MemberResults, Results, Run};
+use bulktrace_solver::{Family, Goal, MemberOutcome, Method, Plan, Progress, Request, Resolution, Result};
+use rayon::prelude::*;
+use std::time::Instant;
+
+/// Levels that are nearer than this share of their range are one member.
+const SAME_LEVEL: f64 = 1e-7;
+/// The surfaces of so many members and load cases are kept for files. With more, files solve them again.
+pub(super) const KEPT_SURFACES: usize = 64;
+/// How far outside a folded family a probe may lie, as a share of its coordinates.
+const TYPED_DIGITS: f64 = 1e-4;
+
+/// A member that the case asks about.
+pub(super) struct Wanted {
+    pub level: f64,
+    /// Its places in `output.levels` and in `output.probes`.
+    pub levels: Vec<usize>,
+    pub probes: Vec<usize>,
+}
+
+impl Wanted {
+    /// The members of the case's levels and probes, given the level of each probe.
+    pub fn all(setup: &Setup, probe_levels: &[f64], [low, high]: [f64; 2]) -> Vec<Wanted> {
+        let of_levels = setup.levels.iter().enumerate().map(|(index, &level)| Wanted {
+            level,
+            levels: vec![index],
+            probes: Vec::new(),
+        });
+        let of_probes = probe_levels.iter().enumerate().map(|(index, &level)| Wanted {
+            level,
+            levels: Vec::new(),
+            probes: vec![index],
+        });
+        let mut all: Vec<Wanted> =
+            of_levels.chain(of_probes).map(|own| Wanted { level: own.level.clamp(low, high), ..own }).collect();
+        all.sort_by(|a, b| a.level.total_cmp(&b.level));
+        all.dedup_by(|next, kept| {
+            let is_same = next.level - kept.level < SAME_LEVEL * (high - low);
+            if is_same {
+                kept.levels.append(&mut next.levels);
+                kept.probes.append(&mut next.probes);
+            }
+            is_same
+        });
+        all
+    }
+
+    pub fn request<'a>(&self, setup: &Setup, goal: Goal) -> Request<'a> {
+        Request {
+            level: self.level,
+            goal,
+            is_judged: true,
+            is_reported: !self.levels.is_empty(),
+            keeps_surface: setup.levels.len() * setup.cases.len() <= KEPT_SURFACES,
+            probes: self.probes.iter().map(|&index| as_point(&setup.probes[index])).collect(),
+            exact: None,
+        }
+    }
+}
+
+impl Results {
+    /// Takes over the probes and the levels of members that were solved by themselves.
+    pub(super) fn take_members(&mut self, wanted: &[Wanted], outcomes: Vec<MemberOutcome>) {
+        for (wanted, outcome) in wanted.iter().zip(outcomes) {
+            self.run.order = self.run.order.max(if self.run.members.is_some() { outcome.order } else { 0 });
+            self.run.rounds = self.run.rounds.max(outcome.rounds);
+            self.obstacle = outcome.obstacle.or(self.obstacle.take());
+            // A singular point matters to a member's largest values, but not to a probe far from it.
+            let probes = wanted.probes.iter().map(|&index| as_point(&self.setup.probes[index]));
+            let is_only_probed = wanted.levels.is_empty() && !wanted.probes.is_empty();
+            let matters = |own: &bulktrace_solver::Singularity| {
+                !is_only_probed || probes.clone().any(|probe| own.distance(probe) < own.radius)
+            };
+            self.singularities.extend(outcome.singularities.into_iter().filter(matters));
+            for (case, reading) in self.cases.iter_mut().zip(outcome.readings) {
+                for (&index, probe) in wanted.probes.iter().zip(reading.probes) {
+                    case.probes[index] = probe;
+                }
+                for (&index, member) in
+                    wanted.levels.iter().zip(std::iter::repeat(reading.member).map_while(|member| member))
+                {
+                    let member = bulktrace_solver::Member { level: self.setup.levels[index], ..member };
+                    case.members[index] = MemberResults { member, judged: reading.judged.clone() };
+                }
+                case.samples.extend(reading.judged.filter(|_| wanted.levels.is_empty() && wanted.probes.is_empty()));
+            }
+        }
+    }
+}
+
+impl Setup {
+    /// Calls `work` with this case as a family of single members.
+    pub(super) fn with_family<T>(&self, plan: Plan, work: impl FnOnce(&Family) -> Result<T>) -> Result<T> {
+        let pose = |mesh| self.problem(mesh);
+        work(&Family {
+            mesher: self.mesher()?,
+            pose: &pose,
+            functions: self.functions(),
+            settings: self.settings,
+            plan,
+        })
+    }
+}
+
+/// Solves some members side by side.
+pub(super) fn solve_each(
+    requests: &[Request],
+    progress: &dyn Progress,
+    solve: impl Fn(&Request) -> Result<MemberOutcome> + Sync,
+) -> Result<Vec<MemberOutcome>> {
+    progress.begin("solving members", requests.len());
+    let outcomes = requests.par_iter().with_max_len(1).map(|request| solve(request).inspect(|_| progress.advance(1)));
+    outcomes.collect::<Vec<Result<_>>>().into_iter().collect()
+}
+
+/// Solves more members of a family as its results were solved, with their surfaces.
+pub(crate) fn members_for_files(
+    setup: &Setup,
+    plan: Plan,
+    goal: Goal,
+    levels: &[f64],
+    progress: &dyn Progress,
+) -> Result<Vec<MemberOutcome>> {
+    let request = |&level: &f64| Request {
+        level,
+        goal,
+        is_judged: true,
+        is_reported: true,
+        keeps_surface: true,
+        ..Request::default()
+    };
+    let requests: Vec<Request> = levels.iter().map(request).collect();
+    setup.with_family(plan, |family| solve_each(&requests, progress, |request| family.member(request)))
+}
+
+impl Engine<'_> {
+    /// Every rank solves every member, since each is small.
+    pub(super) fn by_members(&self, job: Job) -> Result<Results> {
+        let (setup, size) = (job.setup, job.size);
+        // A case that asks for a solver which this program lacks is refused on every route.
+        self.ranks.agree(self.linear_solver(&setup.linear).map(drop))?;
+        let plan = Plan {
+            order: (setup.given.order || !job.refines()).then_some(size.order),
+            cells: (setup.given.cells || !job.refines()).then_some(size.cells),
+            estimates: job.estimates,
+        };
+        self.ranks.agree(setup.with_family(plan, |family| self.solve_family(job, family)))
+    }
+
+    fn solve_family(&self, job: Job, family: &Family) -> Result<Results> {
+        let (started, setup, mesher) = (Instant::now(), job.setup, family.mesher);
+        let [low, high] = mesher.levels();
+        let cells = if mesher.is_beam() { 1.0 } else { job.size.cells as f64 } * job.size.cells as f64;
+        bulktrace_solver::check_size(&setup.kernel(setup.meshing.shapes[0], job.size.order)?, cells, cells, 0.0, 1.0)?;
+        check_levels(setup, [low, high])?;
+        let coarse = match mesher.is_rounded() && mesher.has_folds() {
+            true => {
+                let outside = setup.probes.iter().position(|probe| !setup.meshing.holds(as_point(probe), TYPED_DIGITS));
+                outside.map_or(Ok(None), |index| Err(probe_outside(setup, index)))?
+            }
+            false => {
+                let shape = setup.meshing.shapes[0];
+                let cells = mesher.fewest_cells((low + high) / 2.0).max(4);
+                let resolution =
+                    |layers: usize| Resolution { shape, order: 4, cells, layers, skew: 0.0, level_order: None };
+                // Members that change fast fold the cells of one layer.
+                let mesh = |layers: usize| mesher.atlas().mesh(resolution(layers)).ok().filter(|mesh| mesh.is_sound());
+                let mesh = [1, 4].into_iter().find_map(mesh).map_or_else(|| mesher.atlas().mesh(resolution(16)), Ok)?;
+                if mesher.is_rounded() { None } else { Some(places(setup, &mesh).and_then(|_| setup.problem(mesh))?) }
+            }
+        };
+        let (warnings, mut breaks) = family.prepare(coarse)?;
+        breaks.extend((1..job.size.layers).map(|layer| low + (high - low) * layer as f64 / job.size.layers as f64));
+        breaks.sort_by(f64::total_cmp);
+        breaks.dedup();
+        let meshing_seconds = started.elapsed().as_secs_f64();
+
+        let level_of = |probe: &Vec<f64>| {
+            let [x, y, z] = as_point(probe);
+            setup.meshing.level_set().map_or(low, |function| function.values([0; 4], &[[x, y, z, 0.0]])[0])
+        };
+        let mut wanted = Wanted::all(setup, &setup.probes.iter().map(level_of).collect::<Vec<f64>>(), [low, high]);
+        if wanted.is_empty() && job.estimates {
+            wanted.push(Wanted { level: (low + high) / 2.0, levels: Vec::new(), probes: Vec::new() });
+        }
+        let requests: Vec<Request> = wanted.iter().map(|wanted| wanted.request(setup, job.goal)).collect();
+        let outcomes = solve_each(&requests, self.progress, |request| family.member(request))?;
+        let exact = job.wishes.errors.then_some(&setup.exact);
+        let mut integrals = family.integrate(&breaks, job.goal, exact, self.progress)?;
+
+        outcomes.iter().for_each(|outcome| integrals.effort.add(&outcome.effort));
+        integrals.effort.seconds.fit_into(started.elapsed().as_secs_f64() - meshing_seconds);
+        let run = Run {
+            method: Method::Levels,
+            size: crate::case::Size { layers: integrals.intervals, ..job.size },
+            order: integrals.order,
+            cells: integrals.cells + outcomes.iter().map(|outcome| outcome.cells).sum::<usize>(),
+            members: Some(integrals.members + outcomes.len()),
+            rounds: integrals.rounds,
+            ranks: self.ranks.count(),
+            effort: integrals.effort,
+            meshing_seconds,
+            estimate_seconds: 0.0,
+        };
+        let cases =
+            setup.cases.iter().zip(integrals.totals).map(|(case, totals)| LoadResults::new(setup, &case.name, totals));
+        let fields = Fields::Members { plan: family.plan, goal: job.goal };
+        let mut results = Results::new(setup, run, fields, cases.collect(), job.estimates);
+        (results.warnings, results.obstacle) = (warnings, integrals.obstacle);
+        results.errors = integrals.error_integrals.map(|integrals| integrals.errors(&setup.exact)).unwrap_or_default();
+        results.take_members(&wanted, outcomes);
+        Ok(results)
+    }
+}
