@@ -1,7 +1,9 @@
 //! Curved meshes with nodal values of the level-set function.
 
+mod boxes;
 mod gmsh;
 mod layers;
+mod locate;
 mod mesher;
 mod metrics;
 mod topology;
@@ -17,7 +19,7 @@ pub(crate) use topology::{Partition, Topology};
 use crate::Result;
 use bulktrace_elements::{Basis, Shape};
 use nalgebra::Vector3;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// A cell's index and the number of one of its faces.
 pub type Face = (usize, usize);
@@ -45,6 +47,8 @@ pub struct Mesh {
     pub(crate) topology: Topology,
     /// By shape, for the shapes that occur.
     bases: [Option<Arc<Basis>>; 4],
+    /// For finding points; see [`Mesh::cell_boxes`].
+    cell_boxes: OnceLock<boxes::BoxTree>,
 }
 
 pub(crate) fn position(node: [f64; 4]) -> Vector3<f64> {
@@ -63,8 +67,16 @@ impl Mesh {
         let present = |shape: Shape| corners.iter().any(|cell| cell.0 == shape);
         let bases = Shape::ALL.map(|shape| present(shape).then(|| Basis::of_geometry(shape, order)));
         let (topology, dimension) = (Topology::new(&corners)?, corners.first().map_or(2, |cell| cell.0.dimension()));
-        let mut mesh =
-            Mesh { dimension, order, nodes: Vec::new(), cells: Vec::new(), boundaries: Vec::new(), topology, bases };
+        let mut mesh = Mesh {
+            dimension,
+            order,
+            nodes: Vec::new(),
+            cells: Vec::new(),
+            boundaries: Vec::new(),
+            topology,
+            bases,
+            cell_boxes: OnceLock::new(),
+        };
         let (mut first_node, mut count, mut owned) = (vec![None; mesh.topology.entity_count], 0, Vec::new());
         for (index, (shape, vertices)) in corners.into_iter().enumerate() {
             let (mut nodes, mut own) = (vec![0; mesh.basis(shape).nodes().len()], Vec::new());
