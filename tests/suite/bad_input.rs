@@ -119,3 +119,15 @@ fn an_edge_load_cannot_act_on_a_level_set() {
         refused("reinforced-ring", &[setting], &["boundary.upper", "edges of members"]);
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_memory_check_knows_the_limits_of_the_process() {
+    for option in ["-v", "-d"] {
+        let script = format!(
+            "ulimit {option} 1048576; exec \"$0\" solve wavy-shells --threads 1 --set mesh.cells=60 --set mesh.layers=60"
+        );
+        let output = std::process::Command::new("sh").args(["-c", &script, PROGRAM]).output().unwrap();
+        assert_refusal(&output, &["memory", "1.00 GiB are available"]);
+    }
+}

@@ -4,11 +4,18 @@ use crate::common::*;
 use std::process::{Command, Output};
 
 fn on_ranks(ranks: usize, arguments: &[&str]) -> Output {
+    on_ranks_with(&[], ranks, arguments)
+}
+
+fn on_ranks_with(variables: &[(&str, &str)], ranks: usize, arguments: &[&str]) -> Output {
     let mut command = Command::new("mpirun");
+    command.envs(variables.iter().copied());
+    // As in `docs/mpi.md`. Open MPI 5 refuses the second of these as a flag.
+    command.envs([("OMPI_MCA_btl", "self,vader"), ("OMPI_MCA_oob_tcp_if_include", "lo")]);
     command
         .current_dir(in_repository(""))
         .envs([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")]);
-    command.args("--mca btl self,vader --mca oob_tcp_if_include lo --oversubscribe --timeout 240 -n".split(' '));
+    command.args("--oversubscribe --timeout 240 -n".split(' '));
     command.arg(ranks.to_string()).arg(PROGRAM).args(arguments).output().unwrap()
 }
 
@@ -67,4 +74,11 @@ fn a_fault_ends_all_ranks_with_one_message() {
         assert_refusal(&output, &[word]);
         assert_eq!(stderr(&output).matches("error: ").count(), 1);
     }
+}
+
+#[test]
+fn the_ranks_of_a_machine_share_its_memory() {
+    let arguments = ["solve", "reinforced-tube", "--set", "mesh.cells=8", "--set", "mesh.layers=8"];
+    let output = on_ranks_with(&[("BULKTRACE_MEMORY_GIB", "0.2")], 2, &arguments);
+    assert_refusal(&output, &["0.10 GiB are available to each of the 2 ranks"]);
 }

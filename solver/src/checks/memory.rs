@@ -1,5 +1,6 @@
 //! Refuses a solve that would not fit, first from the size of the mesh and then from the symbolic factorisation.
 
+use super::free_memory::{FreeMemory, GIB};
 use crate::system::pattern::Pattern;
 use crate::{Error, LinearSolver, Result};
 use bulktrace_codegen::layout::{Across, Layout};
@@ -7,41 +8,18 @@ use bulktrace_kernels::Kernel;
 
 /// Unknowns are numbered with 32 bits, and orderings count with 31.
 const MAX_UNKNOWNS: f64 = 2e9;
-const GIB: f64 = (1u64 << 30) as f64;
-
-/// The bytes that this process can still get. `BULKTRACE_MEMORY_GIB` overrides what Linux reports; elsewhere, and
-/// without it, 1 TiB is assumed.
-fn available() -> f64 {
-    if let Some(given) = std::env::var("BULKTRACE_MEMORY_GIB").ok().and_then(|text| text.parse::<f64>().ok()) {
-        return given * GIB;
-    }
-    let read = |path: &str, label: &str| {
-        let text = std::fs::read_to_string(path).ok()?;
-        text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse::<f64>().ok()
-    };
-    let limits = [
-        read("/proc/meminfo", "MemAvailable:").map(|kib| kib * 1024.0),
-        read("/sys/fs/cgroup/memory.max", ""),
-        read("/sys/fs/cgroup/memory/memory.limit_in_bytes", ""),
-        read("/proc/self/limits", "Max address space"),
-    ];
-    limits.into_iter().flatten().reduce(f64::min).unwrap_or(1024.0 * GIB)
-}
 
 fn check(bytes: f64, subject: impl FnOnce() -> String) -> Result<()> {
     // Small solves need not ask the system.
-    if bytes < 16e6 || bytes <= available() {
+    if bytes < 16e6 {
         return Ok(());
     }
-    Err(Error::at(
-        "mesh",
-        format!(
-            "{} {:.2} GiB of memory, and {:.2} GiB are available; use fewer cells or layers, or a lower order",
-            subject(),
-            bytes / GIB,
-            available() / GIB
-        ),
-    ))
+    let free = FreeMemory::now();
+    if bytes <= free.bytes() {
+        return Ok(());
+    }
+    let needed = format!("{} {:.2} GiB of memory", subject(), bytes / GIB);
+    Err(Error::at("mesh", format!("{needed}, and {free}; use fewer cells or layers, or a lower order")))
 }
 
 /// Estimates from counts alone, and errs low. Of the `cells`, one system takes `at_once`, and they lie in `layers`

@@ -2,6 +2,7 @@
 
 mod boundaries;
 mod family;
+pub(crate) mod free_memory;
 mod mechanism;
 pub(crate) mod memory;
 

@@ -1,5 +1,8 @@
 //! MUMPS, on one process or on the ranks of MPI's world.
 
+mod cores;
+#[cfg(test)]
+mod linking;
 mod mpi;
 mod status;
 
@@ -7,7 +10,7 @@ pub use mpi::Mpi;
 
 use super::{Factor, LinearSolver, Matrix};
 use crate::{Error, Ranks, Result};
-use status::Status;
+use status::{Job, Status, Workspace};
 use std::ffi::{CString, c_char, c_void};
 use std::path::Path;
 
@@ -28,12 +31,10 @@ unsafe extern "C" {
     fn bulktrace_mumps_free(id: *mut c_void);
 }
 
-const ANALYSE: i32 = 1;
-const FACTORISE: i32 = 2;
-const SOLVE: i32 = 3;
 /// The longest folder name that MUMPS takes.
 const MAX_PATH: usize = 255;
 
+/// The linear solver that calls MUMPS.
 pub struct Mumps<'a> {
     ranks: &'a dyn Ranks,
     scratch: Option<CString>,
@@ -59,81 +60,99 @@ impl<'a> Mumps<'a> {
     }
 }
 
-struct Instance<'a> {
-    id: *mut c_void,
-    ranks: &'a dyn Ranks,
-    size: usize,
-    /// What MUMPS points into: the ordering, the starts of the blocks, rows and columns, all counted from 1.
-    indices: [Vec<i32>; 4],
+/// A matrix as MUMPS takes it. All indices count from 1.
+struct Arrays {
+    /// The order of elimination, which the equations already have.
+    order: Vec<i32>,
+    /// The first equation of each block, and then one past the last.
+    block_starts: Vec<i32>,
+    rows: Vec<i32>,
+    columns: Vec<i32>,
     values: Vec<f64>,
 }
 
-impl Instance<'_> {
-    fn run(&mut self, job: i32, spare: i32, vector: &mut [f64]) -> Status {
-        assert!(job != SOLVE || vector.len() == self.size);
-        let (_lock, mut status) = (mpi::exclusive(), [0; 3]);
-        // SAFETY: `id` and the arrays that it points into live as long as `self`. Only a solve uses `vector`, and its
-        // length was just checked.
-        unsafe { bulktrace_mumps_run(self.id, job, spare, vector.as_mut_ptr(), &mut status) };
-        status
+impl Arrays {
+    fn new(matrix: Matrix) -> Result<Self> {
+        let size = matrix.size();
+        // Every index is at most the size plus one, so this check covers all casts. Entries count with 64 bits.
+        if size >= i32::MAX as usize {
+            return Err(Error::at("mesh", format!("{size} unknowns are past the limit of MUMPS's 32-bit indices")));
+        }
+        let count = matrix.entries().count();
+        let starts = matrix.pattern.panels.iter().map(|panel| panel.equations.start).chain([size]);
+        let mut arrays = Arrays {
+            order: (1..=size as i32).collect(),
+            block_starts: starts.map(|start| start as i32 + 1).collect(),
+            rows: Vec::with_capacity(count),
+            columns: Vec::with_capacity(count),
+            values: Vec::with_capacity(count),
+        };
+        for (row, column, value) in matrix.entries() {
+            arrays.rows.push(row as i32 + 1);
+            arrays.columns.push(column as i32 + 1);
+            arrays.values.push(value);
+        }
+        Ok(arrays)
+    }
+}
+
+/// One matrix inside MUMPS.
+struct Instance<'a> {
+    id: *mut c_void,
+    ranks: &'a dyn Ranks,
+    /// MUMPS points into these, so they must not change. A solve that lacks workspace factorises them again.
+    arrays: Arrays,
+    workspace: Workspace,
+}
+
+impl<'a> Instance<'a> {
+    fn new(solver: &Mumps<'a>, mut arrays: Arrays) -> Self {
+        let is_shared = solver.ranks.count() > 1;
+        let scratch = solver.scratch.as_ref().map_or(std::ptr::null(), |name| name.as_ptr());
+        let _lock = mpi::exclusive();
+        // SAFETY: the folder's name ends in NUL and is copied. The arrays have the lengths given, and move into the
+        // instance, which leaves their contents where they are.
+        let id = unsafe {
+            let id = bulktrace_mumps_new(is_shared.into(), scratch);
+            bulktrace_mumps_matrix(
+                id,
+                arrays.order.len() as i32,
+                arrays.order.as_mut_ptr(),
+                arrays.block_starts.len() as i32 - 1,
+                arrays.block_starts.as_mut_ptr(),
+                arrays.values.len() as i64,
+                arrays.rows.as_mut_ptr(),
+                arrays.columns.as_mut_ptr(),
+                arrays.values.as_mut_ptr(),
+            );
+            id
+        };
+        Instance { id, ranks: solver.ranks, arrays, workspace: Workspace::default() }
+    }
+
+    /// Does a job, with as much workspace as it turns out to need. Only a solve uses `vector`.
+    fn run(&mut self, job: Job, vector: &mut [f64]) -> Result<()> {
+        let size = self.arrays.order.len();
+        if size == 0 {
+            return Ok(());
+        }
+        self.workspace.run(job, vector, &mut |job, spare, vector| {
+            assert!(job != Job::Solve || vector.len() == size);
+            let mut status = [0; 3];
+            let _lock = mpi::exclusive();
+            // SAFETY: `id` is freed only when `self` is dropped, and until then the arrays that it points into stay as
+            // they are. Only a solve uses `vector`, and its length was just checked.
+            unsafe { bulktrace_mumps_run(self.id, job as i32, spare, vector.as_mut_ptr(), &mut status) };
+            status
+        })
     }
 }
 
 impl LinearSolver for Mumps<'_> {
     fn factorise(&self, matrix: Matrix) -> Result<Box<dyn Factor + '_>> {
-        let size = matrix.size();
-        // Every index is at most the size plus one, so this check covers the casts below. Entries count with 64 bits.
-        if size >= i32::MAX as usize {
-            return Err(Error::at("mesh", format!("{size} unknowns are past the limit of MUMPS's 32-bit indices")));
-        }
-        let count = matrix.entries().count();
-        let (mut rows, mut columns, mut values) =
-            (Vec::with_capacity(count), Vec::with_capacity(count), Vec::with_capacity(count));
-        for (row, column, value) in matrix.entries() {
-            rows.push(row as i32 + 1);
-            columns.push(column as i32 + 1);
-            values.push(value);
-        }
-        let starts = matrix
-            .pattern
-            .panels
-            .iter()
-            .map(|panel| panel.equations.start)
-            .chain([size])
-            .map(|start| start as i32 + 1)
-            .collect();
-        drop(matrix);
-        let mut indices = [(1..=size as i32).collect::<Vec<i32>>(), starts, rows, columns];
-        let (blocks, [order, starts, rows, columns]) =
-            (indices[1].len() as i32 - 1, indices.each_mut().map(Vec::as_mut_ptr));
-        let lock = mpi::exclusive();
-        // SAFETY: the folder's name ends in NUL and is copied. The arrays have the lengths given, and move into the
-        // instance, which leaves their contents where they are.
-        let id = unsafe {
-            let id = bulktrace_mumps_new(
-                (self.ranks.count() > 1).into(),
-                self.scratch.as_ref().map_or(std::ptr::null(), |name| name.as_ptr()),
-            );
-            bulktrace_mumps_matrix(
-                id,
-                size as i32,
-                order,
-                blocks,
-                starts,
-                values.len() as i64,
-                rows,
-                columns,
-                values.as_mut_ptr(),
-            );
-            id
-        };
-        drop(lock);
-        let mut instance = Instance { id, ranks: self.ranks, size, indices, values };
-        for job in [ANALYSE, FACTORISE].into_iter().filter(|_| size > 0) {
-            status::with_enough_workspace(|spare| instance.run(job, spare, &mut []))?;
-        }
-        // Solving does not read the matrix.
-        (instance.indices, instance.values) = Default::default();
+        let mut instance = Instance::new(self, Arrays::new(matrix)?);
+        instance.run(Job::Analyse, &mut [])?;
+        instance.run(Job::Factorise, &mut [])?;
         Ok(Box::new(instance))
     }
 
@@ -145,9 +164,7 @@ impl LinearSolver for Mumps<'_> {
 
 impl Factor for Instance<'_> {
     fn solve(&mut self, vector: &mut [f64]) -> Result<()> {
-        if self.size > 0 {
-            status::check(self.run(SOLVE, 20, vector))?;
-        }
+        self.run(Job::Solve, vector)?;
         // The solution is on the first rank.
         if self.ranks.rank() > 0 {
             vector.fill(0.0);

@@ -36,6 +36,14 @@ void bulktrace_mpi_sum(double *values, int32_t count) {
     MPI_Bcast(values, count, MPI_DOUBLE, 0, MPI_COMM_WORLD);
 }
 
+/* Sums over the ranks that share this machine's memory. */
+void bulktrace_mpi_sum_on_machine(int32_t *values, int32_t count) {
+    MPI_Comm machine;
+    MPI_Comm_split_type(MPI_COMM_WORLD, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine);
+    MPI_Allreduce(MPI_IN_PLACE, values, count, MPI_INT32_T, MPI_SUM, machine);
+    MPI_Comm_free(&machine);
+}
+
 /* `scratch` is the folder for the factor, or NULL to keep it in memory. */
 DMUMPS_STRUC_C *bulktrace_mumps_new(int32_t shared, const char *scratch) {
     DMUMPS_STRUC_C *id = calloc(1, sizeof *id);

@@ -13,19 +13,47 @@ fn wants_workspace(code: i32) -> bool {
     matches!(code, -8 | -9 | -11 | -12 | -14 | -15 | -17 | -20)
 }
 
-/// Runs a step again with more workspace for as long as it asks for that.
-pub(super) fn with_enough_workspace(mut step: impl FnMut(i32) -> Status) -> Result<()> {
-    let mut status = [0; 3];
-    for spare in SPARE {
-        status = step(spare);
-        if !wants_workspace(status[0]) {
-            break;
-        }
-    }
-    check(status)
+/// The phases of MUMPS, by their numbers.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Job {
+    Analyse = 1,
+    Factorise = 2,
+    Solve = 3,
 }
 
-pub(super) fn check([code, detail, negative_pivots]: Status) -> Result<()> {
+/// How much extra workspace a matrix has turned out to need.
+#[derive(Default)]
+pub(super) struct Workspace {
+    /// An index of [`SPARE`].
+    step: usize,
+}
+
+impl Workspace {
+    /// Does a job again with more workspace for as long as it asks for that. `call` takes a job, the extra workspace
+    /// and the vector.
+    pub fn run(
+        &mut self,
+        job: Job,
+        vector: &mut [f64],
+        call: &mut dyn FnMut(Job, i32, &mut [f64]) -> Status,
+    ) -> Result<()> {
+        // A solve that fails may have overwritten it.
+        let right_hand_side = vector.to_vec();
+        let mut status = call(job, SPARE[self.step], vector);
+        while wants_workspace(status[0]) && self.step + 1 < SPARE.len() {
+            self.step += 1;
+            // A solve works in the space that the factorisation set aside, so that must come again first.
+            if job == Job::Solve {
+                self.run(Job::Factorise, &mut [], call)?;
+                vector.copy_from_slice(&right_hand_side);
+            }
+            status = call(job, SPARE[self.step], vector);
+        }
+        check(status)
+    }
+}
+
+fn check([code, detail, negative_pivots]: Status) -> Result<()> {
     let said = |meaning: &str| format!("MUMPS stopped with INFOG(1) = {code}, INFOG(2) = {detail}: {meaning}");
     Err(match code {
         0.. if negative_pivots == 0 => return Ok(()),
@@ -53,12 +81,28 @@ mod tests {
     #[test]
     fn workspace_grows_until_it_is_enough_or_hopeless() {
         let mut tried = Vec::new();
-        let outcome = with_enough_workspace(|spare| {
+        let outcome = Workspace::default().run(Job::Factorise, &mut [], &mut |_, spare, _| {
             tried.push(spare);
             [if spare < 100 { -9 } else { 0 }, 0, 0]
         });
         assert!(outcome.is_ok() && tried == [20, 60, 150]);
-        assert!(with_enough_workspace(|_| [-20, 7, 0]).unwrap_err().to_string().contains("too small"));
+        for job in [Job::Factorise, Job::Solve] {
+            let hopeless = Workspace::default().run(job, &mut [], &mut |_, _, _| [-20, 7, 0]);
+            assert!(hopeless.unwrap_err().to_string().contains("too small"));
+        }
+    }
+
+    #[test]
+    fn a_solve_that_lacks_workspace_is_factorised_again_and_gets_its_vector_back() {
+        let mut calls = Vec::new();
+        let mut vector = [3.0];
+        let outcome = Workspace::default().run(Job::Solve, &mut vector, &mut |job, spare, vector| {
+            calls.push((job, spare));
+            vector.iter_mut().for_each(|value| *value *= 2.0);
+            [if spare < 50 { -11 } else { 0 }, 0, 0]
+        });
+        assert!(outcome.is_ok() && vector == [6.0]);
+        assert_eq!(calls, [(Job::Solve, 20), (Job::Factorise, 60), (Job::Solve, 60)]);
     }
 
     #[test]
