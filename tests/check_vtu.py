@@ -1,15 +1,27 @@
-"""Reads the grids that bulktrace writes with VTK itself: `python tests/check_vtu.py PROGRAM`, with pyvista installed."""
+"""Reads the grids that bulktrace writes with VTK and meshio: `python tests/check_vtu.py PROGRAM`.
+
+It needs pyvista and meshio.
+"""
 
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
+import meshio
 import numpy as np
 import pyvista
 
 PLANE = "[x**2 * y**2, x**3 * y]"
 SOLID = "[x**2 * y * z, y**3 * z, x * y**2 * z]"
+
+
+def compare_with_meshio(path, grid):
+    """meshio finds what VTK has found."""
+    mesh = meshio.read(path)
+    assert np.array_equal(mesh.points, grid.points)
+    assert np.array_equal(np.concatenate([block.data.ravel() for block in mesh.cells]), grid.cell_connectivity)
+    assert np.array_equal(mesh.point_data["displacement"], grid["displacement"])
 
 
 def check(program, case, shape, field, dimension):
@@ -24,6 +36,10 @@ def check(program, case, shape, field, dimension):
         command = [program, "solve", case, "--out", folder, *(f"--set={setting}" for setting in settings)]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         bulk, members = (pyvista.read(Path(folder) / name) for name in ("bulk.vtu", "members.vtu"))
+        compare_with_meshio(Path(folder) / "members.vtu", members)
+        # Lagrange hexahedra need version 2.2 of the format, which meshio refuses.
+        if shape != "hex":
+            compare_with_meshio(Path(folder) / "bulk.vtu", bulk)
 
     def error(points, displacement):
         exact = np.array(eval(field, dict(zip("xyz", points.T, strict=True)))).T

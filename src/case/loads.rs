@@ -2,8 +2,12 @@
 
 use super::boundaries::{OnBoundary, boundary_loads};
 use super::reader::Item;
+use super::setup::Setup;
 use bulktrace_codegen::description::{Description, Role};
-use bulktrace_solver::{Function, Result};
+use bulktrace_solver::{Error, Function, Result};
+
+/// The 255 bytes that file systems allow for a name, less the longest ending, `-response.csv`.
+const MAX_NAME_BYTES: usize = 242;
 
 /// One load case, with its boundaries still by name.
 pub(crate) struct LoadCase {
@@ -28,6 +32,10 @@ fn fill(slots: &mut [Function], table: &Item, form: &Description, role: Role) ->
             let meaning = if coefficient.doc.is_empty() { String::new() } else { format!(" ({})", coefficient.doc) };
             return Err(item.error(format!("is missing; `{}` needs it{meaning}", form.name)));
         }
+        if coefficient.name.starts_with("temperature") && item.text().is_ok_and(|text| text.contains(['°', 'º', '˚']))
+        {
+            return Err(item.error("`°` turns an angle into radians; write a temperature as a plain number"));
+        }
         let default = if item.is_given() { 0.0 } else { coefficient.default.unwrap_or(0.0) };
         slots[coefficient.slots()].fill(Function::number(default, &item.key));
         for (component, function) in
@@ -37,6 +45,20 @@ fn fill(slots: &mut [Function], table: &Item, form: &Description, role: Role) ->
         }
     }
     Ok(())
+}
+
+impl Setup {
+    /// Refuses a load case whose name is too long to stand in front of the names of its files.
+    pub fn check_file_names(&self) -> Result<()> {
+        // The files of the first case carry no name.
+        match self.cases.iter().skip(1).find(|case| case.name.len() > MAX_NAME_BYTES) {
+            Some(LoadCase { name, .. }) => Err(Error::at(
+                &format!("load_cases.{name}"),
+                format!("this name is too long to be a part of file names; the limit is {MAX_NAME_BYTES} bytes"),
+            )),
+            None => Ok(()),
+        }
+    }
 }
 
 /// The loads of `[load]` and `[boundary]` come first, unless there are none and other cases are given.

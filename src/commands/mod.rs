@@ -136,6 +136,7 @@ fn tell(text: &str) {
 pub(crate) fn main(program: &Program) -> ExitCode {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     heap::prepare();
+    crate::output::clean_up_on_signals();
     let launch = Launch::detect();
     let outcome = match CommandLine::try_parse().map(|line| line.command) {
         Err(error) if error.use_stderr() => {

@@ -34,6 +34,9 @@ fn prepare(
             arguments.set.iter().map(String::as_str).chain(arguments.manufactured.then_some("exact.manufactured=true"));
         let case = settings.try_fold(Case::open(&arguments.case)?, Case::set)?;
         let setup = Setup::read(&case, program).map_err(|error| case.locate(error))?;
+        if arguments.out.is_some() {
+            setup.check_file_names().map_err(|error| case.locate(error))?;
+        }
         Ok((case, Arc::new(setup), arguments.out.as_deref().filter(|_| launch.speaks()).map(Staging::new).transpose()?))
     };
     Ok(engine.ranks.agree(prepare().map_err(for_solver))?)

@@ -1,12 +1,21 @@
 //! The condensed system in Matrix Market format.
 
 use super::Staging;
+use crate::Error;
 use crate::error::Result;
 use bulktrace_solver::Matrix;
 use std::path::Path;
 
 /// The matrix as `name`, and its right-hand side beside it as `STEM-rhs.mtx`.
 pub(crate) fn stage_system(matrix: &Matrix, right: &[f64], name: &Path, staging: &mut Staging) -> Result<()> {
+    // `/dev/stdout` and its like have no place beside them for a second file.
+    if staging.folder().canonicalize().is_ok_and(|folder| folder == Path::new("/dev")) {
+        let path = staging.folder().join(name);
+        return Err(Error::input(format!(
+            "--export-matrix writes two files side by side, so it cannot write to the device {}; name a file or a named pipe",
+            path.display()
+        )));
+    }
     staging.add(name, |file| {
         writeln!(
             file,

@@ -4,6 +4,7 @@ mod convergence;
 mod json;
 mod loft;
 mod matrix;
+mod partial;
 mod report;
 mod shown;
 mod staging;
@@ -13,6 +14,7 @@ mod vtu;
 pub(crate) use convergence::{stage_study, study_json, study_table};
 pub(crate) use json::json;
 pub(crate) use matrix::stage_system;
+pub(crate) use partial::clean_up_on_signals;
 pub(crate) use staging::Staging;
 pub(crate) use summary::summary;
 

@@ -116,10 +116,13 @@ impl Grid {
     }
 
     pub fn write(&self, form: &Description, file: &mut dyn Write) -> Result<()> {
+        // Version 2.2 changed the order of the nodes of Lagrange hexahedra and nothing else, and meshio refuses it.
+        let has_hexahedra = self.cells.iter().any(|(kind, _)| *kind == LAGRANGE[Shape::Hex as usize]);
+        let version = if has_hexahedra { "2.2" } else { "1.0" };
         writeln!(file, r#"<?xml version="1.0"?>"#)?;
         writeln!(
             file,
-            r#"<VTKFile type="UnstructuredGrid" version="2.2" byte_order="LittleEndian" header_type="UInt64">"#
+            r#"<VTKFile type="UnstructuredGrid" version="{version}" byte_order="LittleEndian" header_type="UInt64">"#
         )?;
         writeln!(
             file,
