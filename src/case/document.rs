@@ -1,5 +1,7 @@
 //! A TOML document that remembers where each value was given.
 
+use super::lenient;
+use std::cell::OnceCell;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
@@ -27,18 +29,27 @@ pub(super) enum Value {
 pub(super) struct Entry {
     pub value: Value,
     origin: Origin,
+    /// Whether it may be the decimals of the item before it in a list, as the 5 of `[0, -1,5]` is.
+    pub may_be_decimals: bool,
 }
 
 /// A byte offset and what is wrong there.
 type Fault = (usize, String);
 
 impl Entry {
+    fn new(value: Value, origin: Origin) -> Self {
+        Entry { value, origin, may_be_decimals: false }
+    }
+
+    /// The document in a text.
     pub fn parse(text: &str) -> Result<Entry, Fault> {
         Self::parse_with(text, &Origin::File)
     }
 
     fn parse_with(text: &str, origin: &dyn Fn(usize) -> Origin) -> Result<Entry, Fault> {
-        let table = DeTable::parse(text).map_err(|error| {
+        let mended = OnceCell::new();
+        let parsed = DeTable::parse(text).or_else(|_| DeTable::parse(mended.get_or_init(|| lenient::mended(text))));
+        let table = parsed.map_err(|error| {
             (error.span().map_or(0, |span| span.start), format!("this is not valid TOML: {}", error.message()))
         })?;
         Self::convert(&Spanned::new(0..0, DeValue::Table(table.into_inner())), 0, 0, origin)
@@ -62,12 +73,15 @@ impl Entry {
             }
             DeValue::Boolean(flag) => Value::Flag(*flag),
             DeValue::Datetime(_) => return Err((offset, "this reads as a date; put it in quotes".into())),
-            DeValue::Array(items) => Value::List(
-                items
-                    .iter()
-                    .map(|item| Self::convert(item, item.span().start, depth + 1, origin))
-                    .collect::<Result<_, _>>()?,
-            ),
+            DeValue::Array(items) => {
+                let mut entries = Vec::with_capacity(items.len());
+                for (index, item) in items.iter().enumerate() {
+                    let mut entry = Self::convert(item, item.span().start, depth + 1, origin)?;
+                    entry.may_be_decimals = index > 0 && look_like_one_number(&items[index - 1], item);
+                    entries.push(entry);
+                }
+                Value::List(entries)
+            }
             DeValue::Table(table) => {
                 let entries = table.iter().map(|(key, value)| {
                     Ok((key.get_ref().to_string(), Self::convert(value, key.span().start, depth + 1, origin)?))
@@ -75,7 +89,7 @@ impl Entry {
                 Value::Table(entries.collect::<Result<_, Fault>>()?)
             }
         };
-        Ok(Entry { value, origin: origin(offset) })
+        Ok(Entry::new(value, origin(offset)))
     }
 
     /// Applies the setting with this index.
@@ -96,7 +110,7 @@ impl Entry {
                 Value::Table(entries) => {
                     let known = entries.iter().position(|entry| entry.0 == name).unwrap_or(entries.len());
                     entries.extend(
-                        (known == entries.len()).then_some((name, Entry { value: Value::Table(Vec::new()), origin })),
+                        (known == entries.len()).then_some((name, Entry::new(Value::Table(Vec::new()), origin))),
                     );
                     &mut entries[known].1
                 }
@@ -108,7 +122,7 @@ impl Entry {
                 _ => return Err(format!("there is no table in which to set `{name}`; set the whole value")),
             };
         }
-        *entry = Entry { value, origin };
+        *entry = Entry::new(value, origin);
         Ok(())
     }
 
@@ -123,6 +137,16 @@ impl Entry {
             "" => Some(entry.origin),
             rest => entry.origin_of(rest.strip_prefix('.')?).or(Some(entry.origin)),
         })
+    }
+}
+
+/// Whether nothing but a comma stands between two whole numbers.
+fn look_like_one_number(first: &Spanned<DeValue>, second: &Spanned<DeValue>) -> bool {
+    match (first.get_ref(), second.get_ref()) {
+        (DeValue::Integer(_), DeValue::Integer(decimals)) => {
+            first.span().end + 1 == second.span().start && !decimals.as_str().starts_with(['-', '+'])
+        }
+        _ => false,
     }
 }
 

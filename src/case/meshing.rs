@@ -1,5 +1,6 @@
 //! The tables `[geometry]` and `[mesh]`.
 
+use super::paths;
 use super::reader::Item;
 use bulktrace_elements::{MAX_ORDER, Shape};
 use bulktrace_kernels::{Kernel, Model};
@@ -67,8 +68,31 @@ fn levels(item: &Item) -> Result<[f64; 2]> {
     }
 }
 
+/// Reads the mesh file that a key names.
+fn mesh_file(item: &Item, folder: &Path) -> Result<MeshFile> {
+    let path = paths::resolve(folder, item.text()?);
+    let name = path.display().to_string();
+    let unreadable = |reason: String| item.error(format!("cannot read {name}: {reason}"));
+    let found = std::fs::metadata(&path).map_err(|error| unreadable(format!("{error}{}", paths::suggestion(&path))))?;
+    if !found.is_file() || found.len() > MAX_FILE_BYTES {
+        return Err(unreadable("it is no file, or larger than the limit of 8 GiB".into()));
+    }
+    let bytes = std::fs::read(&path).map_err(|error| unreadable(error.to_string()))?;
+    MeshFile::parse(&super::text::plain_mesh(bytes), &name)
+}
+
+/// The name of each boundary that the case uses, with the key that does.
+fn used_boundaries(root: &Item) -> Result<Vec<(String, String)>> {
+    let mut used = root.get("boundary").entries()?;
+    for (_, load_case) in root.get("load_cases").entries()? {
+        used.extend(load_case.get("boundary").entries()?);
+    }
+    Ok(used.into_iter().map(|(name, item)| (name.into(), item.key)).collect())
+}
+
 impl Meshing {
-    pub(super) fn read(root: &Item, folder: &Path) -> Result<(Self, Size)> {
+    /// Paths are relative to `folder`. The cells must be of a dimension that `model` has.
+    pub(super) fn read(root: &Item, folder: &Path, model: &Model) -> Result<(Self, Size)> {
         let geometry = root.get("geometry").only(&["level_set", "levels", "inside", "bounds"])?;
         let mesh = root.get("mesh").only(&[
             "file",
@@ -97,9 +121,10 @@ impl Meshing {
             .map(|index| Shape::ALL[index]);
         let whole = |key: &str, most: usize| mesh.get(key).optional(|item| item.whole(1..=most));
         let (meshing, usual_order) = match mesh.get("file").is_given() {
-            true => Self::from_file(&geometry, &mesh, bounds, shape, folder)?,
+            true => Self::from_file(root, bounds, shape, folder)?,
             false => (Self::from_bounds(&geometry, &mesh, bounds, shape)?, 4),
         };
+        meshing.check_dimension(root, model)?;
         let size = Size {
             order: whole("order", MAX_ORDER)?.unwrap_or(usual_order),
             cells: whole("cells", MAX_COUNT)?.unwrap_or(4),
@@ -124,6 +149,28 @@ impl Meshing {
         }
     }
 
+    /// Blames what set the dimension, if the model has no kernels in it.
+    fn check_dimension(&self, root: &Item, model: &Model) -> Result<()> {
+        let dimension = self.dimension();
+        if model.kernels().iter().any(|kernel| kernel.shape.dimension() == dimension) {
+            return Ok(());
+        }
+        let lack = format!("`{}` has no kernels in {dimension}D", model.name());
+        let (inside, file) = (root.get("geometry").get("inside"), root.get("mesh").get("file"));
+        Err(match (&self.source, dimension) {
+            (Source::Bounds { .. }, 2) => inside.error(format!("has 2 coordinates, but {lack}; give x, y and z")),
+            (Source::Bounds { .. }, _) => {
+                inside.error(format!("has 3 coordinates, but {lack}; give only x and y{}", inside.decimal_comma_hint()))
+            }
+            (Source::File { .. }, 2) => file.error(format!(
+                "holds only surface cells, but {lack}; mesh the volume that the members fill, put it in a `Physical Volume`, and run `gmsh -3`"
+            )),
+            (Source::File { .. }, _) => file.error(format!(
+                "holds volume cells, but {lack}; mesh the surface that the members fill in the xy-plane, or choose another model"
+            )),
+        })
+    }
+
     fn from_bounds(
         geometry: &Item,
         mesh: &Item,
@@ -136,9 +183,10 @@ impl Meshing {
         let shape = shape.unwrap_or([Shape::Quad, Shape::Hex][dimension - 2]);
         if shape.dimension() != dimension {
             let fitting = ["`tri` or `quad`", "`tet` or `hex`"][dimension - 2];
-            return Err(mesh
-                .get("shape")
-                .error(format!("`geometry.inside` has {dimension} coordinates, so the shape must be {fitting}")));
+            let hint = geometry.get("inside").decimal_comma_hint();
+            return Err(mesh.get("shape").error(format!(
+                "`geometry.inside` has {dimension} coordinates, so the shape must be {fitting}{hint}"
+            )));
         }
         if bounds.is_empty() {
             return Err(geometry
@@ -161,26 +209,20 @@ impl Meshing {
 
     /// With the order of the file.
     fn from_file(
-        geometry: &Item,
-        mesh: &Item,
+        root: &Item,
         bounds: Vec<(String, Function)>,
         shape: Option<Shape>,
         folder: &Path,
     ) -> Result<(Self, usize)> {
+        let (geometry, mesh) = (root.get("geometry"), root.get("mesh"));
         let skew = mesh.get("skew").optional(Item::number)?.filter(|&skew| skew != 0.0).map(|_| "skew");
         if let Some(key) = ["cells", "layers"].into_iter().find(|key| mesh.get(key).is_given()).or(skew) {
             return Err(mesh
                 .get(key)
                 .error("has no meaning with `mesh.file`; refine the mesh in Gmsh, or raise `mesh.order`"));
         }
-        let (item, level_set) = (mesh.get("file"), geometry.get("level_set"));
-        let path = folder.join(item.text()?);
-        let bytes = std::fs::metadata(&path).and_then(|file| match file.is_file() && file.len() <= MAX_FILE_BYTES {
-            true => std::fs::read(&path).map(super::text::plain_mesh),
-            false => Err(std::io::Error::other("it is no file, or larger than the limit of 8 GiB")),
-        });
-        let name = path.display().to_string();
-        let file = MeshFile::parse(&bytes.map_err(|error| item.error(format!("cannot read {name}: {error}")))?, &name)?;
+        let level_set = geometry.get("level_set");
+        let file = mesh_file(&mesh.get("file"), folder)?;
         let (shapes, cells, order) = file.census()?;
         if shape.is_some_and(|shape| !shapes.contains(&shape)) {
             return Err(mesh
@@ -191,7 +233,8 @@ impl Meshing {
             true => Err(Some(level_set.only(&["node_data"])?.get("node_data").text()?.to_owned())),
             false => level_set.optional(Item::function)?.ok_or(None),
         };
-        let import = Import { level_set, levels: geometry.get("levels").optional(levels)?, bounds };
+        let levels = geometry.get("levels").optional(levels)?;
+        let import = Import { level_set, levels, bounds, used_boundaries: used_boundaries(root)? };
         Ok((Meshing { shapes, source: Source::File { file, import, cells } }, order))
     }
 

@@ -67,9 +67,21 @@ impl<'a> Item<'a> {
                 text.chars().take(60).collect::<String>().escape_debug()
             ),
             Some(Value::Flag(flag)) => format!("expected {what}, found {flag}"),
-            Some(Value::List(items)) => format!("expected {what}, found a list of {}", items.len()),
+            Some(Value::List(items)) => {
+                format!("expected {what}, found a list of {}{}", items.len(), self.decimal_comma_hint())
+            }
             Some(Value::Table(_)) => format!("expected {what}, found a table"),
         })
+    }
+
+    /// For a list that is too long: a hint if it looks as if a decimal comma had split a number, or else nothing.
+    pub fn decimal_comma_hint(&self) -> &'static str {
+        match self.value {
+            Some(Value::List(items)) if items.iter().any(|item| item.may_be_decimals) => {
+                "; a comma starts a new entry, so write decimals with a point"
+            }
+            _ => "",
+        }
     }
 
     /// The entries of a table; none if it is not given.

@@ -47,7 +47,8 @@ pub(crate) struct Setup {
     pub title: String,
     /// The text of the case.
     pub listing: String,
-    pub warning: Option<&'static str>,
+    /// About the text of the case.
+    pub warnings: Vec<String>,
     pub model: Model,
     pub form: &'static Description,
     pub meshing: Meshing,
@@ -77,7 +78,7 @@ fn define(root: &Item) -> Result<()> {
     let level_set = root.get("geometry").get("level_set");
     level_set.expression().iter().for_each(|text| root.definitions.borrow_mut().define_level(text, &level_set.key));
     // A fault in a definition is reported even if nothing uses it.
-    names.iter().try_for_each(|(_, item)| item.function().map(drop))
+    names.iter().try_for_each(|(name, item)| root.definitions.borrow_mut().check(name, &item.key))
 }
 
 fn solver(root: &Item, case: &Case, dimension: usize) -> Result<(Settings, Linear)> {
@@ -104,8 +105,10 @@ fn solver(root: &Item, case: &Case, dimension: usize) -> Result<(Settings, Linea
     };
     let mumps =
         table.get("linear").optional(|item| item.choice("linear solver", &["faer", "mumps"]))?.map(|index| index == 1);
-    let scratch =
-        table.get("scratch").optional(Item::text)?.map_or_else(std::env::temp_dir, |folder| case.folder.join(folder));
+    let scratch = table
+        .get("scratch")
+        .optional(Item::text)?
+        .map_or_else(std::env::temp_dir, |folder| super::paths::resolve(&case.folder, folder));
     let out_of_core = table.get("out_of_core").optional(Item::flag)?.unwrap_or(false).then_some(scratch);
     if out_of_core.is_some() && mumps == Some(false) {
         return Err(table.get("out_of_core").error("contradicts `solver.linear`: only MUMPS keeps its factor on disk"));
@@ -148,7 +151,7 @@ impl Setup {
         let root = Item::root(&case.root, &definitions).only(&TABLES)?;
         let model = program.model(root.get("model").text()?)?.clone();
         define(&root)?;
-        let (meshing, size) = Meshing::read(&root, &case.folder)?;
+        let (meshing, size) = Meshing::read(&root, &case.folder, &model)?;
         let form = kernel(&model, meshing.shapes[0], size.order)?.form.description();
         let prescribed = boundaries::prescribed(&root.get("boundary"), form)?;
         let cases = loads::read(&root, form)?;
@@ -190,7 +193,7 @@ impl Setup {
             mesher: OnceLock::new(),
             title: root.get("title").optional(Item::text)?.unwrap_or(&case.name).into(),
             listing: case.listing(),
-            warning: case.doubt,
+            warnings: case.doubt.map(String::from).into_iter().chain(definitions.borrow().warnings()).collect(),
             named: named.into_iter().map(|(name, item)| (name.into(), item.key)).collect(),
             probes: probes.unwrap_or_default(),
             levels: levels.unwrap_or_default(),

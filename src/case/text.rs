@@ -88,6 +88,11 @@ pub(super) fn hint(text: &str, offset: usize) -> &'static str {
         .as_bytes()
         .windows(3)
         .any(|three| three[0].is_ascii_digit() && three[1] == b',' && three[2].is_ascii_digit());
+    // In a list or a table, most commas between digits are right, so only one at the fault counts.
+    let is_digit = |letter: char| letter.is_ascii_digit();
+    let before_comma = before.trim_end_matches(is_digit).strip_suffix(',');
+    let ends_number = after.trim_start_matches(is_digit).trim_start().starts_with([',', ']', '}']);
+    let is_at_decimal_comma = before_comma.is_some_and(|whole| whole.ends_with(is_digit)) && ends_number;
     match () {
         () if code.starts_with("```") => "; remove the Markdown fences",
         () if code.contains(['“', '”', '‘', '’', '„']) => "; use straight quotes, not typographic ones",
@@ -97,8 +102,14 @@ pub(super) fn hint(text: &str, offset: usize) -> &'static str {
         () if value.starts_with(['"', '\'']) && value.contains('\\') => {
             "; write paths with `/`, as a backslash starts an escape"
         }
-        () if value.is_empty() || value.starts_with(['"', '\'', '{']) => "",
-        () if has_decimal_comma && !value.starts_with('[') => "; write decimals with a point, not a comma",
+        () if value.is_empty() || value.starts_with(['"', '\'']) => "",
+        () if value.starts_with('[') && value.contains(';') => {
+            "; put commas between the entries of a list, and write decimals with a point"
+        }
+        () if is_at_decimal_comma || (has_decimal_comma && !value.starts_with(['[', '{'])) => {
+            "; write decimals with a point, not a comma"
+        }
+        () if value.starts_with('{') => "",
         () => "; put words and expressions in quotes",
     }
 }

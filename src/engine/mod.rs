@@ -117,7 +117,7 @@ impl Engine<'_> {
             && setup.allows_single_members()
             && (job.refines() || (may_be_folded && setup.mesher().is_ok_and(|mesher| mesher.has_folds())));
         let mut results = if by_members { self.by_members(job)? } else { self.on_one_mesh(job)? };
-        results.warnings.splice(..0, setup.warning.map(String::from));
+        results.warnings.splice(..0, setup.warnings.iter().cloned());
         for case in results.cases.iter().filter(|case| case.totals.energy == 0.0 && case.totals.unseen().error == 0.0) {
             let doubt = if job.estimates { "" } else { "; a load on a patch narrower than a cell can be missed" };
             results

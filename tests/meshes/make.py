@@ -1,7 +1,8 @@
 """Writes the meshes in this folder with Gmsh itself: `pip install gmsh`, then `python make.py`."""
 
 import math
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -97,15 +98,120 @@ def scatter_tags() -> None:
     gmsh.model.mesh.renumberNodes(tags, [1 + tag * 7919 % 100_003 * 20_000 for tag in tags])
 
 
-def append_levels(path: str) -> None:
+def append_levels(path: str, level: Callable[[float, float], float] = lambda x, y: y) -> None:
     tags, coordinates, _ = gmsh.model.mesh.getNodes()
     view = gmsh.view.add("phi")
-    gmsh.view.addHomogeneousModelData(view, 0, "", "NodeData", tags, coordinates[1::3])
+    gmsh.view.addHomogeneousModelData(
+        view, 0, "", "NodeData", tags, [level(x, y) for x, y, _ in coordinates.reshape(-1, 3)]
+    )
     gmsh.option.setNumber("PostProcessing.SaveMesh", 0)
     gmsh.view.write(view, path, append=True)
 
 
+# The beams of length 2 that most mistakes are made on.
+STRIP = "Rectangle(1) = {0, 0, 0, 2, 1};"
+ENDS = """
+Physical Curve("left") = Curve In BoundingBox{-0.01, -1, -1, 0.01, 2, 1};
+Physical Curve("right") = Curve In BoundingBox{1.99, -1, -1, 2.01, 2, 1};
+Physical Surface("beams") = Surface{:};
+"""
+PLATES = 'Physical Surface("rim") = {1}; Physical Volume("plates") = Volume{:};'
+HOLED = STRIP + "Disk(2) = {1, 0.5, 0, 0.3}; BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;}"
+DISC = """
+Disk(1) = {0, 0, 0, 1}; Mesh.RecombineAll = 1;
+Extrude{0, 0, 0.2}{Surface{1}; Layers{1}; Recombine;}
+Physical Surface("rim") = {2}; Physical Volume("plates") = {1};
+"""
+OCTAGON = """
+For i In {1:8}
+  Point(i) = {Cos(i * Pi / 4), Sin(i * Pi / 4), 0};
+EndFor
+For i In {1:8}
+  Line(i) = {i, i % 8 + 1};
+EndFor
+Curve Loop(1) = {1:8}; Plane Surface(1) = {1}; Transfinite Curve{1:8} = 2;
+Physical Curve("rim") = {1:8}; Physical Surface("beams") = {1};
+"""
+ARCH = """
+Disk(1) = {0, 0, 0, 6}; Disk(2) = {0, 0, 0, 4}; Rectangle(3) = {-7, -7, 0, 14, 7};
+BooleanDifference{Surface{1}; Delete;}{Surface{2, 3}; Delete;}
+Physical Curve("feet") = Curve In BoundingBox{-7, -0.1, -1, 7, 0.1, 1}; Physical Surface("arches") = {1};
+Mesh.MeshSizeMin = 2; Mesh.MeshSizeMax = 2;
+"""
+
+# Each is named for its file, and has the dimension in which it is meshed.
+SCRIPTS = {
+    "strip-v4": (2, STRIP + ENDS),
+    "topology-v2": (2, STRIP + ENDS + "Mesh.SaveTopology = 1;"),
+    "all-v2": (2, STRIP + ENDS + "Mesh.SaveAll = 1;"),
+    "prop-v4": (
+        2,
+        STRIP + ENDS + 'Point(8) = {1, 0, 0}; Point(9) = {1, 1, 0}; Line(9) = {8, 9}; Physical Curve("prop") = {9};',
+    ),
+    "upright-v4": (2, STRIP + ENDS + "Rotate{{1, 0, 0}, {0, 0, 0}, Pi / 2}{Surface{1};}"),
+    "lines-v4": (2, STRIP + 'Physical Curve("left") = {4};'),
+    "skin-v4": (3, 'Box(1) = {0, 0, 0, 1, 1, 0.2}; Physical Surface("rim") = {1:4};'),
+    "floor-v2": (3, 'Box(1) = {0, 0, 0, 1, 1, 0.2}; Physical Surface("rim") = {5};'),
+    "seam-v4": (2, "Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {1, 0, 0, 1, 1}; Transfinite Curve{2} = 5;" + ENDS),
+    "round-seam-v4": (
+        2,
+        HOLED + "Disk(5) = {1, 0.5, 0, 0.3}; rim[] = Boundary{Surface{5};}; Transfinite Curve{rim[0]} = 12;" + ENDS,
+    ),
+    "solid-seam-v4": (3, "Box(1) = {0, 0, 0, 1, 1, 0.2}; Box(2) = {1, 0.1, 0, 1, 0.7, 0.2};" + PLATES),
+    "overlap-v4": (2, "Rectangle(1) = {0, 0, 0, 1, 1}; Rectangle(2) = {0.97, 0, 0, 1.03, 1};" + ENDS),
+    "patch-v4": (2, STRIP + "Disk(2) = {1, 0.5, 0, 0.2};" + ENDS),
+    "solid-overlap-v4": (3, "Box(1) = {0, 0, 0, 1, 1, 0.2}; Box(2) = {0.9, 0, 0, 1, 1, 0.2};" + PLATES),
+    "slit-v4": (
+        2,
+        STRIP
+        + "Rectangle(2) = {1, 0.5, 0, 0.02, 1}; BooleanDifference{Surface{1}; Delete;}{Surface{2}; Delete;}"
+        + ENDS,
+    ),
+    "hole-v4": (2, HOLED + ENDS),
+    "disc-v4": (3, DISC),
+    "round-disc-v4": (3, DISC + "Mesh.ElementOrder = 2;"),
+    "octagon-v4": (2, OCTAGON),
+}
+
+
+def mesh_script(dimension: int, script: str) -> None:
+    """Meshes a Gmsh script coarsely."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "script.geo"
+        path.write_text(f'SetFactory("OpenCASCADE"); Mesh.MeshSizeMin = 0.6; Mesh.MeshSizeMax = 0.6; {script}\n')
+        gmsh.open(str(path))
+    gmsh.model.mesh.generate(dimension)
+
+
+def mistakes() -> None:
+    """Meshes that are wrong or doubtful, and sound ones that look like them."""
+    for name, (dimension, script) in SCRIPTS.items():
+        with running_gmsh():
+            mesh_script(dimension, script)
+            save(*name.rsplit("-", 1))
+    for name, order in (("arch", 1), ("round-arch", 4)):
+        with running_gmsh():
+            mesh_script(2, f"{ARCH} Mesh.ElementOrder = {order};")
+            append_levels(save(name, "v4"), math.hypot)
+    for name, kind, options in (
+        ("piece", "v2", ""),
+        ("piece", "v4", ""),
+        ("ghosts", "v4", "Mesh.PartitionCreateGhostCells = 1;"),
+    ):
+        with running_gmsh():
+            mesh_script(2, f"{STRIP} {ENDS} Mesh.PartitionSplitMeshFiles = 1; {options}")
+            gmsh.model.mesh.partition(2)
+            save(name, kind)
+        (HERE / f"{name}-{kind}_1.msh").rename(HERE / f"{name}-{kind}.msh")
+        (HERE / f"{name}-{kind}_2.msh").unlink()
+    with running_gmsh():
+        mesh_script(2, STRIP + ENDS)
+        gmsh.model.mesh.partition(1)
+        save("one-partition", "v2")
+
+
 def main() -> None:
+    mistakes()
     for shapes, orders in ((("tri", "quad"), (2, 3, 5, 8)), (("tet", "hex"), (2, 3, 4, 6))):
         for shape in shapes:
             for order, kind in zip(orders, FORMATS, strict=True):

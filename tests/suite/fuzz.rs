@@ -20,7 +20,25 @@ fn damaged_meshes() {
     let (folder, mut random) = (Scratch::new(), Random(2));
     let words: [&[u8]; 10] =
         [b"0", b"-1", b"2", b"99999999999999999999", b"4294967295", b"1e308", b"nan", b"$", b"\n", &[0xff; 8]];
-    for mesh in ["tri2-v2", "quad3-v2b", "untidy-v4", "untidy-v4b", "partitioned-v4", "hex2-v2", "tet3-v2b"] {
+    for mesh in [
+        "tri2-v2",
+        "quad3-v2b",
+        "untidy-v4",
+        "untidy-v4b",
+        "partitioned-v4",
+        "hex2-v2",
+        "tet3-v2b",
+        "disc-v4",
+        "seam-v4",
+        "round-seam-v4",
+        "overlap-v4",
+        "piece-v2",
+        "piece-v4",
+        "ghosts-v4",
+        "topology-v2",
+        "prop-v4",
+        "arch-v4",
+    ] {
         let whole = std::fs::read(in_repository(&format!("tests/meshes/{mesh}.msh"))).unwrap();
         for round in 0..rounds(200) {
             let (mut bytes, start) = (whole.clone(), random.below(whole.len()));
@@ -32,6 +50,10 @@ fn damaged_meshes() {
                 folder.write("damaged.msh", bytes)
             );
             assert!(is_sound(Case::parse(&text)), "{mesh}, round {round}");
+            if mesh.starts_with("untidy") || mesh.starts_with("arch") {
+                let from_view = text.replace("level_set = 'y'", "level_set.node_data = 'phi'");
+                assert!(is_sound(Case::parse(&from_view)), "{mesh} with its view, round {round}");
+            }
         }
     }
 }
@@ -40,7 +62,8 @@ fn damaged_meshes() {
 fn random_expressions() {
     let words = [
         "x", "y", "z", "c", "pi", "0", "1", "2.5", "1e308", "1e-320", "+", "-", "*", "/", "^", "**", "(", ")", ",",
-        "sqrt(", "ln(", "atan2(", "abs(", ">=", ".", "é", " ",
+        "sqrt(", "ln(", "atan2(", "abs(", ">=", ".", "é", " ", "−", "×", "·", "²", "⁻", "π", "°", "º", "e", "log10(",
+        "sin(",
     ];
     let keys = [
         "material.young",
@@ -49,6 +72,7 @@ fn random_expressions() {
         "geometry.bounds.left",
         "boundary.left.rotation",
         "mesh.skew",
+        "define.π",
     ];
     let mut random = Random(3);
     for _ in 0..rounds(3000) {
@@ -57,5 +81,59 @@ fn random_expressions() {
         let case =
             Case::open("straight-beams").and_then(|case| case.set("mesh={ order = 2, cells = 2 }")?.set(&setting));
         assert!(is_sound(case), "{setting}");
+    }
+}
+
+#[test]
+fn damaged_case_files() {
+    let folder = Scratch::new();
+    folder.write("tube.msh", std::fs::read(in_repository("tests/meshes/tri2-v2.msh")).unwrap());
+    let whole: Vec<char> = r#"model = "laplace-beltrami"
+        define = { a = "2*b", b = "sin(30°)" }
+        mesh.file = ".\tube.msh"
+        geometry = { level_set = "y", levels = [0,1] }
+        load.source = −1.5e−1
+        boundary.rim.value = "a·x²"
+        output.probes = [[0.5, 0.5]]"#
+        .chars()
+        .collect();
+    let words = ["\\", "\"", "'", "−", "–", ",", ",05", ";", ".", "[", "]", "=", "\n", "a", "°", "file", "#"];
+    let open = |letters: &[char]| Case::open(folder.write("case.toml", String::from_iter(letters)));
+    assert!(open(&whole).unwrap().solve().unwrap().energy() > 0.0);
+    let mut random = Random(4);
+    for _ in 0..rounds(1500) {
+        let mut letters = whole.clone();
+        let start = random.below(whole.len() - 2);
+        letters.splice(start..start + random.below(3), words[random.below(words.len())].chars());
+        assert!(is_sound(open(&letters)), "{}", String::from_iter(letters));
+    }
+}
+
+#[test]
+fn odd_values_of_the_keys_that_steer_a_solve() {
+    let keys = ["solver.accuracy", "solver.estimate", "solver.scratch", "mesh.file", "geometry.inside"];
+    let values = [
+        "0",
+        "-1",
+        "0.5",
+        "2",
+        "1e308",
+        "nan",
+        "true",
+        "false",
+        "x",
+        "[]",
+        "[0,5, 0,5]",
+        "{}",
+        "''",
+        "1e−2",
+        "a\\b",
+        "\\",
+    ];
+    for key in keys {
+        for value in values {
+            let setting = format!("{key}={value}");
+            assert!(is_sound(Case::open("straight-beams").and_then(|case| case.set(&setting))), "{setting}");
+        }
     }
 }

@@ -1,9 +1,11 @@
 //! The expressions of a case: functions of `x`, `y`, `z` and the level `c`, on the form compiler's graph.
 
+mod definitions;
 mod parse;
 mod switches;
+mod tokens;
 
-pub use parse::Definitions;
+pub use definitions::Definitions;
 
 use crate::mesh::position;
 use bulktrace_codegen::graph::{Graph, Id, ONE, ZERO};

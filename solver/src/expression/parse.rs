@@ -1,146 +1,136 @@
 //! Parses expressions and inequalities. As in mathematics, `-2^2` is -4 and `2^3^2` is 512.
 
-use super::{Function, INPUTS};
-use crate::{Error, Result};
-use bulktrace_codegen::graph::{Binary, Graph, Id};
+use super::definitions::{Definitions, Unresolved};
+use super::tokens::{self, Placed, Token};
+use crate::{Error, Result, number_text};
+use bulktrace_codegen::graph::{Binary, Graph, Id, Unary};
 use bulktrace_codegen::suggestion;
-use std::collections::BTreeMap;
+use std::f64::consts::{PI, TAU};
 
 const MAX_LENGTH: usize = 100_000;
-/// Brackets, signs, powers and definitions inside one another.
+/// Brackets, signs and powers inside one another.
 const MAX_DEPTH: usize = 100;
-const BUILT_IN: [&str; 5] = ["x", "y", "z", "c", "pi"];
 
-enum Meaning {
-    /// The key and the text.
-    Unread(String, String),
-    BeingRead,
-    Read(Id),
+/// A logarithm to a fixed base, which the graph does not know by itself.
+struct Logarithm {
+    name: &'static str,
+    /// Exact at the powers of the base, which a quotient of natural logarithms is not.
+    of_number: fn(f64) -> f64,
 }
 
-/// Named expressions, which may use each other in any order.
-#[derive(Default)]
-pub struct Definitions {
-    graph: Graph,
-    names: BTreeMap<String, Meaning>,
-}
+const LOGARITHMS: [Logarithm; 2] =
+    [Logarithm { name: "log10", of_number: f64::log10 }, Logarithm { name: "log2", of_number: f64::log2 }];
 
-impl Definitions {
-    pub fn define(&mut self, name: &str, text: &str, key: &str) -> Result<()> {
-        if BUILT_IN.contains(&name) {
-            return Err(Error::at(key, format!("`{name}` is built in; choose another name")));
+impl Logarithm {
+    fn of(&self, argument: Id, graph: &mut Graph) -> Id {
+        if let Some(number) = graph.value(argument) {
+            return graph.constant((self.of_number)(number));
         }
-        if !name.starts_with(starts_name) || !name.chars().all(continues_name) {
-            return Err(Error::at(key, "a name is made of letters, digits and `_`, and starts with a letter"));
-        }
-        self.names.insert(name.into(), Meaning::Unread(key.into(), text.into()));
-        Ok(())
-    }
-
-    /// Makes `c` stand for this expression. Without it, `c` is the level that the mesh interpolates.
-    pub fn define_level(&mut self, text: &str, key: &str) {
-        self.names.insert("c".into(), Meaning::Unread(key.into(), text.into()));
-    }
-
-    pub fn function(&mut self, text: &str, key: &str) -> Result<Function> {
-        let root = self.read(text, key, 0, |parser| parser.sum())?;
-        self.finish(root, key)
-    }
-
-    /// An inequality, as a function that is positive where it holds.
-    pub fn inequality(&mut self, text: &str, key: &str) -> Result<Function> {
-        let root = self.read(text, key, 0, |parser| parser.inequality())?;
-        self.finish(root, key)
-    }
-
-    fn finish(&self, root: Id, key: &str) -> Result<Function> {
-        match self.graph.value(root) {
-            Some(value) if !value.is_finite() => {
-                Err(Error::at(key, format!("the value is {value}, not a finite number")))
-            }
-            _ => Ok(Function::new(&self.graph, root, key)),
-        }
-    }
-
-    fn read(&mut self, text: &str, key: &str, depth: usize, rule: fn(&mut Parser) -> Result<Id>) -> Result<Id> {
-        if text.len() > MAX_LENGTH {
-            return Err(Error::at(key, format!("the expression is longer than the limit of {MAX_LENGTH} characters")));
-        }
-        let mut parser = Parser { definitions: self, text, rest: text.trim_start(), key, depth };
-        let root = rule(&mut parser)?;
-        if parser.rest.is_empty() { Ok(root) } else { Err(parser.unexpected("an operator")) }
+        let natural = graph.unary(Unary::Ln, argument);
+        let scale = graph.constant((self.of_number)(std::f64::consts::E));
+        graph.mul(scale, natural)
     }
 }
 
-fn starts_name(letter: char) -> bool {
-    letter.is_alphabetic() || letter == '_'
+/// Every function, with its number of arguments.
+fn functions() -> impl Iterator<Item = (&'static str, usize)> {
+    Graph::functions().chain(LOGARITHMS.iter().map(|logarithm| (logarithm.name, 1)))
 }
 
-fn continues_name(letter: char) -> bool {
-    starts_name(letter) || letter.is_ascii_digit()
+/// The text of an expression, and the key to blame for its faults.
+#[derive(Clone, Copy)]
+pub(super) struct Source<'a> {
+    pub text: &'a str,
+    pub key: &'a str,
 }
 
-struct Parser<'a> {
+/// What a whole text must be.
+#[derive(Clone, Copy)]
+pub(super) enum Grammar {
+    Value,
+    Inequality,
+}
+
+/// Descends through the rules of precedence, with one method for each.
+pub(super) struct Parser<'a> {
     definitions: &'a mut Definitions,
-    text: &'a str,
-    rest: &'a str,
-    key: &'a str,
+    source: Source<'a>,
+    tokens: Vec<Placed<'a>>,
+    /// The index of the next token.
+    position: usize,
     depth: usize,
 }
 
 impl<'a> Parser<'a> {
-    fn error(&self, at: &str, message: String) -> Error {
-        let column = self.text[..self.text.len() - at.len()].chars().count() + 1;
-        let shown: String = self.text.chars().skip(column.saturating_sub(40)).take(80).collect();
-        Error::at(self.key, format!("{message} (at character {column} of \"{}\")", shown.escape_debug()))
+    /// Adds an expression to the graph. The definitions that it uses must have been read.
+    pub fn parse(definitions: &'a mut Definitions, source: Source<'a>, grammar: Grammar) -> Result<Id> {
+        if source.text.len() > MAX_LENGTH {
+            let message = format!("the expression is longer than the limit of {MAX_LENGTH} characters");
+            return Err(Error::at(source.key, message));
+        }
+        let mut parser = Parser { definitions, source, tokens: tokens::split(source.text), position: 0, depth: 0 };
+        let root = match grammar {
+            Grammar::Value => parser.sum()?,
+            Grammar::Inequality => parser.inequality()?,
+        };
+        match parser.next().token {
+            Token::End => Ok(root),
+            _ => Err(parser.unexpected("an operator")),
+        }
+    }
+
+    fn next(&self) -> Placed<'a> {
+        self.tokens[self.position]
+    }
+
+    /// Moves past the next token if it is this one.
+    fn accept(&mut self, token: Token) -> bool {
+        let is_next = self.next().token == token;
+        self.position += usize::from(is_next);
+        is_next
+    }
+
+    fn error(&self, at: Placed, message: String) -> Error {
+        let Source { text, key } = self.source;
+        let column = text[..at.start].chars().count() + 1;
+        let shown: String = text.chars().skip(column.saturating_sub(40)).take(80).collect();
+        Error::at(key, format!("{message} (at character {column} of \"{}\")", shown.escape_debug()))
     }
 
     fn unexpected(&self, wanted: &str) -> Error {
-        let hint = match self.rest.chars().next() {
-            None => return self.error("", format!("expected {wanted}, but the expression ends")),
-            Some(',') => "; write decimals with a point, not a comma",
-            Some('<' | '>' | '=') => "; only a bound is an inequality, and has one `<=` or `>=`",
-            Some(next) if wanted == "an operator" && (continues_name(next) || next == '(') => {
-                "; a product needs `*`, and numbers carry no units"
+        let next = self.next();
+        let hint = match next.token {
+            Token::End => return self.error(next, format!("expected {wanted}, but the expression ends")),
+            Token::Comma => "; write decimals with a point, not a comma",
+            Token::AtLeast | Token::AtMost | Token::Stray('=') => {
+                "; only a bound is an inequality, and has one `<=` or `>=`"
             }
+            // These start a value, so they are unexpected only right after another.
+            Token::Number(_) | Token::Name(_) | Token::Open => "; a product needs `*`, and numbers carry no units",
+            Token::Stray('√') => "; write a root as `sqrt(x)`",
+            Token::Stray('|') => "; write a size as `abs(x)`",
+            Token::Stray('[' | ']' | '{' | '}') => "; only round brackets group",
             _ => "",
         };
-        self.error(
-            self.rest,
-            format!(
-                "expected {wanted}, found `{}`{hint}",
-                self.rest.chars().take(1).collect::<String>().escape_debug()
-            ),
-        )
-    }
-
-    fn take(&mut self, length: usize) -> &'a str {
-        let (taken, rest) = self.rest.split_at(length);
-        self.rest = rest.trim_start();
-        taken
-    }
-
-    fn accept(&mut self, spellings: &[&str]) -> bool {
-        spellings
-            .iter()
-            .find(|spelling| self.rest.starts_with(**spelling))
-            .map(|spelling| self.take(spelling.len()))
-            .is_some()
+        let found: String = self.source.text[next.start..].chars().take(1).collect();
+        self.error(next, format!("expected {wanted}, found `{}`{hint}", found.escape_debug()))
     }
 
     fn inequality(&mut self) -> Result<Id> {
         let left = self.sum()?;
-        let greater = self.accept(&[">=", "≥", ">"]);
-        if !greater && !self.accept(&["<=", "≤", "<"]) {
+        let is_greater = self.accept(Token::AtLeast);
+        if !is_greater && !self.accept(Token::AtMost) {
             return Err(self.unexpected("`<=` or `>=`"));
         }
         let right = self.sum()?;
-        Ok(if greater { self.definitions.graph.sub(left, right) } else { self.definitions.graph.sub(right, left) })
+        let (greater, less) = if is_greater { (left, right) } else { (right, left) };
+        Ok(self.definitions.graph.sub(greater, less))
     }
 
-    fn chain(&mut self, operators: [(&[&str], Binary); 2], operand: fn(&mut Self) -> Result<Id>) -> Result<Id> {
+    /// Operands with operators of one precedence between them, taken from the left.
+    fn chain(&mut self, operators: [(Token, Binary); 2], operand: fn(&mut Self) -> Result<Id>) -> Result<Id> {
         let mut value = operand(self)?;
-        while let Some(&(_, operation)) = operators.iter().find(|(spellings, _)| self.accept(spellings)) {
+        while let Some(&(_, operation)) = operators.iter().find(|(token, _)| self.accept(*token)) {
             let next = operand(self)?;
             value = self.definitions.graph.binary(operation, value, next);
         }
@@ -148,107 +138,140 @@ impl<'a> Parser<'a> {
     }
 
     fn sum(&mut self) -> Result<Id> {
-        self.chain([(&["+"], Binary::Add), (&["-", "−"], Binary::Sub)], Self::product)
+        self.chain([(Token::Plus, Binary::Add), (Token::Minus, Binary::Sub)], Self::product)
     }
 
     fn product(&mut self) -> Result<Id> {
-        self.chain([(&["*"], Binary::Mul), (&["/"], Binary::Div)], Self::signed_power)
+        self.chain([(Token::Times, Binary::Mul), (Token::Over, Binary::Div)], Self::signed)
     }
 
-    fn signed_power(&mut self) -> Result<Id> {
+    /// Every kind of nesting passes through here, so here its depth is counted.
+    fn signed(&mut self) -> Result<Id> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
-            return Err(self.error(self.rest, format!("nested deeper than the limit of {MAX_DEPTH}")));
+            return Err(self.error(self.next(), format!("nested deeper than the limit of {MAX_DEPTH}")));
         }
-        let value = if self.accept(&["-", "−"]) {
-            self.signed_power().map(|value| self.definitions.graph.neg(value))
-        } else if self.accept(&["+"]) {
-            self.signed_power()
+        let value = if self.accept(Token::Minus) {
+            let positive = self.signed()?;
+            self.definitions.graph.neg(positive)
+        } else if self.accept(Token::Plus) {
+            self.signed()?
         } else {
-            let base = self.atom()?;
-            match self.accept(&["^", "**"]) {
-                true => self.signed_power().map(|exponent| self.definitions.graph.binary(Binary::Pow, base, exponent)),
-                false => Ok(base),
-            }
+            self.power()?
         };
         self.depth -= 1;
-        value
+        Ok(value)
+    }
+
+    fn power(&mut self) -> Result<Id> {
+        let mut base = self.atom()?;
+        if self.accept(Token::Degrees) {
+            let degree = self.definitions.graph.constant(PI / 180.0);
+            base = self.definitions.graph.mul(base, degree);
+        }
+        if let Token::Superscript(number) = self.next().token {
+            let exponent = self.number(number)?;
+            base = self.definitions.graph.binary(Binary::Pow, base, exponent);
+        }
+        if !self.accept(Token::Power) {
+            return Ok(base);
+        }
+        let exponent = self.signed()?;
+        Ok(self.definitions.graph.binary(Binary::Pow, base, exponent))
     }
 
     fn close(&mut self) -> Result<()> {
-        if self.accept(&[")"]) { Ok(()) } else { Err(self.unexpected("`)`")) }
+        if self.accept(Token::Close) { Ok(()) } else { Err(self.unexpected("`)`")) }
     }
 
     fn atom(&mut self) -> Result<Id> {
-        let start = self.rest;
-        if self.accept(&["("]) {
-            return self.sum().and_then(|value| self.close().map(|()| value));
-        }
-        if start.starts_with(starts_name) {
-            let name = self.take(start.find(|letter| !continues_name(letter)).unwrap_or(start.len()));
-            return if self.accept(&["("]) { self.call(name, start) } else { self.named(name, start) };
-        }
-        let digits = |text: &str| text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len());
-        let mut length = digits(start);
-        if length == 0 {
-            return Err(self.unexpected("a number, a name or `(`"));
-        }
-        let exponent =
-            start[length..].strip_prefix(['e', 'E']).map(|rest| rest.strip_prefix(['+', '-']).unwrap_or(rest));
-        if let Some(exponent) = exponent.filter(|exponent| digits(exponent) > 0) {
-            length = start.len() - exponent.len() + digits(exponent);
-        }
-        match self.take(length).parse::<f64>() {
-            Ok(value) if value.is_finite() => Ok(self.definitions.graph.constant(value)),
-            _ => Err(self.error(start, "this is not a finite number".into())),
+        let first = self.next();
+        match first.token {
+            Token::Number(number) => self.number(number),
+            Token::Name(name) => {
+                self.position += 1;
+                if self.accept(Token::Open) { self.call(name, first) } else { self.named(name, first) }
+            }
+            Token::Open => {
+                self.position += 1;
+                let value = self.sum()?;
+                self.close()?;
+                Ok(value)
+            }
+            _ => Err(self.unexpected("a number, a name or `(`")),
         }
     }
 
-    fn call(&mut self, name: &str, start: &str) -> Result<Id> {
-        let Some((_, arity)) = Graph::functions().find(|function| function.0 == name) else {
-            return Err(self.error(
-                start,
-                format!("unknown function `{name}`{}", suggestion(name, Graph::functions().map(|f| f.0))),
-            ));
+    /// Takes the next token, which holds this number.
+    fn number(&mut self, number: f64) -> Result<Id> {
+        if !number.is_finite() {
+            return Err(self.error(self.next(), "this is not a finite number".into()));
+        }
+        self.position += 1;
+        Ok(self.definitions.graph.constant(number))
+    }
+
+    fn call(&mut self, name: &str, at: Placed) -> Result<Id> {
+        let Some((_, arity)) = functions().find(|&(known, _)| known == name) else {
+            let hint = match self.definitions.known_names().any(|known| known == name) {
+                true => "; a product needs `*`".into(),
+                false => suggestion(name, functions().map(|(known, _)| known)),
+            };
+            return Err(self.error(at, format!("unknown function `{name}`{hint}")));
         };
         let mut arguments = vec![self.sum()?];
-        while self.accept(&[","]) {
+        while self.accept(Token::Comma) {
             arguments.push(self.sum()?);
         }
         self.close()?;
-        let wrong = || {
-            format!("`{name}` takes {arity} argument(s), not {}; decimals are written with a point", arguments.len())
+        if ["sin", "cos", "tan"].contains(&name) {
+            self.doubt_angle(name, arguments[0]);
+        }
+        let graph = &mut self.definitions.graph;
+        let value = match (LOGARITHMS.iter().find(|logarithm| logarithm.name == name), &arguments[..]) {
+            (Some(logarithm), &[argument]) => Some(logarithm.of(argument, graph)),
+            _ => graph.call(name, &arguments),
         };
-        self.definitions.graph.call(name, &arguments).ok_or_else(|| self.error(start, wrong()))
+        value.ok_or_else(|| {
+            let given = arguments.len();
+            self.error(
+                at,
+                format!("`{name}` takes {arity} argument(s), not {given}; decimals are written with a point"),
+            )
+        })
     }
 
-    fn named(&mut self, name: &str, start: &str) -> Result<Id> {
-        let Definitions { graph, names } = &mut *self.definitions;
-        let value = match names.get_mut(name).map(|meaning| std::mem::replace(meaning, Meaning::BeingRead)) {
-            Some(Meaning::Read(value)) => value,
-            Some(Meaning::Unread(key, text)) => {
-                self.definitions.read(&text, &key, self.depth, |parser| parser.sum())?
-            }
-            Some(Meaning::BeingRead) => {
-                return Err(self.error(start, format!("`{name}` is defined in terms of itself")));
-            }
-            None => {
-                return match BUILT_IN.iter().position(|&known| known == name).map(|index| INPUTS.get(index)) {
-                    Some(Some(&input)) => Ok(graph.variable(input)),
-                    Some(None) => Ok(graph.constant(std::f64::consts::PI)),
-                    None => {
-                        let known = names.keys().map(String::as_str).chain(BUILT_IN);
-                        let hint = Some(suggestion(name, known)).filter(|hint| !hint.is_empty());
-                        Err(self.error(
-                            start,
-                            format!("unknown name `{name}`{}", hint.unwrap_or("; give it under [define]".into())),
-                        ))
-                    }
-                };
-            }
+    /// An angle of more than a full turn in radians would be a multiple of π, and so no number with few decimals.
+    fn doubt_angle(&mut self, function: &str, angle: Id) {
+        let Some(angle) = self.definitions.graph.value(angle) else { return };
+        let thousandths = 1000.0 * angle;
+        if angle.abs() > TAU && (thousandths - thousandths.round()).abs() < 1e-6 {
+            let angle = number_text(angle);
+            let message = format!(
+                "`{function}` takes its angle of {angle} as radians; if degrees are meant, write `{function}({angle}°)` or `{function}({angle} * pi / 180)`"
+            );
+            self.definitions.warn(self.source.key, message);
+        }
+    }
+
+    fn named(&mut self, name: &str, at: Placed) -> Result<Id> {
+        let message = match self.definitions.value_of(name) {
+            Ok(value) => return Ok(value),
+            Err(Unresolved::Circular) => format!("`{name}` is defined in terms of itself"),
+            Err(Unresolved::Unknown) => format!("unknown name `{name}`{}", self.advice_on_unknown(name)),
         };
-        self.definitions.names.insert(name.into(), Meaning::Read(value));
-        Ok(value)
+        Err(self.error(at, message))
+    }
+
+    fn advice_on_unknown(&self, name: &str) -> String {
+        if functions().any(|(known, _)| known == name) {
+            return format!("; it is a function, so write `{name}(x)`, and `{name}(x)^2` for its square");
+        }
+        if name.contains('π') {
+            return "; a product needs `*`".into();
+        }
+        let nearest = suggestion(name, self.definitions.known_names());
+        if nearest.is_empty() { "; give it under [define]".into() } else { nearest }
     }
 }
 
@@ -292,5 +315,54 @@ mod tests {
         let mut definitions = Definitions::default();
         definitions.define("a", "b + 1", "define.a").and(definitions.define("b", "a", "define.b")).unwrap();
         assert!(definitions.function("a", "key").err().unwrap().to_string().contains("itself"));
+    }
+
+    #[test]
+    fn typeset_signs_mean_what_typed_ones_do() {
+        let cases = [
+            ("1e−3", 1e-3),
+            ("2×10³ – 1", 1999.0),
+            ("−x²·y⋅2", -24.0),
+            ("10⁻² ÷ x", 0.005),
+            ("(x + y)¹⁰", 9765625.0),
+            ("2^3²", 512.0),
+            ("2*π", std::f64::consts::TAU),
+            ("sin(30°) + cos(60º)", 1.0),
+            ("tan((43 + x)°)", 1.0),
+            ("log10(50*x) + log2(4*x)", 5.0),
+        ];
+        for (text, expected) in cases {
+            assert!((value(text).unwrap() / expected - 1.0).abs() < 1e-15, "{text}");
+        }
+        assert_eq!(value("log10(1000)").unwrap(), 3.0);
+        for (text, word) in [("2π", "`*`"), ("(2x)", "`*`"), ("sin²(x)", "sin(x)"), ("x⁻", "number"), ("√2", "sqrt")]
+        {
+            assert!(value(text).unwrap_err().to_string().contains(word), "{text}");
+        }
+    }
+
+    #[test]
+    fn a_definition_hides_a_newer_built_in_name() {
+        let mut definitions = Definitions::default();
+        definitions.define("π", "3", "define.π").unwrap();
+        definitions.define("log10", "log10(100)", "define.log10").unwrap();
+        definitions.define("e5", "1e5", "define.e5").unwrap();
+        assert_eq!(definitions.function("π * log10 + e5", "key").unwrap().constant(), Some(100_006.0));
+    }
+
+    #[test]
+    fn only_angles_that_look_like_degrees_are_warned_of() {
+        let warns = |text: &str| {
+            let mut definitions = Definitions::default();
+            definitions.define("slope", "22.5", "define.slope").unwrap();
+            definitions.function(text, "key").unwrap();
+            !definitions.warnings().is_empty()
+        };
+        for text in ["sin(30)", "cos(-45)", "tan(slope)", "sin(90 - 36.87)"] {
+            assert!(warns(text), "{text}");
+        }
+        for text in ["sin(30°)", "sin(400°)", "sin(3)", "cos(4*pi)", "sin(30*x)", "sin(slope*pi/180)", "sinh(30)"] {
+            assert!(!warns(text), "{text}");
+        }
     }
 }

@@ -88,7 +88,9 @@ impl Mesh {
         let place = point_text(&place[..self.dimension]);
         Error::at(
             "mesh",
-            format!("the cell at {place} is folded or flat; use more cells or less skew, or mend the mesh file"),
+            format!(
+                "the cell at {place} is folded or flat, or overlaps its neighbour; use more cells or less skew, or mend the mesh file"
+            ),
         )
     }
 

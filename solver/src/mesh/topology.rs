@@ -48,7 +48,10 @@ impl Topology {
                 if *first != (index, face) && second.replace((index, face)).is_some() {
                     return Err(Error::at(
                         "mesh.file",
-                        format!("three cells share a face, one of them number {} in the file", index + 1),
+                        format!(
+                            "parts of the mesh overlap: three cells share a face, one of them number {} in the file",
+                            index + 1
+                        ),
                     ));
                 }
             }

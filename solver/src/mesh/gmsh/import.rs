@@ -1,12 +1,11 @@
 //! Turns the contents of a mesh file into a mesh of any order.
 
 use super::kinds::NUMBERING;
-use super::{FileElement, MeshFile};
-use crate::mesh::{Boundary, Face, Mesh, range_of, weighted_sum};
-use crate::{Error, Function, Result, number_text};
-use bulktrace_codegen::suggestion;
+use super::surface::Surface;
+use super::{FileElement, MeshFile, VertexNumbers, fault, kinks, seams};
+use crate::mesh::{Boundary, Face, Mesh, weighted_sum};
+use crate::{Function, Result, number_text};
 use bulktrace_elements::{Basis, Shape, Spacing, VALUE, nested_lattice};
-use bulktrace_kernels::point_text;
 use rustc_hash::{FxHashMap, FxHashSet};
 use std::collections::BTreeMap;
 
@@ -18,10 +17,8 @@ pub struct Import {
     pub levels: Option<[f64; 2]>,
     /// Each names the outer faces that lie on its edge.
     pub bounds: Vec<(String, Function)>,
-}
-
-fn fault(message: impl Into<String>) -> Error {
-    Error::at("mesh.file", message)
+    /// The name of each boundary that the case uses, with the key that does.
+    pub used_boundaries: Vec<(String, String)>,
 }
 
 /// Cells with their nodes in the order of some basis.
@@ -49,47 +46,6 @@ impl Cells {
 }
 
 impl MeshFile {
-    /// The cells of the highest dimension. Version 2 repeats an element for each of its groups.
-    fn cells(&self) -> Vec<(Shape, &FileElement)> {
-        let dimension = self.elements.iter().map(|element| element.kind.dimension).max();
-        let mut seen = FxHashSet::default();
-        let highest = self
-            .elements
-            .iter()
-            .filter(|element| Some(element.kind.dimension) == dimension && seen.insert(&element.nodes));
-        highest.filter_map(|element| Some((element.kind.shape?, element))).collect()
-    }
-
-    /// The shapes that occur, the number of cells, and their order.
-    pub fn census(&self) -> Result<(Vec<Shape>, usize, usize)> {
-        let cells = self.cells();
-        let empty =
-            "the file has no surface or volume cells; once any physical group exists, Gmsh saves only those in groups";
-        let order = cells.first().ok_or_else(|| fault(empty))?.1.kind.order;
-        if let Some((_, other)) = cells.iter().find(|cell| cell.1.kind.order != order) {
-            return Err(fault(format!(
-                "element {} has order {}, but others have order {order}",
-                other.tag, other.kind.order
-            )));
-        }
-        Ok((
-            Shape::ALL.into_iter().filter(|&shape| cells.iter().any(|cell| cell.0 == shape)).collect(),
-            cells.len(),
-            order,
-        ))
-    }
-
-    fn view(&self, name: Option<&str>) -> Result<&FxHashMap<u64, f64>> {
-        let found =
-            name.map_or(self.views.values().next().filter(|_| self.views.len() == 1), |name| self.views.get(name));
-        found.map(|view| &view.1).ok_or_else(|| {
-            let names = || self.views.keys().map(String::as_str);
-            let (listed, hint) = (names().collect::<Vec<_>>().join("`, `"), suggestion(name.unwrap_or(""), names()));
-            let held = if self.views.is_empty() { "none".into() } else { format!("`{listed}`") };
-            Error::at("geometry.level_set", format!("give an expression, or `{{ node_data = \"NAME\" }}` with a scalar `$NodeData` view of the mesh file, which has {held}{hint}"))
-        })
-    }
-
     /// An element's nodes in Gmsh's order, with their levels.
     fn element_nodes(&self, element: &FileElement, import: &Import) -> Result<Vec<[f64; 4]>> {
         let lacking = |what: &str, node: &u64| {
@@ -101,7 +57,7 @@ impl MeshFile {
         let levels = match &import.level_set {
             Ok(function) => function.values([0; 4], &nodes),
             Err(name) => {
-                let view = self.view(name.as_deref())?;
+                let view = self.views.values(name.as_deref())?;
                 element
                     .nodes
                     .iter()
@@ -116,7 +72,7 @@ impl MeshFile {
         Ok(nodes)
     }
 
-    fn read_cells(&self, import: &Import, vertex_numbers: &mut FxHashMap<u64, u32>) -> Result<Cells> {
+    fn read_cells(&self, import: &Import, vertex_numbers: &mut VertexNumbers) -> Result<Cells> {
         let order = self.census()?.2;
         let mut cells = Cells { corners: Vec::new(), nodes: Vec::new(), order, spacing: Spacing::Even };
         let mut tables: BTreeMap<Shape, Vec<_>> = BTreeMap::new();
@@ -141,48 +97,9 @@ impl MeshFile {
             cells.nodes.push(sources.iter().map(|&source| nodes[source]).collect());
         }
         if cells.corners[0].0.dimension() == 2 {
-            let [x, y, z] = [0, 1, 2].map(|axis| range_of(cells.nodes.iter().flatten().map(|node| node[axis])));
-            if z[1] - z[0] > 1e-9 * (x[1] - x[0] + y[1] - y[0]) {
-                return Err(fault(
-                    "the surface cells do not lie in a plane of constant z; for shells, mesh the volume and put it in a physical group",
-                ));
-            }
             cells.nodes.iter_mut().flatten().for_each(|node| node[2] = 0.0);
         }
         Ok(cells)
-    }
-
-    fn groups(&self, mesh: &Mesh, vertex_numbers: &FxHashMap<u64, u32>) -> Result<Vec<Boundary>> {
-        let mut groups: BTreeMap<String, Vec<Face>> = BTreeMap::new();
-        for element in self
-            .elements
-            .iter()
-            .filter(|element| element.kind.dimension + 1 == mesh.dimension && !element.groups.is_empty())
-        {
-            let vertices: Option<Vec<u32>> = element.nodes[..element.kind.vertex_count()]
-                .iter()
-                .map(|tag| vertex_numbers.get(tag).copied())
-                .collect();
-            for &number in &element.groups {
-                let name = self
-                    .group_names
-                    .get(&(mesh.dimension - 1, number))
-                    .filter(|name| !name.is_empty())
-                    .cloned()
-                    .unwrap_or(number.to_string());
-                let face = vertices.as_ref().and_then(|vertices| mesh.topology.find_face(vertices));
-                let face = face.ok_or_else(|| {
-                    fault(format!("element {} of the group `{name}` is no face of any cell", element.tag))
-                })?;
-                groups.entry(name).or_default().push(face);
-            }
-        }
-        let boundary = |(name, mut faces): (String, Vec<Face>)| {
-            faces.sort_unstable();
-            faces.dedup();
-            Boundary { name, faces }
-        };
-        Ok(groups.into_iter().map(boundary).collect())
     }
 
     /// The mesh of an order, and warnings about it.
@@ -207,42 +124,41 @@ impl MeshFile {
             };
             mesh = cells.resampled(mesh.order + 1)?;
         }
-        mesh.boundaries = self.groups(&mesh, &vertex_numbers)?;
+        let face_elements = self.face_elements(&mesh, &vertex_numbers);
+        mesh.boundaries = self.boundaries(&face_elements, mesh.dimension, import)?;
         for ((name, _), faces) in import.bounds.iter().zip(edges.on_bounds) {
             // A group of the same name is the more direct statement.
             if mesh.boundaries.iter().all(|group| group.name != *name) {
                 mesh.boundaries.push(Boundary { name: name.clone(), faces });
             }
         }
-        let warnings = self.doubts(&mesh, import, &vertex_numbers);
+        let warnings = examine(&mesh, import, &face_elements)?;
         Ok((mesh, warnings))
     }
+}
 
-    fn doubts(&self, mesh: &Mesh, import: &Import, vertex_numbers: &FxHashMap<u64, u32>) -> Vec<String> {
-        let (mut warnings, [low, high]) = (Vec::new(), mesh.levels());
-        if import.levels.is_some_and(|levels| (low - levels[0]).max(levels[1] - high) > 1e-2 * (levels[1] - levels[0]))
-        {
-            warnings.push(format!(
-                "the mesh holds only the levels from {} to {}, fewer than `geometry.levels`",
-                number_text(low),
-                number_text(high)
-            ));
-        }
-        let size = (0..3)
-            .map(|axis| range_of(mesh.nodes.iter().map(|node| node[axis])))
-            .map(|[low, high]| high - low)
-            .sum::<f64>();
-        let mut places: Vec<[i64; 3]> =
-            vertex_numbers.keys().map(|tag| self.nodes[tag].map(|x| (x / size * 1e9).round() as i64)).collect();
-        places.sort_unstable();
-        if let Some(twins) = places.windows(2).find(|pair| pair[0] == pair[1]) {
-            let place = point_text(&twins[0].map(|x| x as f64 * size / 1e9)[..mesh.dimension]);
-            warnings.push(format!(
-                "two vertices of the mesh lie at {place}, so the members are cut there; `Coherence` in Gmsh joins them"
-            ));
-        }
-        warnings
+/// Refuses a mesh whose parts overlap, and warns of all else that may give a wrong answer.
+fn examine(mesh: &Mesh, import: &Import, face_elements: &[(&FileElement, Option<Face>)]) -> Result<Vec<String>> {
+    let drawn = face_elements.iter().filter(|(element, _)| element.entity != 0);
+    let entities = drawn.filter_map(|&(element, face)| Some((face?, element.entity))).collect();
+    let surface = Surface::of(mesh);
+    let mut warnings = Vec::from_iter(missing_levels(mesh, import));
+    warnings.extend(seams::check(mesh, &surface)?);
+    warnings.extend(kinks::of_rim(mesh, &surface, &entities));
+    if import.level_set.is_err() {
+        warnings.extend(kinks::of_members(mesh));
     }
+    Ok(warnings)
+}
+
+fn missing_levels(mesh: &Mesh, import: &Import) -> Option<String> {
+    let [lowest, highest] = import.levels?;
+    let [low, high] = mesh.levels();
+    let missing = (low - lowest).max(highest - high);
+    (missing > 1e-2 * (highest - lowest)).then(|| {
+        let [low, high] = [low, high].map(number_text);
+        format!("the mesh holds only the levels from {low} to {high}, fewer than `geometry.levels`")
+    })
 }
 
 /// For each way to number a cell: which of Gmsh's nodes are its vertices, and which its evenly spaced nodes.

@@ -4,6 +4,8 @@ use std::str::FromStr;
 
 pub(super) type Scanned<T> = Result<T, String>;
 
+/// A place in a file. A clone can look ahead.
+#[derive(Clone)]
 pub(super) struct Scanner<'a> {
     bytes: &'a [u8],
     at: usize,
@@ -12,6 +14,23 @@ pub(super) struct Scanner<'a> {
 }
 
 const TRUNCATED: &str = "the file ends too soon, so it is truncated";
+
+/// A count or a tag.
+pub(super) fn unsigned(value: i64) -> Scanned<u64> {
+    u64::try_from(value).map_err(|_| format!("{value} is negative, where a count or a tag belongs"))
+}
+
+/// The name in a line. Gmsh ignores what follows the closing quote, and some programs put a keyword there.
+pub(super) fn quoted(line: &str) -> &str {
+    let inside = line.strip_prefix('"').and_then(|rest| rest.rsplit_once('"'));
+    inside.map_or(line, |(name, _)| name).trim_matches('"')
+}
+
+/// A number without the `np.float64(…)` in which meshio writes it under NumPy 2.
+fn unwrapped(word: &str) -> &str {
+    let call = word.strip_prefix("np.").and_then(|call| call.strip_suffix(')')?.split_once('('));
+    call.map_or(word, |(_, number)| number)
+}
 
 impl<'a> Scanner<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
@@ -48,6 +67,11 @@ impl<'a> Scanner<'a> {
         String::from_utf8(line.to_vec()).unwrap_or_else(|_| line.iter().map(|&byte| char::from(byte)).collect())
     }
 
+    /// The next line that is not blank.
+    pub fn next_line(&mut self) -> Scanned<String> {
+        if self.has_more() { Ok(self.line()) } else { Err(TRUNCATED.into()) }
+    }
+
     /// Moves to just before `marker`.
     pub fn skip_to(&mut self, marker: &str) -> Scanned<()> {
         self.at += self.bytes[self.at..]
@@ -61,7 +85,7 @@ impl<'a> Scanner<'a> {
     pub fn text<T: FromStr>(&mut self) -> Scanned<T> {
         self.has_more().then_some(()).ok_or(TRUNCATED)?;
         let word = self.take_until(u8::is_ascii_whitespace);
-        std::str::from_utf8(word).ok().and_then(|word| word.parse().ok()).ok_or_else(|| {
+        std::str::from_utf8(word).ok().and_then(|word| unwrapped(word).parse().ok()).ok_or_else(|| {
             let shown = String::from_utf8_lossy(&word[..word.len().min(30)]).escape_debug().to_string();
             let cause = if word.starts_with(b"$") { "; the section is shorter than its counts say" } else { "" };
             format!("`{shown}` is not the number that belongs here{cause}")

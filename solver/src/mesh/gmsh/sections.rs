@@ -1,44 +1,57 @@
 //! The sections of a mesh file.
 
 use super::kinds::Kind;
-use super::scanner::{Scanned, Scanner};
-use super::{FileElement, MeshFile};
-use crate::{Error, Result};
+use super::partitions::Partitions;
+use super::scanner::{Scanned, Scanner, quoted, unsigned};
+use super::{FileElement, MeshFile, fault, foreign};
+use crate::Result;
 use std::collections::BTreeMap;
+
+/// A point, curve, surface or volume of version 4.
+#[derive(Default)]
+struct Entity {
+    /// The numbers of its physical groups.
+    groups: Vec<i64>,
+    partitions: Vec<i64>,
+    /// The entity of the drawing that it is, or of which it is a partition's share.
+    drawn: i64,
+}
 
 struct Reader<'a> {
     scanner: Scanner<'a>,
     file: MeshFile,
     version_2: bool,
-    /// The physical groups of each entity, by dimension and tag.
-    entities: BTreeMap<(i64, i64), Vec<i64>>,
+    /// By dimension and tag.
+    entities: BTreeMap<(usize, i64), Entity>,
+    /// The tags of the entities that hold copies of cells from other partitions.
+    ghosts: Vec<i64>,
+    partitions: Partitions,
 }
 
 impl MeshFile {
     /// `name` is for messages.
     pub fn parse(bytes: &[u8], name: &str) -> Result<Self> {
+        let mut scanner = Scanner::new(bytes);
+        if scanner.skip_to("$MeshFormat").is_err() {
+            return Err(fault(format!("{name}: {}", foreign::describe(bytes, name))));
+        }
         let mut reader = Reader {
-            scanner: Scanner::new(bytes),
+            scanner,
             file: MeshFile::default(),
             version_2: false,
             entities: BTreeMap::new(),
+            ghosts: Vec::new(),
+            partitions: Partitions::default(),
         };
-        match reader.sections() {
-            Ok(()) => Ok(reader.file),
-            Err(reason) => Err(Error::at("mesh.file", format!("{name}, {}: {reason}", reader.scanner.place()))),
-        }
+        reader.sections().map_err(|reason| fault(format!("{name}, {}: {reason}", reader.scanner.place())))?;
+        let Reader { file, partitions, version_2, .. } = reader;
+        partitions.check_whole(&file, version_2).map_err(|reason| fault(format!("{name}: {reason}")))?;
+        Ok(file)
     }
-}
-
-fn unsigned(value: i64) -> Scanned<u64> {
-    u64::try_from(value).map_err(|_| format!("{value} is negative, where a count or a tag belongs"))
 }
 
 impl Reader<'_> {
     fn sections(&mut self) -> Scanned<()> {
-        self.scanner
-            .skip_to("$MeshFormat")
-            .map_err(|_| "there is no `$MeshFormat`, so this is no Gmsh mesh in ASCII, UTF-8 or binary")?;
         while self.scanner.has_more() {
             let heading = self.scanner.line();
             let Some(section) = heading.strip_prefix('$').filter(|section| !section.starts_with("End")) else {
@@ -51,12 +64,13 @@ impl Reader<'_> {
             let read = match section {
                 "MeshFormat" => self.format(),
                 "PhysicalNames" => self.names(),
-                "Entities" | "PartitionedEntities" => self.entities(section != "Entities"),
+                // With `Mesh.SaveTopology`, version 2 has a section of this name too, which says nothing new.
+                "Entities" | "PartitionedEntities" if !self.version_2 => self.entities(section != "Entities"),
                 "Nodes" | "ParametricNodes" if self.version_2 => self.nodes_2(section != "Nodes"),
                 "Elements" if self.version_2 => self.elements_2(),
                 "Nodes" => self.blocks(Self::node_block),
                 "Elements" => self.blocks(Self::element_block),
-                "NodeData" => self.view(),
+                "NodeData" => self.file.views.read(&mut self.scanner),
                 _ => self.scanner.skip_to(&end),
             };
             let closed = read.and_then(|()| match self.scanner.has_more() {
@@ -91,37 +105,53 @@ impl Reader<'_> {
     fn names(&mut self) -> Scanned<()> {
         for _ in 0..self.scanner.text::<u64>()? {
             let group = (self.scanner.text()?, self.scanner.text()?);
-            self.file.group_names.insert(group, self.scanner.line().trim_matches('"').into());
+            self.file.group_names.insert(group, quoted(&self.scanner.line()).into());
         }
         Ok(())
     }
 
     fn entities(&mut self, partitioned: bool) -> Scanned<()> {
-        let scanner = &mut self.scanner;
         if partitioned {
-            let (_partitions, ghosts) = (scanner.size()?, scanner.size()?);
-            scanner.many(ghosts, |scanner| scanner.many(2, Scanner::integer))?;
-        }
-        for (count, dimension) in scanner.many(4, Scanner::size)?.into_iter().zip(0..) {
-            for _ in 0..count {
-                let (tag, mut parent_dimension) = (scanner.integer()?, dimension);
-                if partitioned {
-                    (parent_dimension, _, _) = (scanner.integer()?, scanner.integer()?, scanner.integers()?);
-                }
-                scanner.many(if dimension == 0 { 3 } else { 6 }, Scanner::real)?;
-                // A cut between partitions carries the groups of the entity that it cuts, and belongs to none.
-                let groups = scanner
-                    .integers()?
-                    .into_iter()
-                    .filter(|_| parent_dimension == dimension)
-                    .map(i64::saturating_abs)
-                    .collect();
-                self.entities.insert((dimension, tag), groups);
-                if dimension > 0 {
-                    scanner.integers()?;
-                }
+            let _partition_count = self.scanner.size()?;
+            for _ in 0..self.scanner.size()? {
+                self.ghosts.push(self.scanner.integer()?);
+                let _partition = self.scanner.integer()?;
             }
         }
+        let counts = self.scanner.many(4, Scanner::size)?;
+        self.file.draws_volume |= counts[3] > 0;
+        for (dimension, count) in counts.into_iter().enumerate() {
+            for _ in 0..count {
+                self.entity(dimension, partitioned)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn entity(&mut self, dimension: usize, partitioned: bool) -> Scanned<()> {
+        let scanner = &mut self.scanner;
+        let tag = scanner.integer()?;
+        let mut entity = Entity { drawn: tag, ..Entity::default() };
+        let mut is_cut = false;
+        if partitioned {
+            is_cut = scanner.integer()? != dimension as i64;
+            entity.drawn = scanner.integer()?;
+            entity.partitions = scanner.integers()?;
+        }
+        let _extent = scanner.many(if dimension == 0 { 3 } else { 6 }, Scanner::real)?;
+        let groups = scanner.integers()?;
+        if dimension > 0 {
+            let _bounding_entities = scanner.integers()?;
+        }
+        // A cut between partitions carries the groups of the entity that it cuts, and belongs to none.
+        if !is_cut {
+            entity.groups = groups.into_iter().map(i64::saturating_abs).collect();
+        }
+        self.partitions.mentioned[dimension].extend(&entity.partitions);
+        if !entity.groups.is_empty() {
+            self.partitions.grouped[dimension].extend(&entity.partitions);
+        }
+        self.entities.insert((dimension, tag), entity);
         Ok(())
     }
 
@@ -169,15 +199,20 @@ impl Reader<'_> {
                 None => (number, labels) = (scanner.integer()?, scanner.integer()?),
             }
             let kind = Kind::of_type(number)?;
-            let groups = scanner
-                .many(unsigned(labels)?, Scanner::integer)?
-                .into_iter()
-                .take(1)
-                .filter(|&group| group != 0)
-                .map(i64::saturating_abs)
-                .collect();
+            // The group, the entity, a count of partitions, the element's own, and those in which it is a ghost.
+            let labels = scanner.many(unsigned(labels)?, Scanner::integer)?;
+            let groups =
+                Vec::from_iter(labels.first().filter(|&&group| group != 0).map(|group| group.saturating_abs()));
+            let entity = labels.get(1).copied().unwrap_or(0);
+            if let [_, _, count, own, ref others @ ..] = labels[..]
+                && count > 0
+                && own > 0
+            {
+                self.partitions.held[kind.dimension].insert(own);
+                self.partitions.mentioned[kind.dimension].extend(others.iter().map(|other| other.saturating_abs()));
+            }
             let nodes = scanner.many(kind.node_count() as u64, |scanner| unsigned(scanner.integer()?))?;
-            self.file.elements.push(FileElement { tag, kind, nodes, groups });
+            self.file.elements.push(FileElement { tag, kind, nodes, groups, entity });
         }
         Ok(())
     }
@@ -206,39 +241,26 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn element_block(&mut self, [dimension, entity, number]: [i64; 3], count: u64) -> Scanned<()> {
-        let (kind, groups) = (Kind::of_type(number)?, self.entities.get(&(dimension, entity)));
-        if groups.is_none() && !self.entities.is_empty() {
+    fn element_block(&mut self, [dimension, entity_tag, number]: [i64; 3], count: u64) -> Scanned<()> {
+        let kind = Kind::of_type(number)?;
+        let listed = usize::try_from(dimension).ok().and_then(|dimension| self.entities.get(&(dimension, entity_tag)));
+        let is_ghost = listed.is_none() && self.ghosts.contains(&entity_tag);
+        if listed.is_none() && !is_ghost && !self.entities.is_empty() {
             return Err(format!(
-                "elements belong to entity {entity} of dimension {dimension}, which `$Entities` does not list"
+                "elements belong to entity {entity_tag} of dimension {dimension}, which `$Entities` does not list"
             ));
         }
+        let unlisted = Entity::default();
+        let entity = listed.unwrap_or(&unlisted);
+        self.partitions.held[kind.dimension].extend(&entity.partitions);
         for _ in 0..count {
-            let (tag, nodes) = (self.scanner.size()?, self.scanner.many(kind.node_count() as u64, Scanner::size)?);
-            self.file.elements.push(FileElement { tag, kind, nodes, groups: groups.cloned().unwrap_or_default() });
+            let tag = self.scanner.size()?;
+            let nodes = self.scanner.many(kind.node_count() as u64, Scanner::size)?;
+            if !is_ghost {
+                let groups = entity.groups.clone();
+                self.file.elements.push(FileElement { tag, kind, nodes, groups, entity: entity.drawn });
+            }
         }
-        Ok(())
-    }
-
-    fn view(&mut self) -> Scanned<()> {
-        let scanner = &mut self.scanner;
-        let count = scanner.text()?;
-        let strings =
-            scanner.many(count, |scanner| if scanner.has_more() { Ok(scanner.line()) } else { scanner.text() })?;
-        scanner.text().and_then(|count| scanner.many(count, Scanner::text::<f64>))?;
-        let [step, 1, count, ..] = scanner.text().and_then(|count| scanner.many(count, Scanner::text::<i64>))?[..]
-        else {
-            return scanner.skip_to("$EndNodeData");
-        };
-        scanner.line();
-        let values = scanner.many(unsigned(count)?, |scanner| Ok((unsigned(scanner.integer()?)?, scanner.real()?)))?;
-        // Partitions add to a view. Of several time steps, the first is kept.
-        let view = self
-            .file
-            .views
-            .entry(strings.first().map_or("", |name| name.trim_matches('"')).into())
-            .or_insert((step, Default::default()));
-        view.1.extend(values.into_iter().filter(|_| view.0 == step));
         Ok(())
     }
 }
