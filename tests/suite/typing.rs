@@ -64,7 +64,7 @@ fn a_refusal_names_the_slip() {
     refused(&folder.write("case.toml", BEAMS), &warm, &["load.temperature", "plain number"]);
 }
 
-/// Quadratic work would take over a minute.
+/// Quadratic work would take about half a minute.
 #[test]
 fn a_long_chain_of_names_is_read_in_any_order() {
     const LENGTH: usize = 20_000;
@@ -76,7 +76,7 @@ fn a_long_chain_of_names_is_read_in_any_order() {
         let started = Instant::now();
         let load = format!("load.body=[0, '1 + a{LENGTH} - y - {LENGTH} * x']");
         assert_close(energy(&case, &[&load]), ENERGY, 1e-8);
-        assert!(started.elapsed().as_secs() < 20);
+        assert!(started.elapsed().as_secs() < 10);
         refused(&case, &[&format!("define.a0=a{LENGTH}")], &["in terms of itself"]);
         lines.reverse();
     }
