@@ -40,7 +40,8 @@ pub struct Layout {
     pub unknowns: usize,
     /// Whether every field has the order of the cell.
     pub equal_orders: bool,
-    highest_order: usize,
+    /// The order of the quadrature rules: that of the highest field, unless it is raised.
+    pub highest_order: usize,
 }
 
 /// The order along the members to which a strain of fields of this order is projected. A constant would not balance a

@@ -32,7 +32,13 @@ pub struct Element {
     /// How the projected fields follow from the others.
     pub(crate) projections: Arc<Projections>,
     pub(crate) plan: Arc<OnceLock<Plan>>,
+    /// The same with ever more quadrature points.
+    finer: [OnceLock<Box<Element>>; FINER_RULES],
 }
+
+/// Rules for irregular cells come in so many steps of so many points a direction.
+const FINER_RULES: usize = 8;
+const POINTS_A_STEP: usize = 3;
 
 impl Element {
     /// `reduced` turns on the orders that the form declares for simplices.
@@ -64,23 +70,40 @@ impl Element {
             actions,
             projections,
             plan: Arc::default(),
+            finer: Default::default(),
         }
     }
 
     /// This element, which stands for one level, moved to another. The two share all that does not depend on the level.
     pub fn on_level(&self, at: f64, weight: f64) -> Self {
-        let (mut layout, sites) = (self.layout.clone(), self.sites.iter().map(|_| OnceLock::new()).collect());
+        let mut layout = self.layout.clone();
         layout.across = Across::Level(at, weight);
+        Element { projections: self.projections.clone(), plan: self.plan.clone(), ..self.with_layout(layout) }
+    }
+
+    fn with_layout(&self, layout: Layout) -> Self {
         Element {
             kernel: self.kernel.clone(),
-            projections: self.projections.clone(),
+            form: self.form,
             layout,
-            sites,
+            instructions: self.instructions,
+            sites: self.sites.iter().map(|_| OnceLock::new()).collect(),
             terms: self.terms.clone(),
             actions: self.actions.clone(),
-            plan: self.plan.clone(),
-            ..*self
+            projections: Arc::new(Projections::new(self.form, self.projections.sources.clone())),
+            plan: Arc::default(),
+            finer: Default::default(),
         }
+    }
+
+    /// The element that integrates the forces of a cell, if that takes more points than this one has.
+    pub(crate) fn finer(&self, cell: &Cell) -> Option<&Element> {
+        let steps = cell.extra_points.div_ceil(POINTS_A_STEP).min(FINER_RULES);
+        Some(self.finer[steps.checked_sub(1)?].get_or_init(|| {
+            let mut layout = self.layout.clone();
+            layout.highest_order += steps * POINTS_A_STEP;
+            Box::new(self.with_layout(layout))
+        }))
     }
 
     /// Tabulates the bases at any points.

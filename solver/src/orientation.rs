@@ -54,6 +54,7 @@ fn energy(shape: Shape, turns: [&Vec<usize>; 2]) -> f64 {
         kernels: vec![kernel.clone()],
         mesh,
         level_set: None,
+        is_unstructured: false,
         loadings: vec![Loading { slots, on_boundaries: Vec::new() }],
         conditions,
         manufactured: None,

@@ -5,9 +5,14 @@ use crate::{Error, Function, Result, number_text};
 use bulktrace_codegen::description::{Continuity, Description, Role};
 use bulktrace_codegen::layout::Across;
 use bulktrace_codegen::{CoefficientDerivative, Manufactured};
-use bulktrace_elements::Shape;
+use bulktrace_elements::{Shape, total_order};
 use bulktrace_kernels::{Cell, Coefficients, Element, Fault, Kernel, point_text};
 use rustc_hash::FxHashMap;
+
+/// The share of a rational integrand that the quadrature of an irregular cell may miss.
+const PATCH_ERROR: f64 = 1e-12;
+/// For that it takes at most so many more points a direction, in the plane and in space.
+const MOST_EXTRA_POINTS: [usize; 2] = [24, 12];
 
 /// The coefficients of one load case.
 #[derive(Clone)]
@@ -32,6 +37,8 @@ pub struct Problem {
     pub mesh: Mesh,
     /// The function that the mesh interpolates, if it is known and smooth.
     pub level_set: Option<Function>,
+    /// Whether the cells may stay irregular however fine they are, as those of an unstructured mesh do.
+    pub is_unstructured: bool,
     /// At least one. They differ only in loads.
     pub loadings: Vec<Loading>,
     pub conditions: Vec<Condition>,
@@ -44,6 +51,8 @@ pub(crate) struct Domain {
     pub problem: Problem,
     pub form: &'static Description,
     pub metrics: Vec<Metrics>,
+    /// Whether the form has second derivatives, and the mesh may have irregular cells.
+    has_rational_terms: bool,
     /// The one member that is solved, unless all are.
     pub plane: Option<Plane>,
     /// The boundaries of each face that is outer or in one.
@@ -70,12 +79,27 @@ impl Domain {
         for (index, boundary) in mesh.boundaries.iter().enumerate() {
             boundary.faces.iter().for_each(|&face| memberships.entry(face).or_default().push(index));
         }
-        Ok(Domain { metrics: mesh.metrics()?, plane, problem, form, memberships })
+        let has_second_derivatives =
+            form.integrals.iter().flat_map(|integral| integral.terms).any(|term| total_order(term.derivative) > 1);
+        let has_rational_terms = problem.is_unstructured && has_second_derivatives;
+        Ok(Domain { metrics: mesh.metrics()?, has_rational_terms, plane, problem, form, memberships })
     }
 
     /// The field that supports hold and whose reactions are reported: the first continuous one.
     pub fn main_field(&self) -> usize {
         self.form.fields.iter().position(|field| field.continuity == Continuity::Continuous).unwrap_or(0)
+    }
+
+    /// How many more quadrature points a direction a cell needs to pass the patch test.
+    fn extra_points(&self, cell: usize) -> usize {
+        if !self.has_rational_terms || self.mesh().cells[cell].shape.is_simplex() {
+            return 0;
+        }
+        // The integrand has a pole where the determinant would vanish. Its distance sets the gain of each degree.
+        let root = self.metrics[cell].distortion.sqrt();
+        let gain = ((root + 1.0) / (root - 1.0)).ln();
+        let degrees = -PATCH_ERROR.ln() / gain - (self.mesh().order + 2) as f64;
+        ((degrees / 2.0).ceil() as usize).min(MOST_EXTRA_POINTS[self.form.dimension - 2])
     }
 
     /// The cells that are solved.
@@ -171,6 +195,7 @@ impl Values<'_> {
             size,
             width,
             across,
+            extra_points: self.domain.extra_points(index),
             sides,
             on_boundary,
             pivot: [0.0, 0.0, 0.0, 1.0],

@@ -284,6 +284,7 @@ impl Setup {
         Ok(Problem {
             kernels: mesh.shapes().map(|shape| self.kernel(shape, mesh.order)).collect::<Result<_>>()?,
             level_set: self.meshing.level_set().filter(|function| function.is_smooth()).cloned(),
+            is_unstructured: !self.meshing.is_built_in(),
             loadings: self.cases.iter().map(loading).collect(),
             conditions: self
                 .prescribed

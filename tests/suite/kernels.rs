@@ -48,6 +48,7 @@ fn curved_cell(element: &Element) -> Cell<'static> {
         axis: [1.0, 0.0, 0.0],
         size: 0.9,
         width: 1.1,
+        extra_points: 0,
         across: element.layout.order % element.form.dimension,
         sides: [1.0, -1.0, -1.0, 1.0, 1.0, -1.0],
         on_boundary: [true, false, true, false, false, false],

@@ -16,6 +16,8 @@ pub(crate) struct Metrics {
     pub width: f64,
     /// The reference axis along which the level changes most.
     pub across: usize,
+    /// The greatest determinant of the Jacobian over the least.
+    pub distortion: f64,
     pub sides: [f64; 6],
     pub levels: [f64; 2],
     /// The largest angle between the mean normal and another, in radians.
@@ -136,6 +138,7 @@ impl Mesh {
         {
             return Err(self.folded(&origin));
         }
+        let [smallest, largest] = range_of(samples.iter().map(|(_, (determinant, _))| determinant / volume));
         let samples = samples.into_iter().filter(|(_, (determinant, _))| determinant / volume > 1e-3);
         let gradients: Vec<(Point, Vector3<f64>)> = samples.map(|(point, (_, gradient))| (point, gradient)).collect();
         let levels = range_of(self.cell_nodes(cell).map(|node| node[3]));
@@ -160,6 +163,7 @@ impl Mesh {
         let rise = |axis: usize| middle[axis][3].abs();
         Ok(Metrics {
             origin,
+            distortion: largest / smallest.max(1e-6),
             width: width_in_member(self.cells[cell].shape, &middle),
             across: (0..self.dimension).max_by(|&a, &b| rise(a).total_cmp(&rise(b))).unwrap_or(0),
             axis: axis.into(),
