@@ -258,7 +258,11 @@ pub struct Description {
     pub coefficients: &'static [Coefficient],
     pub essentials: &'static [Essential],
     pub supports: &'static [Support],
+    /// Names for sets of rows whose fields may jump across a face, as rotations do at a hinge.
+    pub releases: &'static [Support],
     pub outputs: &'static [Output],
+    /// Scalars of [`Description::results`] that are integrated over each member with its weight.
+    pub totals: &'static [Output],
     pub residuals: &'static [&'static str],
     /// The motions that may cost no energy: constants of each field, then turns of each vector field.
     pub modes: &'static [&'static str],

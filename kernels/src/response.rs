@@ -38,7 +38,7 @@ impl Element {
     /// take off, for a manufactured solution.
     pub fn loads(&self, cell: &Cell, balanced: Option<&[Flux; 3]>) -> Result<Vec<f64>, Fault> {
         let mut forces = vec![0.0; self.layout.unknowns];
-        for (region, sampler) in &self.finer(cell).unwrap_or(self).patches(cell) {
+        for (region, sampler) in &self.patches(cell) {
             sampler.add_flux(&self.form.integrals[*region as usize].load, 1.0, &mut forces)?;
             balanced.map_or(Ok(()), |fluxes| sampler.add_flux(&fluxes[*region as usize], -1.0, &mut forces))?;
         }
@@ -63,25 +63,32 @@ impl Element {
             Some(laws) => laws,
             None => &Laws::new(self, cell)?,
         };
-        // The block of the broken fields is a polynomial, so the usual rule does for it on any cell.
-        let usual_patches = laws.patches(self, cell);
+        let patches = laws.patches(self, cell);
+        patches[0].project(unknowns);
+        // Only the coupling with the broken fields takes a finer rule. Their own block is a polynomial, and the rest may
+        // rely on having its nodes at the quadrature points.
         let finer = self.finer(cell).map(|finer| Ok((finer, Laws::new(finer, cell)?))).transpose()?;
         let finer_patches = finer.as_ref().map(|(finer, laws)| laws.patches(finer, cell));
-        let patches = finer_patches.as_ref().unwrap_or(&usual_patches);
-        patches[0].project(unknowns);
-        let mut strains: Vec<_> =
-            patches.iter().map(|patch| Columns::zeros(patch.integral.strains.len(), patch.law.points())).collect();
-        for (patch, strains) in patches.iter().zip(&mut strains) {
+        let coupling = finer_patches.as_ref().unwrap_or(&patches);
+        let no_strains = |patch: &Patch| Columns::zeros(patch.integral.strains.len(), patch.law.points());
+        let mut strains: Vec<Columns> = coupling.iter().map(no_strains).collect();
+        for (patch, strains) in coupling.iter().zip(&mut strains) {
             let [on_broken, on_kept] = &self.actions[patch.region as usize];
             patch.add_strains(on_kept, unknowns, strains);
             patch.add_forces(on_broken, strains, &mut forces);
         }
         let condensed = self.layout.projected..broken;
-        self.solve_broken(&usual_patches, &forces[condensed.clone()], &mut unknowns[condensed.clone()])
+        self.solve_broken(&patches, &forces[condensed.clone()], &mut unknowns[condensed.clone()])
             .ok_or_else(|| singular(self, cell))?;
         forces[condensed].fill(0.0);
-        for (patch, strains) in patches.iter().zip(&mut strains) {
+        for ((patch, usual), strains) in coupling.iter().zip(&patches).zip(&mut strains) {
             let [on_broken, on_kept] = &self.actions[patch.region as usize];
+            if finer.is_some() {
+                let mut of_kept = no_strains(usual);
+                usual.add_strains(on_kept, unknowns, &mut of_kept);
+                usual.add_forces(on_kept, &of_kept, &mut forces);
+                *strains = no_strains(patch);
+            }
             patch.add_strains(on_broken, unknowns, strains);
             patch.add_forces(on_kept, strains, &mut forces);
         }

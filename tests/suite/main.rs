@@ -8,6 +8,7 @@ mod files;
 mod fuzz;
 mod gmsh;
 mod gmsh_mistakes;
+mod groups;
 mod invariance;
 mod kernels;
 mod kinks;

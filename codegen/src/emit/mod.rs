@@ -108,7 +108,9 @@ impl Emitter<'_> {
             form.coefficients.iter().map(|coefficient| with_slices(coefficient, &["components", "limits"]));
         let essentials = with_slices(&form.essentials, &["components"]);
         let (supports, outputs) = (with_slices(&form.supports, &["rows"]), with_slices(&form.outputs, &["shape"]));
+        let (releases, totals) = (with_slices(&form.releases, &["rows"]), with_slices(&form.totals, &["shape"]));
         quote!(Description {
+            releases: &#releases, totals: &#totals,
             name: #name,
             doc: #doc,
             dimension: #dimension,

@@ -1,7 +1,7 @@
 //! Numbers the slots of fields and coefficients, and gives their names values.
 
 use super::evaluate::Evaluator;
-use super::syntax::{CoefficientDeclaration, FieldDeclaration, Item, Statement, Type, as_written};
+use super::syntax::{CoefficientDeclaration, FieldDeclaration, Item, Statement, Type, as_written, without_group};
 use super::tensor::Tensor;
 use crate::Variable;
 use crate::description::{Coefficient, Continuity, Field, Role};
@@ -91,6 +91,7 @@ impl<'a> Evaluator<'a> {
         first_slot: usize,
         directions: &[Direction],
     ) -> Result<Coefficient> {
+        let directions = if declared.value_type.only_axes { &[] } else { directions };
         let slot = |k: usize| Variable::Coefficient((first_slot + k) as u16, [0; 4]);
         let (mut value, _) = self.variables(&declared.value_type, slot)?;
         let components = match value.shape[..] {
@@ -114,8 +115,17 @@ impl<'a> Evaluator<'a> {
         let limits: Result<Vec<_>> =
             declared.limits.iter().map(|(comparison, limit)| Ok((*comparison, self.number(limit, &[])?))).collect();
         let default = declared.default.as_ref().map(|default| self.number(default, &[])).transpose()?;
+        // A coefficient with a group gives way to a plain one of the same key, and then stays at its default.
+        let takes_key = |other: &Item| match &other.statement {
+            Statement::Coefficient(own) => {
+                own.role == declared.role && own.key == declared.key && without_group(&other.name).is_none()
+            }
+            Statement::Essential { .. } => declared.role == Role::Boundary && other.name == declared.key,
+            _ => false,
+        };
+        let is_hidden = without_group(&item.name).is_some() && self.scope.items.iter().any(takes_key);
         Ok(Coefficient {
-            name: lasting(&declared.key),
+            name: lasting(&if is_hidden { as_written(&item.name.to_string()) } else { declared.key.to_string() }),
             doc: lasting(&item.doc),
             role: declared.role,
             first_slot,

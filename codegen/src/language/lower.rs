@@ -3,13 +3,13 @@
 use super::declarations::{Direction, component_names, lasting};
 use super::evaluate::Evaluator;
 use super::scope::Scope;
-use super::syntax::{Expression, Item, Statement};
+use super::syntax::{Expression, Item, Statement, without_group};
 use super::tensor::Tensor;
 use super::{projections, weak};
 use crate::description::{Assumption, Coefficient, Continuity, Essential, Field, Output, Region, Role, Support};
 use crate::graph::{Graph, Id, ONE, ZERO, generic_value};
 use crate::{Variable, suggestion};
-use bulktrace_elements::VALUE;
+use bulktrace_elements::{VALUE, raised};
 use proc_macro2::Ident;
 use std::collections::BTreeMap;
 use syn::{Error, Result};
@@ -32,7 +32,10 @@ pub(crate) struct Lowered {
     /// The expression of each row of the essential quantities.
     pub rows: Vec<Id>,
     pub supports: Vec<Support>,
+    pub releases: Vec<Support>,
     pub outputs: Vec<Output>,
+    /// Their entries are among those of the outputs.
+    pub totals: Vec<Output>,
     pub output_entries: Vec<Id>,
     /// Names, with the squares of the residual and of its scale.
     pub residuals: Vec<(&'static str, [Id; 2])>,
@@ -61,9 +64,12 @@ pub(super) struct Lowering<'a> {
 
 pub(crate) fn lower(scope: &Scope, dimension: usize, graph: Graph) -> Result<Lowered> {
     let mut lowering = Lowering::new(scope, dimension, graph.clone())?;
-    let is_support = |item: &&Item| matches!(item.statement, Statement::Support(_));
-    // Supports name essential quantities, wherever those are declared.
-    let ordered = scope.items.iter().filter(|item| !is_support(item)).chain(scope.items.iter().filter(is_support));
+    // Supports name essential quantities, wherever those are declared. Outputs with a group come after the others.
+    let is_late = |item: &&Item| match item.statement {
+        Statement::Output { .. } => without_group(&item.name).is_some(),
+        _ => matches!(item.statement, Statement::Support(_) | Statement::Release(_)),
+    };
+    let ordered = scope.items.iter().filter(|item| !is_late(item)).chain(scope.items.iter().filter(is_late));
     ordered.into_iter().try_for_each(|item| lowering.item(item))?;
     match projections::without_unused(scope, &lowering.form, &lowering.evaluator.graph) {
         Some(simpler) => lower(&simpler, dimension, graph),
@@ -126,12 +132,31 @@ impl<'a> Lowering<'a> {
                 self.form.stored = Some(self.form.stored.map_or(term, |before| self.evaluator.graph.add(before, term)));
             }
             Statement::Essential { value, against } => self.essential(name, value, against.as_ref())?,
-            Statement::Support(held) => {
+            Statement::Total(value) => {
+                let density = self.in_cell(value, name)?.scalar().map_err(|message| Error::new(value.span, message))?;
+                // The program of the results has the slope of the level function in its weight.
+                let graph = &mut self.evaluator.graph;
+                let slopes: Vec<Id> =
+                    (0..self.form.dimension).map(|axis| graph.variable(Variable::Level(raised(VALUE, axis)))).collect();
+                let slope = graph.norm(&slopes);
+                let first = 1 + self.form.output_entries.len();
+                self.form.output_entries.push(graph.div(density, slope));
+                self.form.totals.push(Output { name: lasting(name), shape: &[], first, field: None, assumption: None });
+            }
+            Statement::Support(held) | Statement::Release(held) => {
                 let rows: Result<Vec<Vec<usize>>> =
                     held.iter().map(|(quantity, component)| self.rows(quantity, component.as_ref())).collect();
-                self.form.supports.push(Support { name: lasting(name), rows: rows?.concat().leak() });
+                let is_support = matches!(item.statement, Statement::Support(_));
+                let list = if is_support { &mut self.form.supports } else { &mut self.form.releases };
+                list.push(Support { name: lasting(name), rows: rows?.concat().leak() });
             }
             Statement::Output { value, assumption } => {
+                // An output with a group gives way to a plain one of the same name.
+                let name = &without_group(name).unwrap_or(name.clone());
+                let is_field = |field: &Field| name == field.name && *name != item.name;
+                if self.form.outputs.iter().any(|output| name == output.name) || self.form.fields.iter().any(is_field) {
+                    return Ok(());
+                }
                 let value = self.in_cell(value, name)?;
                 let assumption = assumption.as_ref().map(|(text, unless)| self.assumption(text, unless)).transpose()?;
                 self.output(lasting(name), value, assumption.flatten());

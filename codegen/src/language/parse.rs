@@ -10,7 +10,7 @@ use syn::punctuated::Punctuated;
 use syn::token::{Bracket, Paren};
 use syn::{Attribute, Error, Lit, LitInt, LitStr, Result, Token, braced, bracketed, parenthesized};
 
-const STATEMENTS: [&str; 14] = [
+const STATEMENTS: [&str; 16] = [
     "dimension",
     "field",
     "material",
@@ -23,7 +23,9 @@ const STATEMENTS: [&str; 14] = [
     "essential",
     "direction",
     "support",
+    "release",
     "output",
+    "total",
     "residual",
 ];
 
@@ -92,8 +94,8 @@ impl Parse for Item {
         let name = match kind.as_str() {
             "dimension" | "stored" => word,
             "energy" | "weak" => keyword(input, &["cell", "facet", "boundary"])?,
-            "boundary" => keyword(input, &["coefficient"]).and_then(|_| input.parse())?,
-            "field" | "let" => value_name(input)?,
+            "boundary" => keyword(input, &["coefficient"]).and_then(|_| value_name(input))?,
+            "field" | "let" | "material" | "load" | "output" => value_name(input)?,
             _ => input.parse()?,
         };
         let statement = statement(&kind, &name, input)?;
@@ -133,14 +135,14 @@ fn statement(kind: &str, name: &Ident, input: ParseStream) -> Result<Statement> 
             against: then(&["against"])?.then(|| input.parse()).transpose()?,
         },
         "direction" => Statement::Direction(assigned()?),
-        "support" => {
+        "total" => Statement::Total(assigned()?),
+        "support" | "release" => {
             input.parse::<Token![=]>()?;
             let held = |input: ParseStream| {
                 Ok((input.parse()?, input.parse::<Option<Token![.]>>()?.map(|_| input.parse()).transpose()?))
             };
-            Statement::Support(
-                Punctuated::<_, Token![,]>::parse_separated_nonempty_with(input, held)?.into_iter().collect(),
-            )
+            let rows = Punctuated::<_, Token![,]>::parse_separated_nonempty_with(input, held)?.into_iter().collect();
+            if kind == "support" { Statement::Support(rows) } else { Statement::Release(rows) }
         }
         "output" => {
             let assumption = || -> Result<(String, Ident)> {
@@ -159,11 +161,13 @@ fn statement(kind: &str, name: &Ident, input: ParseStream) -> Result<Statement> 
 
 /// `: TYPE`, or a scalar if there is no colon.
 fn value_type(input: ParseStream) -> Result<Type> {
-    let mut parsed = Type { rank: 0, symmetric: false, size: None };
+    let mut parsed = Type { rank: 0, symmetric: false, only_axes: false, size: None };
     if input.parse::<Option<Token![:]>>()?.is_some() {
-        let word = keyword(input, &["scalar", "vector", "matrix", "symmetric"])?;
+        let word = keyword(input, &["scalar", "vector", "matrix", "symmetric", "axes"])?;
+        parsed.only_axes = word == "axes";
         parsed.symmetric = word == "symmetric";
-        parsed.rank = ["scalar", "vector"].iter().position(|known| word == known).unwrap_or(2);
+        parsed.rank =
+            ["scalar", "vector"].iter().position(|known| word == known).unwrap_or(if parsed.only_axes { 1 } else { 2 });
         parsed.size = input.peek(Paren).then(|| atom(input)).transpose()?;
     }
     Ok(parsed)
@@ -220,7 +224,7 @@ fn order(input: ParseStream) -> Result<Order> {
 }
 
 fn coefficient(role: Role, name: &Ident, input: ParseStream) -> Result<CoefficientDeclaration> {
-    let key = if accept(input, "as") { input.parse()? } else { name.clone() };
+    let key = if accept(input, "as") { input.parse()? } else { without_group(name).unwrap_or(name.clone()) };
     let mut declared =
         CoefficientDeclaration { value_type: value_type(input)?, role, key, limits: Vec::new(), default: None };
     while comma(input)? || !input.peek(Token![;]) {

@@ -24,6 +24,8 @@ fn namespace(statement: &Statement) -> Option<&'static str> {
         Statement::Essential { .. } => "essential",
         Statement::Direction(_) => "direction",
         Statement::Support(_) => "support",
+        Statement::Release(_) => "release",
+        Statement::Total(_) => "total",
         Statement::Output { .. } | Statement::Residual { .. } => "output",
     })
 }

@@ -11,6 +11,11 @@ pub(crate) fn as_written(text: &str) -> String {
     text.replace(GROUP_MARK, "::")
 }
 
+/// A name without its group, as cases and results show it. `None` if it has no group.
+pub(crate) fn without_group(name: &Ident) -> Option<Ident> {
+    name.to_string().split_once(GROUP_MARK).map(|(_, own)| Ident::new(own, name.span()))
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Expression {
     pub kind: Kind,
@@ -37,6 +42,8 @@ pub(crate) enum Kind {
 pub(crate) struct Type {
     pub rank: usize,
     pub symmetric: bool,
+    /// Whether a vector on a boundary can be given only along the axes, and not along the form's directions.
+    pub only_axes: bool,
     pub size: Option<Expression>,
 }
 
@@ -90,6 +97,10 @@ pub(crate) enum Statement {
         /// A text, and the coefficient that makes it needless.
         assumption: Option<(String, Ident)>,
     },
+    /// Essential quantities whose fields may jump where a case asks for it.
+    Release(Vec<(Ident, Option<Ident>)>),
+    /// A density whose integral over each member is reported.
+    Total(Expression),
     Residual {
         value: Expression,
         scale: Option<Expression>,

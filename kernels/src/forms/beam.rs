@@ -12,9 +12,10 @@ crate::form! {
         material depth >= 0, default 0;
 
         let height = if_positive(depth, depth, sqrt(12 * inertia / area));
-        // This share is about as stiff as bending, which is enough to hold the hourglass modes.
-        override let excess::share = min(1, (height / cell::width)^2);
+        // A share as stiff as bending holds the hourglass modes. Its limit keeps the rates steady on fine meshes.
+        override let excess::share = min(0.01, (height / cell::width)^2);
         let section = area;
+        override let member::section = section;
         let bending_stiffness = young * inertia;
         let membrane_law(strain) = young * area * strain;
         let bending_law(strain) = bending_stiffness * strain;

@@ -17,8 +17,22 @@ crate::form! {
         /// moment that does work on `rotation`
         boundary coefficient moment;
 
+        /// mass per volume
+        material member::density >= 0, default 0;
+        /// the acceleration that gives the mass its weight
+        load member::gravity: vector;
+        /// each component per length or area projected along its own axis, as snow is
+        load member::projected: vector;
+        /// force per displacement along each axis
+        boundary coefficient member::spring: axes, >= 0;
+        /// moment per `rotation`
+        boundary coefficient member::rotation_spring >= 0;
+
         let weight = coarea;
-        let load = body - pressure * n;
+        // The area or the thickness, which a beam or a shell supplies.
+        let member::section = 0;
+        let member::snow = sum(i, member::projected[i] * abs(n[i]) * I[i]);
+        let load = body - pressure * n + member::density * member::section * member::gravity + member::snow;
         // A curved member cannot bend without a little stretch of the highest degree, which would lock it. So the
         // stretch is projected to one order less, and only a share of what that removes still stores energy.
         let plain::stretch = sym(in_frame(grad(u)));
@@ -36,6 +50,8 @@ crate::form! {
 
         energy cell = (stretching_energy - dot(load, u)) * weight;
         energy boundary = -(dot(force, u) + moment * edge_rotation) * crossing * weight;
+        let member::springs = sum(i, member::spring[i] * u[i]^2) + member::rotation_spring * edge_rotation^2;
+        energy boundary += 0.5 * member::springs * crossing * weight;
         stored = stretching_energy * weight;
 
         essential displacement = u, against force;
@@ -44,6 +60,13 @@ crate::form! {
         support clamped = displacement, rotation;
         support symmetry = displacement.normal, rotation;
 
+        release hinge = rotation;
+
         output displacement = u;
+        // The change of the fibre that starts along the normal.
+        let member::fibre = -P * transpose(grad(u)) * n;
+        output member::rotation = cross(n, member::fibre);
+        total volume = member::section * weight;
+        total mass = member::density * member::section * weight;
     }
 }

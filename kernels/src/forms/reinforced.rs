@@ -10,6 +10,8 @@ crate::form! {
         material matrix_young >= 0;
         /// Poisson's ratio of the matrix
         material matrix_poisson > -1, < 0.5;
+        /// mass per volume of the matrix
+        material matrix::density as matrix_density >= 0, default 0;
         /// force per volume of the matrix
         load matrix_body: vector;
         /// force per area of the matrix's surface
@@ -25,11 +27,13 @@ crate::form! {
         let matrix_stress = matrix_young / (1 + matrix_poisson) * (strain + dilatancy * trace(strain) * I);
         let matrix_energy = 0.5 * ddot(strain, matrix_stress);
 
-        energy cell += matrix_energy - dot(matrix_body, u);
+        let matrix::load = matrix_body + matrix::density * member::gravity;
+        energy cell += matrix_energy - dot(matrix::load, u);
+        override total mass = member::density * member::section * weight + matrix::density;
         energy boundary += -dot(traction - surface_pressure * facet_normal, u);
         stored += matrix_energy;
 
         output matrix_stress = matrix_stress;
-        override residual residual_2 = weight * imbalance + div(matrix_stress) + matrix_body, relative to weight * load + matrix_body;
+        override residual residual_2 = weight * imbalance + div(matrix_stress) + matrix::load, relative to weight * load + matrix::load;
     }
 }

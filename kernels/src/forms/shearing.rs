@@ -12,6 +12,7 @@ crate::form! {
 
         let fibre::change = if dim == 2 { fibre::turn[0] * [-n[1], n[0]] } else { cross(fibre::turn, n) };
         let w = fibre::change;
+        override let member::fibre = w;
         let tilt = P * transpose(grad(u)) * n;
 
         // A thin member would lock in shear as it does in stretch, and the cure is the same.

@@ -12,9 +12,10 @@ crate::form! {
 
         let I2 = [[1, 0], [0, 1]];
         let height = thickness;
-        // This share is about as stiff as bending, which is enough to hold the hourglass modes.
-        override let excess::share = min(1, (height / cell::width)^2);
+        // A share as stiff as bending holds the hourglass modes. Its limit keeps the rates steady on fine meshes.
+        override let excess::share = min(0.01, (height / cell::width)^2);
         let section = thickness;
+        override let member::section = section;
         let bending_stiffness = young * thickness^3 / (12 * (1 - poisson^2));
         let plane_stress(strain) = (1 - poisson) * strain + poisson * trace(strain) * I2;
         let membrane_law(strain) = young * thickness / (1 - poisson^2) * plane_stress(strain);

@@ -76,7 +76,12 @@ impl Laws {
             let (integral, terms) = (&element.form.integrals[region as usize], &element.terms[region as usize]);
             Patch { region, integral, terms, sampler, law }
         };
-        stiff_patches(element, cell).zip(&self.0).map(patch).collect()
+        // Most boundaries have no spring, and then nothing to contract.
+        let acts = |patch: &Patch| {
+            let is_stiff = |output: usize| (0..patch.law.points()).any(|point| patch.law.get(output, point) != 0.0);
+            patch.region != Region::Boundary || patch.integral.stiffness.iter().any(|entry| is_stiff(entry.output))
+        };
+        stiff_patches(element, cell).zip(&self.0).map(patch).filter(acts).collect()
     }
 }
 
