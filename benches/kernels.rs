@@ -4,7 +4,7 @@
 
 use bulktrace_codegen::CoefficientDerivative;
 use bulktrace_codegen::description::{Instructions, LANES};
-use bulktrace_codegen::layout::{Across, Layout};
+use bulktrace_elements::layout::{Across, Layout};
 use bulktrace_kernels::{Cell, Coefficients, Element, Fault, Kernel, Target, Workspace, forms};
 use criterion::{Criterion, Throughput};
 use faer::{Accum, Mat, Par};

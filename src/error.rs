@@ -29,6 +29,12 @@ impl From<bulktrace_solver::Error> for Error {
     }
 }
 
+impl From<bulktrace_elements::Fault> for Error {
+    fn from(fault: bulktrace_elements::Fault) -> Self {
+        Error::input(fault.to_string())
+    }
+}
+
 impl std::fmt::Display for Error {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
         formatter.write_str(&self.message)

@@ -2,6 +2,8 @@
 
 use crate::{Tape, Variable};
 use bulktrace_elements::Derivative;
+use bulktrace_elements::layout::FieldSpace;
+pub use bulktrace_elements::layout::{Continuity, Order};
 use std::ops::Range;
 
 /// How many points or cells generated code handles in one go.
@@ -58,25 +60,6 @@ impl Region {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Continuity {
-    /// Belongs to one cell, and is condensed there.
-    Broken,
-    Continuous,
-    /// Lives on the faces, shared by the two cells.
-    Facet,
-}
-
-/// A field's polynomial order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Order {
-    /// Added to the order of the cell.
-    Relative(i8),
-    /// The same on simplices of order 2 and up, where the case can turn it off.
-    OnSimplices(i8),
-    Fixed(u8),
-}
-
 /// An unknown. Fields are listed projected first, then the other broken ones, then continuous, then facet.
 #[derive(Clone, Copy, Debug)]
 pub struct Field {
@@ -93,6 +76,12 @@ pub struct Field {
 impl Field {
     pub fn slots(&self) -> Range<usize> {
         self.first_slot..self.first_slot + self.components
+    }
+}
+
+impl From<&Field> for FieldSpace {
+    fn from(field: &Field) -> Self {
+        FieldSpace { continuity: field.continuity, order: field.order, is_projected: field.is_projected, components: field.components }
     }
 }
 

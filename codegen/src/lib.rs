@@ -20,7 +20,6 @@ mod emit;
 pub mod graph;
 mod inspect;
 mod language;
-pub mod layout;
 pub mod macros;
 mod manufactured;
 mod modes;

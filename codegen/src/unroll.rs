@@ -4,7 +4,7 @@ use crate::Variable;
 use crate::compile::Compiled;
 use crate::description::Region;
 use crate::graph::{Graph, Id, ZERO};
-use crate::layout::Layout;
+use bulktrace_elements::layout::Layout;
 use bulktrace_elements::{Basis, Derivative, Point};
 
 /// The lower triangle of the condensed matrix, row by row.

@@ -5,7 +5,9 @@
 
 mod basis;
 mod derivatives;
+mod fault;
 mod lattice;
+pub mod layout;
 mod line;
 mod quadrature;
 mod shape;
@@ -15,6 +17,7 @@ mod table;
 
 pub use basis::{Basis, Node};
 pub use derivatives::Derivatives;
+pub use fault::{Fault, number_text, point_text};
 pub use lattice::{Numbering, nested_lattice};
 pub use line::{Line, Spacing};
 pub use quadrature::{Points, Rule, gauss};

@@ -1,26 +1,7 @@
 //! What a kernel is told about one cell.
 
 use bulktrace_codegen::CoefficientDerivative;
-
-/// Something wrong with the input.
-#[derive(Clone, Debug)]
-pub struct Fault {
-    /// The key of the case that is to blame, if one is.
-    pub key: Option<String>,
-    pub message: String,
-}
-
-/// A point for a message, to six digits: `(1, 0.25)`.
-pub fn point_text(coordinates: &[f64]) -> String {
-    let largest = coordinates.iter().fold(0.0, |largest: f64, x| largest.max(x.abs()));
-    let text = |&x: &f64| match format!("{x:.5e}").parse::<f64>() {
-        _ if x.abs() < 1e-12 * largest => "0".to_owned(),
-        Ok(rounded) if x == 0.0 || (1e-4..1e9).contains(&x.abs()) => (rounded + 0.0).to_string(),
-        Ok(rounded) => format!("{rounded:e}"),
-        Err(_) => x.to_string(),
-    };
-    format!("({})", coordinates.iter().map(text).collect::<Vec<_>>().join(", "))
-}
+use bulktrace_elements::Fault;
 
 /// The values of a form's coefficients. `face` is a cell's index and its face, for those given on a boundary.
 pub trait Coefficients: Sync {

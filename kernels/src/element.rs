@@ -5,7 +5,7 @@ use crate::projection::Projections;
 use crate::response::Action;
 use crate::{Cell, Kernel, Sampler};
 use bulktrace_codegen::description::{Description, Instructions, Region, Term};
-use bulktrace_codegen::layout::{Across, Block, Layout};
+use bulktrace_elements::layout::{Across, Block, Layout};
 use bulktrace_elements::{Derivative, Rule, Table};
 use std::sync::{Arc, OnceLock};
 

@@ -1,6 +1,6 @@
 //! Static condensation: eliminates the leading unknowns of a symmetric matrix.
 
-use crate::panel::{Pivots, backward, forward};
+use bulktrace_linalg::panel::{Pivots, backward, forward};
 
 /// The leading columns of a factorisation, kept for solving.
 #[derive(Default)]

@@ -10,14 +10,14 @@ mod elimination;
 pub mod forms;
 mod matrix;
 mod model;
-pub mod panel;
 mod projection;
 mod response;
 mod sampler;
 #[doc(hidden)]
 pub mod support;
 
-pub use cell::{Cell, Coefficients, Fault, point_text};
+pub use bulktrace_elements::{Fault, point_text};
+pub use cell::{Cell, Coefficients};
 pub use columns::Columns;
 pub use element::{Element, Site};
 pub use elimination::Elimination;

@@ -3,7 +3,7 @@
 use crate::support::{Sweep, sweeps};
 use bulktrace_codegen::Looped;
 use bulktrace_codegen::description::{Description, Program};
-use bulktrace_codegen::layout::{Across, Layout};
+use bulktrace_elements::layout::{Across, Layout};
 use bulktrace_elements::Shape;
 
 /// A compiled form. This is all that the solver knows of the mechanics.

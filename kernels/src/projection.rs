@@ -6,7 +6,7 @@ use crate::matrix::Patch;
 use crate::response::Action;
 use crate::{Columns, Element, Elimination};
 use bulktrace_codegen::description::{Description, Region, Term};
-use bulktrace_codegen::layout::projected_order;
+use bulktrace_elements::layout::projected_order;
 use bulktrace_elements::{Line, Points, Spacing, VALUE, gauss};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};

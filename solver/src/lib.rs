@@ -19,27 +19,26 @@ mod accuracy;
 mod checks;
 mod context;
 mod error;
-mod expression;
-mod linear;
-mod mesh;
-#[cfg(test)]
-mod orientation;
 mod problem;
 mod results;
 mod solve;
 mod system;
+
+use bulktrace_linalg as linear;
+use bulktrace_mesh as mesh;
 
 pub use accuracy::{
     Doubt, Family, FamilyOutcome, Goal, Judged, Ladder, MemberOutcome, Obstacle, Plan, ProbeReading, Reading, Request,
     Singularity, Totals,
 };
 pub use checks::memory::check_size;
-pub use context::{Alone, Context, Export, Progress, Ranks};
-pub use error::{Error, Result, number_text};
-pub use expression::{Definitions, Function};
+pub use bulktrace_elements::number_text;
+pub use context::{Context, Export, Progress};
+pub use error::{Error, Result};
+pub use mesh::{Definitions, Function};
 #[cfg(feature = "mumps")]
 pub use linear::mumps::{Mpi, Mumps};
-pub use linear::{Cholesky, Factor, LinearSolver, Matrix};
+pub use linear::{Alone, Cholesky, Factor, LinearSolver, Matrix, Ranks};
 pub use mesh::{Atlas, Boundary, Geometry, Import, MemberMesher, Mesh, MeshCell, MeshFile, Plane, Resolution};
 pub use problem::{Condition, Loading, Problem};
 pub use results::{ErrorIntegrals, Exact, Member, Sampled, Solution, magnitude};

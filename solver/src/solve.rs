@@ -6,7 +6,7 @@ use crate::results::Solution;
 use crate::system::{self, Part, Patterns, Solved};
 use crate::{Alone, Cholesky, Context, Error, Problem, Ranks, Result, checks};
 use bulktrace_codegen::description::Instructions;
-use bulktrace_codegen::layout::Across;
+use bulktrace_elements::layout::Across;
 use bulktrace_elements::gauss;
 use rayon::prelude::*;
 use std::sync::OnceLock;
@@ -169,7 +169,6 @@ pub fn solve_member(problem: Problem, plane: Plane, settings: &Settings) -> Resu
 /// Solves all members that the mesh holds.
 pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<Outcome> {
     let started = Instant::now();
-    crate::linear::keep_freed_memory();
     context.progress.begin("checking", 0);
     let checked = Domain::new(problem, None)
         .and_then(|domain| Ok((layers(&domain, settings)?, checks::run(&domain, settings)?, domain)));

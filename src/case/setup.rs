@@ -7,7 +7,7 @@ use super::meshing::{Meshing, Size, Source, kernel};
 use super::reader::{Item, unknown};
 use crate::{Case, Model, Program};
 use bulktrace_codegen::description::{Description, Output};
-use bulktrace_codegen::layout::Layout;
+use bulktrace_elements::layout::Layout;
 use bulktrace_codegen::{Manufactured, manufacture};
 use bulktrace_elements::Shape;
 use bulktrace_kernels::Kernel;

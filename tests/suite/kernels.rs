@@ -2,7 +2,7 @@
 
 use crate::common::Random;
 use bulktrace_codegen::description::{Description, Instructions, Program};
-use bulktrace_codegen::layout::Across;
+use bulktrace_elements::layout::Across;
 use bulktrace_codegen::{CoefficientDerivative, interpret};
 use bulktrace_kernels::{Cell, Coefficients, Element, Fault, Kernel, Target, Workspace, forms};
 

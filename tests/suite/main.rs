@@ -17,6 +17,7 @@ mod mesher;
 mod models;
 #[cfg(feature = "mumps")]
 mod mpi;
+mod orientation;
 mod outside;
 mod panel;
 mod precision;

@@ -1,7 +1,7 @@
 //! The dense steps of a factorisation against plain loops, at sizes on both sides of every edge of a tile.
 
 use crate::common::Random;
-use bulktrace_kernels::panel::{Pivots, Real, Span, Update, backward, forward};
+use bulktrace_linalg::panel::{Pivots, Real, Span, Update, backward, forward};
 
 /// By column. The diagonal dominates, and the first `negative` of its entries are below zero.
 fn symmetric(size: usize, negative: usize, random: &mut Random) -> Vec<Vec<f64>> {

@@ -13,7 +13,7 @@ pub(crate) use plan::Plan;
 
 use crate::{Cell, Columns, Element, Fault, Sampler, Strategy, point_text};
 use bulktrace_codegen::description::{Integral, LANES, Pack, Region, Term};
-use bulktrace_codegen::layout::Across;
+use bulktrace_elements::layout::Across;
 
 /// The place of an unknown whose row and column are not wanted.
 pub const NOWHERE: u32 = u32::MAX;

@@ -9,7 +9,7 @@ use crate::Element;
 use crate::projection::line_projection;
 use crate::sampler::distinct;
 use bulktrace_codegen::description::{LANES, Pack, Region, Term};
-use bulktrace_codegen::layout::{Across, projected_order};
+use bulktrace_elements::layout::{Across, projected_order};
 use bulktrace_elements::{Derivative, Line, MAX_DERIVATIVE, Spacing, lowered};
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};

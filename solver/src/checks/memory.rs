@@ -1,9 +1,8 @@
 //! Refuses a solve that would not fit, first from the size of the mesh and then from the symbolic factorisation.
 
-use super::free_memory::{FreeMemory, GIB};
-use crate::system::pattern::Pattern;
+use crate::linear::{FreeMemory, GIB, Pattern};
 use crate::{Error, LinearSolver, Result};
-use bulktrace_codegen::layout::{Across, Layout};
+use bulktrace_elements::layout::{Across, Layout};
 use bulktrace_kernels::Kernel;
 
 /// Unknowns are numbered with 32 bits, and orderings count with 31.

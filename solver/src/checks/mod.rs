@@ -2,14 +2,13 @@
 
 mod boundaries;
 mod family;
-pub(crate) mod free_memory;
 mod mechanism;
 pub(crate) mod memory;
 
 use crate::problem::Domain;
 use crate::{Result, Settings};
 use bulktrace_codegen::description::Order;
-use bulktrace_codegen::layout::Across;
+use bulktrace_elements::layout::Across;
 
 /// The warnings.
 pub(crate) fn run(domain: &Domain, settings: &Settings) -> Result<Vec<String>> {

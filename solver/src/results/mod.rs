@@ -61,7 +61,7 @@ impl Solution {
             for (position, local) in &response.cells {
                 let layout = &self.elements.of(self.domain.mesh().cells[cells[*position]].shape).layout;
                 let planes =
-                    if let bulktrace_codegen::layout::Across::Gauss(order) = layout.across { order + 1 } else { 1 };
+                    if let bulktrace_elements::layout::Across::Gauss(order) = layout.across { order + 1 } else { 1 };
                 let mut source = &local[..];
                 for block in layout.blocks.iter().filter(|block| block.face.is_none()) {
                     for component in values[self.starts[cells[*position]]..][block.unknowns.clone()]

@@ -1,11 +1,10 @@
 //! Runs the kernels, condenses the unknowns inside each cell, and scatters the rest.
 
 use super::System;
-use super::pattern::{Pattern, Run};
-use crate::linear::{Matrix, Pages, Real};
+use crate::linear::{Matrix, Pages, Pattern, Real, Run};
 use crate::{Error, Progress, Result};
 use bulktrace_codegen::description::LANES;
-use bulktrace_kernels::panel::prefetch;
+use bulktrace_linalg::panel::prefetch;
 use bulktrace_kernels::{Cell, Elimination, Laws, NOWHERE, Target, Workspace};
 use rayon::prelude::*;
 use std::ops::Range;

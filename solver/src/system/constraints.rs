@@ -227,7 +227,7 @@ impl Held {
 impl Part<'_> {
     /// The nodes of a field as points of the cell. On one level, they lie on that level.
     fn points(&self, shape: bulktrace_elements::Shape, mut points: Vec<[f64; 3]>) -> Points {
-        if let bulktrace_codegen::layout::Across::Level(at, _) = self.elements.of(shape).layout.across {
+        if let bulktrace_elements::layout::Across::Level(at, _) = self.elements.of(shape).layout.across {
             points.iter_mut().for_each(|point| point[shape.dimension() - 1] = at);
         }
         if shape.is_simplex() {

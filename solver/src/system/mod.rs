@@ -4,19 +4,15 @@ mod assemble;
 mod constraints;
 
 mod iterate;
-mod ordering;
-pub(crate) mod pattern;
 mod substitute;
 mod unknowns;
 
 use crate::checks::memory;
-use crate::linear::{Factorise, Pages, Real};
+use crate::linear::{Factorise, GroupGraph, Pages, Pattern, Real};
 use crate::problem::{Domain, Elements};
 use crate::{Context, Effort, Export, Precision, Ranks, Result, Seconds};
 use bulktrace_kernels::{Element, NOWHERE};
 use constraints::Constraints;
-use ordering::GroupGraph;
-use pattern::Pattern;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Instant;
 use unknowns::Unknowns;
@@ -132,7 +128,7 @@ impl<'a> System<'a> {
         let ranks = context.ranks;
         context.progress.begin("assembling", self.own.len());
         lap(clock, &mut seconds.assemble);
-        let values = ranks.agree(Pages::zeros(self.pattern.value_count()))?;
+        let values = ranks.agree(Pages::zeros(self.pattern.value_count()).map_err(crate::Error::from))?;
         // A solver that works in place has just been given the memory of its factor.
         lap(clock, if context.linear.works_in_place() { &mut seconds.solve } else { &mut seconds.assemble });
         let (matrix, condensed) = ranks.agree(self.assemble(values, boost, context.progress))?;

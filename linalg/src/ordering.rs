@@ -1,0 +1,105 @@
+//! A fill-reducing order of the groups of unknowns. Their graph is far smaller than that of the unknowns.
+
+use feral_metis::CscPattern;
+
+/// Below this predicted work, in operations, nested dissection cannot repay its own time.
+const WORTH_DISSECTING: f64 = 3e8;
+
+/// Groups joined by cells.
+#[derive(PartialEq)]
+pub struct GroupGraph {
+    /// The number of equations of each group.
+    pub sizes: Vec<u32>,
+    /// The groups of each cell that have any.
+    pub cells: Vec<Vec<u32>>,
+}
+
+pub struct Ordering {
+    /// The groups, first eliminated first. Those without equations are left out.
+    pub sequence: Vec<u32>,
+    /// For each group: its parent in the elimination tree, and the rows of the factor below its own.
+    pub tree: Vec<(Option<u32>, usize)>,
+    /// The predicted entries of the Cholesky factor.
+    pub entries: f64,
+    /// The predicted operations to compute it.
+    pub work: f64,
+}
+
+/// For each of `count` items, the sorted others that share a list with it.
+pub(super) fn neighbours(
+    count: usize,
+    lists: impl Iterator<Item = Vec<u32>>,
+    keep: impl Fn(u32, u32) -> bool,
+) -> Vec<Vec<u32>> {
+    let mut neighbours = vec![Vec::new(); count];
+    for list in lists {
+        list.iter().for_each(|&own| neighbours[own as usize].extend(list.iter().filter(|&&other| keep(own, other))));
+    }
+    for list in &mut neighbours {
+        list.sort_unstable();
+        list.dedup();
+    }
+    neighbours
+}
+
+impl GroupGraph {
+    /// The better of minimum degree and nested dissection, by predicted work.
+    pub fn order(&self) -> Ordering {
+        let neighbours = neighbours(self.sizes.len(), self.cells.iter().cloned(), |own, other| own != other);
+        let rows: Vec<i32> = neighbours.iter().flatten().map(|&row| row as i32).collect();
+        let ends = neighbours.iter().scan(0usize, |end, list| Some(*end + list.len()).inspect(|next| *end = *next));
+        let starts: Option<Vec<i32>> = [0].into_iter().chain(ends).map(|start| i32::try_from(start).ok()).collect();
+        let pattern = starts.as_ref().and_then(|starts| CscPattern::new(self.sizes.len(), starts, &rows));
+        let natural = || (0..self.sizes.len() as i32).collect();
+        let by_degree = self.predict(
+            &neighbours,
+            pattern.as_ref().and_then(|pattern| feral_amd::amd_order(pattern).ok()).unwrap_or_else(natural),
+        );
+        if by_degree.work < WORTH_DISSECTING {
+            return by_degree;
+        }
+        let dissected = pattern.and_then(|pattern| feral_metis::metis_order(&pattern).ok());
+        dissected
+            .map(|sequence| self.predict(&neighbours, sequence))
+            .filter(|other| other.work < by_degree.work)
+            .unwrap_or(by_degree)
+    }
+
+    /// Factorises symbolically, and rearranges the sequence so that each subtree is contiguous, as supernodes need.
+    fn predict(&self, neighbours: &[Vec<u32>], sequence: Vec<i32>) -> Ordering {
+        let count = sequence.len();
+        let mut rank = vec![0; count];
+        sequence.iter().enumerate().for_each(|(position, &group)| rank[group as usize] = position);
+        let size = |position: usize| f64::from(self.sizes[sequence[position] as usize]);
+        // Roots hang from one more node, past the last.
+        let (mut children, mut columns) = (vec![Vec::new(); count + 1], vec![Vec::new(); count]);
+        let (mut seen, mut heights, mut entries, mut work) = (vec![usize::MAX; count], vec![0.0; count], 0.0, 0.0);
+        let mut tree = vec![(None, 0); count];
+        for position in 0..count {
+            let own = neighbours[sequence[position] as usize].iter().map(|&group| rank[group as usize]);
+            let inherited: Vec<Vec<usize>> =
+                children[position].iter().map(|&child: &usize| std::mem::take(&mut columns[child])).collect();
+            let rows = own.chain(inherited.into_iter().flatten());
+            columns[position] =
+                rows.filter(|&row| row > position && std::mem::replace(&mut seen[row], position) != position).collect();
+            children[columns[position].iter().copied().min().unwrap_or(count)].push(position);
+            let (width, below) = (size(position), columns[position].iter().map(|&row| size(row)).sum::<f64>());
+            heights[position] = below;
+            tree[sequence[position] as usize] =
+                (columns[position].iter().min().map(|&parent| sequence[parent] as u32), below as usize);
+            entries += width * (below + (width + 1.0) / 2.0);
+            work += ((below + width).powi(3) - below.powi(3)) / 3.0;
+        }
+        let (mut reversed, mut pending) = (Vec::new(), vec![count]);
+        while let Some(position) = pending.pop() {
+            reversed.extend(
+                sequence.get(position).map(|&group| group as u32).filter(|&group| self.sizes[group as usize] > 0),
+            );
+            // The tallest child comes last, next to the parent with which it may merge.
+            children[position].sort_by(|&a, &b| f64::total_cmp(&heights[a], &heights[b]));
+            pending.extend(&children[position]);
+        }
+        reversed.reverse();
+        Ordering { sequence: reversed, tree, entries, work }
+    }
+}

@@ -1,0 +1,139 @@
+//! The expressions of a case: functions of `x`, `y`, `z` and the level `c`, on the form compiler's graph.
+
+mod definitions;
+mod parse;
+mod switches;
+mod tokens;
+
+pub use definitions::Definitions;
+pub use switches::Enclosure;
+
+use crate::position;
+use bulktrace_codegen::graph::{Graph, Id, ONE, ZERO};
+use bulktrace_codegen::{CoefficientDerivative, Tape, Variable};
+use bulktrace_elements::{VALUE, lowered, raised};
+use nalgebra::Vector3;
+use rustc_hash::FxHashMap;
+use std::cell::RefCell;
+use std::sync::{Arc, OnceLock, RwLock};
+
+const INPUTS: [Variable; 4] =
+    [Variable::Position(0), Variable::Position(1), Variable::Position(2), Variable::Level(VALUE)];
+
+struct Compiled {
+    graph: Graph,
+    root: Id,
+    key: String,
+    derivatives: RwLock<FxHashMap<CoefficientDerivative, Arc<Tape>>>,
+    with_gradient: OnceLock<Tape>,
+}
+
+/// A function of space that remembers the key that gave it.
+#[derive(Clone)]
+pub struct Function(Arc<Compiled>);
+
+impl Function {
+    fn new(source: &Graph, root: Id, key: &str) -> Self {
+        let mut graph = Graph::default();
+        let root = graph.import(source, root);
+        Function(Arc::new(Compiled {
+            graph,
+            root,
+            key: key.into(),
+            derivatives: Default::default(),
+            with_gradient: OnceLock::new(),
+        }))
+    }
+
+    pub fn number(value: f64, key: &str) -> Self {
+        let mut graph = Graph::default();
+        let root = graph.constant(value);
+        Function::new(&graph, root, key)
+    }
+
+    pub fn key(&self) -> &str {
+        &self.0.key
+    }
+
+    /// The value, if it is the same everywhere.
+    pub fn constant(&self) -> Option<f64> {
+        self.0.graph.value(self.0.root)
+    }
+
+    /// Whether it depends on `x`, `y`, `z` or `c`, counted in that order.
+    pub fn uses(&self, input: usize) -> bool {
+        self.0.graph.variables(&[self.0.root]).contains(&INPUTS[input])
+    }
+
+    /// Whether it is free of the functions that make folds: `abs`, `min`, `max` and their like.
+    pub fn is_smooth(&self) -> bool {
+        self.0.graph.is_smooth(self.0.root)
+    }
+
+    fn tape(&self, derivatives: &[CoefficientDerivative]) -> Tape {
+        fn derive(graph: &mut Graph, root: Id, derivative: CoefficientDerivative) -> Id {
+            let Some((axis, rest)) = lowered(derivative) else { return root };
+            let lower = derive(graph, root, rest);
+            graph.differentiate(&[lower], |_, variable| if variable == INPUTS[axis] { ONE } else { ZERO })[0]
+        }
+        let mut graph = self.0.graph.clone();
+        let roots: Vec<Id> =
+            derivatives.iter().map(|&derivative| derive(&mut graph, self.0.root, derivative)).collect();
+        Tape::record(&graph, &INPUTS, &roots)
+    }
+
+    /// A derivative at points `[x, y, z, c]`.
+    pub fn values(&self, derivative: CoefficientDerivative, points: &[[f64; 4]]) -> Vec<f64> {
+        let known = self.0.derivatives.read().ok().and_then(|tapes| tapes.get(&derivative).cloned());
+        let tape = known.unwrap_or_else(|| {
+            let tape = Arc::new(self.tape(&[derivative]));
+            self.0.derivatives.write().map(|mut tapes| tapes.insert(derivative, tape.clone())).ok();
+            tape
+        });
+        let (mut values, mut registers) = (Vec::with_capacity(points.len()), Vec::new());
+        for chunk in points.chunks(8) {
+            let inputs: [[f64; 8]; 4] =
+                std::array::from_fn(|input| std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)][input]));
+            let mut output = [[0.0; 8]];
+            tape.run(&inputs, &mut output, &mut registers);
+            values.extend(&output[0][..chunk.len()]);
+        }
+        values
+    }
+
+    /// The direction of the gradient at points, or zero where it has none.
+    pub fn normals(&self, points: &[[f64; 4]]) -> Vec<[f64; 3]> {
+        let (mut normals, mut registers) = (Vec::with_capacity(points.len()), Vec::new());
+        for chunk in points.chunks(4) {
+            let lanes: [_; 4] = std::array::from_fn(|lane| position(chunk[lane.min(chunk.len() - 1)]));
+            normals.extend(self.with_gradients(lanes, &mut registers)[..chunk.len()].iter().map(|(_, gradient)| {
+                let scale = gradient.norm().recip();
+                if scale.is_normal() { (gradient * scale).into() } else { [0.0; 3] }
+            }));
+        }
+        normals
+    }
+
+    /// The value and the gradient of a function that does not use `c`.
+    pub fn with_gradient(&self, point: Vector3<f64>) -> (f64, Vector3<f64>) {
+        thread_local!(static REGISTERS: RefCell<Vec<[f64; 1]>> = const { RefCell::new(Vec::new()) });
+        REGISTERS.with_borrow_mut(|registers| self.with_gradients([point], registers)[0])
+    }
+
+    /// The same at several points, which is much cheaper for each. `registers` is scratch space.
+    pub fn with_gradients<const LANES: usize>(
+        &self,
+        points: [Vector3<f64>; LANES],
+        registers: &mut Vec<[f64; LANES]>,
+    ) -> [(f64, Vector3<f64>); LANES] {
+        let tape = self
+            .0
+            .with_gradient
+            .get_or_init(|| self.tape(&[[0; 4], raised([0; 4], 0), raised([0; 4], 1), raised([0; 4], 2)]));
+        let (along, mut outputs) = (|axis: usize| std::array::from_fn(|lane| points[lane][axis]), [[0.0; LANES]; 4]);
+        tape.run(&[along(0), along(1), along(2), [0.0; LANES]], &mut outputs, registers);
+        std::array::from_fn(|lane| {
+            (outputs[0][lane], Vector3::new(outputs[1][lane], outputs[2][lane], outputs[3][lane]))
+        })
+    }
+}

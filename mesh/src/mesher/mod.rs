@@ -1,0 +1,51 @@
+//! Meshes the domain between two levels and inside some bounds, from those expressions alone.
+//!
+//! 1. `outline` follows the edge of the member through the given point, and carries it to other levels.
+//! 2. `blocks` splits a member into four-sided blocks and samples each.
+//! 3. `atlas` fits a smooth map to the samples of several levels.
+//! 4. `grid` lays cells over that map, and `placement` moves every node on to the true geometry, on the
+//!    levels that `planes` chooses.
+//!
+//! `member` meshes a single member from the same atlas.
+
+mod atlas;
+mod blocks;
+mod chart;
+mod curve;
+mod grid;
+mod member;
+mod outline;
+mod placement;
+mod planes;
+mod surface;
+
+pub use atlas::Atlas;
+pub use member::MemberMesher;
+pub use member::{MemberMesh, Split};
+pub use surface::Surface;
+
+use crate::Function;
+use bulktrace_elements::Shape;
+
+type Vector = nalgebra::Vector3<f64>;
+
+/// A domain: where the level-set function lies between `levels` and every bound is positive.
+#[derive(Clone)]
+pub struct Geometry {
+    pub dimension: usize,
+    pub level_set: Function,
+    pub levels: [f64; 2],
+    pub inside: [f64; 3],
+    pub bounds: Vec<(String, Function)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Resolution {
+    pub shape: Shape,
+    pub order: usize,
+    pub cells: usize,
+    pub layers: usize,
+    pub skew: f64,
+    /// The degree across a layer, if it is given and the mesh will be solved level by level.
+    pub level_order: Option<usize>,
+}

@@ -1,0 +1,114 @@
+//! Which cells share which vertices, edges and faces.
+
+use super::Face;
+use crate::{Error, Result};
+use bulktrace_elements::Shape;
+use rustc_hash::FxHashMap;
+
+/// The sorted vertices of an entity.
+type Key = [u32; 4];
+
+fn key(vertices: impl Iterator<Item = u32>) -> Key {
+    let mut key = [u32::MAX; 4];
+    key.iter_mut().zip(vertices).for_each(|(slot, vertex)| *slot = vertex);
+    key.sort_unstable();
+    key
+}
+
+pub struct Topology {
+    pub entity_count: usize,
+    /// By cell, in the order of [`Shape::entities`].
+    entities: Vec<Vec<u32>>,
+    numbers: FxHashMap<Key, u32>,
+    /// The first and second cell of each entity that is a face.
+    sides: FxHashMap<u32, (Face, Option<Face>)>,
+}
+
+impl Topology {
+    pub fn new(cells: &[(Shape, Vec<u32>)]) -> Result<Self> {
+        let mut topology =
+            Topology { entity_count: 0, entities: Vec::new(), numbers: Default::default(), sides: Default::default() };
+        for (index, (shape, vertices)) in cells.iter().enumerate() {
+            let mut entities = Vec::with_capacity(shape.entities().len());
+            for &mask in shape.entities() {
+                let (next, own) = (
+                    topology.entity_count as u32,
+                    (0..vertices.len()).filter(|v| mask >> v & 1 == 1).map(|v| vertices[v]),
+                );
+                let number = if mask.count_ones() as usize == vertices.len() {
+                    next
+                } else {
+                    *topology.numbers.entry(key(own)).or_insert(next)
+                };
+                topology.entity_count += usize::from(number == next);
+                entities.push(number);
+            }
+            for (face, &entity) in entities[..shape.faces().len()].iter().enumerate() {
+                let (first, second) = topology.sides.entry(entity).or_insert(((index, face), None));
+                if *first != (index, face) && second.replace((index, face)).is_some() {
+                    return Err(Error::at(
+                        "mesh.file",
+                        format!(
+                            "parts of the mesh overlap: three cells share a face, one of them number {} in the file",
+                            index + 1
+                        ),
+                    ));
+                }
+            }
+            topology.entities.push(entities);
+        }
+        Ok(topology)
+    }
+
+    pub fn entities(&self, cell: usize) -> &[u32] {
+        &self.entities[cell]
+    }
+
+    fn sides(&self, (cell, face): Face) -> (Face, Option<Face>) {
+        self.sides[&self.entities[cell][face]]
+    }
+
+    pub fn is_first(&self, face: Face) -> bool {
+        self.sides(face).0 == face
+    }
+
+    /// The same face, seen from the other cell.
+    pub fn neighbour(&self, face: Face) -> Option<Face> {
+        let (first, second) = self.sides(face);
+        if first == face { second } else { Some(first) }
+    }
+
+    /// The face with these vertices, seen from its first cell.
+    pub fn find_face(&self, vertices: &[u32]) -> Option<Face> {
+        Some(self.sides.get(self.numbers.get(&key(vertices.iter().copied()))?)?.0)
+    }
+}
+
+/// Disjoint sets of the numbers below a count.
+pub struct Partition(Vec<usize>);
+
+impl Partition {
+    pub fn new(count: usize) -> Self {
+        Partition((0..count).collect())
+    }
+
+    pub fn root(&mut self, mut item: usize) -> usize {
+        while self.0[item] != item {
+            self.0[item] = self.0[self.0[item]];
+            item = self.0[item];
+        }
+        item
+    }
+
+    pub fn join(&mut self, a: usize, b: usize) {
+        let (a, b) = (self.root(a), self.root(b));
+        self.0[a.max(b)] = a.min(b);
+    }
+
+    /// The items, grouped by set.
+    pub fn groups(&mut self, items: impl Iterator<Item = usize>) -> Vec<Vec<usize>> {
+        let mut groups = std::collections::BTreeMap::<usize, Vec<usize>>::new();
+        items.for_each(|item| groups.entry(self.root(item)).or_default().push(item));
+        groups.into_values().collect()
+    }
+}
