@@ -3,8 +3,11 @@
 //! It is a part of `bulktrace` and has no stable interface of its own.
 
 mod cholesky;
+mod entries;
 mod error;
 mod free_memory;
+mod front;
+mod multifrontal;
 #[cfg(feature = "mumps")]
 pub mod mumps;
 mod ordering;
@@ -12,8 +15,8 @@ mod pages;
 pub mod panel;
 mod pattern;
 mod ranks;
+mod supernodal;
 
-pub use cholesky::Cholesky;
 pub use error::{Error, Result};
 pub use free_memory::{FreeMemory, GIB};
 pub use ordering::{GroupGraph, Ordering};
@@ -21,38 +24,48 @@ pub use pages::Pages;
 pub use panel::Real;
 pub use pattern::{Panel, Pattern, Run};
 pub use ranks::{Alone, Ranks, Shared};
+pub use supernodal::Supernodal;
 
 use std::sync::Arc;
 
-/// The lower triangle of a symmetric positive definite matrix, already in a fill-reducing order. With several ranks
-/// each holds the contributions of its own cells, and the matrix is their sum.
+/// The lower triangle of a matrix, already in a fill-reducing order. With several ranks each holds the contributions of
+/// its own cells, and the matrix is their sum.
 pub struct Matrix<T = f64> {
+    /// Where the entries are.
     pub pattern: Arc<Pattern>,
+    /// `[panel][column][row]`. Those above the diagonal mean nothing.
     pub values: Pages<T>,
 }
 
 impl Matrix {
+    /// The number of equations.
     pub fn size(&self) -> usize {
         self.pattern.equations
     }
 
     /// Row, column and value of all that are not zero, counted from 0, column by column.
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
-        let places = self.pattern.panels.iter().flat_map(|panel| {
-            let rows = || panel.runs.iter().flat_map(|run| run.equations.clone());
-            panel.equations.clone().flat_map(move |column| rows().map(move |row| (row, column)))
-        });
-        let all = places.zip(self.values.iter()).map(|((row, column), &value)| (row, column, value));
+        let all = self.pattern.places().zip(self.values.iter()).map(|((row, column), &value)| (row, column, value));
         all.filter(|&(row, column, value)| row >= column && value != 0.0)
     }
 }
 
+/// Turns a matrix into its factor.
 pub type Factorise<'a, T> = &'a dyn Fn(Matrix<T>) -> Result<Box<dyn Factor + 'a>>;
 
+/// A sparse direct solver.
 pub trait LinearSolver: Sync {
+    /// Factorises a symmetric positive definite matrix.
     fn factorise(&self, matrix: Matrix) -> Result<Box<dyn Factor + '_>>;
 
-    /// How it factorises in single precision, if it can.
+    /// Factorises any regular symmetric matrix.
+    fn factorise_indefinite(&self, matrix: Matrix) -> Result<Box<dyn Factor + '_>>;
+
+    /// Factorises any regular matrix. `upper` is the lower triangle of its transpose, in the same pattern as `lower`.
+    /// The diagonal is read from `lower`.
+    fn factorise_unsymmetric(&self, lower: Matrix, upper: Matrix) -> Result<Box<dyn Factor + '_>>;
+
+    /// How it factorises a definite matrix in single precision, if it can.
     fn in_single_precision(&self) -> Option<Factorise<'_, f32>> {
         None
     }
@@ -68,8 +81,14 @@ pub trait LinearSolver: Sync {
     }
 }
 
+/// A factorised matrix.
 pub trait Factor {
     /// Replaces a right-hand side by the solution. Every rank has all of both.
     fn solve(&mut self, vector: &mut [f64]) -> Result<()>;
-}
 
+    /// The same with the transposed matrix.
+    fn solve_transposed(&mut self, vector: &mut [f64]) -> Result<()>;
+
+    /// The number of negative eigenvalues of a symmetric matrix. `None` for an unsymmetric one.
+    fn negative_pivots(&self) -> Option<usize>;
+}

@@ -109,6 +109,15 @@ impl Pattern {
         Pattern { panels, groups, equations, factor_entries: ordering.entries, factor_work: ordering.work }
     }
 
+    /// The row and the column of each value, column by column.
+    pub fn places(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
+        self.panels.iter().flat_map(|panel| {
+            let rows = || panel.runs.iter().flat_map(|run| run.equations.clone());
+            panel.equations.clone().flat_map(move |column| rows().map(move |row| (row, column)))
+        })
+    }
+
+    /// How many values the panels hold together.
     pub fn value_count(&self) -> usize {
         self.panels.iter().map(|panel| panel.width() * panel.height()).sum()
     }

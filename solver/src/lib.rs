@@ -38,7 +38,7 @@ pub use error::{Error, Result};
 pub use mesh::{Definitions, Function};
 #[cfg(feature = "mumps")]
 pub use linear::mumps::{Mpi, Mumps};
-pub use linear::{Alone, Cholesky, Factor, LinearSolver, Matrix, Ranks};
+pub use linear::{Alone, Supernodal, Factor, LinearSolver, Matrix, Ranks};
 pub use mesh::{Atlas, Boundary, Geometry, Import, MemberMesher, Mesh, MeshCell, MeshFile, Plane, Resolution};
 pub use problem::{Condition, Loading, Problem};
 pub use results::{ErrorIntegrals, Exact, Member, Sampled, Solution, magnitude};

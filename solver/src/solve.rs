@@ -4,7 +4,7 @@ use crate::mesh::{Layer, Plane};
 use crate::problem::Domain;
 use crate::results::Solution;
 use crate::system::{self, Part, Patterns, Solved};
-use crate::{Alone, Cholesky, Context, Error, Problem, Ranks, Result, checks};
+use crate::{Alone, Supernodal, Context, Error, Problem, Ranks, Result, checks};
 use bulktrace_codegen::description::Instructions;
 use bulktrace_elements::layout::Across;
 use bulktrace_elements::gauss;
@@ -131,7 +131,7 @@ pub struct Outcome {
 /// A residual above this means that rounding limits the accuracy.
 const BADLY_CONDITIONED: f64 = 1e-7;
 /// The solver for one level, which is small and runs beside others.
-const ALONE: Context = Context { linear: &Cholesky, ranks: &Alone, progress: &Alone, export: None };
+const ALONE: Context = Context { linear: &Supernodal, ranks: &Alone, progress: &Alone, export: None };
 
 fn layers(domain: &Domain, settings: &Settings) -> Result<Option<Vec<Layer>>> {
     let layers = match settings.method {

@@ -34,6 +34,9 @@ const TABLES: [&str; 12] = [
     "exact",
 ];
 
+/// `faer` is an earlier name of `supernodal`.
+const LINEAR_SOLVERS: [&str; 3] = ["supernodal", "mumps", "faer"];
+
 /// Which linear solver a case asks for.
 #[derive(Clone, Default)]
 pub(crate) struct Linear {
@@ -104,7 +107,7 @@ fn solver(root: &Item, case: &Case, dimension: usize) -> Result<(Settings, Linea
         ..Settings::default()
     };
     let mumps =
-        table.get("linear").optional(|item| item.choice("linear solver", &["faer", "mumps"]))?.map(|index| index == 1);
+        table.get("linear").optional(|item| item.choice("linear solver", &LINEAR_SOLVERS))?.map(|index| LINEAR_SOLVERS[index] == "mumps");
     let scratch = table
         .get("scratch")
         .optional(Item::text)?

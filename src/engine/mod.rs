@@ -14,7 +14,7 @@ use crate::case::{Linear, Setup, Size};
 use crate::results::{Results, Tolerance};
 use bulktrace_kernels::point_text;
 use bulktrace_solver::{
-    Alone, Cholesky, Error, Export, Goal, LinearSolver, Mesh, Progress, Ranks, Result, number_text,
+    Alone, Supernodal, Error, Export, Goal, LinearSolver, Mesh, Progress, Ranks, Result, number_text,
 };
 use std::sync::Arc;
 use std::time::Instant;
@@ -72,9 +72,9 @@ impl Engine<'_> {
         let key = if wanted.out_of_core.is_some() { "solver.out_of_core" } else { "solver.linear" };
         match wanted.mumps.unwrap_or(self.launched) {
             false if self.ranks.count() > 1 => {
-                Err(Error::at(key, "`faer` runs on one process; use `mumps` on several ranks"))
+                Err(Error::at(key, "`supernodal` runs on one process; use `mumps` on several ranks"))
             }
-            false => Ok(Box::new(Cholesky)),
+            false => Ok(Box::new(Supernodal)),
             #[cfg(feature = "mumps")]
             true => Ok(Box::new(bulktrace_solver::Mumps::new(self.ranks, wanted.out_of_core.as_deref())?)),
             #[cfg(not(feature = "mumps"))]

@@ -59,7 +59,7 @@ fn energy(shape: Shape, turns: [&Vec<usize>; 2]) -> f64 {
         conditions,
         manufactured: None,
     };
-    let context = Context { linear: &Cholesky, ranks: &Alone, progress: &Alone, export: None };
+    let context = Context { linear: &Supernodal, ranks: &Alone, progress: &Alone, export: None };
     solve(problem, &Settings { method: Method::Bulk, ..Settings::default() }, context)
         .unwrap()
         .solution

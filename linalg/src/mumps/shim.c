@@ -45,18 +45,19 @@ void bulktrace_mpi_sum_on_machine(int32_t *values, int32_t count) {
 }
 
 /* `scratch` is the folder for the factor, or NULL to keep it in memory. */
-DMUMPS_STRUC_C *bulktrace_mumps_new(int32_t shared, const char *scratch) {
+DMUMPS_STRUC_C *bulktrace_mumps_new(int32_t shared, int32_t symmetry, const char *scratch) {
     DMUMPS_STRUC_C *id = calloc(1, sizeof *id);
     if (!id) abort();
     id->comm_fortran = (MUMPS_INT)MPI_Comm_c2f(shared ? MPI_COMM_WORLD : MPI_COMM_SELF);
     id->par = 1; /* the first rank works too */
-    id->sym = 1; /* symmetric positive definite */
+    id->sym = symmetry;
     id->job = -1;
     dmumps_c(id);
     id->ICNTL(1) = id->ICNTL(2) = id->ICNTL(3) = id->ICNTL(4) = 0; /* print nothing */
     id->ICNTL(7) = 1;  /* the ordering is given */
     id->ICNTL(15) = 1; /* analyse the graph of blocks, so that no rank gathers that of the entries */
     id->ICNTL(18) = 3; /* distributed entries */
+    if (symmetry == 2) id->ICNTL(13) = 1; /* no ScaLAPACK at the root, whose negative pivots would go uncounted */
     if (scratch) {
         id->ICNTL(22) = 1;
         strncpy(id->ooc_tmpdir, scratch, sizeof id->ooc_tmpdir - 1);
@@ -78,9 +79,11 @@ void bulktrace_mumps_matrix(DMUMPS_STRUC_C *id, int32_t size, int32_t *order, in
 }
 
 /* `spare` is the extra workspace in per cent. `status` gets the error code, its detail and the negative pivots. */
-void bulktrace_mumps_run(DMUMPS_STRUC_C *id, int32_t job, int32_t spare, double *vector, int32_t status[3]) {
+void bulktrace_mumps_run(DMUMPS_STRUC_C *id, int32_t job, int32_t spare, int32_t transposed, double *vector,
+                         int32_t status[3]) {
     id->job = job;
     id->ICNTL(14) = spare;
+    id->ICNTL(9) = !transposed;
     id->rhs = vector;
     dmumps_c(id);
     status[0] = id->INFOG(1);

@@ -52,11 +52,12 @@ impl Workspace {
     }
 }
 
-fn check([code, detail, negative_pivots]: Status) -> Result<()> {
+fn check([code, detail, _]: Status) -> Result<()> {
     let said = |meaning: &str| format!("MUMPS stopped with INFOG(1) = {code}, INFOG(2) = {detail}: {meaning}");
     Err(match code {
-        0.. if negative_pivots == 0 => return Ok(()),
-        0.. | -6 | -10 | -40 => Error::NotPositive,
+        0.. => return Ok(()),
+        -6 | -10 => Error::Singular,
+        -40 => Error::NotPositive,
         -5 | -7 | -13 | -19 => {
             Error::Capacity(said("a rank ran out of memory; use more machines, or `solver.out_of_core = true`"))
         }
@@ -106,7 +107,7 @@ mod tests {
     #[test]
     fn codes_are_put_into_words() {
         for (status, word) in
-            [([-13, 5, 0], "memory"), ([0, 0, 2], "positive"), ([-90, 0, 0], "disk"), ([-51, 0, 0], "32-bit")]
+            [([-13, 5, 0], "memory"), ([-40, 0, 0], "positive"), ([-10, 0, 0], "singular"), ([-90, 0, 0], "disk"), ([-51, 0, 0], "32-bit")]
         {
             assert!(check(status).unwrap_err().to_string().contains(word));
         }

@@ -15,41 +15,60 @@ const AHEAD: usize = 4;
 /// Consecutive rows of a finished panel, and the rising places at which they act in another.
 #[derive(Clone, Copy)]
 pub struct Span<'a> {
+    /// The first of the rows.
     pub first: usize,
+    /// One for each row.
     pub places: &'a [u32],
 }
 
+/// What one finished panel takes from a later one.
 pub struct Update<'a, 'b, T> {
     /// Column-major.
     pub source: &'a [T],
+    /// The rows of the source.
     pub height: usize,
+    /// Those that act on rows of the target.
     pub rows: Span<'a>,
+    /// Those that act on its columns.
     pub columns: Span<'a>,
     /// What is above its diagonal is spoilt.
     pub target: &'a mut [&'b mut [T]],
 }
 
 impl<T: Real> Update<'_, '_, T> {
+    /// Subtracts P Pᵀ.
     pub fn subtract(self) {
-        dispatch(self);
+        dispatch(Job { update: self, has_signs: false });
+    }
+
+    /// Subtracts P S Pᵀ, where S holds the signs of the diagonal of the source.
+    pub fn subtract_with_signs(self) {
+        dispatch(Job { update: self, has_signs: true });
     }
 }
 
-impl<T: Real> Tiled<T> for Update<'_, '_, T> {
+struct Job<'a, 'b, T> {
+    update: Update<'a, 'b, T>,
+    has_signs: bool,
+}
+
+impl<T: Real> Tiled<T> for Job<'_, '_, T> {
     type Output = ();
 
     #[inline(always)]
     fn run<S: Simd, const VECTORS: usize>(self, simd: S) {
-        let Update { source, height, rows, columns, target } = self;
+        let Update { source, height, rows, columns, target } = self.update;
         let (lanes, depth) = (lanes::<T, S>(), source.len() / height);
         let tall = VECTORS * lanes;
         // `[block of columns][column of the source]`
         let mut factors = vec![[T::default(); WIDTH]; columns.places.len().div_ceil(WIDTH) * depth];
         for index in 0..depth {
+            let is_negative = self.has_signs && source[index * (height + 1)].into() < 0.0;
+            let minus_sign = T::rounded(if is_negative { 1.0 } else { -1.0 });
             for (block, factors) in factors[index..].iter_mut().step_by(depth).enumerate() {
                 prefetch(source, (index + AHEAD) * height + columns.first + block * WIDTH);
                 let row = load::<T, [T; WIDTH]>(&source[index * height + columns.first + block * WIDTH..]);
-                *factors = row.map(|factor| factor * T::rounded(-1.0));
+                *factors = row.map(|factor| factor * minus_sign);
             }
         }
         // `[tile][column of the source]`
