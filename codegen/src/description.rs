@@ -81,7 +81,12 @@ impl Field {
 
 impl From<&Field> for FieldSpace {
     fn from(field: &Field) -> Self {
-        FieldSpace { continuity: field.continuity, order: field.order, is_projected: field.is_projected, components: field.components }
+        FieldSpace {
+            continuity: field.continuity,
+            order: field.order,
+            is_projected: field.is_projected,
+            components: field.components,
+        }
     }
 }
 

@@ -3,8 +3,8 @@
 use crate::compile::Compiled;
 use crate::description::{Continuity, Description, Entry, Integral, Order};
 use crate::graph::Id;
-use bulktrace_elements::layout::{Across, Layout};
 use crate::unroll::unroll;
+use bulktrace_elements::layout::{Across, Layout};
 use bulktrace_elements::{Derivative, Shape, VALUE};
 use std::collections::BTreeSet;
 

@@ -92,7 +92,13 @@ impl Layout {
     }
 
     /// `reduced` turns on the orders that the form declares for simplices.
-    pub fn new(fields: impl IntoIterator<Item = impl Into<FieldSpace>>, shape: Shape, order: usize, reduced: bool, across: Across) -> Self {
+    pub fn new(
+        fields: impl IntoIterator<Item = impl Into<FieldSpace>>,
+        shape: Shape,
+        order: usize,
+        reduced: bool,
+        across: Across,
+    ) -> Self {
         let geometry = Basis::of_geometry(shape, order);
         let (blocks, highest_order) = (Vec::new(), order);
         let mut layout = Layout {

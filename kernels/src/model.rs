@@ -3,8 +3,8 @@
 use crate::support::{Sweep, sweeps};
 use bulktrace_codegen::Looped;
 use bulktrace_codegen::description::{Description, Program};
-use bulktrace_elements::layout::{Across, Layout};
 use bulktrace_elements::Shape;
+use bulktrace_elements::layout::{Across, Layout};
 
 /// A compiled form. This is all that the solver knows of the mechanics.
 pub trait Form: Sync {

@@ -3,9 +3,9 @@
 //! `faer`'s own sparse factorisation needs the matrix, a row index for each entry and the factor side by side.
 
 use crate::front::NEGLIGIBLE;
-use crate::{Error, Factor, Matrix, Real, Result};
-use crate::pattern::{Panel, Pattern};
 use crate::panel::{Pivots, Span, Update, backward, forward};
+use crate::pattern::{Panel, Pattern};
+use crate::{Error, Factor, Matrix, Real, Result};
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::{PoisonError, RwLock};
@@ -66,7 +66,13 @@ fn update<T: Real>(panel: &Panel, top: usize, target: &mut [&mut [T]], sources: 
 }
 
 /// Makes a panel a part of the factor, with its rows in so many shares.
-fn eliminate<T: Real>(panel: &Panel, values: &mut [T], sources: &[(&Panel, &[T])], shares: usize, signs: Signs) -> Result<()> {
+fn eliminate<T: Real>(
+    panel: &Panel,
+    values: &mut [T],
+    sources: &[(&Panel, &[T])],
+    shares: usize,
+    signs: Signs,
+) -> Result<()> {
     let (width, height) = (panel.width(), panel.height());
     let rows = height.div_ceil(shares).max(LEAST_ROWS).max(width);
     let mut parts: Vec<Vec<&mut [T]>> = (0..height.div_ceil(rows)).map(|_| Vec::with_capacity(width)).collect();
@@ -127,7 +133,11 @@ impl<T: Real> Factorised<T> {
     /// Each panel with its values.
     fn panels(&self) -> impl Iterator<Item = (&Panel, &[T])> {
         let mut rest = &self.0.values[..];
-        self.0.pattern.panels.iter().map(move |panel| (panel, rest.split_off(..panel.width() * panel.height()).unwrap_or_default()))
+        self.0
+            .pattern
+            .panels
+            .iter()
+            .map(move |panel| (panel, rest.split_off(..panel.width() * panel.height()).unwrap_or_default()))
     }
 
     /// The diagonal of P, whose squares are the sizes of the pivots.

@@ -35,7 +35,10 @@ pub(crate) struct Eliminated {
 
 /// Where the next pivots are.
 enum Choice {
-    Entry { row: usize, column: usize },
+    Entry {
+        row: usize,
+        column: usize,
+    },
     /// Two rows and their columns, whose diagonal is small against the entries beside it. Such a block has one negative
     /// eigenvalue.
     Pair(usize, usize),

@@ -1,8 +1,8 @@
 //! Recognises a mesh that follows the levels.
 
 use super::{Mesh, range_of};
-use bulktrace_elements::{Line, Spacing};
 use bulktrace_elements::point_text;
+use bulktrace_elements::{Line, Spacing};
 
 /// Cells between the same two levels.
 pub type Layer = Vec<usize>;

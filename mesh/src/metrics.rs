@@ -2,8 +2,8 @@
 
 use super::{Face, Mesh, position, range_of};
 use crate::{Error, Result};
-use bulktrace_elements::{Basis, Derivatives, Point, Points, Rule, Shape, Spacing, Table, VALUE, lowered, raised};
 use bulktrace_elements::point_text;
+use bulktrace_elements::{Basis, Derivatives, Point, Points, Rule, Shape, Spacing, Table, VALUE, lowered, raised};
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
 

@@ -1,7 +1,7 @@
 //! What surrounds a solve: the linear solver, other processes, and someone watching.
 
-use crate::linear::{Alone, LinearSolver, Matrix, Ranks};
 use crate::Result;
+use crate::linear::{Alone, LinearSolver, Matrix, Ranks};
 
 /// Told how far a solve has come.
 pub trait Progress: Sync {

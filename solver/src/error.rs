@@ -76,4 +76,3 @@ impl Error {
         Error::Input(Fault::ill_posed(message))
     }
 }
-

@@ -31,15 +31,15 @@ pub use accuracy::{
     Doubt, Family, FamilyOutcome, Goal, Judged, Ladder, MemberOutcome, Obstacle, Plan, ProbeReading, Reading, Request,
     Singularity, Totals,
 };
-pub use checks::memory::check_size;
 pub use bulktrace_elements::number_text;
+pub use checks::memory::check_size;
 pub use context::{Context, Export, Progress};
 pub use error::{Error, Result};
-pub use mesh::{Definitions, Function};
 #[cfg(feature = "mumps")]
 pub use linear::mumps::{Mpi, Mumps};
-pub use linear::{Alone, Supernodal, Factor, LinearSolver, Matrix, Ranks};
+pub use linear::{Alone, Factor, LinearSolver, Matrix, Ranks, Supernodal};
 pub use mesh::{Atlas, Boundary, Geometry, Import, MemberMesher, Mesh, MeshCell, MeshFile, Plane, Resolution};
+pub use mesh::{Definitions, Function};
 pub use problem::{Condition, Loading, Problem};
 pub use results::{ErrorIntegrals, Exact, Member, Sampled, Solution, magnitude};
 pub use solve::{Effort, Method, Outcome, Precision, Seconds, Settings, solve, solve_member};

@@ -3,8 +3,8 @@
 use crate::mesh::{Face, Mesh, Metrics, Plane};
 use crate::{Error, Function, Result, number_text};
 use bulktrace_codegen::description::{Continuity, Description, Role};
-use bulktrace_elements::layout::Across;
 use bulktrace_codegen::{CoefficientDerivative, Manufactured};
+use bulktrace_elements::layout::Across;
 use bulktrace_elements::{Shape, total_order};
 use bulktrace_kernels::{Cell, Coefficients, Element, Fault, Kernel, point_text};
 use rustc_hash::FxHashMap;

@@ -1,7 +1,6 @@
 //! The table `[boundary]`.
 
-use super::loads::{LoadCase, keys};
-use super::reader::Item;
+use super::reader::{Item, keys};
 use bulktrace_codegen::description::{Coefficient, Description, Role};
 use bulktrace_solver::{Error, Function, Result};
 
@@ -69,8 +68,12 @@ pub(super) fn prescribed(boundaries: &Item, form: &Description) -> Result<Vec<Pr
 }
 
 /// A load on what the same boundary holds would do nothing, so it is surely a mistake.
-pub(super) fn check_conjugates(prescribed: &[Prescribed], cases: &[LoadCase], form: &Description) -> Result<()> {
-    for load in cases.iter().flat_map(|case| &case.on_boundaries).filter(|load| load.value.constant() != Some(0.0)) {
+pub(super) fn check_conjugates<'a>(
+    prescribed: &[Prescribed],
+    loads: impl Iterator<Item = &'a OnBoundary>,
+    form: &Description,
+) -> Result<()> {
+    for load in loads.filter(|load| load.value.constant() != Some(0.0)) {
         for essential in form.essentials.iter().filter(|e| {
             e.against.is_some_and(|against| form.coefficients[against].first_slot == load.coefficient.first_slot)
         }) {

@@ -1,7 +1,7 @@
 //! The tables `[material]`, `[load]` and `[load_cases]`.
 
 use super::boundaries::{OnBoundary, boundary_loads};
-use super::reader::Item;
+use super::reader::{Item, keys};
 use super::setup::Setup;
 use bulktrace_codegen::description::{Description, Role};
 use bulktrace_solver::{Error, Function, Result};
@@ -14,14 +14,6 @@ pub(crate) struct LoadCase {
     pub name: String,
     pub slots: Vec<Function>,
     pub on_boundaries: Vec<OnBoundary>,
-}
-
-pub(super) fn keys(form: &Description, role: Role) -> Vec<&'static str> {
-    form.coefficients
-        .iter()
-        .filter(|coefficient| coefficient.role == role)
-        .map(|coefficient| coefficient.name)
-        .collect()
 }
 
 /// Sets the slots of one role from a table, or to their defaults.

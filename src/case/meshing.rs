@@ -78,7 +78,7 @@ fn mesh_file(item: &Item, folder: &Path) -> Result<MeshFile> {
         return Err(unreadable("it is no file, or larger than the limit of 8 GiB".into()));
     }
     let bytes = std::fs::read(&path).map_err(|error| unreadable(error.to_string()))?;
-    MeshFile::parse(&super::text::plain_mesh(bytes), &name)
+    Ok(MeshFile::parse(&super::text::plain_mesh(bytes), &name)?)
 }
 
 /// The name of each boundary that the case uses, with the key that does.
@@ -266,7 +266,8 @@ impl Meshing {
     pub fn mesh(&self, size: Size, check: impl FnOnce(f64, f64) -> Result<()>) -> Result<(Mesh, Vec<String>)> {
         match &self.source {
             Source::File { file, import, cells } => {
-                check(*cells as f64, 1.0).and_then(|()| file.mesh(import, size.order))
+                check(*cells as f64, 1.0)?;
+                Ok(file.mesh(import, size.order)?)
             }
             Source::Bounds { geometry, skew, atlas } => {
                 let atlas = match atlas.get() {

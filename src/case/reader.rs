@@ -1,6 +1,7 @@
 //! Typed access to a document, with errors that name the key.
 
 use super::document::{Entry, Value};
+use bulktrace_codegen::description::{Description, Role};
 use bulktrace_codegen::suggestion;
 use bulktrace_solver::{Definitions, Error, Function, Result};
 use std::cell::RefCell;
@@ -12,6 +13,15 @@ pub(crate) fn unknown(what: &str, word: &str, known: &[&str]) -> String {
     let list =
         if known.is_empty() { "There are none here".into() } else { format!("The choices are {}", known.join(", ")) };
     format!("unknown {what} `{}`{hint} {list}", word.escape_debug())
+}
+
+/// The keys that a form takes in one table.
+pub(super) fn keys(form: &Description, role: Role) -> Vec<&'static str> {
+    form.coefficients
+        .iter()
+        .filter(|coefficient| coefficient.role == role)
+        .map(|coefficient| coefficient.name)
+        .collect()
 }
 
 /// A key, whether or not the case gives it.
@@ -145,7 +155,7 @@ impl<'a> Item<'a> {
     }
 
     pub fn function(&self) -> Result<Function> {
-        self.definitions.borrow_mut().function(&self.expression()?, &self.key)
+        Ok(self.definitions.borrow_mut().function(&self.expression()?, &self.key)?)
     }
 
     pub fn number(&self) -> Result<f64> {

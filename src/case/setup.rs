@@ -7,9 +7,9 @@ use super::meshing::{Meshing, Size, Source, kernel};
 use super::reader::{Item, unknown};
 use crate::{Case, Model, Program};
 use bulktrace_codegen::description::{Description, Output};
-use bulktrace_elements::layout::Layout;
 use bulktrace_codegen::{Manufactured, manufacture};
 use bulktrace_elements::Shape;
+use bulktrace_elements::layout::Layout;
 use bulktrace_kernels::Kernel;
 use bulktrace_solver::{
     Condition, Definitions, Error, Exact, Function, Loading, MemberMesher, Mesh, Method, Precision, Problem, Result,
@@ -81,7 +81,7 @@ fn define(root: &Item) -> Result<()> {
     let level_set = root.get("geometry").get("level_set");
     level_set.expression().iter().for_each(|text| root.definitions.borrow_mut().define_level(text, &level_set.key));
     // A fault in a definition is reported even if nothing uses it.
-    names.iter().try_for_each(|(name, item)| root.definitions.borrow_mut().check(name, &item.key))
+    names.iter().try_for_each(|(name, item)| Ok(root.definitions.borrow_mut().check(name, &item.key)?))
 }
 
 fn solver(root: &Item, case: &Case, dimension: usize) -> Result<(Settings, Linear)> {
@@ -106,8 +106,10 @@ fn solver(root: &Item, case: &Case, dimension: usize) -> Result<(Settings, Linea
             .unwrap_or(Layout::is_reduced_by_default(dimension)),
         ..Settings::default()
     };
-    let mumps =
-        table.get("linear").optional(|item| item.choice("linear solver", &LINEAR_SOLVERS))?.map(|index| LINEAR_SOLVERS[index] == "mumps");
+    let mumps = table
+        .get("linear")
+        .optional(|item| item.choice("linear solver", &LINEAR_SOLVERS))?
+        .map(|index| LINEAR_SOLVERS[index] == "mumps");
     let scratch = table
         .get("scratch")
         .optional(Item::text)?
@@ -158,7 +160,7 @@ impl Setup {
         let form = kernel(&model, meshing.shapes[0], size.order)?.form.description();
         let prescribed = boundaries::prescribed(&root.get("boundary"), form)?;
         let cases = loads::read(&root, form)?;
-        boundaries::check_conjugates(&prescribed, &cases, form)?;
+        boundaries::check_conjugates(&prescribed, cases.iter().flat_map(|case| &case.on_boundaries), form)?;
         let mut named = root.get("boundary").entries()?;
         for (_, table) in root.get("load_cases").entries()? {
             named.extend(table.get("boundary").entries()?);
@@ -232,7 +234,7 @@ impl Setup {
         let Source::Bounds { geometry, .. } = &self.meshing.source else {
             return Err(Error::at("mesh.file", "gives no meshes of single members"));
         };
-        self.mesher.get_or_init(|| MemberMesher::new(geometry)).as_ref().map_err(Error::clone)
+        self.mesher.get_or_init(|| Ok(MemberMesher::new(geometry)?)).as_ref().map_err(Error::clone)
     }
 
     /// Every coefficient and prescribed value.

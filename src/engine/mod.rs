@@ -14,7 +14,7 @@ use crate::case::{Linear, Setup, Size};
 use crate::results::{Results, Tolerance};
 use bulktrace_kernels::point_text;
 use bulktrace_solver::{
-    Alone, Supernodal, Error, Export, Goal, LinearSolver, Mesh, Progress, Ranks, Result, number_text,
+    Alone, Error, Export, Goal, LinearSolver, Mesh, Progress, Ranks, Result, Supernodal, number_text,
 };
 use std::sync::Arc;
 use std::time::Instant;

@@ -2,8 +2,8 @@
 
 use crate::common::Random;
 use bulktrace_codegen::description::{Description, Instructions, Program};
-use bulktrace_elements::layout::Across;
 use bulktrace_codegen::{CoefficientDerivative, interpret};
+use bulktrace_elements::layout::Across;
 use bulktrace_kernels::{Cell, Coefficients, Element, Fault, Kernel, Target, Workspace, forms};
 
 /// Coefficients from 0.1 to 0.45, which suits them all, that vary in space.

@@ -27,7 +27,14 @@ unsafe extern "C" {
         columns: *mut i32,
         values: *mut f64,
     );
-    fn bulktrace_mumps_run(id: *mut c_void, job: i32, spare: i32, transposed: i32, vector: *mut f64, status: &mut Status);
+    fn bulktrace_mumps_run(
+        id: *mut c_void,
+        job: i32,
+        spare: i32,
+        transposed: i32,
+        vector: *mut f64,
+        status: &mut Status,
+    );
     fn bulktrace_mumps_free(id: *mut c_void);
 }
 
@@ -56,9 +63,10 @@ impl<'a> Mumps<'a> {
                 .ok()
                 .filter(|name| name.count_bytes() <= MAX_PATH && path.is_dir());
             name.ok_or_else(|| {
-                Error::Scratch(
-                    format!("{} must be a folder that exists, with a name of at most {MAX_PATH} bytes", path.display()),
-                )
+                Error::Scratch(format!(
+                    "{} must be a folder that exists, with a name of at most {MAX_PATH} bytes",
+                    path.display()
+                ))
             })
         };
         let scratch = scratch.map(folder).transpose()?;
@@ -157,7 +165,9 @@ impl<'a> Instance<'a> {
             let _lock = mpi::exclusive();
             // SAFETY: `id` is freed only when `self` is dropped, and until then the arrays that it points into stay as
             // they are. Only a solve uses `vector`, and its length was just checked.
-            unsafe { bulktrace_mumps_run(self.id, job as i32, spare, transposed.into(), vector.as_mut_ptr(), &mut status) };
+            unsafe {
+                bulktrace_mumps_run(self.id, job as i32, spare, transposed.into(), vector.as_mut_ptr(), &mut status)
+            };
             let [_, _, negative_pivots] = status;
             if job == Job::Factorise {
                 self.negative_pivots = negative_pivots.max(0) as usize;

@@ -62,9 +62,9 @@ fn check([code, detail, _]: Status) -> Result<()> {
             Error::Capacity(said("a rank ran out of memory; use more machines, or `solver.out_of_core = true`"))
         }
         -2 | -16 | -18 | -51 => Error::Capacity(said("the system is past the limit of its 32-bit integers")),
-        -90 => Error::Scratch(
-            said("it could not write or read the factor on disk; check the folder and its free space on every machine"),
-        ),
+        -90 => Error::Scratch(said(
+            "it could not write or read the factor on disk; check the folder and its free space on every machine",
+        )),
         -1 => Error::Failure(said("the rank given by INFOG(2) failed")),
         _ if wants_workspace(code) => {
             Error::Failure(said("a workspace is still too small at eleven times its estimate"))
@@ -106,9 +106,13 @@ mod tests {
 
     #[test]
     fn codes_are_put_into_words() {
-        for (status, word) in
-            [([-13, 5, 0], "memory"), ([-40, 0, 0], "positive"), ([-10, 0, 0], "singular"), ([-90, 0, 0], "disk"), ([-51, 0, 0], "32-bit")]
-        {
+        for (status, word) in [
+            ([-13, 5, 0], "memory"),
+            ([-40, 0, 0], "positive"),
+            ([-10, 0, 0], "singular"),
+            ([-90, 0, 0], "disk"),
+            ([-51, 0, 0], "32-bit"),
+        ] {
             assert!(check(status).unwrap_err().to_string().contains(word));
         }
     }

@@ -3,8 +3,8 @@
 use super::Import;
 use crate::mesher::Surface;
 use crate::metrics::jacobian;
-use crate::{Face, Mesh, position, range_of};
 use crate::{Error, Result, number_text};
+use crate::{Face, Mesh, position, range_of};
 use bulktrace_elements::point_text;
 use nalgebra::Vector3;
 use std::collections::BTreeMap;

@@ -6,8 +6,8 @@ use super::outline::{Outline, refusal};
 use super::surface::Surface;
 use super::{Geometry, Vector};
 use crate::{Error, Result, number_text};
-use bulktrace_elements::{Line, Spacing};
 use bulktrace_elements::point_text;
+use bulktrace_elements::{Line, Spacing};
 
 /// How far the map may stray from the geometry, as a share of a block's width: along a member, and between levels.
 /// Nodes are moved on to the geometry afterwards, so this sets the quality of cells and not their accuracy.

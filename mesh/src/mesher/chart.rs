@@ -8,12 +8,6 @@ use super::surface::Surface;
 
 const MAX_CENTRING_STEPS: usize = 24;
 
-/// Two unit vectors at right angles to `normal` and to each other.
-pub(super) fn tangents(normal: Vector) -> [Vector; 2] {
-    let first = normal.cross(&Vector::ith(normal.iamin(), 1.0)).normalize();
-    [first, normal.cross(&first)]
-}
-
 /// Flat points are vectors in the tangent plane of the centre.
 pub(super) struct Chart<'a> {
     surface: &'a Surface<'a>,

@@ -63,7 +63,7 @@ impl Outline {
             }]]));
         }
         // Rays in all directions find the outer edge, and one towards each bound finds a small hole.
-        let (normal, [first, second]) = (surface.normal(seed), super::chart::tangents(surface.normal(seed)));
+        let (normal, [first, second]) = (surface.normal(seed), super::surface::tangents(surface.normal(seed)));
         let around = (0..7).map(|k| 0.3 + 0.9 * f64::from(k)).map(|angle| first * angle.cos() + second * angle.sin());
         let towards = (0..geometry.bounds.len()).map(|bound| -surface.measure(Constraint::Bound(bound), seed).1);
         let (mut loops, mut failure): (Vec<Loop>, _) = (Vec::new(), None);

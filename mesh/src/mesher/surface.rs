@@ -118,3 +118,9 @@ impl Surface<'_> {
         }
     }
 }
+
+/// Two unit vectors at right angles to `normal` and to each other.
+pub(super) fn tangents(normal: Vector) -> [Vector; 2] {
+    let first = normal.cross(&Vector::ith(normal.iamin(), 1.0)).normalize();
+    [first, normal.cross(&first)]
+}
