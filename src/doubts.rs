@@ -2,7 +2,7 @@
 
 use crate::results::{LoadResults, Results};
 use bulktrace_kernels::point_text;
-use bulktrace_solver::{Doubt, Method, Singularity};
+use bulktrace_solver::{Doubt, Method, Singularity, number_text};
 
 /// An estimated error above this earns a warning.
 pub(crate) const DOUBTFUL: f64 = 0.01;
@@ -67,6 +67,28 @@ impl Results {
         }
     }
 
+    /// What the analysis has to say, once for all members of which it says the same.
+    fn analysis_warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        for case in &self.cases {
+            let in_case = self.case_text(case);
+            let subject = if in_case.is_empty() { String::new() } else { format!("{}, ", in_case.trim_start()) };
+            warnings.extend(case.findings.warnings.iter().map(|text| format!("{subject}{text}")));
+            let mut said: Vec<(&String, Vec<String>)> = Vec::new();
+            for (level, text) in &case.member_warnings {
+                match said.iter_mut().find(|known| known.0 == text) {
+                    Some(known) => known.1.push(number_text(*level)),
+                    None => said.push((text, vec![number_text(*level)])),
+                }
+            }
+            for (text, levels) in said {
+                let plural = if levels.len() > 1 { "s" } else { "" };
+                warnings.push(format!("on level{plural} {}{in_case}, {text}", listed(levels)));
+            }
+        }
+        warnings
+    }
+
     fn singular_warning(&self) -> Option<String> {
         let (mut names, mut places): (Vec<usize>, Vec<&Singularity>) = Default::default();
         for singularity in &self.singularities {
@@ -90,6 +112,7 @@ impl Results {
 /// All warnings that follow from the estimate.
 pub(crate) fn warnings(results: &Results) -> Vec<String> {
     let mut warnings: Vec<String> = results.singular_warning().into_iter().collect();
+    warnings.extend(results.analysis_warnings());
     let obstacle = results
         .obstacle
         .as_ref()

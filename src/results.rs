@@ -5,7 +5,8 @@ use crate::case::{Setup, Size};
 use crate::output::{self, Staging};
 use bulktrace_codegen::description::Description;
 use bulktrace_solver::{
-    Alone, Doubt, Effort, Goal, Judged, Member, Method, Obstacle, Plan, ProbeReading, Singularity, Solution, Totals,
+    Alone, Doubt, Effort, Findings, Goal, Judged, Member, Method, Obstacle, Plan, ProbeReading, Singularity, Solution,
+    Totals,
 };
 use std::path::Path;
 use std::sync::Arc;
@@ -27,6 +28,10 @@ pub(crate) struct LoadResults {
     pub members: Vec<MemberResults>,
     /// The errors on members that stand for the family, where the case names none.
     pub samples: Vec<Judged>,
+    /// What the analysis found in a bulk solve.
+    pub findings: Findings,
+    /// What it had to say of members that were solved by themselves, with their levels.
+    pub member_warnings: Vec<(f64, String)>,
 }
 
 impl LoadResults {
@@ -38,6 +43,8 @@ impl LoadResults {
             probes: vec![ProbeReading::default(); setup.probes.len()],
             members: setup.levels.iter().map(|_| MemberResults::default()).collect(),
             samples: Vec::new(),
+            findings: Findings::default(),
+            member_warnings: Vec::new(),
         }
     }
 
@@ -58,10 +65,24 @@ impl LoadResults {
         all.filter_map(|doubts| doubts.get(output).copied()).fold(Doubt::default(), Doubt::max)
     }
 
+    /// The worst error of each list of numbers that the analysis found.
+    fn finding_doubts(&self, with_samples: bool) -> Vec<(&'static str, Doubt)> {
+        let mut worst: Vec<(&'static str, Doubt)> = Vec::new();
+        for &(name, doubt) in self.judged(with_samples).flat_map(|judged| &judged.findings) {
+            match worst.iter_mut().find(|known| known.0 == name) {
+                Some(known) => known.1 = known.1.max(doubt),
+                None => worst.push((name, doubt)),
+            }
+        }
+        worst
+    }
+
     /// The worst error of any result but the family's energy.
     pub fn worst_result(&self, with_samples: bool) -> f64 {
         let at_probes = self.probes.iter().flat_map(|probe| &probe.doubts);
-        let on_members = self.judged(with_samples).flat_map(|judged| judged.outputs.iter().chain([&judged.energy]));
+        let on_members = self.judged(with_samples).flat_map(|judged| {
+            judged.outputs.iter().chain([&judged.energy]).chain(judged.findings.iter().map(|found| &found.1))
+        });
         at_probes.chain(on_members).map(|doubt| doubt.error).fold(self.totals.reaction_doubt().error, f64::max)
     }
 
@@ -206,7 +227,12 @@ impl Results {
         let totals = [("energy", case.energy_doubt()), ("reactions", case.totals.reaction_doubt())];
         let outputs = self.form().outputs.iter().enumerate();
         let outputs = outputs.map(|(index, output)| (output.name, case.output_doubt(index, with_samples)));
-        totals.into_iter().chain(outputs).filter(|_| self.is_estimated).collect()
+        totals
+            .into_iter()
+            .chain(outputs)
+            .chain(case.finding_doubts(with_samples || !case.findings.judged_numbers().is_empty()))
+            .filter(|_| self.is_estimated)
+            .collect()
     }
 
     /// Where the accuracy is doubtful.

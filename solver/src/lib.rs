@@ -10,12 +10,14 @@
 //! | assemble | `system::assemble` | cell matrices | the condensed system |
 //! | factorise | `linear` | that system | a factor |
 //! | iterate | `system` | loads and residuals | all fields, and reactions |
+//! | analyse | `analysis` | all of that, as often as an analysis needs it | a state, and what else was found |
 //! | sample | `results` | a solution | probes, members, energy, errors |
 //! | estimate and refine | `accuracy` | solutions of several orders | their errors, and finer meshes |
 //!
 //! This crate is a part of `bulktrace` and has no stable interface of its own.
 
 mod accuracy;
+mod analysis;
 mod checks;
 mod context;
 mod error;
@@ -30,6 +32,9 @@ use bulktrace_mesh as mesh;
 pub use accuracy::{
     Doubt, Family, FamilyOutcome, Goal, Judged, Ladder, MemberOutcome, Obstacle, Plan, ProbeReading, Reading, Request,
     Singularity, Totals,
+};
+pub use analysis::{
+    Analysis, Buckling, Control, Damping, Findings, History, Nonlinear, PathPoint, Peak, Transient, Vibration,
 };
 pub use bulktrace_elements::number_text;
 pub use checks::memory::check_size;

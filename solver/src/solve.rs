@@ -1,9 +1,10 @@
 //! Checks a problem, divides it into parts, solves them and joins the results.
 
+use crate::analysis::{self, Analysis};
 use crate::mesh::{Layer, Plane};
 use crate::problem::Domain;
 use crate::results::Solution;
-use crate::system::{self, Part, Patterns, Solved};
+use crate::system::{Part, Patterns, Solved};
 use crate::{Alone, Context, Error, Problem, Ranks, Result, Supernodal, checks};
 use bulktrace_codegen::description::Instructions;
 use bulktrace_elements::gauss;
@@ -36,6 +37,8 @@ pub enum Precision {
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Settings {
+    /// What is asked of the problem.
+    pub analysis: Analysis,
     pub method: Method,
     pub precision: Precision,
     /// The degree across a layer when solving by levels, if it is not the order of the mesh.
@@ -158,11 +161,11 @@ pub fn solve_member(problem: Problem, plane: Plane, settings: &Settings) -> Resu
     let check = started.elapsed().as_secs_f64();
     let (cells, elements) = (domain.cells(), domain.elements(settings, across));
     let part = Part { cells: &cells, elements: &elements, unknowns: &OnceLock::new() };
-    let Solved { responses, mut effort } =
-        system::solve(&domain, &part, &Patterns::default(), settings.precision, ALONE)?;
+    let Solved { responses, mut effort } = analysis::run(&domain, &part, &Patterns::default(), settings, ALONE)?;
     effort.seconds.check = check;
     let mut solution = Solution::new(elements, domain);
     solution.take_in(&cells, 0, &responses, 1.0);
+    solution.take_findings(&cells, &responses);
     Ok(Outcome { solution, method: Method::Levels, effort, warnings })
 }
 
@@ -190,7 +193,7 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
             (
                 Method::Bulk,
                 Across::Full,
-                vec![(&all[..], 0, system::solve(&domain, &part, &Patterns::default(), settings.precision, context)?)],
+                vec![(&all[..], 0, analysis::run(&domain, &part, &Patterns::default(), settings, context)?)],
             )
         }
     };
@@ -204,6 +207,9 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
         let only_times = Effort { seconds: solved.effort.seconds, ..Effort::default() };
         effort.add(if share > 0.0 { &solved.effort } else { &only_times });
         solution.take_in(cells, *level, &solved.responses, share);
+        if method == Method::Bulk {
+            solution.take_findings(cells, &solved.responses);
+        }
     }
     solution.join(context.ranks);
     effort.join(context.ranks);
@@ -235,7 +241,7 @@ fn by_levels<'a>(
     let (patterns, unknowns) = (Patterns::default(), Vec::from_iter(layers.iter().map(|_| OnceLock::new())));
     let solve = |&(layer, level): &(usize, usize)| {
         let part = Part { cells: &layers[layer], elements: &elements[level], unknowns: &unknowns[layer] };
-        let solved = system::solve(domain, &part, &patterns, settings.precision, ALONE)?;
+        let solved = analysis::run(domain, &part, &patterns, settings, ALONE)?;
         context.progress.advance(1);
         Ok((&layers[layer][..], level, solved))
     };

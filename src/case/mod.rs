@@ -1,6 +1,7 @@
 //! Case files: their text, the settings laid over it, and what they mean.
 
 mod accuracy;
+mod analysis;
 mod boundaries;
 mod built_in;
 mod document;

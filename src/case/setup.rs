@@ -19,7 +19,7 @@ use std::cell::RefCell;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-const TABLES: [&str; 12] = [
+const TABLES: [&str; 13] = [
     "title",
     "model",
     "define",
@@ -29,6 +29,7 @@ const TABLES: [&str; 12] = [
     "load",
     "load_cases",
     "boundary",
+    "analysis",
     "solver",
     "output",
     "exact",
@@ -190,8 +191,9 @@ impl Setup {
             .unwrap_or(false)
             .then(|| manufactured(&root, form, &exact))
             .transpose()?;
-        let (settings, linear) = solver(&root, case, form.dimension)?;
+        let (mut settings, linear) = solver(&root, case, form.dimension)?;
         let (accuracy, given) = accuracy::read(&root)?;
+        settings.analysis = super::analysis::read(&root, &accuracy)?;
         Ok(Setup {
             accuracy,
             given,

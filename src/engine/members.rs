@@ -77,6 +77,7 @@ impl Results {
             };
             self.singularities.extend(outcome.singularities.into_iter().filter(matters));
             for (case, reading) in self.cases.iter_mut().zip(outcome.readings) {
+                case.member_warnings.extend(reading.findings.warnings.iter().map(|text| (wanted.level, text.clone())));
                 for (&index, probe) in wanted.probes.iter().zip(reading.probes) {
                     case.probes[index] = probe;
                 }

@@ -7,8 +7,8 @@ use crate::doubts::DOUBTFUL;
 use crate::results::{Fields, LoadResults, MemberResults, Results, Run};
 use bulktrace_elements::MAX_ORDER;
 use bulktrace_solver::{
-    Context, Error, Goal, Judged, Ladder, MemberOutcome, Method, Obstacle, Outcome, Plan, ProbeReading, Request,
-    Result, Settings, Solution, Totals, check_size, solve_member,
+    Analysis, Context, Error, Goal, Judged, Ladder, MemberOutcome, Method, Obstacle, Outcome, Plan, ProbeReading,
+    Request, Result, Settings, Solution, Totals, check_size, solve_member,
 };
 use std::time::Instant;
 
@@ -165,10 +165,13 @@ impl Engine<'_> {
         let wanted = Wanted::all(setup, &probe_levels, solution.mesh().levels());
         let mut own_levels = None;
         let mut failure = None;
+        // Only a member that is solved by itself has frequencies, a load path or a history of its own.
+        let has_findings = setup.settings.analysis != Analysis::Static;
+        let is_coarse = || job.estimates && solution.error_across_levels() > WELL_ENOUGH;
+        if method == Method::Levels && !wanted.is_empty() && (has_findings || is_coarse()) {
+            own_levels = Some(self.on_own_levels(job, &wanted)?);
+        }
         if job.estimates {
-            if method == Method::Levels && !wanted.is_empty() && solution.error_across_levels() > WELL_ENOUGH {
-                own_levels = Some(self.on_own_levels(job, &wanted)?);
-            }
             let comparison = Comparison {
                 job,
                 solution: &solution,
@@ -214,7 +217,7 @@ impl Engine<'_> {
         let (setup, size) = (job.setup, job.size);
         let requests: Vec<Request> = wanted.iter().map(|wanted| wanted.request(setup, Goal::default())).collect();
         if setup.meshing.is_built_in() {
-            let plan = Plan { order: Some(size.order), cells: Some(size.cells), estimates: true };
+            let plan = Plan { order: Some(size.order), cells: Some(size.cells), estimates: job.estimates };
             return setup
                 .with_family(plan, |family| solve_each(&requests, self.progress, |request| family.member(request)));
         }
@@ -227,7 +230,13 @@ impl Engine<'_> {
                 Ok(solve_member(setup.problem(mesh)?, plane, &Settings { is_checked: true, ..setup.settings })?
                     .solution)
             };
-            let steps: &[isize] = if size.order > 2 { &[-1, -2] } else { &[2] };
+            let steps: &[isize] = if !job.estimates {
+                &[]
+            } else if size.order > 2 {
+                &[-1, -2]
+            } else {
+                &[2]
+            };
             MemberOutcome::of(
                 &solve(0)?,
                 &steps.iter().map(|&step| solve(step)).collect::<Result<Vec<Solution>>>()?,
@@ -240,6 +249,7 @@ impl Engine<'_> {
 /// The results of one load case, with no errors yet.
 fn read(setup: &Setup, solution: &Solution, loading: usize, places: &[Place]) -> Result<LoadResults> {
     let mut case = LoadResults::new(setup, &setup.cases[loading].name, Totals::of(solution, loading)?);
+    case.findings = solution.findings(loading).clone();
     for (probe, place) in case.probes.iter_mut().zip(places) {
         *probe = ProbeReading { entries: solution.probe(loading, place)?, doubts: Vec::new() };
     }

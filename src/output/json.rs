@@ -55,9 +55,11 @@ impl Results {
                 .zip(&member.largest)
                 .map(|(output, &value)| (format!("max_{}", output.name), value)),
         ));
+        all.extend(super::findings::json(&member.findings));
         if let Some(judged) = judged {
             let mut accuracy = object([("energy", judged.energy.error)]);
             accuracy.extend(self.errors_by_output(&judged.outputs));
+            accuracy.extend(object(judged.findings.iter().map(|(name, doubt)| (name, doubt.error))));
             all.insert("accuracy".into(), accuracy.into());
         }
         all
@@ -73,6 +75,7 @@ impl Results {
             ("reactions", object(case.totals.reactions.iter().cloned()).into()),
             ("levels", case.members.iter().map(|member| self.member_object(member)).collect()),
         ]);
+        all.extend(super::findings::json(&case.findings));
         if self.is_estimated {
             let errors = self.doubts(case, true).into_iter().map(|(name, doubt)| (name, doubt.error));
             all.insert("accuracy".into(), object(errors).into());
@@ -86,6 +89,7 @@ pub(crate) fn json(results: &Results) -> Value {
     let mut all = object([
         ("title", json!(setup.title)),
         ("model", json!(form.name)),
+        ("analysis", json!(setup.settings.analysis.name())),
         ("shape", json!(results.shape_name())),
         ("order", json!(run.order)),
         ("method", json!(results.method_name())),

@@ -1,6 +1,7 @@
 //! Results as text and as files.
 
 mod convergence;
+mod findings;
 mod json;
 mod loft;
 mod matrix;

@@ -15,7 +15,7 @@ pub(super) struct Line {
     pub remark: String,
 }
 
-fn error_text(doubt: Option<&Doubt>) -> String {
+pub(super) fn error_text(doubt: Option<&Doubt>) -> String {
     doubt.map(|doubt| format!("± {:.0e}", doubt.error)).unwrap_or_default()
 }
 
@@ -85,7 +85,9 @@ impl Results {
 
     fn member_lines(&self, MemberResults { member, judged }: &MemberResults) -> Vec<Line> {
         let remark = error_text(judged.as_ref().map(|judged| &judged.energy));
-        let mut lines = vec![Line { label: "energy".into(), value: number_text(member.energy), remark }];
+        let mut lines =
+            super::findings::lines(&member.findings, judged.as_ref().map_or(&[], |judged| &judged.findings));
+        lines.push(Line { label: "energy".into(), value: number_text(member.energy), remark });
         // Principal values add nothing to the largest value of their tensor.
         for (index, output) in
             self.form().outputs.iter().enumerate().filter(|(_, output)| !output.name.ends_with(char::is_numeric))
@@ -143,6 +145,7 @@ pub(crate) fn summary(results: &Results, out: &mut Formatter) -> Result {
         for (name, force) in &case.totals.reactions {
             writeln!(out, "Reaction on {name}  {}{}", point_text(force), beside(case.totals.reaction_doubt()))?;
         }
+        write_lines(&super::findings::lines(&case.findings, &results.doubts(case, true)), 33, out)?;
         for (at, probe) in results.setup.probes.iter().zip(&case.probes) {
             writeln!(out, "Probe at {}", point_text(at))?;
             write_lines(&results.probe_lines(probe), 25, out)?;

@@ -41,6 +41,8 @@ pub struct Judged {
     pub energy: Doubt,
     /// The largest of each output.
     pub outputs: Vec<Doubt>,
+    /// Those of what the analysis found, by name.
+    pub findings: Vec<(&'static str, Doubt)>,
     /// The largest value of each output, away from singular points.
     pub(super) sizes: Vec<f64>,
 }
@@ -113,7 +115,7 @@ impl Ladder<'_> {
 
     /// The worst of the errors in the cells. The energy is left out.
     pub(super) fn worst(&self, loading: usize, samples: &[Samples], errors: &[Vec<CellError>]) -> Judged {
-        let mut judged = Judged::default();
+        let mut judged = Judged { findings: self.findings(loading), ..Judged::default() };
         for output in 0..self.solutions[0].form().outputs.len() {
             let size = errors.iter().map(|cell| cell[output].size).fold(0.0, f64::max);
             let in_cell = |(samples, errors): (&Samples, &Vec<CellError>)| Doubt {

@@ -7,7 +7,7 @@ use super::scales::extent;
 use super::{Doubt, Goal, Obstacle, Singularity};
 use crate::mesh::{MemberMesh, Split};
 use crate::{
-    Effort, ErrorIntegrals, Exact, Function, Member, MemberMesher, Mesh, Problem, Result, Settings, Solution,
+    Effort, ErrorIntegrals, Exact, Findings, Function, Member, MemberMesher, Mesh, Problem, Result, Settings, Solution,
     solve_member,
 };
 use bulktrace_elements::{MAX_ORDER, Point};
@@ -82,6 +82,8 @@ pub struct Reading {
     pub member: Option<Member>,
     /// If it was to be judged, and errors are estimated.
     pub judged: Option<Judged>,
+    /// What the analysis found.
+    pub findings: Findings,
     /// As they were requested.
     pub probes: Vec<ProbeReading>,
 }
@@ -262,7 +264,7 @@ fn read(solution: &Solution, estimate: Option<(&Ladder, Verdict)>, request: &Req
             Some((_, verdict)) => verdict.totals[loading].clone(),
             None => Totals::of(solution, loading)?,
         };
-        readings.push(Reading { totals, member, judged, probes });
+        readings.push(Reading { totals, member, judged, probes, findings: solution.findings(loading).clone() });
     }
     Ok(MemberOutcome {
         readings,
@@ -310,6 +312,11 @@ impl History {
                         verdict.splits.extend(survey.splits_for_energy(ladder)?);
                     }
                 }
+            }
+            let of_findings = goal.map_or(0.0, |goal| ladder.worst_finding() / goal);
+            if of_findings > 1.0 {
+                verdict.excess = verdict.excess.max(of_findings);
+                verdict.splits.extend(ladder.splits_for_findings());
             }
             let judged =
                 |(survey, totals): (Survey, &Totals)| Judged { energy: totals.energy_doubt(), ..survey.judged };

@@ -1,7 +1,7 @@
 //! Single members of the family.
 
 use super::{Contour, Sampled, Solution, contour};
-use crate::Result;
+use crate::{Findings, Result};
 use bulktrace_codegen::description::Output;
 use bulktrace_elements::Rule;
 use bulktrace_kernels::Sampler;
@@ -17,6 +17,8 @@ pub struct Member {
     pub vertices: Sampled,
     /// Segments or triangles.
     pub facets: Vec<Vec<usize>>,
+    /// What the analysis found, if this member was solved by itself.
+    pub findings: Findings,
 }
 
 impl Member {
@@ -109,6 +111,7 @@ impl Solution {
             largest: largest.collect(),
             vertices: Sampled::default(),
             facets: Vec::new(),
+            findings: if self.domain.plane.is_some() { self.findings(loading).clone() } else { Findings::default() },
         };
         for (cut, sampled) in cuts.iter().zip(samples) {
             let first = member.vertices.positions.len();

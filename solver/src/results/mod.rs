@@ -15,7 +15,7 @@ pub use members::{Member, magnitude};
 
 use crate::problem::{Domain, Elements};
 use crate::system::Response;
-use crate::{Mesh, Ranks, Result};
+use crate::{Findings, Mesh, Ranks, Result};
 use bulktrace_codegen::description::{Description, Program};
 use bulktrace_elements::{Point, Points, Rule, Shape, VALUE};
 use bulktrace_kernels::{Columns, Sampler, Site};
@@ -39,6 +39,10 @@ pub struct Solution {
     values: Vec<Vec<f64>>,
     /// `[loading][boundary][component]`
     reactions: Vec<Vec<f64>>,
+    /// By load case. They are empty if several levels were solved, since each has its own.
+    findings: Vec<Findings>,
+    /// `[loading][mode or frame][unknown]`, and empty likewise.
+    shapes: Vec<Vec<Vec<f64>>>,
 }
 
 impl Solution {
@@ -51,7 +55,16 @@ impl Solution {
         let (loadings, components) =
             (domain.problem.loadings.len(), domain.form.fields[domain.main_field()].components);
         let reactions = vec![vec![0.0; domain.mesh().boundaries.len() * components]; loadings];
-        Solution { values: vec![vec![0.0; starts[starts.len() - 1]]; loadings], reactions, domain, elements, starts }
+        let (findings, shapes) = (vec![Findings::default(); loadings], vec![Vec::new(); loadings]);
+        Solution {
+            values: vec![vec![0.0; starts[starts.len() - 1]]; loadings],
+            reactions,
+            findings,
+            shapes,
+            domain,
+            elements,
+            starts,
+        }
     }
 
     /// Stores a part. A level is one plane of the nodes of its cells; the bulk is their only plane.
@@ -76,8 +89,31 @@ impl Solution {
         }
     }
 
+    /// Stores what the analysis found, if the part is all that is solved.
+    pub(crate) fn take_findings(&mut self, cells: &[usize], responses: &[Response]) {
+        let flattened = |shape: &Vec<(usize, Vec<f64>)>| {
+            let mut values = vec![0.0; self.starts[self.starts.len() - 1]];
+            for (position, local) in shape {
+                let own = &mut values[self.starts[cells[*position]]..self.starts[cells[*position] + 1]];
+                own.copy_from_slice(&local[..own.len()]);
+            }
+            values
+        };
+        self.shapes = responses.iter().map(|response| response.shapes.iter().map(flattened).collect()).collect();
+        self.findings = responses.iter().map(|response| response.findings.clone()).collect();
+    }
+
+    /// What the analysis found on the one member that was solved, or in the bulk.
+    pub fn findings(&self, loading: usize) -> &Findings {
+        &self.findings[loading]
+    }
+
     pub(crate) fn join(&mut self, ranks: &dyn Ranks) {
-        self.values.iter_mut().chain(&mut self.reactions).for_each(|values| ranks.sum(values));
+        self.values
+            .iter_mut()
+            .chain(&mut self.reactions)
+            .chain(self.shapes.iter_mut().flatten())
+            .for_each(|values| ranks.sum(values));
     }
 
     pub(crate) fn load_case_count(&self) -> usize {

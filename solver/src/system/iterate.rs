@@ -185,6 +185,11 @@ impl System<'_> {
         let main = self.domain.main_field();
         let mut reactions = vec![0.0; self.domain.mesh().boundaries.len() * form.fields[main].components];
         self.constraints.add_reactions(self.domain, main, &state.forces, &mut reactions);
-        Ok(Response { cells: self.own.iter().copied().zip(state.cells).collect(), reactions, residual })
+        Ok(Response {
+            cells: self.own.iter().copied().zip(state.cells).collect(),
+            reactions,
+            residual,
+            ..Response::default()
+        })
     }
 }

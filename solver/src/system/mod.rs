@@ -10,7 +10,7 @@ mod unknowns;
 use crate::checks::memory;
 use crate::linear::{Factorise, GroupGraph, Pages, Pattern, Real};
 use crate::problem::{Domain, Elements};
-use crate::{Context, Effort, Export, Precision, Ranks, Result, Seconds};
+use crate::{Context, Effort, Export, Findings, Precision, Ranks, Result, Seconds};
 use bulktrace_kernels::{Element, NOWHERE};
 use constraints::Constraints;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -41,6 +41,7 @@ pub(crate) struct Part<'a> {
 }
 
 /// One load case on one part.
+#[derive(Default)]
 pub(crate) struct Response {
     /// The unknowns of each of this rank's cells, with its position in the part.
     pub cells: Vec<(usize, Vec<f64>)>,
@@ -48,6 +49,10 @@ pub(crate) struct Response {
     pub reactions: Vec<f64>,
     /// The energy norm of the error that the residual shows, relative to that of the solution.
     pub residual: f64,
+    /// What the analysis found besides this state.
+    pub findings: Findings,
+    /// The modes, or the states that are kept of a motion. Each is laid out as `cells`.
+    pub shapes: Vec<Vec<(usize, Vec<f64>)>>,
 }
 
 pub(crate) struct Solved {

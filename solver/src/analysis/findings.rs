@@ -1,0 +1,76 @@
+//! What an analysis finds besides a state.
+
+/// What an analysis found for one load case, on one member or in a body whose levels are coupled. What it does not
+/// look for stays empty.
+#[derive(Clone, Debug, Default)]
+pub struct Findings {
+    /// In cycles per unit of time, ascending.
+    pub frequencies: Vec<f64>,
+    /// How many of the frequencies belong to rigid motions.
+    pub rigid_modes: usize,
+    /// `[mode][component of the main field]`: the mass that a mode moves when its supports are shaken along an axis.
+    pub effective_masses: Vec<Vec<f64>>,
+    /// For each component, the mass of a rigid translation. The effective masses of all modes add up to it.
+    pub total_masses: Vec<f64>,
+    /// Positive and ascending.
+    pub buckling_factors: Vec<f64>,
+    /// How many of the modes that were asked for the mesh has too few unknowns to give.
+    pub missing_modes: usize,
+    /// The load factor at the first limit point.
+    pub limit_load: Option<f64>,
+    /// The states through which a nonlinear analysis went.
+    pub path: Vec<PathPoint>,
+    /// The motion in time.
+    pub history: Option<History>,
+    /// What its reader must know, in sentences that need not name the member.
+    pub warnings: Vec<String>,
+}
+
+/// One state on a load path.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct PathPoint {
+    /// The factor on the loads.
+    pub load_factor: f64,
+    /// The largest size of the main field.
+    pub displacement: f64,
+}
+
+/// The motion of a member or a body in time.
+#[derive(Clone, Debug, Default)]
+pub struct History {
+    /// From 0 to the end, in equal steps.
+    pub times: Vec<f64>,
+    /// By time.
+    pub kinetic_energy: Vec<f64>,
+    /// By time, the energy of the deformation.
+    pub strain_energy: Vec<f64>,
+    /// For each probe of the problem, `[time][entry of the outputs]`. Empty for a probe that lies on another member.
+    pub probes: Vec<Vec<Vec<f64>>>,
+    /// For each output, its largest size anywhere.
+    pub peaks: Vec<Peak>,
+    /// The times of the states that are kept for pictures.
+    pub frame_times: Vec<f64>,
+    /// For each output, the relative error that the size of the steps leaves in it.
+    pub step_errors: Vec<f64>,
+}
+
+/// The largest size that something takes over time.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Peak {
+    /// Never negative.
+    pub size: f64,
+    /// When it first does.
+    pub time: f64,
+}
+
+impl Findings {
+    /// The numbers whose errors are estimated, by their names in the results. Rigid motions have none.
+    pub fn judged_numbers(&self) -> Vec<(&'static str, &[f64])> {
+        let all = [
+            ("frequencies", &self.frequencies[self.rigid_modes..]),
+            ("buckling_factors", &self.buckling_factors[..]),
+            ("limit_load", self.limit_load.as_slice()),
+        ];
+        all.into_iter().filter(|(_, numbers)| !numbers.is_empty()).collect()
+    }
+}
