@@ -11,6 +11,7 @@
 
 #![warn(missing_docs)]
 
+mod arrays;
 mod case;
 mod commands;
 mod doubts;
@@ -20,12 +21,16 @@ mod output;
 mod program;
 mod results;
 mod study;
+mod worker;
+
+pub use arrays::{Field, Grid, Probed, SparseMatrix, System};
 
 pub use bulktrace_kernels::{Model, form, forms, kernels};
 pub use case::Case;
 pub use error::Error;
-pub use program::Program;
+pub use program::{Options, Program};
 pub use results::Results;
+pub use worker::Worker;
 
 /// The manual's examples run as tests.
 #[cfg(all(doctest, feature = "models"))]

@@ -2,7 +2,9 @@
 
 use crate::case::Setup;
 use crate::engine::{Engine, Wishes};
+use crate::study::Study;
 use crate::{Case, Error, Model, Results};
+use std::ffi::OsString;
 use std::process::ExitCode;
 use std::sync::Arc;
 
@@ -18,6 +20,15 @@ use std::sync::Arc;
 #[derive(Clone)]
 pub struct Program {
     pub(crate) models: Vec<Model>,
+}
+
+/// What is wanted of a solve, beyond what the case says.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Options {
+    /// Refine until the estimated relative error of the energy is below this.
+    pub tolerance: Option<f64>,
+    /// Whether to compute the residuals too, and the errors against `[exact]`.
+    pub errors: bool,
 }
 
 impl Default for Program {
@@ -51,16 +62,44 @@ impl Program {
 
     /// Solves a case with these models, on the threads of the current `rayon` pool.
     pub fn solve(&self, case: &Case) -> Result<Results, Error> {
-        let solved = Setup::read(case, self).and_then(|setup| {
-            let wishes = Wishes { errors: setup.is_manufactured(), ..Wishes::default() };
-            Engine::default().solve(&Arc::new(setup), wishes)
-        });
-        solved.map_err(|error| case.locate(error))
+        self.solve_with(case, Options::default())
+    }
+
+    /// The same, with the options `--tolerance` and `--errors` of the command line.
+    pub fn solve_with(&self, case: &Case, options: Options) -> Result<Results, Error> {
+        if options.tolerance.is_some_and(|tolerance| !(tolerance > 0.0 && tolerance < 1.0)) {
+            return Err(Error::input("the tolerance is a relative error, so it must lie between 0 and 1"));
+        }
+        let setup = Arc::new(self.read(case)?);
+        let errors = options.errors || setup.is_manufactured();
+        let wishes = Wishes { tolerance: options.tolerance, errors, ..Wishes::default() };
+        Engine::default().solve(&setup, wishes).map_err(|error| case.locate(error))
+    }
+
+    /// Solves for each order on each number of cells, and gives what `bulktrace converge --json` prints. An empty list
+    /// has the command's default.
+    pub fn converge(&self, case: &Case, orders: &[usize], cells: &[usize]) -> Result<String, Error> {
+        let most = bulktrace_elements::MAX_ORDER;
+        if orders.iter().any(|order| !(1..=most).contains(order)) || cells.contains(&0) {
+            return Err(Error::input(format!("orders run from 1 to {most}, and there must be at least one cell")));
+        }
+        let study = Study::run(&Engine::default(), &Arc::new(self.read(case)?), orders, cells, |_, _, _| ());
+        Ok(format!("{:#}", crate::output::study_json(&study.map_err(|error| case.locate(error))?)))
     }
 
     /// Runs the command line of this process.
     pub fn main(&self) -> ExitCode {
-        crate::commands::main(self)
+        ExitCode::from(self.main_with(std::env::args_os()))
+    }
+
+    /// Runs a command line whose first word is the name of the program, and returns its exit status. It takes over the
+    /// signals and the threads of the process, so nothing else should be left to do.
+    pub fn main_with(&self, arguments: impl IntoIterator<Item = OsString>) -> u8 {
+        crate::commands::main(self, arguments.into_iter().collect())
+    }
+
+    pub(crate) fn read(&self, case: &Case) -> Result<Setup, Error> {
+        Setup::read(case, self).map_err(|error| case.locate(error))
     }
 
     pub(crate) fn model(&self, name: &str) -> bulktrace_solver::Result<&Model> {

@@ -235,6 +235,17 @@ impl Results {
             .collect()
     }
 
+    /// How these results fall short of what was demanded, if they do. The program then ends with status 1.
+    pub fn shortfall(&self) -> Option<Error> {
+        if self.tolerance.is_some_and(|tolerance| !tolerance.is_reached()) {
+            return Some(Error::failure("the tolerance was not reached; the results are those of the finest solve"));
+        }
+        if self.setup.accuracy.is_demanded && !self.is_accurate() {
+            return Some(Error::failure("the accuracy was not reached; the results are those of the finest solve"));
+        }
+        None
+    }
+
     /// Where the accuracy is doubtful.
     pub fn warnings(&self) -> &[String] {
         &self.warnings

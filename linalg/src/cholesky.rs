@@ -102,6 +102,7 @@ fn factorise<T: Real>(pattern: &Pattern, values: &mut [T], signs: Signs) -> Resu
     let (updaters, values): (_, Vec<RwLock<&mut [T]>>) =
         (updaters(pattern), pattern.split(values).map(RwLock::new).collect());
     let run = |index: usize, shares: usize| {
+        crate::interrupt::checkpoint();
         let read = |&earlier: &u32| {
             (&pattern.panels[earlier as usize], values[earlier as usize].read().unwrap_or_else(PoisonError::into_inner))
         };

@@ -127,6 +127,7 @@ impl Front {
     /// Eliminates as many of the first `complete` rows and columns as have a stable pivot. With the factors comes the
     /// Schur complement, which starts with those that had none.
     pub fn eliminate(mut self, complete: usize, is_symmetric: bool) -> (Eliminated, Front) {
+        crate::interrupt::checkpoint();
         let (mut done, mut negative_pivots) = (0, 0);
         while let Some(choice) = self.choose(done, complete, is_symmetric) {
             match choice {

@@ -7,6 +7,7 @@ mod entries;
 mod error;
 mod free_memory;
 mod front;
+pub mod interrupt;
 mod multifrontal;
 #[cfg(feature = "mumps")]
 pub mod mumps;

@@ -42,7 +42,7 @@ pub use context::{Context, Export, Progress};
 pub use error::{Error, Result};
 #[cfg(feature = "mumps")]
 pub use linear::mumps::{Mpi, Mumps};
-pub use linear::{Alone, Factor, LinearSolver, Matrix, Ranks, Supernodal};
+pub use linear::{Alone, Factor, LinearSolver, Matrix, Ranks, Supernodal, interrupt};
 pub use mesh::{Atlas, Boundary, Geometry, Import, MemberMesher, Mesh, MeshCell, MeshFile, Plane, Resolution};
 pub use mesh::{Definitions, Function};
 pub use problem::{Condition, Loading, Problem};

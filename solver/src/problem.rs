@@ -181,6 +181,8 @@ pub(crate) struct Values<'a> {
 
 impl Values<'_> {
     pub fn cell(&self, index: usize) -> Cell<'_> {
+        // Every pass over the cells comes by here.
+        crate::interrupt::checkpoint();
         let &Metrics { origin, axis, size, width, across, sides, .. } = &self.domain.metrics[index];
         let nodes =
             self.domain.mesh().cell_nodes(index).map(|node| std::array::from_fn(|k| node[k] - origin[k])).collect();

@@ -222,6 +222,10 @@ impl Meshing {
                 .error("has no meaning with `mesh.file`; refine the mesh in Gmsh, or raise `mesh.order`"));
         }
         let level_set = geometry.get("level_set");
+        let level_set = match level_set.is_table() {
+            true => Err(Some(level_set.only(&["node_data"])?.get("node_data").text()?.to_owned())),
+            false => level_set.optional(Item::function)?.ok_or(None),
+        };
         let file = mesh_file(&mesh.get("file"), folder)?;
         let (shapes, cells, order) = file.census()?;
         if shape.is_some_and(|shape| !shapes.contains(&shape)) {
@@ -229,10 +233,6 @@ impl Meshing {
                 .get("shape")
                 .error(format!("the mesh file has {} cells; leave this key out", shapes[0].name())));
         }
-        let level_set = match level_set.is_table() {
-            true => Err(Some(level_set.only(&["node_data"])?.get("node_data").text()?.to_owned())),
-            false => level_set.optional(Item::function)?.ok_or(None),
-        };
         let levels = geometry.get("levels").optional(levels)?;
         let import = Import { level_set, levels, bounds, used_boundaries: used_boundaries(root)? };
         Ok((Meshing { shapes, source: Source::File { file, import, cells } }, order))

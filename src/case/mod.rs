@@ -10,6 +10,7 @@ mod loads;
 mod meshing;
 mod paths;
 mod reader;
+mod schema;
 mod setup;
 mod text;
 
@@ -54,6 +55,11 @@ impl Case {
             ))),
             None => Self::new(name, path.parent().unwrap_or(path).into(), text::read(path)?),
         }
+    }
+
+    /// The names of the built-in cases.
+    pub fn built_in_names() -> Vec<&'static str> {
+        built_in_names()
     }
 
     /// A case from TOML text. Its paths are relative to the current folder.

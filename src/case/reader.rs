@@ -1,6 +1,7 @@
 //! Typed access to a document, with errors that name the key.
 
 use super::document::{Entry, Value};
+use super::schema::{Question, note};
 use bulktrace_codegen::description::{Description, Role};
 use bulktrace_codegen::suggestion;
 use bulktrace_solver::{Definitions, Error, Function, Result};
@@ -48,14 +49,17 @@ impl<'a> Item<'a> {
     }
 
     pub fn is_given(&self) -> bool {
+        note(&self.key, || Question::Given);
         self.value.is_some()
     }
 
     pub fn is_table(&self) -> bool {
+        note(&self.key, || Question::MaybeTable);
         matches!(self.value, Some(Value::Table(_)))
     }
 
     pub fn is_list(&self) -> bool {
+        note(&self.key, || Question::MaybeList);
         matches!(self.value, Some(Value::List(_)))
     }
 
@@ -96,6 +100,7 @@ impl<'a> Item<'a> {
 
     /// The entries of a table; none if it is not given.
     pub fn entries(&self) -> Result<Vec<(&'a str, Self)>> {
+        note(&self.key, || Question::Entries);
         match self.value {
             None => Ok(Vec::new()),
             Some(Value::Table(entries)) => {
@@ -107,6 +112,7 @@ impl<'a> Item<'a> {
 
     /// Checks that a table has no other keys.
     pub fn only(self, keys: &[&str]) -> Result<Self> {
+        note(&self.key, || Question::Keys(keys.iter().map(|&key| key.into()).collect()));
         match self.entries()?.into_iter().find(|(name, _)| !keys.contains(name)) {
             Some((name, item)) => Err(item.error(unknown("key", name, keys))),
             None => Ok(self),
@@ -114,6 +120,7 @@ impl<'a> Item<'a> {
     }
 
     pub fn list(&self, lengths: RangeInclusive<usize>, what: &str) -> Result<Vec<Self>> {
+        note(&self.key, || Question::List { least: *lengths.start(), most: *lengths.end() });
         match self.value {
             Some(Value::List(items)) if lengths.contains(&items.len()) => {
                 Ok(items.iter().enumerate().map(|(index, item)| self.child(&index.to_string(), Some(item))).collect())
@@ -123,10 +130,12 @@ impl<'a> Item<'a> {
     }
 
     pub fn text(&self) -> Result<&'a str> {
+        note(&self.key, || Question::Text);
         if let Some(Value::Text(text)) = self.value { Ok(text) } else { Err(self.expected("text in quotes")) }
     }
 
     pub fn flag(&self) -> Result<bool> {
+        note(&self.key, || Question::Flag);
         match self.value {
             Some(Value::Flag(flag)) => Ok(*flag),
             _ => self
@@ -138,6 +147,7 @@ impl<'a> Item<'a> {
 
     /// The index of a keyword, in any letter case.
     pub fn choice(&self, what: &str, words: &[&str]) -> Result<usize> {
+        note(&self.key, || Question::Choice(words.iter().map(|&word| word.into()).collect()));
         let word = self.text()?.trim();
         words
             .iter()
@@ -147,6 +157,7 @@ impl<'a> Item<'a> {
 
     /// A number or an expression, as the text of an expression.
     pub fn expression(&self) -> Result<String> {
+        note(&self.key, || Question::Expression);
         match self.value {
             Some(Value::Number(number)) => Ok(format!("{number:e}")),
             Some(Value::Text(text)) => Ok(text.clone()),
@@ -167,6 +178,7 @@ impl<'a> Item<'a> {
     }
 
     pub fn whole(&self, range: RangeInclusive<usize>) -> Result<usize> {
+        note(&self.key, || Question::Whole { least: *range.start(), most: *range.end() });
         match self.number()? {
             number if number.fract() == 0.0 && number >= *range.start() as f64 && number <= *range.end() as f64 => {
                 Ok(number as usize)

@@ -48,6 +48,9 @@ pub(crate) struct Linear {
 }
 
 pub(crate) struct Setup {
+    /// What this was read from, and with which models, so that variants of it can be read.
+    pub case: Case,
+    pub program: Program,
     pub title: String,
     /// The text of the case.
     pub listing: String,
@@ -195,6 +198,8 @@ impl Setup {
         let (accuracy, given) = accuracy::read(&root)?;
         settings.analysis = super::analysis::read(&root, &accuracy)?;
         Ok(Setup {
+            case: case.clone(),
+            program: program.clone(),
             accuracy,
             given,
             mesher: OnceLock::new(),

@@ -14,9 +14,9 @@ use crate::{Error, Program};
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, Parser, Subcommand};
 use launch::Launch;
+use std::ffi::OsString;
 use std::io::Write;
 use std::path::PathBuf;
-use std::process::ExitCode;
 
 /// Solves a family of curved beams or shells, one on every level set of a function.
 #[derive(Parser)]
@@ -115,6 +115,8 @@ enum Command {
     Models,
     /// Print a generated kernel
     Emit(Emit),
+    /// Print a JSON Schema of case files, for editors
+    Schema,
 }
 
 /// Writes to standard output. A reader that has gone away, as `head` does, is no error.
@@ -133,12 +135,12 @@ fn tell(text: &str) {
     std::io::stderr().write_all((text.chars().map(printable).collect::<String>() + "\n").as_bytes()).ok();
 }
 
-pub(crate) fn main(program: &Program) -> ExitCode {
+pub(crate) fn main(program: &Program, arguments: Vec<OsString>) -> u8 {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     heap::prepare();
     crate::output::clean_up_on_signals();
     let launch = Launch::detect();
-    let outcome = match CommandLine::try_parse().map(|line| line.command) {
+    let outcome = match CommandLine::try_parse_from(arguments).map(|line| line.command) {
         Err(error) if error.use_stderr() => {
             Err(Error::input(error.to_string().trim_start_matches("error: ").trim_end()))
         }
@@ -147,11 +149,12 @@ pub(crate) fn main(program: &Program) -> ExitCode {
         _ if !launch.speaks() => Ok(()),
         Err(help) => print(&help.to_string()),
         Ok(Command::New(arguments)) => new::run(&arguments),
+        Ok(Command::Schema) => print(&program.schema()),
         Ok(Command::Models) => print(&inspect::models(program)),
         Ok(Command::Emit(arguments)) => inspect::emit(program, &arguments).and_then(|text| print(&text)),
     };
     if let (Err(error), true) = (&outcome, launch.speaks()) {
         tell(&format!("error: {error}"));
     }
-    ExitCode::from(outcome.map_or_else(|error| 1 + u8::from(error.is_bad_input()), |()| 0))
+    outcome.map_or_else(|error| 1 + u8::from(error.is_bad_input()), |()| 0)
 }

@@ -95,13 +95,7 @@ pub(super) fn solve(program: &Program, arguments: &Solve, launch: &Launch) -> Re
     target.map_or(Ok(()), |(staging, _)| {
         staging.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner()).commit()
     })?;
-    if results.tolerance.is_some_and(|tolerance| !tolerance.is_reached()) {
-        return Err(Error::failure("the tolerance was not reached; the results are those of the finest solve"));
-    }
-    if setup.accuracy.is_demanded && !results.is_accurate() {
-        return Err(Error::failure("the accuracy was not reached; the results are those of the finest solve"));
-    }
-    Ok(())
+    results.shortfall().map_or(Ok(()), Err)
 }
 
 pub(super) fn converge(program: &Program, arguments: &Converge, launch: &Launch) -> Result<()> {

@@ -2,6 +2,7 @@
 
 mod convergence;
 mod findings;
+mod grids;
 mod json;
 mod loft;
 mod matrix;
@@ -11,8 +12,10 @@ mod shown;
 mod staging;
 mod summary;
 mod vtu;
+mod vtu_array;
 
 pub(crate) use convergence::{stage_study, study_json, study_table};
+pub(crate) use grids::{bulk_grid, member_grid, member_grids, report_of};
 pub(crate) use json::json;
 pub(crate) use matrix::stage_system;
 pub(crate) use partial::clean_up_on_signals;
@@ -21,7 +24,7 @@ pub(crate) use summary::summary;
 
 use crate::Results;
 use crate::error::Result;
-use crate::results::Fields;
+
 use bulktrace_codegen::description::Description;
 use bulktrace_solver::{Member, Progress};
 use std::io::Write;
@@ -33,18 +36,8 @@ pub(crate) fn stage_results(results: &Results, staging: &mut Staging, progress: 
     for (loading, case) in results.cases.iter().enumerate() {
         let named = |file: &str| if loading == 0 { file.into() } else { format!("{}-{file}", case.name) };
         let shown = source.take(loading)?;
-        let those =
-            |indices: &[usize]| -> Vec<&Member> { indices.iter().map(|&index| &shown.members[index]).collect() };
-        let all: Vec<&Member> = shown.members.iter().collect();
-        let chosen = if shown.chosen.is_empty() { all.clone() } else { those(&shown.chosen) };
-        let bulk = match &results.fields {
-            Fields::Mesh(solution) => vtu::Grid::of_bulk(solution, loading)?,
-            Fields::Members { .. } => {
-                let (mesh, samples) =
-                    loft::loft(results.setup.mesher()?, results.setup.meshing.shapes[0], &those(&shown.even))?;
-                vtu::Grid::of_nodes(&mesh, samples)
-            }
-        };
+        let (all, chosen) = (shown.all(), shown.chosen_or_all());
+        let bulk = grids::bulk(results, loading, &shown.even())?;
         staging.add(named("bulk.vtu"), |file| bulk.write(form, file))?;
         staging.add(named("members.vtu"), |file| vtu::Grid::of_members(&chosen).write(form, file))?;
         staging.add(named("response.csv"), |file| write_response(form, &all, file))?;

@@ -1,13 +1,14 @@
 "use strict";
 const element = (id) => document.getElementById(id);
 const data = JSON.parse(element("data").textContent);
-const unpack = (text, Type) => new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+const decode = (text, Type) => new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+const unpack = ({ low, step, steps }) => Float64Array.from(decode(steps, Uint16Array), (count) => low + step * count);
 const members = data.members.map((member) => ({
   ...member,
-  points: unpack(member.points, Float32Array),
-  motion: unpack(member.motion, Float32Array),
-  facets: unpack(member.facets, Uint32Array),
-  fields: member.fields.map((field) => unpack(field, Float32Array)),
+  points: unpack(member.points),
+  motion: unpack(member.motion),
+  facets: decode(member.facets.vertices, member.facets.width === 2 ? Uint16Array : Uint32Array),
+  fields: member.fields.map(unpack),
 }));
 const corners = data.dimension;
 const short = (value) => {

@@ -5,11 +5,26 @@ use crate::Results;
 use base64::prelude::{BASE64_STANDARD, Engine};
 use bulktrace_kernels::point_text;
 use bulktrace_solver::{Member, magnitude, number_text};
+use rayon::prelude::*;
 use serde_json::{Value, json};
 
-/// Single precision is enough to look at, and halves the page.
-fn packed(values: impl Iterator<Item = f64>) -> String {
-    BASE64_STANDARD.encode(values.flat_map(|value| (value as f32).to_le_bytes()).collect::<Vec<u8>>())
+/// Values as 16-bit steps between their least and their greatest, which is finer than any screen.
+fn packed(values: impl Iterator<Item = f64>) -> Value {
+    let values: Vec<f64> = values.collect();
+    let low = values.iter().copied().reduce(f64::min).unwrap_or(0.0);
+    let step = (values.iter().copied().fold(low, f64::max) - low) / f64::from(u16::MAX);
+    // Where all values are the same this is NaN, which becomes 0.
+    let steps = values.iter().map(|value| ((value - low) / step).round() as u16);
+    let bytes: Vec<u8> = steps.flat_map(u16::to_le_bytes).collect();
+    json!({ "low": low, "step": step, "steps": BASE64_STANDARD.encode(bytes) })
+}
+
+/// The vertices of all facets, in 16 bits each if they fit.
+fn packed_facets(member: &Member) -> Value {
+    let width = if member.vertices.positions.len() <= usize::from(u16::MAX) { 2 } else { 4 };
+    let vertices = member.facets.iter().flatten();
+    let bytes: Vec<u8> = vertices.flat_map(|&vertex| (vertex as u32).to_le_bytes().into_iter().take(width)).collect();
+    json!({ "width": width, "vertices": BASE64_STANDARD.encode(bytes) })
 }
 
 fn table<A: AsRef<str>, B: AsRef<str>>(rows: impl IntoIterator<Item = (A, B)>) -> String {
@@ -45,8 +60,8 @@ fn data(results: &Results, members: &[&Member]) -> Value {
             "largest": member.largest,
             "points": packed(positions.iter().flat_map(|position| [0, 1, 2].map(|axis| position[axis] - origin[axis]))),
             "motion": packed(entries.iter().flat_map(motion)),
-            "facets": BASE64_STANDARD.encode(member.facets.iter().flatten().flat_map(|&vertex| (vertex as u32).to_le_bytes()).collect::<Vec<u8>>()),
-            "fields": form.outputs.iter().map(field).collect::<Vec<String>>(),
+            "facets": packed_facets(member),
+            "fields": form.outputs.iter().map(field).collect::<Vec<Value>>(),
         })
     };
     let names: Vec<String> = form
@@ -54,7 +69,7 @@ fn data(results: &Results, members: &[&Member]) -> Value {
         .iter()
         .map(|output| if output.shape.is_empty() { output.name.into() } else { format!("|{}|", output.name) })
         .collect();
-    json!({ "dimension": form.dimension, "fields": names, "members": members.iter().map(member).collect::<Vec<Value>>() })
+    json!({ "dimension": form.dimension, "fields": names, "members": members.par_iter().map(member).collect::<Vec<Value>>() })
 }
 
 /// `inaccurate` are the levels of members that only the files show, and that fell short of the accuracy.

@@ -17,6 +17,27 @@ pub(super) struct Shown {
     pub even: Vec<usize>,
 }
 
+impl Shown {
+    /// By rising level.
+    pub fn all(&self) -> Vec<&Member> {
+        self.members.iter().collect()
+    }
+
+    /// The evenly spaced ones.
+    pub fn even(&self) -> Vec<&Member> {
+        self.even.iter().map(|&index| &self.members[index]).collect()
+    }
+
+    /// Those on `output.levels`, or all if the case names none.
+    pub fn chosen_or_all(&self) -> Vec<&Member> {
+        if self.chosen.is_empty() {
+            self.all()
+        } else {
+            self.chosen.iter().map(|&index| &self.members[index]).collect()
+        }
+    }
+}
+
 /// Gives the members of each load case in turn.
 pub(super) struct Source<'a> {
     results: &'a Results,
@@ -74,7 +95,7 @@ impl<'a> Source<'a> {
         for index in 0..self.levels.len() {
             let solved = self.solved[index].as_mut().and_then(|outcome| outcome.readings[loading].member.take());
             members.push(match (solved.or_else(|| self.kept(loading, index).cloned()), &self.results.fields) {
-                (None, Fields::Mesh(solution)) => solution.member(loading, self.levels[index])?,
+                (None, Fields::Mesh(solution)) => solution.member_to_show(loading, self.levels[index])?,
                 (member, _) => member.unwrap_or_default(),
             });
         }

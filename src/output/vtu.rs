@@ -1,10 +1,14 @@
 //! VTK's XML format for unstructured grids.
 
-use base64::prelude::{BASE64_STANDARD, Engine};
+use super::vtu_array::DataArray;
 use bulktrace_codegen::description::{Description, Output};
 use bulktrace_elements::{Basis, Numbering, Points, Shape, Spacing, nested_lattice};
 use bulktrace_solver::{Member, Mesh, MeshCell, Sampled, Solution};
+use rayon::prelude::*;
 use std::io::{Result, Write};
+
+/// A grid with more values than this has its outputs in single precision, which halves the file.
+const MOST_VALUES_IN_DOUBLE: usize = 200_000;
 
 const LINE: u8 = 3;
 const TRIANGLE: u8 = 5;
@@ -115,6 +119,23 @@ impl Grid {
         self.points.entries.extend_from_slice(&points.entries);
     }
 
+    /// The same as plain arrays.
+    pub fn arrays(&self, form: &Description) -> crate::Grid {
+        let mut grid = crate::Grid {
+            points: self.points.positions.iter().map(|&[x, y, z, _]| [x, y, z]).collect(),
+            levels: self.points.positions.iter().map(|position| position[3]).collect(),
+            fields: form.outputs.iter().map(|output| crate::Field::of(output, &self.points.entries)).collect(),
+            offsets: vec![0],
+            ..crate::Grid::default()
+        };
+        for (kind, nodes) in &self.cells {
+            grid.cell_types.push(*kind);
+            grid.connectivity.extend(nodes);
+            grid.offsets.push(grid.connectivity.len());
+        }
+        grid
+    }
+
     pub fn write(&self, form: &Description, file: &mut dyn Write) -> Result<()> {
         // Version 2.2 changed the order of the nodes of Lagrange hexahedra and nothing else, and meshio refuses it.
         let has_hexahedra = self.cells.iter().any(|(kind, _)| *kind == LAGRANGE[Shape::Hex as usize]);
@@ -122,7 +143,7 @@ impl Grid {
         writeln!(file, r#"<?xml version="1.0"?>"#)?;
         writeln!(
             file,
-            r#"<VTKFile type="UnstructuredGrid" version="{version}" byte_order="LittleEndian" header_type="UInt64">"#
+            r#"<VTKFile type="UnstructuredGrid" version="{version}" byte_order="LittleEndian" header_type="UInt64" compressor="vtkZLibDataCompressor">"#
         )?;
         writeln!(
             file,
@@ -130,41 +151,35 @@ impl Grid {
             self.points.positions.len(),
             self.cells.len()
         )?;
-        for output in form.outputs {
+        let Sampled { positions, entries } = &self.points;
+        let is_large = entries.len() * form.results.outputs > MOST_VALUES_IN_DOUBLE;
+        let of_output = |output: &Output| {
             let layout = padded(output);
-            let values = self
-                .points
-                .entries
-                .iter()
-                .flat_map(|entries| layout.iter().map(|entry| entry.map_or(0.0, |entry| entries[entry])));
-            array(file, "Float64", output.name, layout.len(), values.flat_map(f64::to_le_bytes))?;
+            let mut values = Vec::with_capacity(entries.len() * layout.len());
+            for all in entries {
+                values.extend(layout.iter().map(|entry| entry.map_or(0.0, |entry| all[entry])));
+            }
+            let array = if is_large { DataArray::in_single_precision(&values) } else { DataArray::of_reals(&values) };
+            array.element(output.name, layout.len())
+        };
+        for element in form.outputs.par_iter().map(of_output).collect::<Result<Vec<String>>>()? {
+            file.write_all(element.as_bytes())?;
         }
-        array(
-            file,
-            "Float64",
-            "level",
-            1,
-            self.points.positions.iter().flat_map(|position| position[3].to_le_bytes()),
-        )?;
-        writeln!(file, "</PointData><Points>")?;
-        array(
-            file,
-            "Float64",
-            "Points",
-            3,
-            self.points.positions.iter().flat_map(|position| &position[..3]).flat_map(|x| x.to_le_bytes()),
-        )?;
-        writeln!(file, "</Points><Cells>")?;
-        array(
-            file,
-            "Int64",
-            "connectivity",
-            1,
-            self.cells.iter().flat_map(|cell| &cell.1).flat_map(|&node| (node as i64).to_le_bytes()),
-        )?;
-        let ends = self.cells.iter().scan(0, |end, cell| Some(*end + cell.1.len() as i64).inspect(|next| *end = *next));
-        array(file, "Int64", "offsets", 1, ends.flat_map(i64::to_le_bytes))?;
-        array(file, "UInt8", "types", 1, self.cells.iter().map(|cell| cell.0))?;
+        let mut write = |before: &str, name: &str, components: usize, array: DataArray| {
+            write!(file, "{before}{}", array.element(name, components)?)
+        };
+        let levels: Vec<f64> = positions.iter().map(|position| position[3]).collect();
+        write("", "level", 1, DataArray::of_reals(&levels))?;
+        let points: Vec<f64> = positions.iter().flat_map(|&[x, y, z, _]| [x, y, z]).collect();
+        write("</PointData><Points>\n", "Points", 3, DataArray::of_reals(&points))?;
+        let connectivity: Vec<usize> = self.cells.iter().flat_map(|cell| &cell.1).copied().collect();
+        write("</Points><Cells>\n", "connectivity", 1, DataArray::of_indices(&connectivity))?;
+        let mut ends = Vec::with_capacity(self.cells.len());
+        for (_, nodes) in &self.cells {
+            ends.push(ends.last().unwrap_or(&0) + nodes.len());
+        }
+        write("", "offsets", 1, DataArray::of_indices(&ends))?;
+        write("", "types", 1, DataArray::of_bytes(self.cells.iter().map(|cell| cell.0).collect()))?;
         writeln!(file, "</Cells></Piece></UnstructuredGrid></VTKFile>")
     }
 }
@@ -176,21 +191,4 @@ fn padded(output: &Output) -> Vec<Option<usize>> {
         [2, 2] => (0..9).map(|k| (k / 3 < 2 && k % 3 < 2).then_some(output.first + k / 3 * 2 + k % 3)).collect(),
         _ => output.entries().map(Some).collect(),
     }
-}
-
-fn array(
-    file: &mut dyn Write,
-    kind: &str,
-    name: &str,
-    components: usize,
-    bytes: impl Iterator<Item = u8>,
-) -> Result<()> {
-    let mut block: Vec<u8> = [0; 8].into_iter().chain(bytes).collect();
-    let length = block.len() as u64 - 8;
-    block[..8].copy_from_slice(&length.to_le_bytes());
-    writeln!(
-        file,
-        r#"<DataArray type="{kind}" Name="{name}" NumberOfComponents="{components}" format="binary">{}</DataArray>"#,
-        BASE64_STANDARD.encode(block)
-    )
 }

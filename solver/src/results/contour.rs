@@ -16,6 +16,25 @@ pub(crate) struct Contour {
     pub facets: Vec<Vec<usize>>,
 }
 
+impl Contour {
+    /// The same with every other line of its lattice, if it is a plane in space. That leaves as many vertices as nodes.
+    pub fn thinned(self) -> Self {
+        let Points::Grid([first, second, height]) = &self.vertices else { return self };
+        if second.len() == 1 {
+            return self;
+        }
+        let every_other = |line: &Vec<f64>| line.iter().copied().step_by(2).collect();
+        let vertices = Points::Grid([every_other(first), every_other(second), height.clone()]);
+        Contour { vertices, facets: triangles(first.len() / 2), rule: self.rule }
+    }
+}
+
+/// Two triangles for each square of a lattice with so many steps a side.
+fn triangles(steps: usize) -> Vec<Vec<usize>> {
+    let corners = (0..steps * steps).map(|square| square + square / steps);
+    corners.flat_map(|a| [vec![a, a + 1, a + steps + 2], vec![a, a + steps + 2, a + steps + 1]]).collect()
+}
+
 pub(crate) fn contour(mesh: &Mesh, cell: usize, level: f64) -> Contour {
     let [low, high] = crate::mesh::range_of(mesh.cell_nodes(cell).map(|node| node[3]));
     match mesh.planes(cell, 1e-10 * (high - low)).filter(|planes| planes.is_sorted() && (low..high).contains(&level)) {
@@ -41,10 +60,7 @@ pub(crate) fn plane(mesh: &Mesh, height: f64, slope: f64) -> Contour {
     };
     let facets = match mesh.dimension {
         2 => (0..steps).map(|step| vec![step, step + 1]).collect(),
-        _ => (0..steps * steps)
-            .map(|k| k + k / steps)
-            .flat_map(|a| [vec![a, a + 1, a + steps + 2], vec![a, a + steps + 2, a + steps + 1]])
-            .collect(),
+        _ => triangles(steps),
     };
     Contour {
         rule: Rule::tensor(shape, mesh.order, (vec![height], vec![1.0 / slope]), None),

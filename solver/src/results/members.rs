@@ -7,6 +7,9 @@ use bulktrace_elements::Rule;
 use bulktrace_kernels::Sampler;
 use rayon::prelude::*;
 
+/// A picture of a member gains nothing from more vertices than this.
+const VERTICES_WORTH_SHOWING: usize = 8000;
+
 /// The beam or shell on one level.
 #[derive(Clone, Default)]
 pub struct Member {
@@ -100,7 +103,19 @@ impl Solution {
 
     /// The member on a level. A solution of one member has no other.
     pub fn member(&self, loading: usize, level: f64) -> Result<Member> {
-        let cuts = self.cuts(level);
+        self.member_on(loading, level, self.cuts(level))
+    }
+
+    /// The same for a picture, where a member of many cells needs fewer vertices in each.
+    pub fn member_to_show(&self, loading: usize, level: f64) -> Result<Member> {
+        let mut cuts = self.cuts(level);
+        if cuts.iter().map(|cut| cut.contour.vertices.count()).sum::<usize>() > VERTICES_WORTH_SHOWING {
+            cuts = cuts.into_iter().map(|cut| Cut { contour: cut.contour.thinned(), ..cut }).collect();
+        }
+        self.member_on(loading, level, cuts)
+    }
+
+    fn member_on(&self, loading: usize, level: f64, cuts: Vec<Cut>) -> Result<Member> {
         let at_vertices = |contour: &Contour| Rule::unweighted(contour.vertices.clone());
         let samples =
             self.map_cuts(loading, &cuts, at_vertices, |sampler, unknowns| self.sampled(sampler, unknowns))?;
