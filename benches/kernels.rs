@@ -68,7 +68,7 @@ fn measure(criterion: &mut Criterion, name: &str, operations: usize, mut work: i
     best
 }
 
-fn seconds_a_cell(criterion: &mut Criterion, kernel: &'static Kernel, instructions: Instructions) -> Option<f64> {
+fn seconds_a_cell(criterion: &mut Criterion, kernel: &Kernel, instructions: Instructions) -> Option<f64> {
     let reduced = Layout::is_reduced_by_default(kernel.shape.dimension());
     let element = Element::new(kernel, reduced, Across::Full, instructions);
     let cells: Vec<Cell> = (0..if kernel.order <= 2 { LANES } else { 1 }).map(|_| curved_cell(&element)).collect();
@@ -109,7 +109,7 @@ fn main() {
     table += "|---|--:|--:|--:|--:|--:|--:|\n";
     let models = forms::models();
     let measured = models.iter().filter(|model| ["kirchhoff-beam", "kirchhoff-love-shell"].contains(&model.name()));
-    for &kernel in measured.flat_map(|model| model.kernels()) {
+    for kernel in measured.flat_map(|model| model.kernels()) {
         let times = [Instructions::Widest, Instructions::Scalar].map(|way| seconds_a_cell(&mut criterion, kernel, way));
         if let [Some(widest), Some(scalar)] = times.map(|time| time.map(|seconds| seconds * 1e6)) {
             let (shape, Kernel { order, operations, .. }) = (kernel.shape.name(), kernel);

@@ -25,7 +25,7 @@ mod worker;
 
 pub use arrays::{Field, Grid, Probed, SparseMatrix, System};
 
-pub use bulktrace_kernels::{Model, form, forms, kernels};
+pub use bulktrace_kernels::{Mistake, Model, form, forms, kernels};
 pub use case::Case;
 pub use error::Error;
 pub use program::{Options, Program};

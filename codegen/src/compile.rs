@@ -6,7 +6,7 @@ use crate::language::{Lowered, Scope, lower};
 use crate::modes::{self, Motion};
 use crate::pullback::Pullback;
 use crate::split::Split;
-use crate::{Tape, Variable};
+use crate::{Tape, Variable, algebra, lasting};
 use bulktrace_elements::{VALUE, raised};
 use std::collections::BTreeMap;
 
@@ -27,7 +27,15 @@ pub(crate) struct Compiler {
 pub(crate) fn compile(scope: &Scope, dimension: usize, source: String) -> syn::Result<Compiled> {
     let mut compiler = Compiler::new(scope, dimension, Graph::default())?;
     let modes = modes::candidates(&mut compiler.form);
-    let (integrals, condenses_pointwise) = compiler.integrals(&modes);
+    let algebra = algebra::classify(&compiler.form);
+    let (integrals, condenses_pointwise) = match algebra.has_kernels() {
+        true => compiler.integrals(&modes),
+        false => (Region::ALL.map(|region| compiler.integral_without_matrix(region, &modes)), false),
+    };
+    let stiffening = match algebra.has_kernels() {
+        true => integrals.iter().flat_map(|integral| integral.matrix.inputs).copied().collect(),
+        false => algebra::inputs_of_tangent(&mut compiler.form),
+    };
     let stored = compiler.stored(compiler.form.stored.unwrap_or(ZERO));
     let results = compiler.results(&compiler.form.output_entries.clone());
     let residual_squares = compiler.residual_squares();
@@ -37,10 +45,15 @@ pub(crate) fn compile(scope: &Scope, dimension: usize, source: String) -> syn::R
     let couples_levels = modes::couples_levels(&mut compiler.form);
 
     let Compiler { mut form, roots, .. } = compiler;
-    for input in integrals.iter().flat_map(|integral| integral.matrix.inputs) {
-        let &Variable::Coefficient(slot, _) = input else { continue };
+    // Each load case of a nonlinear form has a tangent of its own anyway, so there a load may follow the fields.
+    let followers = if algebra == Algebra::Nonlinear { form.boundary_loads() } else { Vec::new() };
+    for input in stiffening {
+        let Variable::Coefficient(slot, _) = input else { continue };
         for coefficient in form.coefficients.iter_mut().filter(|coefficient| coefficient.slots().contains(&slot.into()))
         {
+            if (coefficient.role == Role::Load && algebra == Algebra::Nonlinear) || followers.contains(&slot.into()) {
+                continue;
+            }
             coefficient.stiffens = true;
             if coefficient.role == Role::Load {
                 let span = scope
@@ -51,34 +64,38 @@ pub(crate) fn compile(scope: &Scope, dimension: usize, source: String) -> syn::R
             }
         }
     }
+    let main_field = form.main_field();
     let description = Description {
-        name: scope.model_name().leak(),
-        doc: scope.doc.clone().leak(),
+        name: lasting::text(&scope.model_name()),
+        doc: lasting::text(&scope.doc),
         dimension,
+        statements: scope.statements,
+        algebra,
         couples_levels,
         condenses_pointwise,
-        fields: form.fields.leak(),
-        coefficients: form.coefficients.leak(),
-        essentials: form.essentials.leak(),
-        supports: form.supports.leak(),
-        releases: form.releases.leak(),
-        outputs: form.outputs.leak(),
-        totals: form.totals.leak(),
-        residuals: form.residuals.iter().map(|residual| residual.0).collect::<Vec<_>>().leak(),
-        modes: modes.into_iter().map(|mode| &*mode.0.leak()).collect::<Vec<&str>>().leak(),
+        fields: lasting::list(form.fields),
+        coefficients: lasting::list(form.coefficients),
+        essentials: lasting::list(form.essentials),
+        supports: lasting::list(form.supports),
+        releases: lasting::list(form.releases),
+        main_output: form.outputs.iter().position(|output| output.field == Some(main_field)).unwrap_or(0),
+        outputs: lasting::list(form.outputs),
+        totals: lasting::list(form.totals),
+        residuals: lasting::list(form.residuals.iter().map(|residual| residual.0)),
+        modes: lasting::list(modes.iter().map(|(name, _)| lasting::text(name))),
         integrals,
         stored,
         results,
         residual_squares,
         constraints,
         restraint,
-        source: source.leak(),
+        source: lasting::text(&source),
     };
     Ok(Compiled { description, graph: form.graph, roots })
 }
 
 pub(crate) fn record(roots: &[Id], graph: &Graph) -> Program {
-    let inputs = graph.variables(roots).leak();
+    let inputs = lasting::list(graph.variables(roots));
     let code = Code::Interpreted(Tape::record(graph, inputs, roots));
     Program { inputs, outputs: roots.len(), operations: graph.operations(roots), code }
 }
@@ -162,11 +179,8 @@ impl Compiler {
         acts: impl Fn(u16) -> bool,
         finish: impl Fn(&[Id], &mut Graph) -> Vec<Id>,
     ) -> Flux {
-        let (energy, graph) = (self.form.energy(region), &mut self.form.graph);
-        let acting = graph
-            .gradient(energy)
-            .into_iter()
-            .filter(|force| matches!(force.0, Variable::Field(slot, _) if acts(slot)));
+        let (forces, graph) = (self.form.forces(region), &mut self.form.graph);
+        let acting = forces.into_iter().filter(|force| matches!(force.0, Variable::Field(slot, _) if acts(slot)));
         let (variables, forces): (Vec<Variable>, Vec<Id>) = acting.unzip();
         let forces = motion.insert(&forces, graph);
         let pairs: Vec<(Id, Id)> =
@@ -174,7 +188,7 @@ impl Compiler {
         let work = graph.dot(pairs);
         let work = self.pullback.weighted(&[work], region, graph)[0];
         let (targets, roots): (Vec<_>, Vec<Id>) = reference_gradient(work, graph).into_iter().unzip();
-        Flux { targets: targets.leak(), program: self.program(&format!("{}_load", region.name()), &roots) }
+        Flux { targets: lasting::list(targets), program: self.program(&format!("{}_load", region.name()), &roots) }
     }
 
     /// The entries of B for some strains, each with its value.
@@ -244,6 +258,26 @@ impl Compiler {
         inverse.filter(|entry| entry.1 != ZERO).map(|(k, entry)| (first + k / size, first + k % size, entry)).collect()
     }
 
+    /// What the checks need of an integral whose matrix an [`crate::Operator`] gives.
+    fn integral_without_matrix(&mut self, region: Region, modes: &[(String, Motion)]) -> Integral {
+        let stresses = match region {
+            Region::Facet => Vec::new(),
+            _ => modes::scaled_stresses(&algebra::tangent_at_rest(&mut self.form, region), &mut self.form),
+        };
+        let resistance = modes::where_resisted(&stresses, modes, &mut self.form.graph);
+        Integral {
+            strains: &[],
+            terms: &[],
+            sources: &[],
+            stiffness: &[],
+            compliance: &[],
+            coupling: &[],
+            matrix: self.program(&format!("{}_matrix", region.name()), &[]),
+            load: self.flux(region, &Motion(BTreeMap::new()), |_| true, |forces, _| forces.to_vec()),
+            resistance: self.pointwise(&format!("{}_resistance", region.name()), &resistance),
+        }
+    }
+
     /// The integrals by region, and whether their broken fields can be condensed point by point.
     fn integrals(&mut self, modes: &[(String, Motion)]) -> ([Integral; 3], bool) {
         let sources = self.terms_of(&self.form.sources.clone());
@@ -264,20 +298,20 @@ impl Compiler {
             let [stiffness, compliance, coupling] =
                 [&stiffness[..], if region == Region::Cell { &compliance } else { &[] }, &couplings[region as usize]]
                     .map(|entries| {
-                        &*entries
-                            .iter()
-                            .map(|&(row, column, entry)| Entry { row, column, output: output(entry) })
-                            .collect::<Vec<_>>()
-                            .leak()
+                        lasting::list(entries.iter().map(|&(row, column, entry)| Entry {
+                            row,
+                            column,
+                            output: output(entry),
+                        }))
                     });
             // Facet terms tie cells together, so they hold nothing in place.
             let stresses =
                 if region == Region::Facet { Vec::new() } else { modes::scaled_stresses(split, &mut self.form) };
             let resistance = modes::where_resisted(&stresses, modes, &mut self.form.graph);
             Integral {
-                strains: split.names.iter().map(|name| &*name.clone().leak()).collect::<Vec<&str>>().leak(),
-                terms: terms.leak(),
-                sources: sources.leak(),
+                strains: lasting::list(split.names.iter().map(lasting::text)),
+                terms: lasting::list(terms),
+                sources: lasting::list(sources),
                 stiffness,
                 compliance,
                 coupling,
@@ -300,7 +334,7 @@ fn index_of_output(outputs: &mut Vec<Id>, id: Id) -> usize {
 }
 
 /// The nonzero factors of a linear expression, by slot and reference derivative.
-fn reference_gradient(linear: Id, graph: &mut Graph) -> Vec<((usize, bulktrace_elements::Derivative), Id)> {
+pub(crate) fn reference_gradient(linear: Id, graph: &mut Graph) -> Vec<((usize, bulktrace_elements::Derivative), Id)> {
     let factor = |(variable, factor)| match variable {
         Variable::ReferenceField(slot, derivative) => Some(((usize::from(slot), derivative), factor)),
         _ => None,

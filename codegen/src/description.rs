@@ -29,6 +29,7 @@ pub enum Instructions {
 pub enum Code {
     /// Takes `[pack][input]` to `[pack][output]`.
     Native(fn(Instructions, &[Pack], &mut [Pack])),
+    /// By a tape, which needs no Rust compiler.
     Interpreted(Tape),
 }
 
@@ -37,14 +38,18 @@ pub enum Code {
 pub struct Program {
     /// Sorted.
     pub inputs: &'static [Variable],
+    /// How many values it gives.
     pub outputs: usize,
+    /// Its arithmetic operations at one point.
     pub operations: usize,
+    /// How it runs.
     pub code: Code,
 }
 
 /// Where an integral is taken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Region {
+    /// The inside of each cell.
     Cell,
     /// The faces of each cell, bar those that lie in a level set.
     Facet,
@@ -53,8 +58,10 @@ pub enum Region {
 }
 
 impl Region {
+    /// In the order by which arrays are indexed.
     pub const ALL: [Region; 3] = [Region::Cell, Region::Facet, Region::Boundary];
 
+    /// As a form spells it.
     pub fn name(self) -> &'static str {
         ["cell", "facet", "boundary"][self as usize]
     }
@@ -63,17 +70,23 @@ impl Region {
 /// An unknown. Fields are listed projected first, then the other broken ones, then continuous, then facet.
 #[derive(Clone, Copy, Debug)]
 pub struct Field {
+    /// As the form spells it.
     pub name: &'static str,
+    /// Which cells share its unknowns.
     pub continuity: Continuity,
+    /// Its polynomial order.
     pub order: Order,
     /// Whether this broken field is no unknown of its own, but a strain that is smoothed along the members. Its order is
     /// then that of the fields in the strain.
     pub is_projected: bool,
+    /// Each component is a *slot*, counted through all fields.
     pub first_slot: usize,
+    /// The number of its slots.
     pub components: usize,
 }
 
 impl Field {
+    /// The slots of its components.
     pub fn slots(&self) -> Range<usize> {
         self.first_slot..self.first_slot + self.components
     }
@@ -93,24 +106,34 @@ impl From<&Field> for FieldSpace {
 /// The table of a case file that gives a coefficient.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {
+    /// `[material]`
     Material,
+    /// `[load]`, or a load case.
     Load,
+    /// `[boundary.NAME]`
     Boundary,
 }
 
+/// How the value of a coefficient must compare to a limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Comparison {
+    /// `>`
     Above,
+    /// `>=`
     AtLeast,
+    /// `<`
     Below,
+    /// `<=`
     AtMost,
 }
 
 impl Comparison {
+    /// Whether a value keeps to a limit.
     pub fn holds(self, value: f64, limit: f64) -> bool {
         [value > limit, value >= limit, value < limit, value <= limit][self as usize]
     }
 
+    /// As a form spells it.
     pub fn symbol(self) -> &'static str {
         [">", ">=", "<", "<="][self as usize]
     }
@@ -121,18 +144,34 @@ impl Comparison {
 pub struct Coefficient {
     /// Its key in case files.
     pub name: &'static str,
+    /// The comment on its declaration.
     pub doc: &'static str,
+    /// Where a case gives it.
     pub role: Role,
+    /// Each component is a *slot*, counted through all coefficients.
     pub first_slot: usize,
     /// A name for each slot: none for a scalar; for a vector the axes, and on a boundary the form's directions too.
     pub components: &'static [&'static str],
+    /// What each of its values must keep to.
     pub limits: &'static [(Comparison, f64)],
+    /// Its value where a case gives none. Without one, a case must give it.
     pub default: Option<f64>,
     /// Whether the matrix depends on it.
     pub stiffens: bool,
 }
 
 impl Coefficient {
+    /// Whether it is a matrix, whose slots run row by row.
+    pub fn is_matrix(&self) -> bool {
+        self.components.contains(&"xx")
+    }
+
+    /// Whether it grows with the load factor.
+    pub fn is_load(&self) -> bool {
+        self.role == Role::Load || (self.role == Role::Boundary && !self.stiffens)
+    }
+
+    /// The slots of its components.
     pub fn slots(&self) -> Range<usize> {
         self.first_slot..self.first_slot + self.components.len().max(1)
     }
@@ -141,7 +180,9 @@ impl Coefficient {
 /// A quantity that a boundary can prescribe. It is linear in the value of one field.
 #[derive(Clone, Copy, Debug)]
 pub struct Essential {
+    /// Its key in case files.
     pub name: &'static str,
+    /// The index of the field that it holds.
     pub field: usize,
     /// As for a [`Coefficient`] on a boundary.
     pub components: &'static [&'static str],
@@ -152,6 +193,7 @@ pub struct Essential {
 }
 
 impl Essential {
+    /// The rows of its components.
     pub fn rows(&self) -> Range<usize> {
         self.first_row..self.first_row + self.components.len().max(1)
     }
@@ -160,14 +202,18 @@ impl Essential {
 /// A name for a set of rows held at zero.
 #[derive(Clone, Copy, Debug)]
 pub struct Support {
+    /// As a case spells it.
     pub name: &'static str,
+    /// Rows of the essential quantities.
     pub rows: &'static [usize],
 }
 
 /// A result that can be sampled anywhere.
 #[derive(Clone, Copy, Debug)]
 pub struct Output {
+    /// As results spell it.
     pub name: &'static str,
+    /// The length of each of its indices; empty for a scalar.
     pub shape: &'static [usize],
     /// Where its entries start among the outputs of [`Description::results`].
     pub first: usize,
@@ -187,6 +233,7 @@ pub struct Assumption {
 }
 
 impl Output {
+    /// Its places among the outputs of [`Description::results`].
     pub fn entries(&self) -> Range<usize> {
         self.first..self.first + self.shape.iter().product::<usize>()
     }
@@ -195,30 +242,40 @@ impl Output {
 /// An entry of B: `strain += program[output] * derivative(slot)`, with reference derivatives.
 #[derive(Clone, Copy, Debug)]
 pub struct Term {
+    /// The row of B.
     pub strain: usize,
+    /// A slot of the fields.
     pub slot: usize,
+    /// Along the axes of the reference cell.
     pub derivative: Derivative,
+    /// The output of [`Integral::matrix`] that is the factor.
     pub output: usize,
 }
 
 /// An entry of a matrix. Of a symmetric one, both triangles are listed.
 #[derive(Clone, Copy, Debug)]
 pub struct Entry {
+    /// Counted from 0.
     pub row: usize,
+    /// Counted from 0.
     pub column: usize,
+    /// The output of a program that gives its value.
     pub output: usize,
 }
 
 /// A vector of forces on reference derivatives. Output `i` of the program acts on `targets[i]`, a slot and a derivative.
 #[derive(Clone, Debug)]
 pub struct Flux {
+    /// What each force acts on.
     pub targets: &'static [(usize, Derivative)],
+    /// Gives the forces, with the quadrature weight.
     pub program: Program,
 }
 
 /// An integrand as `½ zᵀ Bᵀ D B z + lᵀ z`. Quadrature weights are part of D and l.
 #[derive(Clone, Debug)]
 pub struct Integral {
+    /// The name of each row of B.
     pub strains: &'static [&'static str],
     /// B
     pub terms: &'static [Term],
@@ -238,25 +295,71 @@ pub struct Integral {
     pub resistance: Program,
 }
 
+/// The kind of equations that a form gives, which decides how they are solved.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Algebra {
+    /// Symmetric, and positive definite once the broken fields are condensed, unless something is a mechanism.
+    Definite,
+    /// Symmetric. Whether it is definite depends on the coefficients or the mesh, so Cholesky is tried before LDLᵀ.
+    PerhapsDefinite,
+    /// Symmetric and never definite, as at a saddle point.
+    Indefinite,
+    /// Linear, with no potential.
+    Unsymmetric,
+    /// Not linear in the fields.
+    Nonlinear,
+}
+
+impl Algebra {
+    /// Whether [`Description::integrals`] hold the matrix. Any form can be solved through an [`crate::Operator`].
+    pub fn has_kernels(self) -> bool {
+        matches!(self, Algebra::Definite | Algebra::PerhapsDefinite)
+    }
+}
+
+/// Which statements of a form count.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Statements {
+    /// Those without a mark.
+    Plain,
+    /// Also those that are marked `nonlinear`.
+    WithNonlinear,
+}
+
 /// A compiled form in one dimension.
 #[derive(Clone, Debug)]
 pub struct Description {
+    /// As a case spells it, such as `kirchhoff-beam`.
     pub name: &'static str,
+    /// The comment on the form.
     pub doc: &'static str,
+    /// 2 or 3.
     pub dimension: usize,
+    /// The statements that it was compiled from.
+    pub statements: Statements,
+    /// The kind of its equations.
+    pub algebra: Algebra,
     /// Whether the energy has a derivative across the level sets.
     pub couples_levels: bool,
     /// Whether the broken fields can be condensed point by point, once their nodes are the quadrature points.
     pub condenses_pointwise: bool,
+    /// The unknowns, in the order of their slots.
     pub fields: &'static [Field],
+    /// The given functions, in the order of their slots.
     pub coefficients: &'static [Coefficient],
+    /// What a boundary can prescribe.
     pub essentials: &'static [Essential],
+    /// Names for sets of those.
     pub supports: &'static [Support],
     /// Names for sets of rows whose fields may jump across a face, as rotations do at a hinge.
     pub releases: &'static [Support],
+    /// What can be sampled.
     pub outputs: &'static [Output],
+    /// The index of the output that is the main field: the first continuous one, if there is any.
+    pub main_output: usize,
     /// Scalars of [`Description::results`] that are integrated over each member with its weight.
     pub totals: &'static [Output],
+    /// The names of the residuals.
     pub residuals: &'static [&'static str],
     /// The motions that may cost no energy: constants of each field, then turns of each vector field.
     pub modes: &'static [&'static str],
@@ -297,6 +400,7 @@ impl Description {
         self.fields.last().map_or(0, |field| field.slots().end)
     }
 
+    /// The number of slots of all coefficients.
     pub fn coefficient_slots(&self) -> usize {
         self.coefficients.last().map_or(0, |coefficient| coefficient.slots().end)
     }

@@ -8,11 +8,16 @@
 //! | differentiate and split | `split` | a potential | strains and the matrix D between them |
 //! | pull back | `pullback` | derivatives in space | reference derivatives, and so the matrix B |
 //! | collect | `compile` | all of that | a [`description::Description`] and its programs |
+//! | classify | `algebra` | the integrals | the kind of equations, and so the solver |
+//! | linearise | `operator` | any form | tapes for its residual and its exact tangent |
 //! | schedule | `schedule`, `unroll` | a description, a shape and an order | a way to contract BᵀDB |
 //! | emit | `emit` | descriptions and schedules | Rust |
 //!
 //! This crate is a part of `bulktrace` and has no stable interface of its own.
 
+#![deny(missing_docs)]
+
+mod algebra;
 mod compile;
 mod cut;
 pub mod description;
@@ -20,19 +25,26 @@ mod emit;
 pub mod graph;
 mod inspect;
 mod language;
+pub mod lasting;
 pub mod macros;
 mod manufactured;
 mod modes;
+mod operator;
 mod pullback;
 mod schedule;
 mod split;
+#[cfg(feature = "text")]
+mod text;
 mod unroll;
 mod variable;
 
 pub use graph::Tape;
 pub use inspect::{interpret, kernel_source, mathematics};
 pub use manufactured::{Manufactured, manufacture};
+pub use operator::{Integrand, Operator, OperatorName, ProjectedStrains, Slopes, SlotDerivative};
 pub use schedule::Looped;
+#[cfg(feature = "text")]
+pub use text::{FormText, MAX_FORM_BYTES, Mistake, for_nonlinear_analysis};
 pub use variable::{CoefficientDerivative, Variable};
 
 /// The candidate nearest to a misspelt word, if one is near.

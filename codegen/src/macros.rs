@@ -5,8 +5,9 @@
 //! and with its spans. Every input starts with the path of the kernels crate and a semicolon.
 
 use crate::compile::compile;
+use crate::description::Statements;
 use crate::emit;
-use crate::language::{Block, Scope, as_written};
+use crate::language::{Block, Header, Scope, as_written, check_early, limits};
 use crate::schedule::schedule;
 use bulktrace_elements::{MAX_ORDER, Shape};
 use proc_macro2::{Group, Ident, TokenStream, TokenTree};
@@ -14,9 +15,9 @@ use quote::{format_ident, quote};
 use std::collections::BTreeSet;
 use syn::parse::{ParseStream, Parser};
 use syn::punctuated::Punctuated;
-use syn::{Attribute, Error, LitInt, Path, Result, Token, Visibility};
+use syn::{Error, LitInt, Result, Token, Visibility};
 
-/// Stands for a form with a syntax error that has been reported, so that its users stay silent.
+/// Stands for a form with a mistake that has been reported, so that its users stay silent.
 const FAULTY: &str = "__faulty";
 
 fn is_faulty(blocks: &TokenStream) -> bool {
@@ -28,30 +29,35 @@ fn kernels_crate(input: ParseStream) -> Result<TokenTree> {
     input.parse::<Token![;]>().map(|_| path)
 }
 
+fn compile_error(error: &Error) -> TokenStream {
+    Error::new(error.span(), as_written(&error.to_string())).into_compile_error()
+}
+
+/// Finds what can be known to be wrong with a form before it is compiled for some cells.
+fn check(parents: &TokenStream, block: &TokenStream) -> Result<()> {
+    limits::check_brackets(block)?;
+    let own: Block = syn::parse2(block.clone())?;
+    if is_faulty(parents) {
+        return Ok(());
+    }
+    let check_with = |statements: Statements| {
+        check_early(&(|input: ParseStream| Scope::read(input, statements)).parse2(quote!(#parents #block))?)
+    };
+    check_with(Statements::Plain)?;
+    if own.items.iter().any(|item| item.is_nonlinear) { check_with(Statements::WithNonlinear) } else { Ok(()) }
+}
+
 /// `form!`. Takes `{ definition } { parents gathered so far }` and the blocks of those parents.
 pub fn define(input: TokenStream) -> TokenStream {
     let parser = |input: ParseStream| {
         let (root, definition, gathered): (_, Group, Group) = (kernels_crate(input)?, input.parse()?, input.parse()?);
         let (blocks, gathered): (TokenStream, TokenStream) = (input.parse()?, gathered.stream());
-        let header = |input: ParseStream| {
-            let (docs, visibility, name): (_, Visibility, Ident) =
-                (Attribute::parse_outer(input)?, input.parse()?, input.parse()?);
-            let mut parents = Punctuated::<Path, Token![,]>::new();
-            if !input.peek(syn::token::Brace) {
-                let word: Ident = input.parse()?;
-                if word != "extends" {
-                    return Err(Error::new(word.span(), "expected `extends` or `{`"));
-                }
-                parents = Punctuated::parse_separated_nonempty(input)?;
-            }
-            Ok((docs, visibility, name, parents, input.parse::<Group>()?))
-        };
-        let (docs, visibility, name, parents, body) = header.parse2(definition.stream())?;
-        if let Some(parent) = parents.iter().nth(gathered.clone().into_iter().count()) {
+        let Header { docs, visibility, name, parents, body } = syn::parse2(definition.stream())?;
+        if let Some(parent) = parents.get(gathered.clone().into_iter().count()) {
             return Ok(quote!(#parent! { [#root::support::define] #root; #definition { #gathered parent } #blocks }));
         }
         let mut block = quote!(#(#docs)* #name #body);
-        let error = syn::parse2::<Block>(block.clone()).err().map(|error| error.to_compile_error());
+        let error = check(&blocks, &block).err().map(|error| compile_error(&error));
         if error.is_some() {
             block = TokenTree::from(format_ident!("{FAULTY}")).into();
         }
@@ -102,7 +108,7 @@ pub fn instantiate(input: TokenStream) -> TokenStream {
         // An error leaves a model without kernels behind, so that the code around it still type-checks.
         let (error, lists) = match lists {
             Ok(lists) => (TokenStream::new(), lists),
-            Err(error) => (Error::new(error.span(), as_written(&error.to_string())).into_compile_error(), Vec::new()),
+            Err(error) => (compile_error(&error), Vec::new()),
         };
         Ok(quote!({
             #error

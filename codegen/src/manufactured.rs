@@ -31,10 +31,13 @@ pub struct Manufactured {
 
 /// Compiles the programs of a manufactured solution, or says why the form has none.
 pub fn manufacture(description: &Description) -> Result<Manufactured, String> {
-    let compiler = syn::parse_str::<Scope>(description.source)
-        .and_then(|scope| Compiler::new(&scope, description.dimension, Graph::default()));
+    let compiler =
+        Scope::of(description).and_then(|scope| Compiler::new(&scope, description.dimension, Graph::default()));
     let mut compiler = compiler.map_err(|error| error.to_string())?;
     let form = &mut compiler.form;
+    if !form.renewals.is_empty() {
+        return Err("the form remembers its load steps, so its loads do not follow from the final fields".into());
+    }
     // A projection belongs to the discretisation, which is what a manufactured solution tests.
     form.remove_projections();
     let (mut given, mut values) = (Vec::new(), BTreeMap::new());
@@ -54,6 +57,10 @@ pub fn manufacture(description: &Description) -> Result<Manufactured, String> {
         }
     }
     let mut exact = Motion(values).with_followers(form);
+    let has_broken_unknowns = description.broken_slots() > description.projected_slots();
+    if has_broken_unknowns && form.weak(Region::Cell) != ZERO {
+        return Err("broken fields are derived only from a potential, and this form has none".into());
+    }
     let broken_slots = description.projected_slots()..description.broken_slots();
     let broken = solve_broken(form, &exact, broken_slots.clone())?;
     exact.0.extend(broken_slots.zip(broken));
@@ -89,9 +96,9 @@ pub fn manufacture(description: &Description) -> Result<Manufactured, String> {
 /// Solves the Euler-Lagrange equations of some slots, which must be algebraic in them.
 fn solve_broken(form: &mut Lowered, others: &Motion, slots: Range<usize>) -> Result<Vec<Id>, String> {
     let count = slots.len();
-    let (energy, graph) = (form.energy(Region::Cell), &mut form.graph);
+    let (forces, graph) = (form.forces(Region::Cell), &mut form.graph);
     let mut equations = vec![ZERO; count];
-    for (variable, force) in graph.gradient(energy) {
+    for (variable, force) in forces {
         if let Variable::Field(slot, derivative) = variable
             && let Some(equation) = equations.get_mut(usize::from(slot) - slots.start)
         {
@@ -115,6 +122,10 @@ fn solve_broken(form: &mut Lowered, others: &Motion, slots: Range<usize>) -> Res
                 ),
             }
         }
+    }
+    let is_linear = matrix.concat().iter().all(|&entry| graph.degree(entry) == 0);
+    if !is_linear || (0..count).any(|slot| matrix[slot][slot] == ZERO) {
+        return Err("the broken fields of this form do not follow from the others by a linear law".into());
     }
     let loads = others.insert(&equations, graph);
     Ok(graph

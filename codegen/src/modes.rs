@@ -1,7 +1,7 @@
 //! What the energy ignores: variations across the level sets, and motions that may cost nothing.
 
 use crate::Variable;
-use crate::description::{Continuity, Region};
+use crate::description::Continuity;
 use crate::graph::{Graph, Id, ONE, Unary, ZERO, generic_value};
 use crate::language::Lowered;
 use crate::split::Split;
@@ -10,11 +10,16 @@ use std::collections::BTreeMap;
 
 /// Whether the energy on a level set changes when the fields change by something that vanishes on it.
 pub(crate) fn couples_levels(form: &mut Lowered) -> bool {
-    let energies = form.unprojected(&Region::ALL.map(|region| form.energy(region)));
+    let energies = form.unprojected(&form.integrands());
     let graph = &mut form.graph;
     let mut shifts = BTreeMap::new();
     for variable in graph.variables(&energies) {
-        let Variable::Field(slot, derivative) = variable else { continue };
+        // Slots past those of any form stand for arbitrary functions.
+        let (slot, derivative) = match variable {
+            Variable::Field(slot, derivative) => (u16::MAX - 2 * slot, derivative),
+            Variable::Test(slot, derivative) => (u16::MAX - 2 * slot - 1, derivative),
+            _ => continue,
+        };
         let [level, any] = [Variable::Level(VALUE), Variable::Test(slot, VALUE)].map(|factor| graph.variable(factor));
         let change = graph.mul(level, any);
         let slope = graph.in_space(change, derivative);
@@ -23,9 +28,15 @@ pub(crate) fn couples_levels(form: &mut Lowered) -> bool {
             graph.evaluate(&[slope], |v| if v == Variable::Level(VALUE) { 0.0 } else { generic_value(v) })[0],
         );
     }
-    let before = graph.evaluate(&energies, generic_value);
-    let after = graph.evaluate(&energies, |variable| generic_value(variable) + shifts.get(&variable).unwrap_or(&0.0));
-    before.iter().zip(after).any(|(before, after)| (before - after).abs() > 1e-10 * (before.abs() + after.abs()))
+    // A nonlinear form may have a value only while its fields are small.
+    [1.0, 0.01].into_iter().any(|size| {
+        let value = |variable: Variable, shift: f64| {
+            (generic_value(variable) + shift) * if variable.is_unknown() { size } else { 1.0 }
+        };
+        let before = graph.evaluate(&energies, |variable| value(variable, 0.0));
+        let after = graph.evaluate(&energies, |variable| value(variable, *shifts.get(&variable).unwrap_or(&0.0)));
+        before.iter().zip(after).any(|(before, after)| (before - after).abs() > 1e-10 * (before.abs() + after.abs()))
+    })
 }
 
 /// A value for every slot of the fields. Slots that are left out are zero.
@@ -38,6 +49,7 @@ impl Motion {
             Variable::Field(slot, derivative) => {
                 Some(self.0.get(&slot.into()).map_or(ZERO, |&value| graph.in_space(value, derivative)))
             }
+            Variable::Given(_) => Some(ZERO),
             _ => None,
         })
     }

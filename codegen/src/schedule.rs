@@ -36,7 +36,10 @@ pub(crate) fn schedule(compiled: &mut Compiled, shape: Shape, order: usize) -> S
         shape.is_simplex() && order > 1 && form.fields.iter().any(|f| matches!(f.order, Order::OnSimplices(_)));
     // The axes along which a strain is projected differ from cell to cell.
     let is_same_on_all_cells = !order_is_optional && !form.has_stiff_boundary() && layout.projected == 0;
-    if counts.points[0] * layout.unknowns.pow(2) <= UNROLL_LIMIT && is_same_on_all_cells {
+    let is_small = counts.points[0] * layout.unknowns.pow(2) <= UNROLL_LIMIT;
+    // Straight-line code cannot pivot, and a form without a continuous field may need that.
+    let has_continuous_field = form.fields.iter().any(|field| field.continuity == Continuity::Continuous);
+    if is_small && is_same_on_all_cells && form.algebra.has_kernels() && has_continuous_field {
         let roots = unroll(compiled, &layout);
         let step =
             format!("nodes to the condensed {0} × {0} matrix, in one straight line", layout.unknowns - layout.broken);

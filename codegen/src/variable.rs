@@ -52,6 +52,10 @@ pub enum Variable {
     FormulaNormal(u8),
     /// In an unrolled kernel: a component of that at a point of the cell (`None`) or of a face.
     SampledNormal(Option<u8>, u8, u8),
+    /// The order of the mesh.
+    MeshOrder,
+    /// A value that the caller gives at each point: a remembered one, or the stress on a projected strain.
+    Given(u16),
 }
 
 impl Variable {

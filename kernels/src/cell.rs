@@ -23,11 +23,14 @@ pub trait Coefficients: Sync {
     }
 }
 
+/// One cell of a mesh, with the coefficients on it.
 #[derive(Clone)]
 pub struct Cell<'a> {
+    /// Its number in the mesh.
     pub index: usize,
     /// `[node][x, y, z, level]`, measured from `origin` so that derivatives lose no digits far from it.
     pub nodes: Vec<[f64; 4]>,
+    /// The position and the level of a point of the cell.
     pub origin: [f64; 4],
     /// A direction that is nowhere in the cell normal to a level set.
     pub axis: [f64; 3],
@@ -46,5 +49,6 @@ pub struct Cell<'a> {
     pub on_boundary: [bool; 6],
     /// The point about which modes turn, and the distance at which they move by 1.
     pub pivot: [f64; 4],
+    /// Those of one load case.
     pub coefficients: &'a dyn Coefficients,
 }

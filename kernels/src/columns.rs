@@ -5,6 +5,7 @@ use bulktrace_codegen::description::{Code, Entry, Instructions, LANES, Pack, Pro
 use std::cell::RefCell;
 
 /// `[pack of points][quantity][lane]`. Spare lanes repeat the last point.
+#[derive(Clone)]
 pub struct Columns {
     width: usize,
     points: usize,
@@ -14,6 +15,8 @@ pub struct Columns {
 thread_local! {
     /// Storage that was dropped lately. The allocator is slow with aligned blocks, and every cell asks for the same ones.
     static SPARE: RefCell<Vec<Vec<Pack>>> = const { RefCell::new(Vec::new()) };
+    /// The scratch space of tapes.
+    static REGISTERS: RefCell<Vec<[f64; LANES]>> = const { RefCell::new(Vec::new()) };
 }
 
 const MOST_SPARE: usize = 32;
@@ -48,14 +51,17 @@ impl Columns {
         Columns { width, points, packs }
     }
 
+    /// The number of points.
     pub fn points(&self) -> usize {
         self.points
     }
 
+    /// The number of quantities.
     pub fn width(&self) -> usize {
         self.width
     }
 
+    /// One quantity at one point.
     #[inline(always)]
     pub fn get(&self, column: usize, point: usize) -> f64 {
         self.pack(column, point / LANES).0[point % LANES]
@@ -99,6 +105,13 @@ impl Columns {
         self.packs[column..].iter_mut().step_by(self.width).for_each(|pack| pack.0 = [value; LANES]);
     }
 
+    /// Sets a quantity to one of `source`, which has the same points.
+    pub(crate) fn copy_column(&mut self, column: usize, source: &Columns, from: usize) {
+        for pack in 0..self.points.div_ceil(LANES) {
+            self.packs[pack * self.width + column] = *source.pack(from, pack);
+        }
+    }
+
     /// Hands a quantity to an item for each point.
     #[inline(always)]
     pub(crate) fn read<T>(&self, column: usize, items: &mut [T], take: impl Fn(&mut T, f64)) {
@@ -139,11 +152,18 @@ impl Columns {
         match &program.code {
             Code::Native(function) => function(instructions, &self.packs, &mut outputs.packs),
             Code::Interpreted(tape) => {
-                let mut registers = Vec::new();
-                for (index, packs) in outputs.packs.chunks_mut(program.outputs.max(1)).enumerate() {
-                    let inputs = bytemuck::cast_slice(&self.packs[index * self.width..][..self.width]);
-                    tape.run::<LANES>(inputs, bytemuck::cast_slice_mut(packs), &mut registers);
-                }
+                let mut registers = REGISTERS.take();
+                vectorised(
+                    architecture(instructions),
+                    #[inline(always)]
+                    || {
+                        for (index, packs) in outputs.packs.chunks_mut(program.outputs.max(1)).enumerate() {
+                            let inputs = bytemuck::cast_slice(&self.packs[index * self.width..][..self.width]);
+                            tape.run::<LANES>(inputs, bytemuck::cast_slice_mut(packs), &mut registers);
+                        }
+                    },
+                );
+                REGISTERS.set(registers);
             }
         }
         outputs

@@ -11,17 +11,24 @@ use std::sync::{Arc, OnceLock};
 
 /// Points in a cell or on one of its faces, with every basis at them.
 pub struct Site {
+    /// The points on the reference cell, and their weights.
     pub rule: Rule,
+    /// `None` inside the cell.
     pub face: Option<usize>,
     pub(crate) geometry: Arc<Table>,
     /// By field. A facet field has none inside the cell.
     pub(crate) fields: Vec<Option<(Block, Arc<Table>)>>,
 }
 
+/// A kernel, with the bases of its fields and their tables. All cells of one shape share it.
 pub struct Element {
+    /// What computes its matrix.
     pub kernel: Kernel,
+    /// That of the kernel.
     pub form: &'static Description,
+    /// The order of its unknowns.
     pub layout: Layout,
+    /// Which the kernels may use.
     pub instructions: Instructions,
     /// The quadrature points of the cell, then of each face.
     sites: Vec<OnceLock<Site>>,

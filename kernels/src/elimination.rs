@@ -31,9 +31,14 @@ impl Elimination {
         &self.columns[index * self.size - index * index.saturating_sub(1) / 2..][..self.size - index]
     }
 
+    /// The diagonal of the factor. It has as many negative entries as the eliminated block has negative eigenvalues.
+    pub fn pivots(&self) -> impl Iterator<Item = f64> {
+        (0..self.count).map(|index| self.column(index)[0])
+    }
+
     /// Whether the eliminated block is positive definite.
     pub fn is_positive(&self) -> bool {
-        (0..self.count).all(|index| self.column(index)[0] > 0.0)
+        self.pivots().all(|pivot| pivot > 0.0)
     }
 
     /// Moves the load of the eliminated unknowns on to the rest.

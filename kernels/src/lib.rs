@@ -3,6 +3,8 @@
 //! A kernel reads: gather (`sampler`), law (generated), evaluate and integrate (`matrix`, `response`), condense
 //! (`elimination`). This crate is a part of `bulktrace` and has no stable interface of its own.
 
+#![deny(missing_docs)]
+
 mod cell;
 mod columns;
 mod element;
@@ -10,12 +12,15 @@ mod elimination;
 pub mod forms;
 mod matrix;
 mod model;
+mod operator;
 mod projection;
 mod response;
+mod run_time;
 mod sampler;
 #[doc(hidden)]
 pub mod support;
 
+pub use bulktrace_codegen::Mistake;
 pub use bulktrace_elements::{Fault, point_text};
 pub use cell::{Cell, Coefficients};
 pub use columns::Columns;
@@ -23,6 +28,7 @@ pub use element::{Element, Site};
 pub use elimination::Elimination;
 pub use matrix::{Laws, NOWHERE, Target, Workspace};
 pub use model::{Form, Kernel, Model, Strategy};
+pub use operator::{CellOperator, CellTangent, Memory};
 pub use sampler::Sampler;
 
 /// Defines a form. See `docs/forms.md` for the language.

@@ -4,12 +4,13 @@
 
 use crate::matrix::Patch;
 use crate::response::Action;
-use crate::{Columns, Element, Elimination};
+use crate::{Columns, Element, Elimination, Sampler};
 use bulktrace_codegen::description::{Description, Region, Term};
 use bulktrace_elements::layout::projected_order;
 use bulktrace_elements::{Line, Points, Spacing, VALUE, gauss};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
+use std::ops::Range;
 use std::sync::OnceLock;
 
 /// All projections of one element.
@@ -148,26 +149,44 @@ fn least_squares(basis: &[f64], weights: &[f64]) -> Factor {
     Factor { nodes, points, entries }
 }
 
-/// These are for the patch of the cell itself.
-impl Patch<'_> {
+/// These are for the quadrature points of the cell itself.
+impl Sampler<'_> {
     pub(crate) fn projection(&self, field: usize) -> &Projection {
-        let (element, across) = (self.sampler.element, self.sampler.cell.across);
+        let (element, across) = (self.element, self.cell.across);
         element.projections.by_field[field][across].get_or_init(|| Projection::new(element, field, across))
     }
 
-    /// Each projected slot, with its field and its unknowns.
-    fn projected_slots(&self) -> impl Iterator<Item = (usize, usize, std::ops::Range<usize>)> {
-        let element = self.sampler.element;
-        (0..element.form.projected_slots()).map(|slot| {
-            let field = element.form.field_of(slot);
-            // A broken field has one block, and these fields come first.
-            let block = &element.layout.blocks[field];
-            let nodes = block.basis.nodes().len();
-            let first = block.unknowns.start + (slot - element.form.fields[field].first_slot) * nodes;
-            (slot, field, first..first + nodes)
-        })
+    /// The unknowns of a slot whose field exists at these points.
+    pub(crate) fn unknowns_of(&self, slot: usize) -> Range<usize> {
+        let (form, field) = (self.element.form, self.element.form.field_of(slot));
+        let Some((block, table)) = &self.site.fields[field] else { return 0..0 };
+        let first = block.unknowns.start + (slot - form.fields[field].first_slot) * table.node_count();
+        first..first + table.node_count()
     }
 
+    /// Sets the projected fields in `unknowns` from their strains at the points.
+    pub(crate) fn set_projected(&self, strains: &Columns, unknowns: &mut [f64]) {
+        for slot in 0..self.element.form.projected_slots() {
+            let strain = (0..self.points()).map(|point| strains.get(slot, point)).collect();
+            let projected = self.projection(self.element.form.field_of(slot)).apply(strain, 1);
+            unknowns[self.unknowns_of(slot)].copy_from_slice(&projected);
+        }
+    }
+
+    /// The transpose of that: the weighted stresses at the points that stand for the forces on the projected fields.
+    pub(crate) fn stresses_of_projected(&self, forces: &[f64]) -> Columns {
+        let form = self.element.form;
+        let mut stresses = Columns::zeros(form.projected_slots(), self.points());
+        for slot in 0..form.projected_slots() {
+            let nodal = forces[self.unknowns_of(slot)].to_vec();
+            stresses.fill(slot, &self.projection(form.field_of(slot)).apply_transposed(nodal), |&stress| stress);
+        }
+        stresses
+    }
+}
+
+/// These are for the patch of the cell itself.
+impl Patch<'_> {
     /// Sets the projected fields from the others.
     pub(crate) fn project(&self, unknowns: &mut [f64]) {
         let (element, points) = (self.sampler.element, self.law.points());
@@ -176,10 +195,7 @@ impl Patch<'_> {
         }
         let mut strains = Columns::zeros(element.form.projected_slots(), points);
         self.add_strains(&element.projections.action, unknowns, &mut strains);
-        for (slot, field, own) in self.projected_slots() {
-            let strain = (0..points).map(|point| strains.get(slot, point)).collect();
-            unknowns[own].copy_from_slice(&self.projection(field).apply(strain, 1));
-        }
+        self.sampler.set_projected(&strains, unknowns);
     }
 
     /// Moves the forces on the projected fields on to the fields that they are made of.
@@ -188,10 +204,7 @@ impl Patch<'_> {
         if element.layout.projected == 0 {
             return;
         }
-        let mut stresses = Columns::zeros(element.form.projected_slots(), self.law.points());
-        for (slot, field, own) in self.projected_slots() {
-            stresses.fill(slot, &self.projection(field).apply_transposed(forces[own].to_vec()), |&stress| stress);
-        }
+        let stresses = self.sampler.stresses_of_projected(forces);
         forces[..element.layout.projected].fill(0.0);
         self.add_forces_of_stresses(&element.projections.action, &stresses, forces);
     }

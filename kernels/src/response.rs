@@ -3,7 +3,8 @@
 
 use crate::matrix::{Patch, broken_block, singular};
 use crate::sampler::distinct;
-use crate::{Cell, Columns, Element, Fault, Laws, Sampler, Strategy};
+use crate::{Cell, CellOperator, Columns, Element, Fault, Laws, Sampler, Strategy};
+use bulktrace_codegen::OperatorName;
 use bulktrace_codegen::description::{Entry, Flux, Integral, Term};
 use bulktrace_elements::Derivative;
 
@@ -41,6 +42,15 @@ impl Element {
         for (region, sampler) in &self.patches(cell) {
             sampler.add_flux(&self.form.integrals[*region as usize].load, 1.0, &mut forces)?;
             balanced.map_or(Ok(()), |fluxes| sampler.add_flux(&fluxes[*region as usize], -1.0, &mut forces))?;
+        }
+        Ok(forces)
+    }
+
+    /// Only the forces that [`Element::loads`] takes off.
+    pub fn balancing_forces(&self, cell: &Cell, balanced: &[Flux; 3]) -> Result<Vec<f64>, Fault> {
+        let mut forces = vec![0.0; self.layout.unknowns];
+        for (region, sampler) in &self.patches(cell) {
+            sampler.add_flux(&balanced[*region as usize], -1.0, &mut forces)?;
         }
         Ok(forces)
     }
@@ -98,6 +108,13 @@ impl Element {
 
     /// Sets the projected fields in `unknowns` to the projections of the strains of the others.
     pub fn project(&self, cell: &Cell, unknowns: &mut [f64]) -> Result<(), Fault> {
+        if self.layout.projected == 0 {
+            return Ok(());
+        }
+        if !self.form.algebra.has_kernels() {
+            let equations = self.operator(OperatorName::Equations).map_err(|message| Fault { key: None, message })?;
+            return CellOperator::new(self, &equations, cell).project(unknowns);
+        }
         Laws::new(self, cell)?.patches(self, cell)[0].project(unknowns);
         Ok(())
     }

@@ -9,6 +9,7 @@ use std::ops::Range;
 /// One cell at one site.
 pub struct Sampler<'a> {
     pub(crate) element: &'a Element,
+    /// Where it samples.
     pub site: &'a Site,
     pub(crate) cell: &'a Cell<'a>,
 }
@@ -22,6 +23,7 @@ pub(crate) fn distinct<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
 }
 
 impl<'a> Sampler<'a> {
+    /// `site` must be one of this element.
     pub fn new(element: &'a Element, site: &'a Site, cell: &'a Cell<'a>) -> Self {
         Sampler { element, site, cell }
     }
@@ -139,6 +141,16 @@ impl<'a> Sampler<'a> {
 
     /// Runs a program. `unknowns` are the cell's, and may be empty if the program reads no field.
     pub fn run(&self, program: &Program, unknowns: &[f64]) -> Result<Columns, Fault> {
+        self.run_given(program, unknowns, None)
+    }
+
+    /// The same for a program that also reads given values. They are zero if there are none.
+    pub(crate) fn run_given(
+        &self,
+        program: &Program,
+        unknowns: &[f64],
+        given: Option<&Columns>,
+    ) -> Result<Columns, Fault> {
         if program.outputs == 0 {
             return Ok(Columns::zeros(0, self.points()));
         }
@@ -162,6 +174,10 @@ impl<'a> Sampler<'a> {
                     past_fields = column + 1;
                     wanted.push((usize::from(slot), derivative));
                 }
+                Variable::Given(slot) => match given {
+                    Some(given) => inputs.copy_column(column, given, slot.into()),
+                    None => inputs.fill_with(column, 0.0),
+                },
                 _ => inputs.fill_with(column, self.uniform(input)),
             }
         }
@@ -171,8 +187,21 @@ impl<'a> Sampler<'a> {
         let outputs = inputs.run(program, self.element.instructions);
         match outputs.first_not_finite(self.element.instructions) {
             None => Ok(outputs),
-            Some(point) => Err(self.not_finite(point)),
+            Some(point) => Err(self.faulty_result(program, &outputs, point).unwrap_or_else(|| self.not_finite(point))),
         }
+    }
+
+    /// Names the result that is not finite at a point, if the program is that of the results.
+    fn faulty_result(&self, program: &Program, values: &Columns, point: usize) -> Option<Fault> {
+        let form = self.element.form;
+        let mut results = form.outputs.iter().chain(form.totals).filter(|_| std::ptr::eq(program, &form.results));
+        let faulty = results.find(|result| result.entries().any(|entry| !values.get(entry, point).is_finite()))?;
+        let place = point_text(&self.positions()[point][..form.dimension]);
+        let message = format!(
+            "the output `{}` of the form `{}` is not finite at {place}; look in its expression for a division by zero, or for a root or a logarithm of a negative number",
+            faulty.name, form.name
+        );
+        Some(Fault { key: None, message })
     }
 
     pub(crate) fn not_finite(&self, point: usize) -> Fault {
@@ -194,6 +223,7 @@ impl<'a> Sampler<'a> {
             Variable::Pivot(axis) => cell.pivot[usize::from(axis)],
             Variable::Size => cell.size,
             Variable::Width => cell.width,
+            Variable::MeshOrder => self.element.layout.order as f64,
             // A boundary face in a level set has only one cell too.
             Variable::Side => 1f64.copysign(cell.sides[face]),
             Variable::FaceSide(face) => cell.sides[usize::from(face)],

@@ -4,8 +4,8 @@ pub use crate::matrix::sweeps::{Sweep, sweeps};
 pub use crate::{Form, Kernel, Strategy};
 pub use bulktrace_codegen::Variable::*;
 pub use bulktrace_codegen::description::{
-    Assumption, Code, Comparison::*, Continuity::*, Description, Entry, Essential, Flux, Integral, Order::*, Output,
-    Program, Role::*, Support, Term,
+    Algebra, Assumption, Code, Comparison, Continuity, Description, Entry, Essential, Flux, Integral, Order, Output,
+    Program, Role, Statements, Support, Term,
 };
 pub use bulktrace_elements::Shape;
 pub use bulktrace_macros::{define, instantiate};

@@ -38,7 +38,9 @@ impl Request {
         for setting in &self.settings {
             case = case.set(setting)?;
         }
-        let _ = &self.form;
+        if let Some(form) = &self.form {
+            case = case.with_form(form)?;
+        }
         Ok((Program::new(), case))
     }
 }

@@ -87,7 +87,7 @@ impl Domain {
 
     /// The field that supports hold and whose reactions are reported: the first continuous one.
     pub fn main_field(&self) -> usize {
-        self.form.fields.iter().position(|field| field.continuity == Continuity::Continuous).unwrap_or(0)
+        self.form.outputs[self.form.main_output].field.unwrap_or(0)
     }
 
     /// How many more quadrature points a direction a cell needs to pass the patch test.
@@ -149,7 +149,7 @@ impl Domain {
     }
 
     pub fn values(&self, loading: usize) -> Values<'_> {
-        Values { domain: self, loading: &self.problem.loadings[loading] }
+        Values { domain: self, loading: &self.problem.loadings[loading], load_factor: 1.0 }
     }
 
     pub fn place(&self, point: &[f64]) -> String {
@@ -177,9 +177,21 @@ impl Domain {
 pub(crate) struct Values<'a> {
     domain: &'a Domain,
     loading: &'a Loading,
+    /// What all loads are multiplied by.
+    load_factor: f64,
 }
 
 impl Values<'_> {
+    /// The same with all loads multiplied by a factor.
+    pub fn scaled(self, load_factor: f64) -> Self {
+        Values { load_factor, ..self }
+    }
+
+    fn factor_on(&self, slot: usize) -> f64 {
+        let mut loads = self.domain.form.coefficients.iter().filter(|coefficient| coefficient.is_load());
+        let is_scaled = self.load_factor != 1.0 && loads.any(|load| load.slots().contains(&slot));
+        if is_scaled { self.load_factor } else { 1.0 }
+    }
     pub fn cell(&self, index: usize) -> Cell<'_> {
         // Every pass over the cells comes by here.
         crate::interrupt::checkpoint();
@@ -263,7 +275,8 @@ impl Values<'_> {
 
 impl Coefficients for Values<'_> {
     fn constant(&self, slot: usize, face: Option<Face>) -> Option<f64> {
-        self.terms(slot, face).map(Function::constant).sum()
+        let sum: Option<f64> = self.terms(slot, face).map(Function::constant).sum();
+        Some(sum? * self.factor_on(slot))
     }
 
     fn sample(
@@ -273,13 +286,14 @@ impl Coefficients for Values<'_> {
         face: Option<Face>,
         points: &[[f64; 4]],
     ) -> std::result::Result<Vec<f64>, Fault> {
+        let factor = self.factor_on(slot);
         self.terms(slot, face).try_fold(vec![0.0; points.len()], |sum, function| {
             let values = if derivative == [0; 4] {
                 self.checked(function, slot, points)
             } else {
                 self.domain.finite(function, derivative, points)
             };
-            Ok(sum.iter().zip(values?).map(|(a, b)| a + b).collect())
+            Ok(sum.iter().zip(values?).map(|(a, b)| a + factor * b).collect())
         })
     }
 

@@ -1,5 +1,6 @@
 //! The tables `[geometry]` and `[mesh]`.
 
+use super::model::Chosen;
 use super::paths;
 use super::reader::Item;
 use bulktrace_elements::{MAX_ORDER, Shape};
@@ -56,8 +57,12 @@ pub(crate) fn kernel(model: &Model, shape: Shape, order: usize) -> Result<Kernel
 
 /// `tri 1-8, quad 1-8`
 pub(crate) fn element_list(model: &Model) -> String {
+    if model.is_interpreted() {
+        let shapes: Vec<&str> = model.kernels().iter().map(|kernel| kernel.shape.name()).collect();
+        return format!("{} of any order", shapes.join(" and "));
+    }
     let runs = model.kernels().chunk_by(|a, b| a.shape == b.shape && a.order + 1 == b.order);
-    let last = |run: &[&Kernel]| if run.len() > 1 { format!("-{}", run[run.len() - 1].order) } else { String::new() };
+    let last = |run: &[Kernel]| if run.len() > 1 { format!("-{}", run[run.len() - 1].order) } else { String::new() };
     runs.map(|run| format!("{} {}{}", run[0].shape.name(), run[0].order, last(run))).collect::<Vec<_>>().join(", ")
 }
 
@@ -92,7 +97,7 @@ fn used_boundaries(root: &Item) -> Result<Vec<(String, String)>> {
 
 impl Meshing {
     /// Paths are relative to `folder`. The cells must be of a dimension that `model` has.
-    pub(super) fn read(root: &Item, folder: &Path, model: &Model) -> Result<(Self, Size)> {
+    pub(super) fn read(root: &Item, folder: &Path, chosen: &Chosen) -> Result<(Self, Size)> {
         let geometry = root.get("geometry").only(&["level_set", "levels", "inside", "bounds"])?;
         let mesh = root.get("mesh").only(&[
             "file",
@@ -124,7 +129,8 @@ impl Meshing {
             true => Self::from_file(root, bounds, shape, folder)?,
             false => (Self::from_bounds(&geometry, &mesh, bounds, shape)?, 4),
         };
-        meshing.check_dimension(root, model)?;
+        chosen.check_dimension(meshing.dimension())?;
+        meshing.check_dimension(root, &chosen.model)?;
         let size = Size {
             order: whole("order", MAX_ORDER)?.unwrap_or(usual_order),
             cells: whole("cells", MAX_COUNT)?.unwrap_or(4),

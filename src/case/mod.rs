@@ -8,6 +8,7 @@ mod document;
 mod lenient;
 mod loads;
 mod meshing;
+mod model;
 mod paths;
 mod reader;
 mod schema;
@@ -16,6 +17,7 @@ mod text;
 
 pub(crate) use built_in::{built_in, built_in_names};
 pub(crate) use meshing::{Size, element_list, kernel};
+pub(crate) use model::Chosen;
 pub(crate) use reader::unknown;
 pub(crate) use setup::{Linear, Setup};
 
@@ -36,6 +38,8 @@ pub struct Case {
     doubt: Option<&'static str>,
     settings: Vec<String>,
     root: Entry,
+    /// A form that takes the place of `model`.
+    form: Option<model::FormFile>,
 }
 
 fn noted(doubt: Option<&str>) -> String {
@@ -69,7 +73,7 @@ impl Case {
 
     fn new(name: String, folder: PathBuf, (text, doubt): (String, Option<&'static str>)) -> Result<Self> {
         match Entry::parse(&text) {
-            Ok(root) => Ok(Case { name, folder, text, doubt, settings: Vec::new(), root }),
+            Ok(root) => Ok(Case { name, folder, text, doubt, settings: Vec::new(), root, form: None }),
             Err((offset, message)) => Err(Error::input(format!(
                 "{message}{}{}{}",
                 text::hint(&text, offset),
@@ -85,6 +89,14 @@ impl Case {
             .set(setting, self.settings.len())
             .map_err(|reason| Error::input(format!("--set {setting}: {reason}")))?;
         self.settings.push(setting.into());
+        Ok(self)
+    }
+
+    /// Replaces its model by a form, given as the text that stands inside `form! { }`.
+    pub fn with_form(mut self, text: &str) -> Result<Self> {
+        let file = model::FormFile { name: "form".into(), text: text.into() };
+        crate::Model::from_text(text).map_err(|mistake| Error::input(file.locate(&mistake)))?;
+        self.form = Some(file);
         Ok(self)
     }
 

@@ -192,6 +192,9 @@ impl<'a> Item<'a> {
         if names.is_empty() {
             return Ok(vec![(0, self.function()?)]);
         }
+        if names.contains(&"xx") && !self.is_table() {
+            return Ok(self.tensor(&[dimension, dimension])?.into_iter().enumerate().collect());
+        }
         let items = match self.is_table() {
             true => self.clone().only(names).map(|table| names.iter().map(|name| table.get(name)).collect())?,
             false => self.list(

@@ -4,6 +4,7 @@ use super::accuracy::{self, Accuracy, Given};
 use super::boundaries::{self, Prescribed};
 use super::loads::{self, LoadCase};
 use super::meshing::{Meshing, Size, Source, kernel};
+use super::model::Chosen;
 use super::reader::{Item, unknown};
 use crate::{Case, Model, Program};
 use bulktrace_codegen::description::{Description, Output};
@@ -158,9 +159,15 @@ impl Setup {
     pub fn read(case: &Case, program: &Program) -> Result<Self> {
         let definitions = RefCell::new(Definitions::default());
         let root = Item::root(&case.root, &definitions).only(&TABLES)?;
-        let model = program.model(root.get("model").text()?)?.clone();
+        let chosen = Chosen::read(&root, case, program)?;
         define(&root)?;
-        let (meshing, size) = Meshing::read(&root, &case.folder, &model)?;
+        let (meshing, size) = Meshing::read(&root, &case.folder, &chosen)?;
+        let model = match root.get("analysis").get("type").optional(Item::text)? {
+            Some(name) if name.trim().eq_ignore_ascii_case("nonlinear") => {
+                chosen.model.nonlinear(meshing.dimension()).map_err(|reason| Error::at("analysis.type", reason))?
+            }
+            _ => chosen.model,
+        };
         let form = kernel(&model, meshing.shapes[0], size.order)?.form.description();
         let prescribed = boundaries::prescribed(&root.get("boundary"), form)?;
         let cases = loads::read(&root, form)?;

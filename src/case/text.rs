@@ -31,7 +31,7 @@ pub(super) fn read(path: &Path) -> Result<(String, Option<&'static str>)> {
 }
 
 /// UTF-8, UTF-16 with or without a byte-order mark, or else Windows-1252; with any line ends.
-fn decode(bytes: &[u8]) -> std::result::Result<(String, Option<&'static str>), String> {
+pub(super) fn decode(bytes: &[u8]) -> std::result::Result<(String, Option<&'static str>), String> {
     let utf16 = |unit: fn([u8; 2]) -> u16| match bytes.as_chunks() {
         (pairs, []) => String::from_utf16(&pairs.iter().map(|&pair| unit(pair)).collect::<Vec<u16>>())
             .map_err(|_| "its UTF-16 is damaged"),

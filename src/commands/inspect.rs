@@ -1,7 +1,7 @@
 //! `models` and `emit`.
 
 use super::Emit;
-use crate::case::{element_list, kernel, unknown};
+use crate::case::{Chosen, element_list, kernel, unknown};
 use crate::error::Result;
 use crate::{Error, Model, Program};
 use bulktrace_codegen::description::{Coefficient, Role};
@@ -10,7 +10,8 @@ use bulktrace_solver::number_text;
 
 fn coefficient_line(coefficient: &Coefficient) -> String {
     let table = ["material", "load", "boundary.*"][coefficient.role as usize];
-    let kind = (!coefficient.components.is_empty()).then(|| "vector".to_owned());
+    let kind = (!coefficient.components.is_empty())
+        .then(|| if coefficient.is_matrix() { "matrix" } else { "vector" }.to_owned());
     let limits = coefficient.limits.iter().map(|(comparison, limit)| format!("{} {limit}", comparison.symbol()));
     let default = coefficient
         .default
@@ -42,13 +43,15 @@ pub(super) fn models(program: &Program) -> String {
 }
 
 pub(super) fn emit(program: &Program, arguments: &Emit) -> Result<String> {
-    let model = program.model(&arguments.model)?;
+    let chosen = Chosen::named(&arguments.model, std::path::Path::new(""), program)?;
+    let model = &chosen.model;
     let shape = match &arguments.shape {
         Some(name) => {
             Shape::named(name).ok_or_else(|| Error::input(unknown("shape", name, &Shape::ALL.map(Shape::name))))?
         }
         None => model.kernels().last().map_or(Shape::Quad, |kernel| kernel.shape),
     };
+    chosen.check_dimension(shape.dimension())?;
     // The form is compiled afresh, so the order need not be one that is built.
     let form = kernel(model, shape, arguments.order)?.form.description();
     let text = if arguments.math {

@@ -19,7 +19,9 @@ pub(super) fn json(findings: &Findings) -> Map<String, Value> {
         all.insert("buckling_factors".into(), json!(findings.buckling_factors));
     }
     all.extend(findings.limit_load.map(|factor| ("limit_load".into(), factor.into())));
+    all.extend(findings.bifurcation_load.map(|factor| ("bifurcation_load".into(), factor.into())));
     if !findings.path.is_empty() {
+        all.insert("load_factor".into(), findings.shortfall.map_or(1.0, |end| end.load_factor).into());
         let load_factors: Vec<f64> = findings.path.iter().map(|point| point.load_factor).collect();
         let displacements: Vec<f64> = findings.path.iter().map(|point| point.displacement).collect();
         all.insert("path".into(), json!({ "load_factor": load_factors, "displacement": displacements }));

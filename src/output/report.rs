@@ -39,7 +39,7 @@ fn data(results: &Results, members: &[&Member]) -> Value {
         results.form(),
         members.iter().find_map(|member| member.vertices.positions.first().copied()).unwrap_or_default(),
     );
-    let main = &form.outputs[0];
+    let main = &form.outputs[form.main_output];
     let member = |member: &&Member| {
         let (positions, entries) = (&member.vertices.positions, &member.vertices.entries);
         let motion = |entries: &Vec<f64>| {

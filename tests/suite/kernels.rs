@@ -80,22 +80,26 @@ fn interpreted(element: &Element, cell: &Cell, programs: &[Program; 3], unknowns
         .sum()
 }
 
-/// All kernels but the large ones of the further shell models, which run the same code.
-fn kernels() -> impl Iterator<Item = (&'static Description, &'static Kernel)> {
-    let all = forms::models()
-        .into_iter()
-        .flat_map(|model| model.kernels().to_vec())
-        .map(|kernel| (kernel.form.description(), kernel));
-    all.filter(|(form, kernel)| form.dimension == 2 || kernel.order <= 3 || form.name == "kirchhoff-love-shell")
+fn kernels() -> impl Iterator<Item = (&'static Description, Kernel)> {
+    let all = forms::models().into_iter().flat_map(|model| model.kernels().to_vec());
+    all.map(|kernel| (kernel.form.description(), kernel))
 }
 
 #[test]
 fn matrices_and_forces_are_the_derivatives_of_the_form_as_written() {
     let mut random = Random(1);
-    for ((form, kernel), (instructions, reduced)) in kernels()
-        .flat_map(|kernel| [(Instructions::Widest, true), (Instructions::Scalar, false)].map(|way| (kernel, way)))
+    let ways = |(form, kernel): (&'static Description, Kernel)| {
+        // Both ways run the same loops at every order, so the large kernels of the further shells take only one.
+        let is_large = form.dimension == 3 && kernel.order > 3 && form.name != "kirchhoff-love-shell";
+        let ways = [(Instructions::Widest, true), (Instructions::Scalar, false)].into_iter();
+        ways.take(if is_large { 1 } else { 2 }).map(move |way| ((form, kernel.clone()), way))
+    };
+    // The other models have no matrix of their own, and `operators.rs` compares theirs.
+    for ((form, kernel), (instructions, reduced)) in
+        kernels().filter(|(form, _)| form.algebra.has_kernels()).flat_map(ways)
     {
-        let (element, programs) = (Element::new(kernel, reduced, Across::Full, instructions), interpret(form).unwrap());
+        let (element, programs) =
+            (Element::new(&kernel, reduced, Across::Full, instructions), interpret(form).unwrap());
         let (cell, count, broken) = (curved_cell(&element), element.layout.unknowns, element.layout.broken);
         let [motion, mut direction] = [0; 2].map(|_| (0..count).map(|_| random.signed()).collect::<Vec<f64>>());
         // Projected fields are not free to vary.
@@ -156,7 +160,7 @@ fn rigid_motions_cost_no_energy() {
     for (form, kernel) in kernels()
         .filter(|(form, kernel)| ["kirchhoff-beam", "kirchhoff-love-shell"].contains(&form.name) && kernel.order <= 4)
     {
-        let element = Element::new(kernel, false, Across::Full, Instructions::Widest);
+        let element = Element::new(&kernel, false, Across::Full, Instructions::Widest);
         let solid = f64::from(form.dimension == 3);
         let motion = |cell: &Cell, field: &dyn Fn([f64; 4]) -> [f64; 3]| {
             let mut unknowns = vec![0.0; element.layout.broken];

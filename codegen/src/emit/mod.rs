@@ -1,40 +1,18 @@
 //! Emits descriptions and kernels as Rust. The code expects `bulktrace_kernels::support::*` in scope.
 
+mod constant;
 mod program;
 
 use crate::compile::{Compiled, record};
-use crate::description::{Code, Description, Integral, Program, Region};
+use crate::description::{Code, Integral, Program, Region};
 use crate::graph::Id;
 use crate::schedule::{Schedule, Strategy};
+use constant::Constant;
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
-use std::fmt::Debug;
 
 /// The programs that every solve runs on every cell. The others stay tapes.
 const NATIVE: [&str; 4] = ["cell_matrix", "facet_matrix", "cell_load", "stored"];
-
-fn number(value: f64) -> TokenStream {
-    match value.is_finite() {
-        true => constant(&value),
-        false => {
-            let bits = value.to_bits();
-            quote!(f64::from_bits(#bits))
-        }
-    }
-}
-
-/// Plain data prints as the Rust that builds it, given that the variants of its enums are in scope.
-fn constant(value: &impl Debug) -> TokenStream {
-    format!("{value:?}").parse().expect("debug output of plain data is Rust")
-}
-
-/// The same for structs whose named fields are slices.
-fn with_slices(value: &impl Debug, slices: &[&str]) -> TokenStream {
-    let text = slices
-        .iter()
-        .fold(format!("{value:?}"), |text, name| text.replace(&format!(", {name}: ["), &format!(", {name}: &[")));
-    text.parse().expect("debug output of plain data is Rust")
-}
 
 struct Emitter<'a> {
     compiled: &'a Compiled,
@@ -66,8 +44,8 @@ impl Emitter<'_> {
             }
             _ => quote!(tape(..)),
         };
-        let inputs = constant(&program.inputs);
-        quote!(Program { inputs: &#inputs, outputs: #outputs, operations: #operations, code: #code })
+        let inputs = program.inputs.tokens();
+        quote!(Program { inputs: #inputs, outputs: #outputs, operations: #operations, code: #code })
     }
 
     fn integral(&mut self, region: Region) -> TokenStream {
@@ -75,24 +53,24 @@ impl Emitter<'_> {
             &self.compiled.description.integrals[region as usize];
         let [matrix, program, resistance] = [("matrix", matrix), ("load", &load.program), ("resistance", resistance)]
             .map(|(kind, program)| self.program(&format!("{}_{kind}", region.name()), program));
-        let [terms, stiffness, compliance, coupling, targets] =
-            [constant(terms), constant(stiffness), constant(compliance), constant(coupling), constant(&load.targets)];
-        let sources = constant(sources);
+        let [terms, sources] = [terms, sources].map(Constant::tokens);
+        let [stiffness, compliance, coupling] = [stiffness, compliance, coupling].map(Constant::tokens);
+        let (strains, targets) = (strains.tokens(), load.targets.tokens());
         quote!(Integral {
-            strains: &[#(#strains),*], terms: &#terms, sources: &#sources,
-            stiffness: &#stiffness,
-            compliance: &#compliance,
-            coupling: &#coupling,
+            strains: #strains,
+            terms: #terms,
+            sources: #sources,
+            stiffness: #stiffness,
+            compliance: #compliance,
+            coupling: #coupling,
             matrix: #matrix,
-            load: Flux { targets: &#targets, program: #program },
+            load: Flux { targets: #targets, program: #program },
             resistance: #resistance,
         })
     }
 
     fn description(&mut self) -> TokenStream {
         let form = &self.compiled.description;
-        let Description { name, doc, dimension, couples_levels, condenses_pointwise, residuals, modes, source, .. } =
-            form;
         let integrals = Region::ALL.map(|region| self.integral(region));
         let labelled = [
             ("stored", &form.stored),
@@ -103,30 +81,28 @@ impl Emitter<'_> {
         ];
         let programs = labelled.map(|(label, program)| self.program(label, program));
         let labels = labelled.map(|(label, _)| format_ident!("{label}"));
-        let fields = form.fields.iter().map(constant);
-        let coefficients =
-            form.coefficients.iter().map(|coefficient| with_slices(coefficient, &["components", "limits"]));
-        let essentials = with_slices(&form.essentials, &["components"]);
-        let (supports, outputs) = (with_slices(&form.supports, &["rows"]), with_slices(&form.outputs, &["shape"]));
-        let (releases, totals) = (with_slices(&form.releases, &["rows"]), with_slices(&form.totals, &["shape"]));
-        quote!(Description {
-            releases: &#releases, totals: &#totals,
-            name: #name,
-            doc: #doc,
-            dimension: #dimension,
-            couples_levels: #couples_levels,
-            condenses_pointwise: #condenses_pointwise,
-            fields: &[#(declared::#fields),*],
-            coefficients: &[#(declared::#coefficients),*],
-            essentials: &#essentials,
-            supports: &#supports,
-            outputs: &#outputs,
-            residuals: &[#(#residuals),*],
-            modes: &[#(#modes),*],
-            integrals: [#(#integrals),*],
-            #(#labels: #programs,)*
-            source: #source,
-        })
+        let data = [
+            (quote!(name), form.name.tokens()),
+            (quote!(doc), form.doc.tokens()),
+            (quote!(dimension), form.dimension.tokens()),
+            (quote!(statements), form.statements.tokens()),
+            (quote!(algebra), form.algebra.tokens()),
+            (quote!(couples_levels), form.couples_levels.tokens()),
+            (quote!(condenses_pointwise), form.condenses_pointwise.tokens()),
+            (quote!(fields), form.fields.tokens()),
+            (quote!(coefficients), form.coefficients.tokens()),
+            (quote!(essentials), form.essentials.tokens()),
+            (quote!(supports), form.supports.tokens()),
+            (quote!(releases), form.releases.tokens()),
+            (quote!(outputs), form.outputs.tokens()),
+            (quote!(main_output), form.main_output.tokens()),
+            (quote!(totals), form.totals.tokens()),
+            (quote!(residuals), form.residuals.tokens()),
+            (quote!(modes), form.modes.tokens()),
+            (quote!(source), form.source.tokens()),
+        ];
+        let data = data.map(|(field, value)| quote!(#field: #value));
+        quote!(Description { #(#data,)* integrals: [#(#integrals),*], #(#labels: #programs,)* })
     }
 
     /// A static that holds a kernel, and its name.
@@ -155,11 +131,11 @@ impl Emitter<'_> {
             shape.name()
         );
         let steps = schedule.steps.iter().map(|(step, operations)| format!(" - {step} ({operations})"));
-        let (shape, order, total) = (constant(&shape), constant(&order), constant(&total));
+        let (shape, order, total) = (shape.tokens(), order.tokens(), total.tokens());
         let item = quote! {
             #[doc = #heading]
             #(#[doc = #steps])*
-            static #name: Kernel = Kernel { form: &Compiled, shape: Shape::#shape, order: #order, operations: #total, strategy: #strategy };
+            static #name: Kernel = Kernel { form: &Compiled, shape: #shape, order: #order, operations: #total, strategy: #strategy };
         };
         (item, name)
     }

@@ -1,6 +1,6 @@
 //! Emits a program as straight-line SIMD code.
 
-use crate::Variable;
+use super::constant::{Constant, input_name};
 use crate::graph::{Binary, Graph, Id, Node, Unary};
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
@@ -31,7 +31,7 @@ pub(super) fn pointwise(name: &Ident, roots: &[Id], graph: &Graph) -> TokenStrea
                 quote!(simd.#method(#a, #b, #c))
             }
             (Node::Constant(bits), _) => {
-                let number = super::number(f64::from_bits(bits));
+                let number = f64::from_bits(bits).tokens();
                 quote!(simd.splat_f64s(#number))
             }
             (Node::Variable(variable), _) => {
@@ -93,10 +93,4 @@ fn binary(operation: Binary, a: &Ident, b: &Ident) -> TokenStream {
         Binary::Pow => quote!(each_lane::<S>(#a, #b, f64::powf)),
         Binary::Atan2 => quote!(each_lane::<S>(#a, #b, f64::atan2)),
     }
-}
-
-/// `Map(0, [1, 0, 0])` becomes `map_0_100`.
-fn input_name(variable: Variable) -> String {
-    let text = format!("{variable:?}").to_lowercase().replace(", [", "_").replace('(', "_");
-    text.chars().filter(|letter| letter.is_ascii_alphanumeric() || *letter == '_').collect()
 }

@@ -6,16 +6,44 @@
 
 use super::{Binary, Graph, Id, Node, ONE, Unary, ZERO};
 use rustc_hash::FxHashMap;
+use std::hash::{Hash, Hasher};
 
 /// Not a Mersenne prime, modulo which distant powers of two would coincide.
 const PRIME: u64 = (1 << 61) - 31;
 
 /// A hash that is the same on every machine and in every release.
-pub(super) fn scramble(key: impl std::fmt::Debug) -> u64 {
-    format!("{key:?}").bytes().fold(0x9e37_79b9_7f4a_7c15, |state: u64, byte| {
-        let mixed = (state ^ u64::from(byte)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        (mixed ^ mixed >> 29).wrapping_mul(0x94d0_49bb_1331_11eb).rotate_left(32)
-    })
+pub(super) fn scramble(key: impl Hash) -> u64 {
+    let mut scrambler = Scrambler(0x9e37_79b9_7f4a_7c15);
+    key.hash(&mut scrambler);
+    scrambler.finish()
+}
+
+/// Takes each number as 64 bits, so that neither the order of bytes nor the width of `usize` matters.
+struct Scrambler(u64);
+
+impl Hasher for Scrambler {
+    fn finish(&self) -> u64 {
+        self.0
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
+    }
+
+    fn write_u16(&mut self, number: u16) {
+        self.write_u64(number.into());
+    }
+
+    fn write_usize(&mut self, number: usize) {
+        self.write_u64(number as u64);
+    }
+
+    fn write_u64(&mut self, number: u64) {
+        let mixed = (self.0 ^ number).wrapping_add(0x9e37_79b9_7f4a_7c15);
+        let mixed = (mixed ^ mixed >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let mixed = (mixed ^ mixed >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+        self.0 = mixed ^ mixed >> 31;
+    }
 }
 
 fn times(a: u64, b: u64) -> u64 {
@@ -55,7 +83,7 @@ impl Graph {
                 Node::Binary(Binary::Div, a, b) => times(values[&a], power(values[&b], PRIME - 2)),
                 Node::Unary(operation, a) => scramble((operation, values[&a])) % PRIME,
                 Node::Binary(operation, a, b) => scramble((operation, values[&a], values[&b])) % PRIME,
-                Node::Select(a, b, c) => scramble([a, b, c].map(|operand| values[&operand])) % PRIME,
+                Node::Select(a, b, c) => scramble((values[&a], values[&b], values[&c])) % PRIME,
             };
             values.insert(id, value);
             let twin = |value: u64| first.get(&value).copied().filter(|&twin| graph.degree(twin) <= graph.degree(id));

@@ -76,6 +76,16 @@ impl Graph {
         Graph { literal: true, ..Graph::default() }
     }
 
+    /// Whether it was made by [`Graph::literal`].
+    pub(crate) fn is_literal(&self) -> bool {
+        self.literal
+    }
+
+    /// The number of nodes, the dead ones too.
+    pub(crate) fn size(&self) -> usize {
+        self.nodes.len()
+    }
+
     pub(crate) fn node(&self, id: Id) -> Node {
         self.nodes[id.0 as usize].0
     }
@@ -404,7 +414,7 @@ impl Graph {
 }
 
 /// A fixed, generic number in (0.5, 1.5) for each key: for testing identities by evaluation.
-pub(crate) fn generic_value(key: impl std::fmt::Debug) -> f64 {
+pub(crate) fn generic_value(key: impl std::hash::Hash) -> f64 {
     0.5 + (identities::scramble(key) >> 11) as f64 / (1u64 << 53) as f64
 }
 

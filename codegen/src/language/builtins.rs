@@ -1,5 +1,6 @@
 //! The values and functions that the language itself provides. None of them knows of level sets' tangent spaces.
 
+use super::limits;
 use super::tensor::{Outcome, Tensor};
 use crate::Variable;
 use crate::graph::{Graph, Id, ONE};
@@ -8,7 +9,7 @@ use bulktrace_elements::{MAX_DERIVATIVE, VALUE, total_order};
 const VALUES: [&str; 9] = ["x", "phi", "dim", "I", "pi", "facet_normal", "facet_side", "cell_size", "cell_axis"];
 
 /// Values whose names a form may also declare itself.
-const UNRESERVED: [&str; 2] = ["formula_normal", CELL_WIDTH];
+const UNRESERVED: [&str; 3] = ["formula_normal", CELL_WIDTH, "p"];
 /// `cell::width`
 const CELL_WIDTH: &str = "cell\u{2d0}width";
 
@@ -54,6 +55,7 @@ pub(crate) fn value(name: &str, dimension: usize, graph: &mut Graph) -> Option<T
         "facet_side" => graph.variable(Variable::Side).into(),
         "cell_size" => graph.variable(Variable::Size).into(),
         CELL_WIDTH => graph.variable(Variable::Width).into(),
+        "p" => graph.variable(Variable::MeshOrder).into(),
         "dim" => graph.constant(dimension as f64).into(),
         "pi" => graph.constant(std::f64::consts::PI).into(),
         "I" => Tensor::identity(dimension),
@@ -68,6 +70,16 @@ pub(crate) fn call(name: &str, arguments: &[Tensor], dimension: usize, graph: &m
         "grad" => gradient(a, dimension, graph),
         "div" if a.shape.last() != Some(&dimension) => Err(format!("cannot take the divergence of {a}")),
         "div" => gradient(a, dimension, graph)?.trace(graph),
+        "det" | "inverse" if a.shape.first().is_some_and(|&rows| rows > limits::INVERTED_ROWS) => {
+            Err(format!("`{name}` takes matrices up to the limit of {} rows, not {a}", limits::INVERTED_ROWS))
+        }
+        "outer" | "dot" if a.entries.len() * b.entries.len() > limits::OPERATIONS => {
+            Err(format!("the product of {a} and {b} is past the limit of {} operations", limits::OPERATIONS))
+        }
+        // What is not linear is varied.
+        "test" if a.entries.iter().any(|&entry| graph.degree(entry) > 1) => {
+            Ok(a.map(|entry| super::weak::variation(entry, graph)))
+        }
         "test" => {
             let tested = |graph: &mut Graph, variable| match variable {
                 Variable::Field(slot, derivative) => Some(graph.variable(Variable::Test(slot, derivative))),
@@ -107,6 +119,7 @@ fn gradient(tensor: &Tensor, dimension: usize, graph: &mut Graph) -> Outcome {
     for variable in graph.variables(&tensor.entries) {
         match variable {
             Variable::Normal(_) => return Err("`facet_normal` has no gradient".into()),
+            Variable::Given(_) => return Err("a remembered value has no gradient".into()),
             Variable::FormulaNormal(_) => return Err("`formula_normal` has no gradient".into()),
             Variable::Level(d) | Variable::Field(_, d) | Variable::Test(_, d) if total_order(d) == MAX_DERIVATIVE => {
                 return Err(format!("derivatives go up to order {MAX_DERIVATIVE}"));

@@ -1,17 +1,26 @@
 //! Lowers tensor expressions to the scalar graph, checking names and shapes on the way.
 
-use super::builtins;
 use super::scope::Scope;
 use super::syntax::{Expression, GROUP_MARK, Item, Kind, Statement};
 use super::tensor::{Outcome, Tensor};
+use super::{builtins, limits};
 use crate::graph::{Binary, Graph, Id};
 use crate::suggestion;
-use proc_macro2::{Ident, Span};
+use proc_macro2::Ident;
 use rustc_hash::FxHashMap;
 use syn::{Error, Result};
 
 /// Parameters and summation indices, the innermost last.
 pub(crate) type Locals = [(Ident, Tensor)];
+
+/// The errors that callers treat in their own way.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Stop {
+    /// A form that extends this one may still define the name.
+    UnknownName,
+    /// An operation does not suit its operands.
+    Operands,
+}
 
 pub(crate) struct Evaluator<'a> {
     pub scope: &'a Scope,
@@ -21,8 +30,12 @@ pub(crate) struct Evaluator<'a> {
     values: FxHashMap<Ident, Tensor>,
     /// The definitions being evaluated, to catch one that needs itself.
     open: Vec<Ident>,
-    /// The first expression to give each node that is worse than quadratic.
-    pub beyond_quadratic: FxHashMap<Id, Span>,
+    /// How many expressions are being evaluated, each within the last.
+    depth: usize,
+    /// The entries of all tensors so far.
+    evaluated_entries: usize,
+    /// Why the evaluation stopped, if it did.
+    pub stop: Option<Stop>,
 }
 
 impl<'a> Evaluator<'a> {
@@ -33,7 +46,9 @@ impl<'a> Evaluator<'a> {
             graph,
             values: Default::default(),
             open: Vec::new(),
-            beyond_quadratic: Default::default(),
+            depth: 0,
+            evaluated_entries: 0,
+            stop: None,
         }
     }
 
@@ -66,6 +81,29 @@ impl<'a> Evaluator<'a> {
     }
 
     pub fn tensor(&mut self, expression: &Expression, locals: &Locals) -> Result<Tensor> {
+        let past = |limit: usize, what: &str| {
+            Err(Error::new(expression.span, format!("here the form passes the limit of {limit} {what}")))
+        };
+        if self.depth == limits::EVALUATION_DEPTH {
+            return past(limits::EVALUATION_DEPTH, "on the depth of its definitions and operations");
+        }
+        self.depth += 1;
+        let tensor = self.unlimited_tensor(expression, locals);
+        self.depth -= 1;
+        let tensor = tensor?;
+        self.evaluated_entries += tensor.entries.len();
+        if tensor.entries.len() > limits::TENSOR_ENTRIES {
+            past(limits::TENSOR_ENTRIES, "entries of a tensor")
+        } else if self.graph.size() > limits::OPERATIONS && !self.graph.is_literal() {
+            past(limits::OPERATIONS, "operations")
+        } else if self.evaluated_entries > limits::EVALUATED_ENTRIES {
+            past(limits::EVALUATED_ENTRIES, "evaluated entries")
+        } else {
+            Ok(tensor)
+        }
+    }
+
+    fn unlimited_tensor(&mut self, expression: &Expression, locals: &Locals) -> Result<Tensor> {
         let outcome = match &expression.kind {
             Kind::Number(value) => Ok(self.graph.constant(*value).into()),
             Kind::Name(name) => Ok(self.named(name, locals)?),
@@ -82,11 +120,11 @@ impl<'a> Evaluator<'a> {
                 Ok(self.tensor(branch, locals)?)
             }
         };
-        let tensor = outcome.map_err(|message| Error::new(expression.span, message))?;
+        let tensor = outcome.map_err(|message| {
+            self.stop = Some(Stop::Operands);
+            Error::new(expression.span, message)
+        })?;
         for &entry in &tensor.entries {
-            if self.graph.degree(entry) > 2 {
-                self.beyond_quadratic.entry(entry).or_insert(expression.span);
-            }
             if self.graph.value(entry).is_some_and(|value| !value.is_finite()) {
                 return Err(Error::new(expression.span, "this is not a finite number"));
             }
@@ -114,7 +152,18 @@ impl<'a> Evaluator<'a> {
         }
     }
 
-    fn unknown(&self, name: &Ident, locals: &Locals) -> Error {
+    fn unknown(&mut self, name: &Ident, locals: &Locals) -> Error {
+        self.stop = Some(Stop::UnknownName);
+        let open = self.scope.left_open();
+        if open.contains(&name) {
+            let names: Vec<String> = open.iter().map(|name| format!("`{name}`")).collect();
+            let message = format!(
+                "the forms that `{}` extends use {}, which nothing defines; define each with `let`, or also extend a form that does",
+                self.scope.name,
+                names.join(", ")
+            );
+            return Error::new(self.scope.name.span(), message);
+        }
         let declared = self.scope.values().map(|item| &item.name).chain(locals.iter().map(|local| &local.0));
         let known: Vec<String> = declared.map(Ident::to_string).chain(builtins::names().map(String::from)).collect();
         let message = match known.iter().any(|known| name == known) {
@@ -168,9 +217,7 @@ impl<'a> Evaluator<'a> {
         // The body may be another author's, so blame the call as well as naming the fault.
         let value = self.expand(name, body, &parameters.iter().cloned().zip(arguments).collect::<Vec<_>>());
         match value {
-            Err(error) if ["cannot", "expected"].iter().any(|start| error.to_string().starts_with(start)) => {
-                Ok(Err(format!("{error}, in `{name}`")))
-            }
+            Err(error) if self.stop == Some(Stop::Operands) => Ok(Err(format!("{error}, in `{name}`"))),
             other => other.map(Ok),
         }
     }
@@ -195,6 +242,9 @@ fn operate(symbol: char, left: &Tensor, right: &Tensor, graph: &mut Graph) -> Ou
         ('-', ..) => left.zip(right, "subtract", |a, b| graph.sub(a, b)),
         ('*', 0, _) | ('*', _, 0) => Ok(left.outer(right, graph)),
         ('*', 1, 1) => Err("cannot multiply two vectors with `*`; use `dot`, `outer` or `cross`".into()),
+        ('*', ..) if left.entries.len() * right.entries.len() > limits::OPERATIONS => {
+            Err(format!("the product of {left} and {right} is past the limit of {} operations", limits::OPERATIONS))
+        }
         ('*', ..) => left.contract(right, graph),
         ('/', ..) => right.scalar().map(|divisor| left.map(|entry| graph.div(entry, divisor))),
         _ => Ok(graph.binary(Binary::Pow, left.scalar()?, right.scalar()?).into()),

@@ -1,14 +1,14 @@
 //! Lowers each statement of a form, and checks that it uses only what exists where it is evaluated.
 
-use super::declarations::{Direction, component_names, lasting};
-use super::evaluate::Evaluator;
+use super::declarations::{Direction, component_names};
+use super::evaluate::{Evaluator, Stop};
 use super::scope::Scope;
-use super::syntax::{Expression, Item, Statement, without_group};
+use super::syntax::{Expression, Item, Statement, as_written, without_group};
 use super::tensor::Tensor;
-use super::{projections, weak};
+use super::{limits, memory, projections, weak};
 use crate::description::{Assumption, Coefficient, Continuity, Essential, Field, Output, Region, Role, Support};
-use crate::graph::{Graph, Id, ONE, ZERO, generic_value};
-use crate::{Variable, suggestion};
+use crate::graph::{Graph, Id, ZERO, generic_value};
+use crate::{Variable, lasting, suggestion};
 use bulktrace_elements::{VALUE, raised};
 use proc_macro2::Ident;
 use std::collections::BTreeMap;
@@ -27,6 +27,11 @@ pub(crate) struct Lowered {
     pub coefficients: Vec<Coefficient>,
     /// The potential by [`Region`].
     pub energies: [Option<Id>; 3],
+    /// By region, the weak terms that are nonlinear or unsymmetric. The others have joined the potential.
+    pub weak: [Option<Id>; 3],
+    /// For each remembered slot, its next value.
+    pub renewals: Vec<Id>,
+    pub operators: Vec<DeclaredOperator>,
     pub stored: Option<Id>,
     pub essentials: Vec<Essential>,
     /// The expression of each row of the essential quantities.
@@ -41,9 +46,21 @@ pub(crate) struct Lowered {
     pub residuals: Vec<(&'static str, [Id; 2])>,
 }
 
+/// A potential in the cell that is no part of the equations.
+pub(crate) struct DeclaredOperator {
+    pub name: String,
+    pub potential: Id,
+}
+
 impl Lowered {
     pub fn field_of(&self, slot: u16) -> usize {
         self.fields.iter().take_while(|field| field.slots().end <= usize::from(slot)).count()
+    }
+
+    /// The first continuous field, or else the first of all that is no projection.
+    pub fn main_field(&self) -> usize {
+        let continuous = self.fields.iter().position(|field| field.continuity == Continuity::Continuous);
+        continuous.or(self.fields.iter().position(|field| !field.is_projected)).unwrap_or(0)
     }
 
     pub fn continuity(&self, slot: u16) -> Continuity {
@@ -77,6 +94,28 @@ pub(crate) fn lower(scope: &Scope, dimension: usize, graph: Graph) -> Result<Low
     }
 }
 
+/// Finds the mistakes that show before the dimension is known, and before another form has defined the names that this
+/// one leaves open.
+pub(crate) fn check_early(scope: &Scope) -> Result<()> {
+    let mut mistake = None;
+    for dimension in [3, 2].into_iter().filter(|&dimension| scope.allows(dimension)) {
+        // What the declarations lack, an heir may add.
+        let Ok(mut lowering) = Lowering::new(scope, dimension, Graph::default()) else { return Ok(()) };
+        let mut checked =
+            scope.items.iter().filter(|item| !matches!(item.statement, Statement::Support(_) | Statement::Release(_)));
+        mistake = checked.find_map(|item| {
+            lowering.evaluator.stop = None;
+            let error = lowering.item(item).err()?;
+            let is_of_expression = lowering.evaluator.stop == Some(Stop::Operands);
+            is_of_expression.then_some(error)
+        });
+        if mistake.is_none() {
+            break;
+        }
+    }
+    mistake.map_or(Ok(()), Err)
+}
+
 impl<'a> Lowering<'a> {
     pub fn new(scope: &'a Scope, dimension: usize, graph: Graph) -> Result<Self> {
         for item in &scope.items {
@@ -91,6 +130,7 @@ impl<'a> Lowering<'a> {
         let mut evaluator = Evaluator::new(scope, dimension, graph);
         let mut form = Lowered { dimension, ..Default::default() };
         let fields = evaluator.declare_fields()?;
+        let remembered = memory::declare(&mut evaluator)?;
         evaluator.declare_coefficients(None, &mut form.coefficients)?;
         let directions = evaluator.directions()?;
         evaluator.declare_coefficients(Some(&directions), &mut form.coefficients)?;
@@ -109,26 +149,22 @@ impl<'a> Lowering<'a> {
                 projections::declare(&mut form, index, value, strain, &mut evaluator)?;
             }
         }
+        form.renewals = memory::renewals(&remembered, &mut evaluator)?;
         Ok(Lowering { evaluator, form, field_values: fields.into_iter().map(|field| field.2).collect(), directions })
     }
 
     fn item(&mut self, item: &Item) -> Result<()> {
         let name = &item.name;
         match &item.statement {
-            &Statement::Integral { region, weak, ref value, .. } => {
-                let mut energy = self.evaluator.scalar(value)?;
-                self.check_quadratic(energy, name)?;
-                self.check_inputs(&[energy], region, weak, name)?;
-                if weak {
-                    energy = weak::potential(energy, &mut self.evaluator.graph)
-                        .map_err(|message| Error::new(name.span(), message))?;
-                }
-                let total = &mut self.form.energies[region as usize];
-                *total = Some(total.map_or(energy, |before| self.evaluator.graph.add(before, energy)));
+            &Statement::Integral { region, weak, ref value, .. } => self.integral(name, region, weak, value)?,
+            Statement::Operator(value) => {
+                let potential = self.evaluator.scalar(value)?;
+                self.check_result(&[potential], Region::Cell, name)?;
+                self.form.operators.push(DeclaredOperator { name: as_written(&name.to_string()), potential });
             }
             Statement::Stored { value, .. } => {
                 let term = self.evaluator.scalar(value)?;
-                self.check_inputs(&[term], Region::Cell, false, name)?;
+                self.check_result(&[term], Region::Cell, name)?;
                 self.form.stored = Some(self.form.stored.map_or(term, |before| self.evaluator.graph.add(before, term)));
             }
             Statement::Essential { value, against } => self.essential(name, value, against.as_ref())?,
@@ -141,14 +177,20 @@ impl<'a> Lowering<'a> {
                 let slope = graph.norm(&slopes);
                 let first = 1 + self.form.output_entries.len();
                 self.form.output_entries.push(graph.div(density, slope));
-                self.form.totals.push(Output { name: lasting(name), shape: &[], first, field: None, assumption: None });
+                self.form.totals.push(Output {
+                    name: lasting::text(name),
+                    shape: &[],
+                    first,
+                    field: None,
+                    assumption: None,
+                });
             }
             Statement::Support(held) | Statement::Release(held) => {
                 let rows: Result<Vec<Vec<usize>>> =
                     held.iter().map(|(quantity, component)| self.rows(quantity, component.as_ref())).collect();
                 let is_support = matches!(item.statement, Statement::Support(_));
                 let list = if is_support { &mut self.form.supports } else { &mut self.form.releases };
-                list.push(Support { name: lasting(name), rows: rows?.concat().leak() });
+                list.push(Support { name: lasting::text(name), rows: lasting::list(rows?.concat()) });
             }
             Statement::Output { value, assumption } => {
                 // An output with a group gives way to a plain one of the same name.
@@ -159,7 +201,7 @@ impl<'a> Lowering<'a> {
                 }
                 let value = self.in_cell(value, name)?;
                 let assumption = assumption.as_ref().map(|(text, unless)| self.assumption(text, unless)).transpose()?;
-                self.output(lasting(name), value, assumption.flatten());
+                self.output(lasting::text(name), value, assumption.flatten());
             }
             Statement::Residual { value, scale } => {
                 let mut squares = [ZERO; 2];
@@ -167,12 +209,14 @@ impl<'a> Lowering<'a> {
                     let entries = self.in_cell(expression, name)?.entries;
                     *square = self.evaluator.graph.dot(entries.iter().map(|&entry| (entry, entry)));
                 }
-                self.form.residuals.push((lasting(name), squares));
+                self.form.residuals.push((lasting::text(name), squares));
             }
             Statement::Dimension(_)
             | Statement::Field(_)
             | Statement::Coefficient(_)
             | Statement::Let { .. }
+            | Statement::Remember { .. }
+            | Statement::Omit
             | Statement::Direction(_) => {}
         }
         Ok(())
@@ -180,7 +224,7 @@ impl<'a> Lowering<'a> {
 
     fn in_cell(&mut self, expression: &Expression, name: &Ident) -> Result<Tensor> {
         let value = self.evaluator.tensor(expression, &[])?;
-        self.check_inputs(&value.entries, Region::Cell, false, name).map(|()| value)
+        self.check_result(&value.entries, Region::Cell, name).map(|()| value)
     }
 
     /// `None` if a form has overridden the coefficient by a definition, which then always gives it.
@@ -191,14 +235,14 @@ impl<'a> Lowering<'a> {
         let Statement::Coefficient(declared) = &item.statement else { return Ok(None) };
         let index =
             self.form.coefficients.iter().position(|known| known.role == declared.role && declared.key == known.name);
-        Ok(index.map(|unless| Assumption { text: lasting(&text), unless }))
+        Ok(index.map(|unless| Assumption { text: lasting::text(&text), unless }))
     }
 
     fn output(&mut self, name: &'static str, value: Tensor, assumption: Option<Assumption>) {
         let field = self.field_values.iter().position(|field| *field == value);
         self.form.outputs.push(Output {
             name,
-            shape: value.shape.leak(),
+            shape: lasting::list(value.shape),
             first: 1 + self.form.output_entries.len(),
             field,
             assumption,
@@ -206,16 +250,46 @@ impl<'a> Lowering<'a> {
         self.form.output_entries.extend(value.entries);
     }
 
-    fn check_quadratic(&self, energy: Id, name: &Ident) -> Result<()> {
-        let Evaluator { graph, beyond_quadratic, .. } = &self.evaluator;
-        if graph.degree(energy) <= 2 {
-            return Ok(());
+    fn integral(&mut self, name: &Ident, region: Region, is_weak: bool, expression: &Expression) -> Result<()> {
+        let term = self.evaluator.scalar(expression)?;
+        self.check_inputs(&[term], region, is_weak, name)?;
+        let graph = &self.evaluator.graph;
+        self.check_inputs(&self.form.renewals_for(&[term], graph), region, false, name)?;
+        if is_weak && !weak::is_linear_in_tests(term, graph) {
+            return Err(Error::new(name.span(), "each term of a weak form needs exactly one `test(...)`"));
         }
-        let span = graph.live(&[energy]).iter().find_map(|id| beyond_quadratic.get(id)).copied();
-        Err(Error::new(
-            span.unwrap_or(name.span()),
-            "this is not quadratic in the fields; a form must give a linear problem",
-        ))
+        let unknowns = graph.variables(&[term]).into_iter().filter(|variable| variable.is_unknown()).count();
+        if unknowns * graph.operations(&[term]) > limits::TANGENT_OPERATIONS && !graph.is_literal() {
+            let limit = limits::TANGENT_OPERATIONS;
+            let message = format!("the tangent of this integral would pass the limit of {limit} operations");
+            return Err(Error::new(name.span(), message));
+        }
+        self.add_term(region, is_weak, term);
+        Ok(())
+    }
+
+    /// Weak terms join the potential as soon as their sum has one.
+    fn add_term(&mut self, region: Region, is_weak: bool, mut term: Id) {
+        let graph = &mut self.evaluator.graph;
+        if is_weak {
+            let pending = &mut self.form.weak[region as usize];
+            let sum = pending.take().map_or(term, |before| graph.add(before, term));
+            let Some(potential) = weak::potential(sum, graph) else {
+                *pending = Some(sum);
+                return;
+            };
+            term = potential;
+        }
+        let total = &mut self.form.energies[region as usize];
+        *total = Some(total.map_or(term, |before| graph.add(before, term)));
+    }
+
+    /// Checks what is evaluated away from the quadrature points of the integrals.
+    fn check_result(&self, roots: &[Id], region: Region, name: &Ident) -> Result<()> {
+        if self.evaluator.graph.variables(roots).iter().any(|variable| matches!(variable, Variable::Given(_))) {
+            return Err(Error::new(name.span(), "a remembered value exists only in `energy` and `weak` statements"));
+        }
+        self.check_inputs(roots, region, false, name)
     }
 
     fn check_inputs(&self, roots: &[Id], region: Region, weak: bool, name: &Ident) -> Result<()> {
@@ -257,7 +331,7 @@ impl<'a> Lowering<'a> {
 
     fn essential(&mut self, name: &Ident, expression: &Expression, against: Option<&Ident>) -> Result<()> {
         let mut value = self.evaluator.tensor(expression, &[])?;
-        self.check_inputs(&value.entries, Region::Facet, false, name)?;
+        self.check_result(&value.entries, Region::Facet, name)?;
         let (graph, dimension) = (&mut self.evaluator.graph, self.form.dimension);
         let field_of = |variable| match variable {
             Variable::Field(slot, VALUE) if self.form.continuity(slot) != Continuity::Broken => {
@@ -284,18 +358,25 @@ impl<'a> Lowering<'a> {
             value.entries.push(along);
         }
         let conjugate = |load: &Ident| {
+            // The coefficient may be named as in the form, or by its key in case files.
+            let key = match self.evaluator.scope.values().find(|item| item.name == *load) {
+                Some(Item { statement: Statement::Coefficient(declared), .. }) if declared.role == Role::Boundary => {
+                    &declared.key
+                }
+                _ => load,
+            };
             let found = self
                 .form
                 .coefficients
                 .iter()
-                .position(|c| c.role == Role::Boundary && load == c.name && c.components == components);
+                .position(|c| c.role == Role::Boundary && key == c.name && c.components == components);
             found.ok_or_else(|| {
                 Error::new(load.span(), format!("`{load}` is no boundary coefficient of the same shape"))
             })
         };
         let against = against.map(conjugate).transpose()?;
         self.form.essentials.push(Essential {
-            name: lasting(name),
+            name: lasting::text(name),
             field,
             components,
             first_row: self.form.rows.len(),
@@ -323,14 +404,16 @@ impl<'a> Lowering<'a> {
 
     fn finish(mut self) -> Result<Lowered> {
         let (scope, graph) = (self.evaluator.scope, &self.evaluator.graph);
-        let energies = Region::ALL.map(|region| self.form.energy(region));
-        if graph.degree(energies[0]) < 2 {
+        if self.form.fields.iter().all(|field| field.continuity == Continuity::Facet) {
+            return Err(Error::new(scope.name.span(), "a form needs a field in its cells, such as `field u: vector;`"));
+        }
+        if graph.degree(self.form.energy(Region::Cell)) < 2 && graph.degree(self.form.weak(Region::Cell)) < 2 {
             return Err(Error::new(
                 scope.name.span(),
-                "a form needs an `energy cell` or `weak cell` that is quadratic in its fields",
+                "a form needs an `energy cell` or `weak cell` that is at least quadratic in its fields",
             ));
         }
-        let used: Vec<Variable> = graph.variables(&energies);
+        let used: Vec<Variable> = graph.variables(&self.form.integrands());
         for (index, field) in self.form.fields.iter().enumerate() {
             if !used
                 .iter()
@@ -346,24 +429,24 @@ impl<'a> Lowering<'a> {
                 ));
             }
         }
-        // The first continuous field is the main result, so it is always an output, and the first.
-        let main = self.form.fields.iter().position(|field| field.continuity == Continuity::Continuous);
-        if let Some(main) = main.filter(|_| !self.form.outputs.iter().any(|output| output.field == main)) {
+        // The main field is always an output, and is listed first.
+        let main = self.form.main_field();
+        if !self.form.outputs.iter().any(|output| output.field == Some(main)) {
             self.output(self.form.fields[main].name, self.field_values[main].clone(), None);
         }
-        self.form.outputs.sort_by_key(|output| output.field != main);
-        let mut graph = self.evaluator.graph;
-        if self.form.stored.is_none() {
-            // The even part of the cell's energy, less its constant, is its quadratic part.
-            let [mirrored, at_rest] = [-1.0, 0.0].map(|factor| {
-                graph.substitute(&energies[..1], |graph, variable| {
-                    let own = variable.is_unknown().then(|| graph.variable(variable))?;
-                    Some(graph.scale(factor, own))
-                })[0]
-            });
-            let (half, minus_one) = (graph.constant(0.5), graph.neg(ONE));
-            self.form.stored = Some(graph.dot([(half, energies[0]), (half, mirrored), (minus_one, at_rest)]));
+        self.form.outputs.sort_by_key(|output| output.field != Some(main));
+        let mut form = Lowered { graph: self.evaluator.graph, ..self.form };
+        if form.renewals_for(&form.integrands(), &form.graph).is_empty() {
+            form.renewals.clear();
         }
-        Ok(Lowered { graph, ..self.form })
+        if form.stored.is_none() {
+            let stored = form.default_stored();
+            if form.graph.variables(&[stored]).iter().any(|variable| matches!(variable, Variable::Given(_))) {
+                let message = "a form that remembers values in its cells must say what is `stored`";
+                return Err(Error::new(scope.name.span(), message));
+            }
+            form.stored = Some(stored);
+        }
+        Ok(form)
     }
 }

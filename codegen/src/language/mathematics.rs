@@ -18,7 +18,7 @@ impl Expression {
         Expression { kind, span: self.span }
     }
 
-    fn children(&self) -> Vec<&Expression> {
+    pub(super) fn children(&self) -> Vec<&Expression> {
         match &self.kind {
             Kind::Number(_) | Kind::Name(_) => Vec::new(),
             Kind::Negation(inner) => vec![inner],
@@ -131,6 +131,8 @@ impl Variation<'_> {
                 (None, Some(b)) if *symbol == '-' => Some(expression.with(Kind::Negation(Box::new(b)))),
                 (a, b) => a.or(b),
             },
+            // The product rule below would not hold for what is no polynomial.
+            _ if degree > 2 => Some(marked),
             Kind::Operation('^', base, exponent)
                 if degree > 1 && self.evaluator.number(exponent, &self.indices)? == 2.0 =>
             {
@@ -205,6 +207,12 @@ pub(crate) fn weak_form(scope: &Scope, dimension: usize) -> Result<String> {
         let _ = writeln!(text, "    {lead} {domain} {}", integrand.operand(2));
         variation.explain(&integrand, &mut seen, &mut definitions)?;
         lead = "  +";
+    }
+    for item in &scope.items {
+        let Statement::Operator(value) = &item.statement else { continue };
+        let Some(integrand) = variation.of(value)? else { continue };
+        let _ = writeln!(text, "\nThe operator {} is ∫_Ω {}", item.name, integrand.operand(2));
+        variation.explain(&integrand, &mut seen, &mut definitions)?;
     }
     Ok(format!(
         "{text}\nwhere δa is the part of a that is linear in the fields, with test functions in their place, and\n\n{definitions}"

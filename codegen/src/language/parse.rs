@@ -1,5 +1,6 @@
 //! Tokens to syntax tree.
 
+use super::limits;
 use super::syntax::*;
 use crate::description::{Comparison, Continuity, Order, Region, Role};
 use crate::suggestion;
@@ -10,7 +11,7 @@ use syn::punctuated::Punctuated;
 use syn::token::{Bracket, Paren};
 use syn::{Attribute, Error, Lit, LitInt, LitStr, Result, Token, braced, bracketed, parenthesized};
 
-const STATEMENTS: [&str; 16] = [
+const STATEMENTS: [&str; 19] = [
     "dimension",
     "field",
     "material",
@@ -27,6 +28,9 @@ const STATEMENTS: [&str; 16] = [
     "output",
     "total",
     "residual",
+    "remember",
+    "operator",
+    "omit",
 ];
 
 /// One of `words`.
@@ -46,7 +50,7 @@ fn value_name(input: ParseStream) -> Result<Ident> {
         return Ok(first);
     }
     let second: Ident = input.parse()?;
-    Ok(Ident::new(&format!("{first}{GROUP_MARK}{second}"), second.span()))
+    Ok(Ident::new(&format!("{}{GROUP_MARK}{}", first.unraw(), second.unraw()), second.span()))
 }
 
 /// Consumes `word` if it comes next.
@@ -73,6 +77,22 @@ fn doc(input: ParseStream) -> Result<String> {
     Ok(lines.join(" "))
 }
 
+impl Parse for Header {
+    fn parse(input: ParseStream) -> Result<Self> {
+        let docs = Attribute::parse_outer(input)?;
+        let visibility = input.parse()?;
+        let name = input.parse().map_err(|error| Error::new(error.span(), "expected the name of the form"))?;
+        let mut parents = Vec::new();
+        if accept(input, "extends") {
+            parents.extend(Punctuated::<syn::Path, Token![,]>::parse_separated_nonempty(input)?);
+        }
+        if !input.peek(syn::token::Brace) {
+            return Err(input.error("expected `extends` or `{`; a form reads `Name extends Parent { statements }`"));
+        }
+        Ok(Header { docs, visibility, name, parents, body: input.parse()? })
+    }
+}
+
 impl Parse for Block {
     fn parse(input: ParseStream) -> Result<Self> {
         let (doc, name) = (doc(input)?, input.parse()?);
@@ -88,19 +108,21 @@ impl Parse for Block {
 
 impl Parse for Item {
     fn parse(input: ParseStream) -> Result<Self> {
-        let (doc, overrides) = (doc(input)?, accept(input, "override"));
+        let doc = doc(input)?;
+        let is_nonlinear = accept(input, "nonlinear");
+        let overrides = accept(input, "override");
         let word = keyword(input, &STATEMENTS)?;
         let kind = word.to_string();
         let name = match kind.as_str() {
             "dimension" | "stored" => word,
             "energy" | "weak" => keyword(input, &["cell", "facet", "boundary"])?,
             "boundary" => keyword(input, &["coefficient"]).and_then(|_| value_name(input))?,
-            "field" | "let" | "material" | "load" | "output" => value_name(input)?,
+            "field" | "let" | "material" | "load" | "output" | "remember" | "operator" | "omit" => value_name(input)?,
             _ => input.parse()?,
         };
         let statement = statement(&kind, &name, input)?;
         input.parse::<Token![;]>()?;
-        Ok(Item { name, doc, overrides, statement })
+        Ok(Item { name, doc, overrides, is_nonlinear, statement })
     }
 }
 
@@ -134,6 +156,9 @@ fn statement(kind: &str, name: &Ident, input: ParseStream) -> Result<Statement> 
             value: assigned()?,
             against: then(&["against"])?.then(|| input.parse()).transpose()?,
         },
+        "remember" => Statement::Remember { value_type: value_type(input)?, value: assigned()? },
+        "operator" => Statement::Operator(assigned()?),
+        "omit" => Statement::Omit,
         "direction" => Statement::Direction(assigned()?),
         "total" => Statement::Total(assigned()?),
         "support" | "release" => {
@@ -168,7 +193,7 @@ fn value_type(input: ParseStream) -> Result<Type> {
         parsed.symmetric = word == "symmetric";
         parsed.rank =
             ["scalar", "vector"].iter().position(|known| word == known).unwrap_or(if parsed.only_axes { 1 } else { 2 });
-        parsed.size = input.peek(Paren).then(|| atom(input)).transpose()?;
+        parsed.size = input.peek(Paren).then(|| atom(0, input)).transpose()?;
     }
     Ok(parsed)
 }
@@ -250,15 +275,21 @@ fn coefficient(role: Role, name: &Ident, input: ParseStream) -> Result<Coefficie
 
 impl Parse for Expression {
     fn parse(input: ParseStream) -> Result<Self> {
-        binding_at_least(0, input)
+        binding_at_least(0, 0, input)
     }
 }
 
 /// Precedence climbing. Unlike in Rust, `^` is a power: it binds tightest, and to the right.
-fn binding_at_least(strength: u8, input: ParseStream) -> Result<Expression> {
+/// `depth` counts the operations that this one is inside of, since the last bracket.
+fn binding_at_least(strength: u8, depth: usize, input: ParseStream) -> Result<Expression> {
+    if depth > limits::EXPRESSION_DEPTH {
+        return Err(too_deep(input.span()));
+    }
     let mut left = match input.parse::<Option<Token![-]>>()? {
-        Some(minus) => Expression { kind: Kind::Negation(Box::new(binding_at_least(3, input)?)), span: minus.span },
-        None => atom(input)?,
+        Some(minus) => {
+            Expression { kind: Kind::Negation(Box::new(binding_at_least(3, depth + 1, input)?)), span: minus.span }
+        }
+        None => atom(depth, input)?,
     };
     while let Some((symbol, _)) = input.cursor().punct() {
         let (own, right) = match symbol.as_char() {
@@ -271,13 +302,26 @@ fn binding_at_least(strength: u8, input: ParseStream) -> Result<Expression> {
             break;
         }
         input.parse::<proc_macro2::Punct>()?;
-        let kind = Kind::Operation(symbol.as_char(), Box::new(left), Box::new(binding_at_least(right, input)?));
-        left = Expression { kind, span: symbol.span() };
+        let right = binding_at_least(right, depth + 1, input)?;
+        let kind = Kind::Operation(symbol.as_char(), Box::new(left), Box::new(right));
+        left = within_limit(Expression { kind, span: symbol.span() })?;
     }
-    Ok(left)
+    within_limit(left)
 }
 
-fn atom(input: ParseStream) -> Result<Expression> {
+fn too_deep(span: proc_macro2::Span) -> Error {
+    let limit = limits::EXPRESSION_DEPTH;
+    Error::new(span, format!("this expression is deeper than the limit of {limit} operations; split it with `let`"))
+}
+
+fn within_limit(expression: Expression) -> Result<Expression> {
+    fn depth(expression: &Expression) -> usize {
+        1 + expression.children().into_iter().map(depth).max().unwrap_or(0)
+    }
+    if depth(&expression) > limits::EXPRESSION_DEPTH { Err(too_deep(expression.span)) } else { Ok(expression) }
+}
+
+fn atom(depth: usize, input: ParseStream) -> Result<Expression> {
     let span = input.span();
     let inside;
     let kind = if input.peek(Paren) {
@@ -298,7 +342,8 @@ fn atom(input: ParseStream) -> Result<Expression> {
             braced!(inside in input);
             inside.parse::<Expression>()
         };
-        let (left, _, right) = (input.parse()?, input.parse::<Token![==]>()?, input.parse()?);
+        let side = || binding_at_least(0, depth + 1, input);
+        let (left, _, right) = (side()?, input.parse::<Token![==]>()?, side()?);
         Kind::Choice(Box::new([left, right, branch()?, input.parse::<Token![else]>().and_then(|_| branch())?]))
     } else {
         let name = value_name(input).map_err(|_| Error::new(span, "expected an expression"))?;
@@ -318,7 +363,7 @@ fn indexed(mut base: Expression, input: ParseStream) -> Result<Expression> {
         let inside;
         bracketed!(inside in input);
         for index in list::<Expression>(&inside)? {
-            base = Expression { kind: Kind::Index(Box::new(base), Box::new(index)), span };
+            base = within_limit(Expression { kind: Kind::Index(Box::new(base), Box::new(index)), span })?;
         }
     }
     Ok(base)

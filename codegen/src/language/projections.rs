@@ -29,18 +29,19 @@ pub(super) fn declare(
     let is_allowed = |variable: &Variable| match *variable {
         Variable::Field(slot, _) => form.continuity(slot) == Continuity::Continuous,
         Variable::Coefficient(slot, _) => is_material(slot),
-        Variable::Test(..) | Variable::Normal(_) | Variable::Side => false,
+        Variable::Test(..) | Variable::Normal(_) | Variable::Side | Variable::Given(_) => false,
         _ => true,
     };
     let at_rest = graph.evaluate(&strain.entries, |input| if input.is_unknown() { 0.0 } else { generic_value(input) });
-    let is_linear =
-        strain.entries.iter().all(|&entry| graph.degree(entry) <= 1) && at_rest.iter().all(|&entry| entry == 0.0);
+    let vanishes_at_rest = at_rest.iter().all(|&entry| entry == 0.0);
     let first_slot = variables.iter().find_map(|variable| match *variable {
         Variable::Field(slot, _) => Some(slot),
         _ => None,
     });
-    let Some(first_slot) = first_slot.filter(|_| is_linear && variables.iter().all(is_allowed)) else {
-        return Err(refuse("only a strain can be projected: it is linear in continuous fields, and holds no load"));
+    let Some(first_slot) = first_slot.filter(|_| vanishes_at_rest && variables.iter().all(is_allowed)) else {
+        return Err(refuse(
+            "only a strain can be projected: it is made of continuous fields, vanishes with them, and holds no load",
+        ));
     };
     form.fields[field].order = form.fields[form.field_of(first_slot)].order;
     for slot in form.fields[field].slots() {
@@ -54,9 +55,9 @@ pub(super) fn declare(
 /// The form with plain definitions in place of the projected fields that no integral uses, if it has any. That happens
 /// where a form overrides what its parent projects.
 pub(super) fn without_unused(scope: &Scope, form: &Lowered, graph: &Graph) -> Option<Scope> {
-    let used = graph.variables(&Region::ALL.map(|region| form.energy(region)));
+    let used = graph.variables(&form.integrands());
     let is_used = |index: usize| {
-        used.iter().any(|variable| matches!(*variable, Variable::Field(slot, _) if form.field_of(slot) == index))
+        used.iter().any(|variable| matches!(*variable, Variable::Field(slot, _) | Variable::Test(slot, _) if form.field_of(slot) == index))
     };
     let unused = (0..form.fields.len()).find(|&index| form.fields[index].is_projected && !is_used(index))?;
     let mut simpler = scope.clone();
@@ -77,6 +78,10 @@ impl Lowered {
             Variable::Field(slot, derivative) => {
                 Some(graph.in_space(*self.sources.get(usize::from(slot))?, derivative))
             }
+            Variable::Test(slot, derivative) => {
+                let strain = graph.in_space(*self.sources.get(usize::from(slot))?, derivative);
+                Some(super::weak::variation(strain, graph))
+            }
             _ => None,
         })
     }
@@ -86,6 +91,8 @@ impl Lowered {
         for region in Region::ALL {
             let energy = self.energy(region);
             self.energies[region as usize] = Some(self.unprojected(&[energy])[0]);
+            let weak = self.weak(region);
+            self.weak[region as usize] = Some(self.unprojected(&[weak])[0]);
         }
         self.stored = self.stored.map(|stored| self.unprojected(&[stored])[0]);
         self.output_entries = self.unprojected(&self.output_entries.clone());

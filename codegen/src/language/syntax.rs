@@ -90,6 +90,13 @@ pub(crate) enum Statement {
         against: Option<Ident>,
     },
     Direction(Expression),
+    /// A value that each point keeps from the last load step.
+    Remember {
+        value_type: Type,
+        value: Expression,
+    },
+    /// A potential in the cell that is no part of the equations, such as a kinetic energy.
+    Operator(Expression),
     /// Essential quantities, each whole or by one component.
     Support(Vec<(Ident, Option<Ident>)>),
     Output {
@@ -99,6 +106,8 @@ pub(crate) enum Statement {
     },
     /// Essential quantities whose fields may jump where a case asks for it.
     Release(Vec<(Ident, Option<Ident>)>),
+    /// Drops an inherited output or residual.
+    Omit,
     /// A density whose integral over each member is reported.
     Total(Expression),
     Residual {
@@ -113,6 +122,8 @@ pub(crate) struct Item {
     pub name: Ident,
     pub doc: String,
     pub overrides: bool,
+    /// Whether it counts only in a nonlinear analysis.
+    pub is_nonlinear: bool,
     pub statement: Statement,
 }
 
@@ -122,4 +133,70 @@ pub(crate) struct Block {
     pub name: Ident,
     pub doc: String,
     pub items: Vec<Item>,
+}
+
+/// What stands inside `form! { }`, with the statements not yet parsed.
+pub(crate) struct Header {
+    pub docs: Vec<syn::Attribute>,
+    pub visibility: syn::Visibility,
+    pub name: Ident,
+    pub parents: Vec<syn::Path>,
+    pub body: proc_macro2::Group,
+}
+
+impl Expression {
+    /// Calls `visit` on each name that is used here, bar the indices of sums and those in `bound`.
+    pub fn visit_free_names(&mut self, bound: &[Ident], visit: &mut dyn FnMut(&mut Ident)) {
+        let mut bound = bound.to_vec();
+        if let Kind::Call(name, parts) = &self.kind
+            && let Some(Expression { kind: Kind::Name(index), .. }) = parts.first().filter(|_| name == "sum")
+        {
+            bound.push(index.clone());
+        }
+        let children: Vec<&mut Expression> = match &mut self.kind {
+            Kind::Number(_) => Vec::new(),
+            Kind::Name(name) if bound.contains(name) => Vec::new(),
+            Kind::Name(name) => return visit(name),
+            Kind::Negation(inner) => vec![inner],
+            Kind::Operation(_, left, right) | Kind::Index(left, right) => vec![left, right],
+            Kind::Call(name, parts) => {
+                visit(name);
+                parts.iter_mut().collect()
+            }
+            Kind::List(parts) => parts.iter_mut().collect(),
+            Kind::Choice(parts) => parts.iter_mut().collect(),
+        };
+        for child in children {
+            child.visit_free_names(&bound, visit);
+        }
+    }
+}
+
+impl Statement {
+    /// The names that it uses, each as often as it does.
+    pub fn free_names(&self) -> Vec<Ident> {
+        let (expressions, bound): (Vec<&Expression>, &[Ident]) = match self {
+            Statement::Let { parameters, value } => (vec![value], parameters),
+            Statement::Field(field) => (field.follows.iter().chain(&field.projects).collect(), &[]),
+            Statement::Residual { value, scale } => ([value].into_iter().chain(scale).collect(), &[]),
+            Statement::Integral { value, .. }
+            | Statement::Stored { value, .. }
+            | Statement::Essential { value, .. }
+            | Statement::Output { value, .. }
+            | Statement::Remember { value, .. }
+            | Statement::Direction(value)
+            | Statement::Total(value)
+            | Statement::Operator(value) => (vec![value], &[]),
+            Statement::Dimension(_)
+            | Statement::Coefficient(_)
+            | Statement::Support(_)
+            | Statement::Release(_)
+            | Statement::Omit => (Vec::new(), &[]),
+        };
+        let mut names = Vec::new();
+        for expression in expressions {
+            expression.clone().visit_free_names(bound, &mut |name| names.push(name.clone()));
+        }
+        names
+    }
 }

@@ -16,6 +16,7 @@ crate::form! {
         override let excess::share = min(0.01, (height / cell::width)^2);
         let section = area;
         override let member::section = section;
+        override let member::second_moment = inertia;
         let bending_stiffness = young * inertia;
         let membrane_law(strain) = young * area * strain;
         let bending_law(strain) = bending_stiffness * strain;

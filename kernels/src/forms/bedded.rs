@@ -1,8 +1,8 @@
-use super::Kirchhoff;
+use super::LargeBending;
 
 crate::form! {
     /// A Winkler foundation under every member.
-    pub Bedded extends Kirchhoff {
+    pub Bedded extends LargeBending {
         /// stiffness of the foundation against normal displacement
         material bedding >= 0;
 

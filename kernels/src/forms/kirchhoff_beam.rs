@@ -1,8 +1,8 @@
-use super::{Beam, Kirchhoff};
+use super::{Beam, LargeBending};
 
 crate::form! {
     /// Curved Kirchhoff beams in the plane.
-    pub KirchhoffBeam extends Beam, Kirchhoff {}
+    pub KirchhoffBeam extends Beam, LargeBending {}
 }
 
 #[cfg(feature = "models")]

@@ -1,8 +1,8 @@
-use super::{Kirchhoff, Shell};
+use super::{LargeBending, Shell};
 
 crate::form! {
     /// Kirchhoff-Love shells.
-    pub KirchhoffLoveShell extends Shell, Kirchhoff {}
+    pub KirchhoffLoveShell extends Shell, LargeBending {}
 }
 
 #[cfg(feature = "models")]

@@ -31,6 +31,8 @@ crate::form! {
         let weight = coarea;
         // The area or the thickness, which a beam or a shell supplies.
         let member::section = 0;
+        // And likewise the second moment of that.
+        let member::second_moment = 0;
         let member::snow = sum(i, member::projected[i] * abs(n[i]) * I[i]);
         let load = body - pressure * n + member::density * member::section * member::gravity + member::snow;
         // A curved member cannot bend without a little stretch of the highest degree, which would lock it. So the
@@ -66,6 +68,9 @@ crate::form! {
         // The change of the fibre that starts along the normal.
         let member::fibre = -P * transpose(grad(u)) * n;
         output member::rotation = cross(n, member::fibre);
+        // The kinetic energy, with velocities in place of the fields.
+        let member::kinetic = 0.5 * member::density * member::section * dot(u, u) * weight;
+        operator mass = member::kinetic;
         total volume = member::section * weight;
         total mass = member::density * member::section * weight;
     }

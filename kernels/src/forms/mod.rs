@@ -2,6 +2,7 @@
 //!
 //! A model has a module of its own, so that the Rust compiler can reuse the others' code when one is edited.
 
+mod advection_diffusion;
 mod beam;
 mod bedded;
 mod bedded_beam;
@@ -13,6 +14,9 @@ mod kirchhoff_beam_cartesian;
 mod kirchhoff_love_shell;
 mod kirchhoff_love_shell_cartesian;
 mod laplace_beltrami;
+mod large_bending;
+mod large_shearing;
+mod large_stretch;
 mod member;
 mod reinforced;
 mod reinforced_plane;
@@ -26,6 +30,7 @@ mod thermal_beam;
 mod thermal_shell;
 mod timoshenko_beam;
 
+pub use advection_diffusion::AdvectionDiffusion;
 pub use beam::Beam;
 pub use bedded::Bedded;
 pub use bedded_beam::BeddedBeam;
@@ -37,6 +42,9 @@ pub use kirchhoff_beam_cartesian::KirchhoffBeamCartesian;
 pub use kirchhoff_love_shell::KirchhoffLoveShell;
 pub use kirchhoff_love_shell_cartesian::KirchhoffLoveShellCartesian;
 pub use laplace_beltrami::LaplaceBeltrami;
+pub use large_bending::LargeBending;
+pub use large_shearing::LargeShearing;
+pub use large_stretch::LargeStretch;
 pub use member::Member;
 pub use reinforced::Reinforced;
 pub use reinforced_plane::ReinforcedPlane;
@@ -49,6 +57,41 @@ pub use thermal::Thermal;
 pub use thermal_beam::ThermalBeam;
 pub use thermal_shell::ThermalShell;
 pub use timoshenko_beam::TimoshenkoBeam;
+
+macro_rules! sources {
+    ($($form:ident),*) => { &[$((stringify!($form), $form! { [stringify] })),*] };
+}
+
+/// The name of each form, and its text with all that it inherits, for forms that extend it at run time.
+pub(crate) const SOURCES: &[(&str, &str)] = sources![
+    AdvectionDiffusion,
+    Beam,
+    Bedded,
+    BeddedBeam,
+    BeddedShell,
+    Cartesian,
+    Kirchhoff,
+    KirchhoffBeam,
+    KirchhoffBeamCartesian,
+    KirchhoffLoveShell,
+    KirchhoffLoveShellCartesian,
+    LaplaceBeltrami,
+    LargeBending,
+    LargeShearing,
+    LargeStretch,
+    Member,
+    Reinforced,
+    ReinforcedPlane,
+    ReinforcedSolid,
+    ReissnerMindlinShell,
+    Shearing,
+    Shell,
+    Tangential,
+    Thermal,
+    ThermalBeam,
+    ThermalShell,
+    TimoshenkoBeam
+];
 
 /// The built-in models.
 #[doc(hidden)]
@@ -68,5 +111,6 @@ pub fn models() -> Vec<crate::Model> {
         reinforced_plane::model(),
         reinforced_solid::model(),
         laplace_beltrami::model(),
+        advection_diffusion::model(),
     ]
 }

@@ -1,9 +1,9 @@
-use super::Kirchhoff;
+use super::LargeBending;
 
 crate::form! {
     /// The members, bonded into an isotropic matrix that fills the domain. In the plane it is in plane stress, and of
     /// unit thickness.
-    pub Reinforced extends Kirchhoff {
+    pub Reinforced extends LargeBending {
         /// the number of members per unit of level
         material members >= 0;
         /// Young's modulus of the matrix
@@ -32,6 +32,12 @@ crate::form! {
         override total mass = member::density * member::section * weight + matrix::density;
         energy boundary += -dot(traction - surface_pressure * facet_normal, u);
         stored += matrix_energy;
+        override let member::kinetic = member::kinetic + 0.5 * matrix::density * dot(u, u);
+
+        nonlinear override let strain = strain + 0.5 * transpose(grad(u)) * grad(u);
+        nonlinear let matrix::deformation = I + grad(u);
+        nonlinear let matrix::area = det(matrix::deformation) * transpose(inverse(matrix::deformation)) * facet_normal;
+        nonlinear weak boundary += surface_pressure * dot(matrix::area - facet_normal, test(u));
 
         output matrix_stress = matrix_stress;
         override residual residual_2 = weight * imbalance + div(matrix_stress) + matrix::load, relative to weight * load + matrix::load;

@@ -1,9 +1,10 @@
-use super::{Shearing, Shell};
+use super::{LargeShearing, Shell};
 
 crate::form! {
     /// Reissner-Mindlin shells.
-    pub ReissnerMindlinShell extends Shell, Shearing {
+    pub ReissnerMindlinShell extends Shell, LargeShearing {
         essential twist = dot(w, t);
+        nonlinear override essential twist = dot(large::linear_change, t);
         override support clamped = displacement, rotation, twist;
     }
 }

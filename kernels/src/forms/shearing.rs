@@ -38,6 +38,7 @@ crate::form! {
         let flexing_energy = 0.5 * (ddot(bend, bending_moment) + shear_stiffness * shear::square);
         energy cell += (flexing_energy + 0.5 * fibre::spring * fibre::slack) * weight;
         stored += flexing_energy * weight;
+        override let member::kinetic = member::kinetic + 0.5 * member::density * member::second_moment * dot(w, w) * weight;
 
         output fibre_rotation = P * w;
     }

@@ -16,6 +16,7 @@ crate::form! {
         override let excess::share = min(0.01, (height / cell::width)^2);
         let section = thickness;
         override let member::section = section;
+        override let member::second_moment = thickness^3 / 12;
         let bending_stiffness = young * thickness^3 / (12 * (1 - poisson^2));
         let plane_stress(strain) = (1 - poisson) * strain + poisson * trace(strain) * I2;
         let membrane_law(strain) = young * thickness / (1 - poisson^2) * plane_stress(strain);

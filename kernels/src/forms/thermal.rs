@@ -1,8 +1,8 @@
-use super::Kirchhoff;
+use super::LargeBending;
 
 crate::form! {
     /// A temperature that varies linearly through the thickness.
-    pub Thermal extends Kirchhoff {
+    pub Thermal extends LargeBending {
         /// coefficient of thermal expansion
         material expansion;
         /// rise of the mean temperature

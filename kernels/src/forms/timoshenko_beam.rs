@@ -1,8 +1,8 @@
-use super::{Beam, Shearing};
+use super::{Beam, LargeShearing};
 
 crate::form! {
     /// Curved Timoshenko beams in the plane.
-    pub TimoshenkoBeam extends Beam, Shearing {
+    pub TimoshenkoBeam extends Beam, LargeShearing {
         /// Poisson's ratio, which sets the shear modulus
         material poisson > -1, < 0.5, default 0.3;
     }

@@ -79,7 +79,10 @@ fn project(cell: &Patch, fields: usize) -> Projected {
     let element = cell.sampler.element;
     let piece = |slot: usize, field: usize| {
         let Piece { unknowns, values } = strain_piece(cell, &element.projections.sources, slot, field, &Vec::new())?;
-        Some(Piece { values: cell.projection(element.form.field_of(slot)).apply(values, unknowns.len()), unknowns })
+        Some(Piece {
+            values: cell.sampler.projection(element.form.field_of(slot)).apply(values, unknowns.len()),
+            unknowns,
+        })
     };
     (0..element.form.projected_slots()).map(|slot| (0..fields).map(|field| piece(slot, field)).collect()).collect()
 }

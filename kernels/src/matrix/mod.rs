@@ -24,6 +24,7 @@ pub struct Target<'a> {
     pub places: &'a [u32],
     /// Column-major and zero at first. Only the lower triangle is written.
     pub matrix: &'a mut [f64],
+    /// The distance between columns.
     pub stride: usize,
 }
 
@@ -61,12 +62,14 @@ impl Target<'_> {
 pub struct Laws(Vec<Columns>);
 
 impl Laws {
+    /// Runs the form's programs at the quadrature points.
     pub fn new(element: &Element, cell: &Cell) -> Result<Self, Fault> {
         let law =
             |(region, sampler): (Region, Sampler)| sampler.run(&element.form.integrals[region as usize].matrix, &[]);
         stiff_patches(element, cell).map(law).collect::<Result<_, _>>().map(Laws)
     }
 
+    /// The memory that they take.
     pub fn bytes(&self) -> usize {
         self.0.iter().map(|law| law.width() * law.points().div_ceil(LANES) * size_of::<Pack>()).sum()
     }

@@ -7,6 +7,7 @@
 use super::ladder::Kind;
 use crate::mesh::{position, range_of};
 use crate::{Result, Solution};
+use bulktrace_codegen::description::Algebra;
 use bulktrace_codegen::description::Output;
 use bulktrace_elements::{Points, Table, VALUE};
 use bulktrace_kernels::Sampler;
@@ -43,6 +44,9 @@ pub(super) struct Scales {
     /// By output.
     pub outputs: Vec<f64>,
 }
+
+/// The size of a trial field for a nonlinear form.
+const SMALL_TRIAL: f64 = 1e-4;
 
 /// What a trial field does.
 struct Trial {
@@ -120,6 +124,8 @@ impl Trial {
     fn new(solution: &Solution, loading: usize, field: usize, cells: &[usize], share: f64, size: f64) -> Result<Self> {
         let (form, values) = (solution.form(), solution.domain.values(loading));
         let mut trial = Trial { energy: 0.0, outputs: vec![0.0; form.outputs.len()] };
+        // A nonlinear form is tried where it is still linear, and the results are scaled up.
+        let amplitude = if form.algebra == Algebra::Nonlinear { SMALL_TRIAL * size.min(1.0) } else { 1.0 };
         for &index in cells {
             let (element, cell) = (solution.elements.of(solution.mesh().cells[index].shape), values.cell(index));
             let Some(block) = element.layout.block(field, None) else { break };
@@ -132,20 +138,25 @@ impl Trial {
             for (component, nodal) in unknowns[block.unknowns.clone()].chunks_mut(offsets.len()).enumerate() {
                 // Any numbers will do that have no symmetry.
                 let slope = Vector3::from_fn(|axis, _| (1.0 + (3 * component + axis).pow(2) as f64).sin()) / size;
-                nodal.iter_mut().zip(&offsets).for_each(|(value, &offset)| *value = 0.5 + slope.dot(&position(offset)));
+                nodal
+                    .iter_mut()
+                    .zip(&offsets)
+                    .for_each(|(value, &offset)| *value = amplitude * (0.5 + slope.dot(&position(offset))));
             }
             // Another field shows more of its own stiffness if the strains that it shares with this one stay at rest.
             if field == solution.domain.main_field() {
                 element.project(&cell, &mut unknowns)?;
             }
             let sampler = Sampler::new(element, element.quadrature(None), &cell);
-            trial.energy += quadratic_energy(solution, &sampler, &unknowns)? / share;
+            trial.energy += quadratic_energy(solution, &sampler, &unknowns)? / (share * amplitude * amplitude);
             let [moved, at_rest] =
                 [&unknowns, &vec![0.0; unknowns.len()]].map(|unknowns| sampler.run(&form.results, unknowns));
             // An output such as a direction has no value at rest, and needs no scale.
             let (Ok(moved), Ok(at_rest)) = (moved, at_rest) else { continue };
             for (output, most) in form.outputs.iter().zip(&mut trial.outputs) {
-                let change = |point: usize| length(output, |entry| moved.get(entry, point) - at_rest.get(entry, point));
+                let change = |point: usize| {
+                    length(output, |entry| moved.get(entry, point) - at_rest.get(entry, point)) / amplitude
+                };
                 *most = (0..moved.points()).map(change).fold(*most, f64::max);
             }
         }

@@ -18,12 +18,25 @@ pub struct Findings {
     pub missing_modes: usize,
     /// The load factor at the first limit point.
     pub limit_load: Option<f64>,
+    /// The load factor at which the path loses its stability, if that is no limit point.
+    pub bifurcation_load: Option<f64>,
+    /// Where the path ends, if that is short of the full load.
+    pub shortfall: Option<Shortfall>,
     /// The states through which a nonlinear analysis went.
     pub path: Vec<PathPoint>,
     /// The motion in time.
     pub history: Option<History>,
     /// What its reader must know, in sentences that need not name the member.
     pub warnings: Vec<String>,
+}
+
+/// The end of a path that does not reach the full load.
+#[derive(Clone, Copy, Debug)]
+pub struct Shortfall {
+    /// That of the last state.
+    pub load_factor: f64,
+    /// Whether the analysis found neither the full load nor a limit load.
+    pub is_failure: bool,
 }
 
 /// One state on a load path.

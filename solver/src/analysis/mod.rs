@@ -1,12 +1,14 @@
 //! What is asked of a problem. Each analysis solves one part of it, and knows of no other member and of no refinement.
 
 mod findings;
+mod nonlinear;
 
-pub use findings::{Findings, History, PathPoint, Peak};
+pub use findings::{Findings, History, PathPoint, Peak, Shortfall};
 
 use crate::problem::Domain;
 use crate::system::{self, Part, Patterns, Solved};
 use crate::{Context, Error, Result, Settings};
+use bulktrace_codegen::description::Algebra;
 
 /// The kind of analysis, with its settings.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -105,10 +107,13 @@ pub(crate) fn run(
 ) -> Result<Solved> {
     let not_available = || Err(Error::at("analysis.type", format!("`{}` is not available", settings.analysis.name())));
     match settings.analysis {
+        Analysis::Static if domain.form.algebra == Algebra::Nonlinear => {
+            nonlinear::run(domain, part, patterns, Nonlinear::USUAL, context)
+        }
         Analysis::Static => system::solve(domain, part, patterns, settings.precision, context),
         Analysis::Vibration(_) | Analysis::Buckling(_) | Analysis::Transient(_) => not_available(),
 
         // Large displacements.
-        Analysis::Nonlinear(_) => not_available(),
+        Analysis::Nonlinear(own) => nonlinear::run(domain, part, patterns, own, context),
     }
 }

@@ -18,7 +18,7 @@ pub(super) fn check(domain: &Domain, elements: &Elements) -> Result<()> {
         let two_sided = form.essentials.iter().any(|e| {
             e.rows().contains(&condition.row)
                 && (is_two_sided(e.components, condition.row - e.first_row)
-                    || e.name == form.outputs[0].name && e.components.is_empty())
+                    || e.name == form.outputs[form.main_output].name && e.components.is_empty())
         });
         (condition.boundary, &condition.value, two_sided)
     });

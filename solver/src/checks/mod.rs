@@ -26,7 +26,7 @@ pub(crate) fn run(domain: &Domain, settings: &Settings) -> Result<Vec<String>> {
 /// Low orders cannot bend a curved member without stretching it. That matters to forms whose main field is a vector.
 fn locking(domain: &Domain) -> Option<String> {
     let (mesh, form) = (domain.mesh(), domain.form);
-    let is_vector = form.outputs[0].shape == [form.dimension];
+    let is_vector = form.outputs[form.main_output].shape == [form.dimension];
     let has_facet_unknowns = form.fields.iter().any(|field| matches!(field.order, Order::OnSimplices(_)));
     if is_vector && mesh.order == 1 {
         let tetrahedra = has_facet_unknowns && mesh.shapes().any(|shape| shape == bulktrace_elements::Shape::Tet);

@@ -146,7 +146,7 @@ fn turn(matrix: &mut [f64], stride: usize, size: usize, components: &[usize], fr
 }
 
 /// Adds a lower triangle whose rows are the `touched` equations, in order.
-fn scatter<T: Real>(
+pub(super) fn scatter<T: Real>(
     pattern: &Pattern,
     touched: &[Range<usize>],
     matrix: &[f64],

@@ -181,15 +181,16 @@ impl System<'_> {
                 "the solved system keeps a relative residual of {residual:.1e}: it is nearly a mechanism, or its stiffnesses or loads span more than double precision holds"
             )));
         }
+        Ok(self.response(state.cells, &state.forces, residual))
+    }
+
+    /// A load case as results take it in, from the unknowns of this rank's cells and the forces on all unknowns.
+    pub(super) fn response(&self, cells: Vec<Vec<f64>>, forces: &[f64], residual: f64) -> Response {
         let form = self.domain.form;
         let main = self.domain.main_field();
         let mut reactions = vec![0.0; self.domain.mesh().boundaries.len() * form.fields[main].components];
-        self.constraints.add_reactions(self.domain, main, &state.forces, &mut reactions);
-        Ok(Response {
-            cells: self.own.iter().copied().zip(state.cells).collect(),
-            reactions,
-            residual,
-            ..Response::default()
-        })
+
+        self.constraints.add_reactions(self.domain, main, forces, &mut reactions);
+        Response { cells: self.own.iter().copied().zip(cells).collect(), reactions, residual, ..Response::default() }
     }
 }

@@ -2,6 +2,7 @@
 
 mod assemble;
 mod constraints;
+pub(crate) mod general;
 
 mod iterate;
 mod substitute;
@@ -10,7 +11,8 @@ mod unknowns;
 use crate::checks::memory;
 use crate::linear::{Factorise, GroupGraph, Pages, Pattern, Real};
 use crate::problem::{Domain, Elements};
-use crate::{Context, Effort, Export, Findings, Precision, Ranks, Result, Seconds};
+use crate::{Context, Effort, Error, Export, Findings, Precision, Ranks, Result, Seconds};
+use bulktrace_codegen::description::Algebra;
 use bulktrace_kernels::{Element, NOWHERE};
 use constraints::Constraints;
 use std::sync::{Arc, Mutex, OnceLock};
@@ -81,7 +83,28 @@ fn lap(clock: &mut Instant, total: &mut f64) {
     *total += std::mem::replace(clock, Instant::now()).elapsed().as_secs_f64();
 }
 
+/// Solves for every load case, in the way that the kind of the form's equations asks for.
 pub(crate) fn solve(
+    domain: &Domain,
+    part: &Part,
+    patterns: &Patterns,
+    precision: Precision,
+    context: Context,
+) -> Result<Solved> {
+    match domain.form.algebra {
+        Algebra::Definite => solve_definite(domain, part, patterns, precision, context),
+        Algebra::PerhapsDefinite => solve_definite(domain, part, patterns, precision, context)
+            .or_else(|error| general::solve(domain, part, patterns, context).map_err(|_| error)),
+        Algebra::Indefinite | Algebra::Unsymmetric => general::solve(domain, part, patterns, context),
+        Algebra::Nonlinear => {
+            let message =
+                format!("must be \"nonlinear\", as the form `{}` is not linear in its fields", domain.form.name);
+            Err(Error::at("analysis.type", message))
+        }
+    }
+}
+
+fn solve_definite(
     domain: &Domain,
     part: &Part,
     patterns: &Patterns,

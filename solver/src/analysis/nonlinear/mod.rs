@@ -1,0 +1,45 @@
+//! Equilibrium of a nonlinear form: the loads grow from nothing in steps, and Newton's method finds each state.
+
+mod newton;
+mod path;
+
+use super::{Control, Nonlinear};
+use crate::problem::Domain;
+use crate::system::general::Space;
+use crate::system::{Part, Patterns, Solved};
+use crate::{Context, Error, Result};
+use newton::Newton;
+use std::time::Instant;
+
+impl Nonlinear {
+    /// For a form that is nonlinear by itself, where the case asks for no analysis.
+    pub(super) const USUAL: Nonlinear = Nonlinear { steps: None, control: Control::Load };
+}
+
+pub(super) fn run(
+    domain: &Domain,
+    part: &Part,
+    patterns: &Patterns,
+    settings: Nonlinear,
+    context: Context,
+) -> Result<Solved> {
+    if context.export.is_some() {
+        return Err(Error::at("analysis.type", "a nonlinear analysis has no one matrix that could be exported"));
+    }
+    let started = Instant::now();
+    let space = Space::new(domain, part, patterns, context)?;
+    let mut effort = space.effort();
+    let mut responses = Vec::new();
+    context.progress.begin("following the load path", 0);
+    for loading in 0..domain.problem.loadings.len() {
+        let newton = Newton::new(&space, loading)?;
+        let (end, findings) = path::follow(&newton, settings)?;
+        let mut response = newton.response(&end)?;
+        response.findings = findings;
+        effort.residual = effort.residual.max(response.residual);
+        effort.seconds.solve += newton.seconds_factorising.get();
+        responses.push(response);
+    }
+    effort.seconds.assemble = started.elapsed().as_secs_f64() - effort.seconds.solve;
+    Ok(Solved { responses, effort })
+}

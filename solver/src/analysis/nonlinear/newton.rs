@@ -1,0 +1,257 @@
+//! One step along the load path: a prediction along the tangent, and Newton's corrections.
+//!
+//! A thin member that is moved along its tangent stretches far more than it ever will in equilibrium, and a stiffness
+//! made from that stress leads Newton's method astray. So the stresses of the projected strains are unknowns of their
+//! own here, which change linearly with each correction. The method still converges quadratically, and to the same state.
+
+use crate::problem::Values;
+use crate::system::Response;
+use crate::system::general::{Factor, Forces, MainField, Space, State, Stresses, Symmetry, Tangent, add_multiple};
+use crate::{Error, Result};
+use bulktrace_codegen::{Operator, OperatorName};
+use std::cell::Cell;
+use std::sync::Arc;
+
+/// On the way, a correction of this share of its step is the last. It leaves about the square of that.
+const ROUGH: f64 = 1e-3;
+/// For a state that is reported, a correction of this share of the state is the last.
+const EXACT: f64 = 1e-9;
+/// Below this share, corrections that no longer fall are rounding.
+const ROUNDING: f64 = 1e-5;
+/// The relative error that each linear solve may leave.
+const LINEAR_TOLERANCE: f64 = 1e-6;
+const MOST_CORRECTIONS: usize = 12;
+const MOST_PATIENT_CORRECTIONS: usize = 40;
+/// Corrections that add up to this share of the prediction show that the step is too long.
+const ASTRAY: f64 = 0.8;
+/// The change of the load factor by which the forces are differentiated. Mostly they are linear in it.
+const LOAD_INCREMENT: f64 = 1e-3;
+/// A main field whose change is below this share of that of all fields is only rounding.
+const STILL: f64 = 1e-8;
+
+/// A state in equilibrium, with the direction of the path there.
+#[derive(Clone)]
+pub(super) struct Equilibrium {
+    pub state: State,
+    pub load_factor: f64,
+    /// The derivative of the state for the load factor.
+    pub slope: Vec<f64>,
+    stresses: Stresses,
+    stress_slope: Stresses,
+    /// Whether the main field changes along the path. That of a member which is heated between walls does not.
+    pub moves: bool,
+    /// The number of negative eigenvalues of the tangent, if they tell of stability.
+    pub negative_pivots: Option<usize>,
+    /// The size of the last correction, relative to the state.
+    residual: f64,
+}
+
+/// What is asked of one step.
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    /// The load factor of the prediction.
+    pub load_factor: f64,
+    /// If given, the load factor is free and the corrections are normal to the path. The main field is then measured in
+    /// this unit, which makes it comparable to the load factor.
+    pub unit: Option<f64>,
+    /// Whether the state is wanted to full accuracy.
+    pub is_exact: bool,
+    /// Whether to go on however far the corrections lead.
+    pub is_patient: bool,
+}
+
+/// Why a step gave no state.
+#[derive(Clone)]
+pub(super) enum Failure {
+    /// The corrections did not settle near the prediction.
+    Diverged,
+    /// The form had no value, or its tangent was singular.
+    Broke(Error),
+}
+
+/// The equations of one load case.
+pub(super) struct Newton<'a> {
+    space: &'a Space<'a>,
+    operator: Arc<Operator>,
+    loading: usize,
+    pub main: MainField,
+    /// The prescribed values at the full load.
+    prescribed: Vec<f64>,
+    manufactured: Option<Vec<f64>>,
+    /// The root of the energy that the full load stores if nothing moves. It is a scale where no field has one.
+    restrained: f64,
+    pub seconds_factorising: Cell<f64>,
+}
+
+/// The equations, linearised at one state.
+struct Linearised<'a> {
+    forces: Forces,
+    tangent: Tangent,
+    factor: Factor<'a>,
+}
+
+impl<'a> Newton<'a> {
+    pub fn new(space: &'a Space<'a>, loading: usize) -> Result<Self> {
+        let values = space.domain().values(loading);
+        Ok(Newton {
+            space,
+            operator: space.operator(OperatorName::Equations)?,
+            loading,
+            main: space.main_field(),
+            prescribed: space.prescribed(),
+            manufactured: space.manufactured_forces(&values)?,
+            restrained: space.stored_energy(&space.at_rest(), &values)?.abs().sqrt(),
+            seconds_factorising: Cell::new(0.0),
+        })
+    }
+
+    fn values(&self, load_factor: f64) -> Values<'a> {
+        self.space.domain().values(self.loading).scaled(load_factor)
+    }
+
+    fn forces(&self, state: &State, load_factor: f64) -> Result<Forces> {
+        let mut forces = self.space.forces(&self.operator, state, &self.values(load_factor))?;
+        if let Some(manufactured) = &self.manufactured {
+            add_multiple(&mut forces.total, load_factor, manufactured);
+        }
+        Ok(forces)
+    }
+
+    fn linearise(&self, state: &State, load_factor: f64, stresses: &Stresses) -> Result<Linearised<'a>> {
+        let forces = self.forces(state, load_factor)?;
+        let tangent = self.space.tangent_under(&self.operator, state, &self.values(load_factor), stresses)?;
+        // Only loads that follow make an elastic tangent unsymmetric, and little. The iteration makes up for that.
+        let symmetry = if self.operator.is_elastic { Symmetry::Symmetric } else { Symmetry::Unsymmetric };
+        let factor = self.space.factorise(&[(1.0, &tangent)], symmetry)?;
+        self.seconds_factorising.set(self.seconds_factorising.get() + factor.seconds);
+        Ok(Linearised { forces, tangent, factor })
+    }
+
+    /// The change that balances some forces, and the stresses that are left with it.
+    fn balance(&self, at: &mut Linearised, forces: &Forces) -> Result<(Vec<f64>, Stresses)> {
+        let mut change = at.factor.solve_with(&at.tangent, &forces.total, LINEAR_TOLERANCE)?.values;
+        change.iter_mut().for_each(|value| *value = -*value);
+        let mut stresses = self.space.changes(&at.tangent, &change)?.stresses;
+        stresses.add(1.0, &forces.stresses);
+        Ok((change, stresses))
+    }
+
+    /// The derivatives of the state and of its stresses for the load factor.
+    fn slopes(&self, at: &mut Linearised, state: &State, load_factor: f64) -> Result<(Vec<f64>, Stresses)> {
+        let more_loaded = self.forces(state, load_factor + LOAD_INCREMENT)?;
+        let mut rate = self.space.changes(&at.tangent, &self.prescribed)?;
+        let mut difference = more_loaded;
+        difference.add(-1.0, &at.forces);
+        rate.add(LOAD_INCREMENT.recip(), &difference);
+        let (mut slope, stress_slope) = self.balance(at, &rate)?;
+        add_multiple(&mut slope, 1.0, &self.prescribed);
+        Ok((slope, stress_slope))
+    }
+
+    fn moves(&self, factor: &Factor, slope: &[f64]) -> bool {
+        factor.norm(&self.main.part_of(slope)) > STILL * (factor.norm(slope) + self.restrained)
+    }
+
+    /// The state with no load, from which the path starts. Terms that are no loads may already move it.
+    pub fn unloaded(&self) -> Result<Equilibrium> {
+        let state = self.space.at_rest();
+        let forces = self.forces(&state, 0.0)?;
+        let mut at = self.linearise(&state, 0.0, &forces.stresses)?;
+        let (slope, stress_slope) = self.slopes(&mut at, &state, 0.0)?;
+        let rest = Equilibrium {
+            moves: self.moves(&at.factor, &slope),
+            negative_pivots: at.factor.negative_pivots(),
+            state,
+            load_factor: 0.0,
+            slope,
+            stresses: forces.stresses.clone(),
+            stress_slope,
+            residual: 0.0,
+        };
+        let (change, _) = self.balance(&mut at, &forces)?;
+        if at.factor.norm(&change) <= EXACT * at.factor.norm(&rest.slope) {
+            return Ok(rest);
+        }
+        match self.step(&rest, Step { load_factor: 0.0, unit: None, is_exact: true, is_patient: true })? {
+            Ok(unloaded) => Ok(unloaded),
+            Err(Failure::Broke(error)) => Err(error),
+            Err(Failure::Diverged) => Err(Error::ill_posed(format!(
+                "Newton's method finds no equilibrium of `{}` even without loads. Declare what drives the fields as a `load`, so that it can grow in steps",
+                self.space.domain().form.name
+            ))),
+        }
+    }
+
+    /// The next equilibrium. A fault of the input is an error, and one of the step a failure.
+    pub fn step(&self, from: &Equilibrium, step: Step) -> Result<std::result::Result<Equilibrium, Failure>> {
+        match self.correct(from, step) {
+            Ok(found) => Ok(found.ok_or(Failure::Diverged)),
+            Err(Error::Input(fault)) if fault.key.is_none() => Ok(Err(Failure::Broke(Error::Input(fault)))),
+            Err(error) => Err(error),
+        }
+    }
+
+    fn correct(&self, from: &Equilibrium, step: Step) -> Result<Option<Equilibrium>> {
+        let (mut state, mut stresses, mut load_factor) = (from.state.clone(), from.stresses.clone(), step.load_factor);
+        let load_change = load_factor - from.load_factor;
+        add_multiple(&mut state.values, load_change, &from.slope);
+        stresses.add(load_change, &from.stress_slope);
+        let reach = self.main.norm(&from.slope).hypot(step.unit.unwrap_or(0.0)) * load_change.abs();
+        let mut corrections = vec![0.0; state.values.len()];
+        let mut last_residual = f64::INFINITY;
+
+        for _ in 0..if step.is_patient { MOST_PATIENT_CORRECTIONS } else { MOST_CORRECTIONS } {
+            let mut at = self.linearise(&state, load_factor, &stresses)?;
+            let forces = at.forces.clone();
+            let (mut change, mut next_stresses) = self.balance(&mut at, &forces)?;
+            let (mut slopes, mut load_correction) = (None, 0.0);
+            if let Some(unit) = step.unit {
+                let (slope, stress_slope) = slopes.insert(self.slopes(&mut at, &state, load_factor)?);
+                load_correction =
+                    -self.main.dot(&from.slope, &change) / (unit * unit + self.main.dot(&from.slope, slope));
+                add_multiple(&mut change, load_correction, slope);
+                next_stresses.add(load_correction, stress_slope);
+            }
+            add_multiple(&mut corrections, 1.0, &change);
+            let size = at.factor.norm(&change);
+            let is_astray = from.moves && !step.is_patient && self.main.norm(&corrections) > ASTRAY * reach;
+            if !size.is_finite() || is_astray {
+                return Ok(None);
+            }
+
+            let residual =
+                size / (at.factor.norm(&state.values) + self.restrained * load_factor.abs()).max(f64::MIN_POSITIVE);
+            let is_rough = !step.is_exact && size <= ROUGH * at.factor.norm(&from.slope) * load_change.abs();
+            let is_rounding = residual < ROUNDING && residual > last_residual / 2.0;
+            let is_settled = residual <= EXACT || is_rough || is_rounding;
+            if is_settled && slopes.is_none() {
+                slopes = Some(self.slopes(&mut at, &state, load_factor)?);
+            }
+            add_multiple(&mut state.values, 1.0, &change);
+            (stresses, load_factor, last_residual) = (next_stresses, load_factor + load_correction, residual);
+            if let Some((slope, stress_slope)) = slopes.filter(|_| is_settled) {
+                self.space.remember(&self.operator, &mut state, &self.values(load_factor))?;
+                let (moves, negative_pivots) = (self.moves(&at.factor, &slope), at.factor.negative_pivots());
+                return Ok(Some(Equilibrium {
+                    state,
+                    load_factor,
+                    slope,
+                    stresses,
+                    stress_slope,
+                    moves,
+                    negative_pivots,
+                    residual,
+                }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// A state as results are sampled from it.
+    pub fn response(&self, end: &Equilibrium) -> Result<Response> {
+        let forces = self.forces(&end.state, end.load_factor)?;
+        let mut response = self.space.response(&end.state, &forces.total, &self.values(end.load_factor))?;
+        response.residual = end.residual;
+        Ok(response)
+    }
+}

@@ -1,0 +1,256 @@
+//! Chooses the steps along the load path, and notes where it turns or branches.
+//!
+//! That Newton's method converges is not enough for a step, since it may land on another branch. A step is taken only
+//! if its chord lies near the tangents at both ends, and if the state stays stable.
+
+use super::newton::{Equilibrium, Failure, Newton, Step};
+use crate::analysis::{Control, Findings, Nonlinear, PathPoint, Shortfall};
+use crate::system::general::add_multiple;
+use crate::{Result, number_text};
+
+/// How far the tangents should be from the chord of a step, under load control and along the arc. Twice that is allowed.
+const BEND_BY_LOAD: f64 = 0.35;
+const BEND_BY_ARC: f64 = 0.2;
+/// The most by which a step is longer than the last.
+const MOST_GROWTH: f64 = 4.0;
+/// And the least by which one is cut that led nowhere.
+const CUT: f64 = 0.35;
+/// The path is given up at steps of this share of the highest load so far.
+const SHORTEST_STEP: f64 = 1e-5;
+/// At the start there is no such load, and it is given up after so many failures in a row.
+const MOST_FAILURES: usize = 30;
+/// After so many failures in a row the path may have a kink, as where a contact opens, and only the tangent past it counts.
+const FAILURES_AT_A_KINK: usize = 8;
+/// A bifurcation is located to this share of its load.
+const BIFURCATION_RESOLUTION: f64 = 1e-3;
+/// A limit point is located until the path is this flat. Its load is then right to about the square of that.
+const FLAT: f64 = 1e-4;
+const MOST_SEARCH_STEPS: usize = 12;
+/// So many steps are taken beyond those that the case asks for.
+const MOST_STEPS: usize = 400;
+/// Where the main field grows so much faster than on average so far, a limit point is near.
+const SOFT: f64 = 8.0;
+
+/// A state that a step has reached.
+struct Trial {
+    end: Equilibrium,
+    /// +1 if the load rises along the path there, and -1 if it falls.
+    direction: f64,
+    /// How far the tangents at the start and at the end are from the chord.
+    bends: [f64; 2],
+}
+
+struct Path<'a> {
+    newton: &'a Newton<'a>,
+    settings: Nonlinear,
+    here: Equilibrium,
+    direction: f64,
+    /// The largest size of the load factor so far.
+    highest: f64,
+    /// The negative pivots of a stable state. Only a form with multipliers has any.
+    stable_pivots: Option<usize>,
+    /// Whether the path has not yet lost its stability.
+    is_watched: bool,
+    findings: Findings,
+}
+
+/// The last state on the path, and what was met on the way.
+pub(super) fn follow(newton: &Newton, settings: Nonlinear) -> Result<(Equilibrium, Findings)> {
+    let here = newton.unloaded()?;
+    let stable_pivots = here.negative_pivots;
+    let findings = Findings::default();
+    let mut path =
+        Path { newton, settings, here, direction: 1.0, highest: 0.0, stable_pivots, is_watched: true, findings };
+    path.note();
+    if let Some(cause) = path.walk()? {
+        path.stop_short(&cause)?;
+    } else if path.findings.limit_load.is_some() && path.here.negative_pivots > path.stable_pivots {
+        path.findings.warnings.push("the state at the full load is unstable".into());
+    }
+    Ok((path.here, path.findings))
+}
+
+impl Path<'_> {
+    /// Steps on to the full load, or gives the likely cause for which it could not.
+    fn walk(&mut self) -> Result<Option<String>> {
+        let wanted_bend = if self.is_by_arc() { BEND_BY_ARC } else { BEND_BY_LOAD };
+        let (mut length, mut failures, mut last_failure) = (f64::MAX, 0, Failure::Diverged);
+        // A change of stability is known to lie within this length ahead.
+        let mut suspect: Option<f64> = None;
+        while self.here.load_factor < 1.0 {
+            if self.findings.path.len() > MOST_STEPS + self.settings.steps.unwrap_or(0) {
+                return Ok(Some(format!("it is still under way after {} steps", self.findings.path.len() - 1)));
+            }
+            if length < SHORTEST_STEP * self.highest || failures > MOST_FAILURES {
+                return Ok(Some(self.likely_cause(&last_failure)));
+            }
+            length = length.min(self.longest_step());
+            let is_at_kink = failures >= FAILURES_AT_A_KINK;
+            let trial = match self.attempt(length, false, is_at_kink)? {
+                Ok(trial) => trial,
+                Err(failure) => {
+                    (length, failures, last_failure) = (CUT * length, failures + 1, failure);
+                    continue;
+                }
+            };
+            let bend = if is_at_kink { 2.0 * trial.bends[1] } else { trial.bends[0].max(trial.bends[1]) };
+            let turns_first = trial.direction < 0.0 && self.findings.limit_load.is_none();
+            if !(bend <= 2.0 * wanted_bend) || trial.end.load_factor > 1.0 {
+                (length, failures) = (length * (wanted_bend / bend).clamp(CUT, 0.5), failures + 1);
+                continue;
+            }
+            let resolution = BIFURCATION_RESOLUTION * self.highest.max(trial.end.load_factor);
+            let expected_pivots = self.stable_pivots.map(|stable| stable + usize::from(turns_first));
+            let branches = self.is_watched && trial.end.negative_pivots != expected_pivots;
+            if branches && length > resolution {
+                (suspect, length) = (Some(length), length / 2.0);
+                continue;
+            }
+            if turns_first {
+                let limit_load = self.limit_load(length, &trial)?;
+                if limit_load > 1.0 {
+                    length /= 2.0;
+                    continue;
+                }
+                self.findings.limit_load = Some(limit_load);
+            }
+            if branches {
+                self.warn_of_bifurcation((self.here.load_factor + trial.end.load_factor) / 2.0);
+            }
+            self.is_watched &= !branches && !turns_first;
+            (self.here, self.direction, failures) = (trial.end, trial.direction, 0);
+            self.note();
+            suspect = suspect.map(|ahead| ahead - length).filter(|&ahead| self.is_watched && ahead > resolution / 4.0);
+            length = match suspect {
+                Some(ahead) if ahead > resolution => ahead / 2.0,
+                Some(ahead) => ahead,
+                None => length * (wanted_bend / bend).clamp(0.5, MOST_GROWTH),
+            };
+        }
+        Ok(None)
+    }
+
+    fn is_by_arc(&self) -> bool {
+        self.settings.control == Control::ArcLength && self.here.moves
+    }
+
+    /// The size of the main field that counts as much as a load factor of 1.
+    fn unit(&self) -> f64 {
+        let main = &self.newton.main;
+        let secant = main.norm(&self.here.state.values) / self.highest;
+        if secant.is_normal() { secant } else { main.norm(&self.here.slope) }
+    }
+
+    /// The length of the path for each unit of the load factor, at a state.
+    fn stretch(&self, at: &Equilibrium) -> f64 {
+        if self.is_by_arc() { (self.newton.main.norm(&at.slope) / self.unit()).hypot(1.0) } else { 1.0 }
+    }
+
+    fn longest_step(&self) -> f64 {
+        let asked = 1.0 / self.settings.steps.unwrap_or(1) as f64;
+        let left = if self.direction > 0.0 { 1.0 - self.here.load_factor } else { self.highest };
+        asked.min(left) * self.stretch(&self.here)
+    }
+
+    /// Tries a step of some length. One that comes near to the full load ends exactly there.
+    fn attempt(&self, length: f64, is_exact: bool, is_patient: bool) -> Result<std::result::Result<Trial, Failure>> {
+        let load_change = self.direction * length / self.stretch(&self.here);
+        let load_factor = self.here.load_factor + load_change;
+        let step = match load_change > 0.0 && load_factor + load_change / 100.0 >= 1.0 {
+            true => Step { load_factor: 1.0, unit: None, is_exact: true, is_patient },
+            false => Step { load_factor, unit: self.is_by_arc().then(|| self.unit()), is_exact, is_patient },
+        };
+        Ok(self.newton.step(&self.here, step)?.map(|end| self.judge(end)))
+    }
+
+    fn judge(&self, end: Equilibrium) -> Trial {
+        if !end.moves || !self.here.moves {
+            return Trial { end, direction: self.direction, bends: [0.0; 2] };
+        }
+        let (main, load_change) = (&self.newton.main, end.load_factor - self.here.load_factor);
+        let mut chord = end.state.values.clone();
+        add_multiple(&mut chord, -1.0, &self.here.state.values);
+        if !self.is_by_arc() {
+            let bends = [&self.here, &end].map(|at| {
+                let mut miss = chord.clone();
+                add_multiple(&mut miss, -load_change, &at.slope);
+                main.norm(&miss) / main.norm(&chord)
+            });
+            return Trial { end, direction: 1.0, bends };
+        }
+        let (unit, length) = (self.unit(), (main.norm(&chord) / self.unit()).hypot(load_change));
+        let cosine = |at: &Equilibrium| {
+            (main.dot(&chord, &at.slope) / (unit * unit) + load_change) / (length * self.stretch(at))
+        };
+        let direction = cosine(&end).signum();
+        let bends =
+            [self.direction * cosine(&self.here), direction * cosine(&end)].map(|cosine| cosine.min(1.0).acos());
+        Trial { end, direction, bends }
+    }
+
+    /// The highest load factor between here and a state past a limit point, by false position on the path's incline.
+    fn limit_load(&self, length: f64, past: &Trial) -> Result<f64> {
+        let mut lengths = [0.0, length];
+        let mut inclines = [1.0 / self.stretch(&self.here), -1.0 / self.stretch(&past.end)];
+        let mut highest = self.here.load_factor.max(past.end.load_factor);
+        for _ in 0..MOST_SEARCH_STEPS {
+            let between = lengths[0] + (lengths[1] - lengths[0]) * inclines[0] / (inclines[0] - inclines[1]);
+            let Ok(trial) = self.attempt(between, true, false)? else { break };
+            let incline = trial.direction / self.stretch(&trial.end);
+            highest = highest.max(trial.end.load_factor);
+            if incline.abs() < FLAT {
+                break;
+            }
+            let side = usize::from(incline < 0.0);
+            (lengths[side], inclines[side]) = (between, incline);
+        }
+        Ok(highest)
+    }
+
+    fn note(&mut self) {
+        let (load_factor, displacement) = (self.here.load_factor, self.newton.main.largest(&self.here.state.values));
+        self.highest = self.highest.max(load_factor.abs());
+        self.findings.path.push(PathPoint { load_factor, displacement });
+    }
+
+    fn warn_of_bifurcation(&mut self, load_factor: f64) {
+        self.findings.bifurcation_load = Some(load_factor);
+        self.findings.warnings.push(format!(
+            "the path has a bifurcation at a load factor of about {}, where it buckles into another shape. All later states, and any limit load, are unstable and will not be reached. Give `analysis.imperfection` to follow the buckled shape",
+            rounded(load_factor)
+        ));
+    }
+
+    fn likely_cause(&self, failure: &Failure) -> String {
+        let is_soft = self.newton.main.norm(&self.here.slope) > SOFT * self.unit();
+        match failure {
+            _ if is_soft && self.settings.control == Control::Load => {
+                "the stiffness vanishes there, so it is most likely a limit point, at which the structure snaps through or collapses. `analysis.control = \"arc-length\"` follows the path through it".into()
+            }
+            Failure::Broke(error) => format!("just past it, {error}"),
+            Failure::Diverged if self.here.negative_pivots > self.stable_pivots => "the state there is unstable, and several branches meet".into(),
+            Failure::Diverged => "Newton's method does not converge past it, however short the step. The strains may be large, the mesh too coarse for the deformed shape, or the form not smooth".into(),
+        }
+    }
+
+    /// Ends at the last good state, which is then wanted to full accuracy.
+    fn stop_short(&mut self, cause: &str) -> Result<()> {
+        let unit = self.here.moves.then(|| self.unit());
+        let polish = Step { load_factor: self.here.load_factor, unit, is_exact: true, is_patient: true };
+        if let Ok(polished) = self.newton.step(&self.here, polish)? {
+            self.here = polished;
+        }
+        let load_factor = self.here.load_factor;
+        self.findings.shortfall = Some(Shortfall { load_factor, is_failure: self.findings.limit_load.is_none() });
+        self.findings.warnings.push(format!(
+            "the path ends at a load factor of {}, short of the full load, and the results are those of that state: {cause}",
+            rounded(load_factor)
+        ));
+        Ok(())
+    }
+}
+
+/// A load factor to three digits.
+fn rounded(load_factor: f64) -> String {
+    number_text(format!("{load_factor:.2e}").parse().unwrap_or(load_factor))
+}

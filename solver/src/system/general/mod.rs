@@ -1,0 +1,300 @@
+//! Any operator of any form, on all unknowns of a part. The analyses are written with these four nouns.
+//!
+//! | Noun | Is | Can |
+//! |---|---|---|
+//! | [`Space`] | The unknowns of a part, with their constraints | Give forces, tangents and factors |
+//! | [`State`] | The values of all fields, and what the points remember | Become a [`Response`] |
+//! | [`Tangent`] | An operator, linearised at a state | Apply itself without a matrix |
+//! | [`Factor`] | A sum of tangents, condensed and factorised | Solve, and count negative pivots |
+//!
+//! A *vector* has the unknowns that [`Unknowns`](super::Unknowns) numbers, measured along the axes and with the held ones
+//! among them, and then the broken unknowns of each cell. Every rank has all of each vector.
+//!
+//! ```text
+//! let rest = space.at_rest();
+//! let stiffness = space.tangent(&space.operator(OperatorName::Equations)?, &rest, &values)?;
+//! let mass = space.tangent(&space.operator(OperatorName::Declared("mass"))?, &rest, &values)?;
+//! let mut factor = space.factorise(&[(1.0, &stiffness), (-shift, &mass)], Symmetry::Symmetric)?;
+//! let next = factor.solve(&space.apply(&mass, &mode)?)?;
+//! ```
+
+mod condense;
+mod factor;
+mod gmres;
+mod linear;
+mod main_field;
+
+pub(crate) use factor::{Factor, Symmetry};
+
+pub(super) use linear::solve;
+pub(crate) use main_field::MainField;
+
+use super::{Part, Patterns, Response, System};
+use crate::problem::{Domain, Values};
+use crate::{Context, Effort, Error, Result, Seconds};
+use bulktrace_codegen::{Operator, OperatorName};
+use bulktrace_kernels::{CellOperator, CellTangent, Memory, NOWHERE};
+use rayon::prelude::*;
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+/// The unknowns of a form on one part, with their constraints.
+pub(crate) struct Space<'a> {
+    system: System<'a>,
+    context: Context<'a>,
+    /// For each cell of the part, where a vector has its broken unknowns.
+    broken: Vec<Range<usize>>,
+}
+
+/// The values of all fields.
+#[derive(Clone)]
+pub(crate) struct State {
+    /// A vector.
+    pub values: Vec<f64>,
+    /// For each of this rank's cells.
+    memory: Arc<Vec<Memory>>,
+}
+
+/// What an operator gives at a state, or its tangent along a direction.
+#[derive(Clone)]
+pub(crate) struct Forces {
+    /// A vector. At held unknowns these are the reactions.
+    pub total: Vec<f64>,
+    /// The share that acts through the projected fields.
+    pub stresses: Stresses,
+}
+
+/// The forces on the projected unknowns of each of this rank's cells.
+#[derive(Clone)]
+pub(crate) struct Stresses(Vec<Vec<f64>>);
+
+/// An operator, linearised at a state.
+pub(crate) struct Tangent {
+    operator: Arc<Operator>,
+    /// For each of this rank's cells.
+    cells: Vec<CellTangent>,
+}
+
+/// Adds a multiple of one vector to another.
+pub(crate) fn add_multiple(sum: &mut [f64], factor: f64, other: &[f64]) {
+    for (sum, value) in sum.iter_mut().zip(other) {
+        *sum += factor * value;
+    }
+}
+
+impl Forces {
+    /// Adds a multiple of others.
+    pub fn add(&mut self, factor: f64, other: &Forces) {
+        add_multiple(&mut self.total, factor, &other.total);
+        self.stresses.add(factor, &other.stresses);
+    }
+}
+
+impl Stresses {
+    /// Adds a multiple of others.
+    pub fn add(&mut self, factor: f64, other: &Stresses) {
+        for (own, other) in self.0.iter_mut().zip(&other.0) {
+            add_multiple(own, factor, other);
+        }
+    }
+}
+
+impl<'a> Space<'a> {
+    /// Numbers the unknowns of a part, and orders its equations.
+    pub fn new(domain: &'a Domain, part: &'a Part, patterns: &Patterns, context: Context<'a>) -> Result<Self> {
+        let system = System::new(domain, part, patterns, context, &mut Instant::now(), &mut Seconds::default());
+        let system = context.ranks.agree(system)?;
+        let mut end = system.unknowns.count;
+        let mut broken = Vec::new();
+        for position in 0..part.cells.len() {
+            let (layout, start) = (&system.element(position).layout, end);
+            end += layout.broken - layout.projected;
+            broken.push(start..end);
+        }
+        Ok(Space { system, context, broken })
+    }
+
+    /// The problem that it belongs to.
+    pub fn domain(&self) -> &'a Domain {
+        self.system.domain
+    }
+
+    /// The length of a vector.
+    pub fn size(&self) -> usize {
+        self.broken.last().map_or(self.system.unknowns.count, |last| last.end)
+    }
+
+    /// The size of the condensed system and of its factor, with no times yet.
+    pub fn effort(&self) -> Effort {
+        let pattern = &self.system.pattern;
+        let (factor_entries, factor_work) = (pattern.factor_entries, pattern.factor_work);
+        Effort { unknowns: pattern.equations, factor_entries, factor_work, ..Effort::default() }
+    }
+
+    /// One of the form's operators. It is compiled on first use.
+    pub fn operator(&self, name: OperatorName) -> Result<Arc<Operator>> {
+        self.system.element(0).operator(name).map_err(|reason| Error::at("analysis.type", reason))
+    }
+
+    /// The state in which all fields are zero.
+    pub fn at_rest(&self) -> State {
+        self.state(vec![0.0; self.size()])
+    }
+
+    /// The state with these values, and nothing remembered.
+    pub fn state(&self, values: Vec<f64>) -> State {
+        State { values, memory: Arc::new(vec![Memory::default(); self.system.own.len()]) }
+    }
+
+    /// The vector that has the prescribed values, and is zero elsewhere.
+    pub fn prescribed(&self) -> Vec<f64> {
+        let mut values = vec![0.0; self.size()];
+        for (&first, held) in &self.system.constraints.0 {
+            values[first as usize..][..held.value.len()].copy_from_slice(held.value.as_slice());
+        }
+        values
+    }
+
+    /// The unknowns of the cell at a position in the part, with zeros for the projected fields.
+    fn gather(&self, position: usize, vector: &[f64]) -> Vec<f64> {
+        let layout = &self.system.element(position).layout;
+        let mut local = Vec::with_capacity(layout.unknowns);
+        local.resize(layout.projected, 0.0);
+        local.extend(&vector[self.broken[position].clone()]);
+        let value = |&number: &u32| if number == NOWHERE { 0.0 } else { vector[number as usize] };
+        local.extend(self.system.unknowns.of_cell[position].iter().map(value));
+        local
+    }
+
+    /// Sums the forces of this rank's cells, and those of all ranks.
+    fn scatter(&self, mut cells: Vec<Vec<f64>>) -> Forces {
+        let mut total = vec![0.0; self.size()];
+        for (&position, local) in self.system.own.iter().zip(&mut cells) {
+            let layout = &self.system.element(position).layout;
+            total[self.broken[position].clone()].copy_from_slice(&local[layout.projected..layout.broken]);
+            for (&number, force) in self.system.unknowns.of_cell[position].iter().zip(&local[layout.broken..]) {
+                if number != NOWHERE {
+                    total[number as usize] += force;
+                }
+            }
+            local.truncate(layout.projected);
+        }
+        self.context.ranks.sum(&mut total);
+        Forces { total, stresses: Stresses(cells) }
+    }
+
+    /// Calls `each` for this rank's cells, with the cell's index among them and the operator on it.
+    fn map_cells<T: Send>(
+        &self,
+        operator: &Operator,
+        values: &Values,
+        each: impl Fn(usize, &CellOperator) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let of_cell = |(index, &position): (usize, &usize)| {
+            let cell = values.cell(self.system.part.cells[position]);
+            each(index, &CellOperator::new(self.system.element(position), operator, &cell))
+        };
+        let results: Vec<Result<T>> = self.system.own.par_iter().enumerate().map(of_cell).collect();
+        self.context.ranks.agree(results.into_iter().collect())
+    }
+
+    /// The unknowns of one of this rank's cells, with the projected fields.
+    fn unknowns_of(&self, index: usize, on_cell: &CellOperator, state: &State) -> Result<Vec<f64>> {
+        let mut local = self.gather(self.system.own[index], &state.values);
+        on_cell.project(&mut local)?;
+        Ok(local)
+    }
+
+    /// The forces of an operator at a state. Those of the equations are the inner forces less the loads.
+    pub fn forces(&self, operator: &Operator, state: &State, values: &Values) -> Result<Forces> {
+        let cells = self.map_cells(operator, values, |index, on_cell| {
+            Ok(on_cell.forces(&self.unknowns_of(index, on_cell, state)?, &state.memory[index])?)
+        })?;
+        Ok(self.scatter(cells))
+    }
+
+    /// The forces that make a manufactured solution exact, if the problem has one. They add to those of the equations.
+    pub fn manufactured_forces(&self, values: &Values) -> Result<Option<Vec<f64>>> {
+        let Some(exact) = &self.domain().problem.manufactured else { return Ok(None) };
+        let of_cell = |&position: &usize| {
+            let cell = values.cell(self.system.part.cells[position]);
+            Ok(self.system.element(position).balancing_forces(&cell, &exact.fluxes)?)
+        };
+        let cells: Vec<Result<Vec<f64>>> = self.system.own.par_iter().map(of_cell).collect();
+        Ok(Some(self.scatter(self.context.ranks.agree(cells.into_iter().collect())?).total))
+    }
+
+    /// The exact tangent of an operator at a state.
+    pub fn tangent(&self, operator: &Arc<Operator>, state: &State, values: &Values) -> Result<Tangent> {
+        self.tangent_under(operator, state, values, &self.forces(operator, state, values)?.stresses)
+    }
+
+    /// The tangent in which the projected strains carry these stresses, whatever the state gives them.
+    pub fn tangent_under(
+        &self,
+        operator: &Arc<Operator>,
+        state: &State,
+        values: &Values,
+        stresses: &Stresses,
+    ) -> Result<Tangent> {
+        let cells = self.map_cells(operator, values, |index, on_cell| {
+            let unknowns = self.unknowns_of(index, on_cell, state)?;
+            Ok(on_cell.tangent(&unknowns, &state.memory[index], &stresses.0[index])?)
+        })?;
+        Ok(Tangent { operator: operator.clone(), cells })
+    }
+
+    /// The tangent of the nonlinear equations for a body that has not moved, and yet carries the stresses of a linear
+    /// solution and the loads `values`. Less the tangent at rest and without loads, it is the stress stiffness.
+    #[allow(dead_code)]
+    pub fn prestressed_tangent(&self, linear: &State, values: &Values) -> Result<Tangent> {
+        let stresses = self.forces(&*self.operator(OperatorName::Equations)?, linear, values)?.stresses;
+        let mut unmoved = self.state(linear.values.clone());
+        unmoved.values[..self.system.unknowns.count].fill(0.0);
+        self.tangent_under(&self.operator(OperatorName::NonlinearEquations)?, &unmoved, values, &stresses)
+    }
+
+    /// The change of the forces along a direction.
+    pub fn changes(&self, tangent: &Tangent, direction: &[f64]) -> Result<Forces> {
+        // The tangent holds all that the coefficients gave, so any load case serves.
+        let cells = self.map_cells(&tangent.operator, &self.domain().values(0), |index, on_cell| {
+            Ok(on_cell.apply(&tangent.cells[index], &mut self.gather(self.system.own[index], direction)))
+        })?;
+        Ok(self.scatter(cells))
+    }
+
+    /// The product of a tangent and a vector.
+    pub fn apply(&self, tangent: &Tangent, direction: &[f64]) -> Result<Vec<f64>> {
+        Ok(self.changes(tangent, direction)?.total)
+    }
+
+    /// The energy that a state stores.
+    pub fn stored_energy(&self, state: &State, values: &Values) -> Result<f64> {
+        let equations = self.operator(OperatorName::Equations)?;
+        let cells = self.map_cells(&equations, values, |index, on_cell| {
+            let unknowns = self.unknowns_of(index, on_cell, state)?;
+            Ok(on_cell.in_cell().run(&self.domain().form.stored, &unknowns)?.sum(0))
+        })?;
+        let mut energy = [cells.into_iter().sum()];
+        self.context.ranks.sum(&mut energy);
+        Ok(energy[0])
+    }
+
+    /// Renews what the points remember, once a state is accepted.
+    pub fn remember(&self, operator: &Operator, state: &mut State, values: &Values) -> Result<()> {
+        if operator.renewals.iter().any(|program| program.outputs > 0) {
+            state.memory = Arc::new(self.map_cells(operator, values, |index, on_cell| {
+                Ok(on_cell.renewed(&self.unknowns_of(index, on_cell, state)?, &state.memory[index])?)
+            })?);
+        }
+        Ok(())
+    }
+
+    /// A state as results are sampled from it. `forces` are those of the equations there, and give the reactions.
+    pub fn response(&self, state: &State, forces: &[f64], values: &Values) -> Result<Response> {
+        let equations = self.operator(OperatorName::Equations)?;
+        let cells = self.map_cells(&equations, values, |index, on_cell| self.unknowns_of(index, on_cell, state))?;
+        Ok(self.system.response(cells, forces, 0.0))
+    }
+}
