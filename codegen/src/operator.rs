@@ -18,6 +18,9 @@ pub enum OperatorName {
     Equations,
     /// The same with the statements that are marked `nonlinear`.
     NonlinearEquations,
+    /// What the stresses and the loads of a linear solution add to the stiffness, by those statements. Only its tangent
+    /// has a meaning, at that solution.
+    StressStiffness,
     /// What an `operator` statement declares, such as `mass`.
     Declared(&'static str),
 }
@@ -70,13 +73,18 @@ struct Deriver {
     compiler: Compiler,
     /// Whether the fields are constant along the last axis of the cell.
     on_one_level: bool,
+    /// The first slot of the fields that tangents are taken for. It is 0 unless those are a copy of the state's.
+    first_varied_slot: u16,
 }
 
 impl Operator {
     /// Compiles an operator of a form, or says why the form has none such. With `on_one_level`, it serves only cells
     /// that stand for one level, and is much shorter.
     pub fn compile(form: &Description, name: OperatorName, on_one_level: bool) -> Result<Self, String> {
-        limits::on_large_stack(|| Ok(Deriver::new(form, name, on_one_level)?.operator()))
+        limits::on_large_stack(|| {
+            let deriver = Deriver::new(form, name, on_one_level)?;
+            Ok(if name == OperatorName::StressStiffness { deriver.stress_stiffness() } else { deriver.operator() })
+        })
     }
 }
 
@@ -87,7 +95,7 @@ pub(crate) fn stays_linear(form: &Description) -> String {
 
 impl Deriver {
     fn new(form: &Description, name: OperatorName, on_one_level: bool) -> Result<Self, String> {
-        let is_nonlinear = name == OperatorName::NonlinearEquations;
+        let is_nonlinear = matches!(name, OperatorName::NonlinearEquations | OperatorName::StressStiffness);
         let statements = if is_nonlinear { Statements::WithNonlinear } else { form.statements };
         let compiler = Scope::of_source(form.source, statements)
             .and_then(|scope| Compiler::new(&scope, form.dimension, Graph::default()));
@@ -110,7 +118,7 @@ impl Deriver {
             lowered.energies = [Some(found.potential), None, None];
             lowered.weak = [None; 3];
         }
-        Ok(Deriver { compiler, on_one_level })
+        Ok(Deriver { compiler, on_one_level, first_varied_slot: 0 })
     }
 
     fn operator(mut self) -> Operator {
@@ -127,6 +135,15 @@ impl Deriver {
             strains: uses_projections.then(|| self.projected_strains()),
             is_elastic,
         }
+    }
+
+    fn stress_stiffness(mut self) -> Operator {
+        self.first_varied_slot = self.compiler.form.slot_count() as u16;
+        let integrands = Region::ALL.map(|region| {
+            let forces = self.compiler.form.stress_forces(region);
+            Integrand { forces: self.program(&[]), ..self.weighted_integrand(forces, region) }
+        });
+        Operator { integrands, renewals: Region::ALL.map(|_| self.program(&[])), strains: None, is_elastic: true }
     }
 
     fn graph(&mut self) -> &mut Graph {
@@ -157,6 +174,7 @@ impl Deriver {
         let mut by_place = BTreeMap::new();
         for variable in self.graph().variables(roots) {
             let Variable::ReferenceField(slot, derivative) = variable else { continue };
+            let Some(slot) = slot.checked_sub(self.first_varied_slot) else { continue };
             let slopes = self.graph().differentiate(roots, |_, other| if other == variable { ONE } else { ZERO });
             by_place.extend(slopes.into_iter().enumerate().map(|(row, slope)| ((row, columns.len()), slope)));
             columns.push((usize::from(slot), derivative));
@@ -181,7 +199,13 @@ impl Deriver {
     }
 
     fn integrand_of(&mut self, region: Region) -> Integrand {
-        let (variables, forces): (Vec<Variable>, Vec<Id>) = self.compiler.form.forces(region).into_iter().unzip();
+        let forces = self.compiler.form.forces(region);
+        self.weighted_integrand(forces, region)
+    }
+
+    /// `forces` act on the derivatives in space.
+    fn weighted_integrand(&mut self, forces: BTreeMap<Variable, Id>, region: Region) -> Integrand {
+        let (variables, forces): (Vec<Variable>, Vec<Id>) = forces.into_iter().unzip();
         let weighted = self.compiler.pullback.weighted(&forces, region, &mut self.compiler.form.graph);
         let weighted = self.restricted(&weighted);
         let variables: Vec<Id> = variables.into_iter().map(|variable| self.graph().variable(variable)).collect();

@@ -1,4 +1,4 @@
-//! Dense tiles, orderings and sparse direct solvers. This crate knows no mesh.
+//! Dense tiles, orderings, sparse direct solvers and eigenvalues. This crate knows no mesh.
 //!
 //! It is a part of `bulktrace` and has no stable interface of its own.
 
@@ -8,6 +8,7 @@ mod error;
 mod free_memory;
 mod front;
 pub mod interrupt;
+mod lanczos;
 mod multifrontal;
 #[cfg(feature = "mumps")]
 pub mod mumps;
@@ -17,9 +18,11 @@ pub mod panel;
 mod pattern;
 mod ranks;
 mod supernodal;
+pub mod vector;
 
 pub use error::{Error, Result};
 pub use free_memory::{FreeMemory, GIB};
+pub use lanczos::{Lanczos, Matrices, RitzPair, random_vector, rayleigh_ritz};
 pub use ordering::{GroupGraph, Ordering};
 pub use pages::Pages;
 pub use panel::Real;

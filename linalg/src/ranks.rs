@@ -37,6 +37,16 @@ pub trait Shared {
 }
 
 impl dyn Ranks + '_ {
+    /// Replaces each value by the greatest that any rank has.
+    pub fn greatest(&self, values: &mut [f64]) {
+        let mut all = vec![0.0; values.len() * self.count()];
+        all[self.rank() * values.len()..][..values.len()].copy_from_slice(values);
+        self.sum(&mut all);
+        for of_rank in all.chunks(values.len().max(1)) {
+            values.iter_mut().zip(of_rank).for_each(|(value, other)| *value = other.max(*value));
+        }
+    }
+
     /// If any rank has failed, every rank gets the error of the first of them, so that none waits for another.
     pub fn agree<T, E: Shared>(&self, result: Result<T, E>) -> Result<T, E> {
         if self.count() == 1 {

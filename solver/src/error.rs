@@ -71,6 +71,13 @@ impl Error {
         Error::Input(Fault::at(key, message))
     }
 
+    /// The same with some words at its end.
+    pub fn with_remark(mut self, remark: &str) -> Self {
+        let (Error::Input(Fault { message, .. }) | Error::Failure(message)) = &mut self;
+        message.push_str(remark);
+        self
+    }
+
     /// Blames the problem as a whole.
     pub fn ill_posed(message: impl Into<String>) -> Self {
         Error::Input(Fault::ill_posed(message))

@@ -34,7 +34,8 @@ pub use accuracy::{
     Singularity, Totals,
 };
 pub use analysis::{
-    Analysis, Buckling, Control, Damping, Findings, History, Nonlinear, PathPoint, Peak, Transient, Vibration,
+    Analysis, Buckling, Control, Damping, Findings, History, Nonlinear, PathPoint, Peak, ProbeHistory, Transient,
+    Vibration,
 };
 pub use bulktrace_elements::number_text;
 pub use checks::memory::check_size;
@@ -46,5 +47,5 @@ pub use linear::{Alone, Factor, LinearSolver, Matrix, Ranks, Supernodal, interru
 pub use mesh::{Atlas, Boundary, Geometry, Import, MemberMesher, Mesh, MeshCell, MeshFile, Plane, Resolution};
 pub use mesh::{Definitions, Function};
 pub use problem::{Condition, Loading, Problem};
-pub use results::{ErrorIntegrals, Exact, Member, Sampled, Solution, magnitude};
+pub use results::{ErrorIntegrals, Exact, Member, Sampled, Snapshot, Solution, magnitude};
 pub use solve::{Effort, Method, Outcome, Precision, Seconds, Settings, solve, solve_member};

@@ -5,7 +5,7 @@ use crate::{Error, Function, Result, number_text};
 use bulktrace_codegen::description::{Continuity, Description, Role};
 use bulktrace_codegen::{CoefficientDerivative, Manufactured};
 use bulktrace_elements::layout::Across;
-use bulktrace_elements::{Shape, total_order};
+use bulktrace_elements::{Point, Shape, total_order};
 use bulktrace_kernels::{Cell, Coefficients, Element, Fault, Kernel, point_text};
 use rustc_hash::FxHashMap;
 
@@ -21,6 +21,16 @@ pub struct Loading {
     pub slots: Vec<Function>,
     /// A boundary, a slot, and its value there. Where boundaries overlap, the values add.
     pub on_boundaries: Vec<(usize, usize, Function)>,
+}
+
+impl Loading {
+    /// The coefficients at a time.
+    pub(crate) fn at_time(&self, time: f64) -> Loading {
+        let mut loading = self.clone();
+        let functions = loading.slots.iter_mut().chain(loading.on_boundaries.iter_mut().map(|given| &mut given.2));
+        functions.filter(|function| function.is_timed()).for_each(|function| *function = function.at_time(time));
+        loading
+    }
 }
 
 /// One row of an essential quantity, prescribed on a boundary.
@@ -42,6 +52,8 @@ pub struct Problem {
     /// At least one. They differ only in loads.
     pub loadings: Vec<Loading>,
     pub conditions: Vec<Condition>,
+    /// The points at which a motion is recorded. They lie on what is solved.
+    pub probes: Vec<Point>,
     /// If given, it replaces the loads and the values of the conditions.
     pub manufactured: Option<Manufactured>,
 }
@@ -149,7 +161,43 @@ impl Domain {
     }
 
     pub fn values(&self, loading: usize) -> Values<'_> {
-        Values { domain: self, loading: &self.problem.loadings[loading], load_factor: 1.0 }
+        self.values_of(&self.problem.loadings[loading])
+    }
+
+    /// The coefficients of a load case that need not be one of the problem's.
+    pub fn values_of<'a>(&'a self, loading: &'a Loading) -> Values<'a> {
+        Values { domain: self, loading, load_factor: 1.0 }
+    }
+
+    /// What is solved, for a message.
+    pub fn subject(&self) -> String {
+        self.plane
+            .as_ref()
+            .map_or("the structure".into(), |plane| format!("the member on level {}", number_text(plane.level)))
+    }
+
+    /// The diagonal of the box around the mesh.
+    pub fn extent(&self) -> f64 {
+        let side = |axis: usize| crate::mesh::range_of(self.mesh().nodes.iter().map(|node| node[axis]));
+        [0, 1, 2].map(side).iter().map(|[low, high]| (high - low).powi(2)).sum::<f64>().sqrt()
+    }
+
+    /// Whether any load or prescribed value may differ from zero.
+    pub fn is_loaded(&self) -> bool {
+        let is_load =
+            |slot: usize| self.form.coefficients.iter().any(|own| own.is_load() && own.slots().contains(&slot));
+        let loads = self.problem.loadings.iter().flat_map(|loading| {
+            let on_boundaries = loading.on_boundaries.iter().map(|(_, slot, function)| (*slot, function));
+            loading
+                .slots
+                .iter()
+                .enumerate()
+                .chain(on_boundaries)
+                .filter(|&(slot, _)| is_load(slot))
+                .map(|given| given.1)
+        });
+        let mut all = loads.chain(self.problem.conditions.iter().map(|condition| &condition.value));
+        self.problem.manufactured.is_some() || all.any(|function| function.constant() != Some(0.0))
     }
 
     pub fn place(&self, point: &[f64]) -> String {

@@ -137,7 +137,13 @@ const BADLY_CONDITIONED: f64 = 1e-7;
 const ALONE: Context = Context { linear: &Supernodal, ranks: &Alone, progress: &Alone, export: None };
 
 fn layers(domain: &Domain, settings: &Settings) -> Result<Option<Vec<Layer>>> {
+    // The members of a family have a continuous spectrum, so modes belong to single members.
+    let needs_members = settings.analysis.has_modes() && !domain.form.couples_levels;
     let layers = match settings.method {
+        Method::Bulk if needs_members => {
+            let message = "modes belong to single members, which a bulk solve does not give; leave this key out";
+            return Err(Error::at("solver.method", message));
+        }
         Method::Bulk => return Ok(None),
         _ if domain.form.couples_levels => {
             Err(format!("the form `{}` couples the levels, as it differentiates across them", domain.form.name))
@@ -148,6 +154,10 @@ fn layers(domain: &Domain, settings: &Settings) -> Result<Option<Vec<Layer>>> {
         Err(reason) if settings.method == Method::Levels => {
             Err(Error::at("solver.method", format!("cannot solve level by level: {reason}")))
         }
+        Err(reason) if needs_members => Err(Error::at(
+            "mesh",
+            format!("modes belong to single members, which only a mesh that follows the levels gives, but {reason}"),
+        )),
         layers => Ok(layers.ok()),
     }
 }
@@ -232,6 +242,7 @@ fn by_levels<'a>(
     order: usize,
     context: Context,
 ) -> Result<Vec<(&'a [usize], usize, Solved)>> {
+    let settings = &Settings { analysis: settings.analysis.for_state_alone(), ..*settings };
     let (points, weights) = gauss(order + 1);
     let middle = domain.elements(settings, Across::Level(0.5, 1.0));
     let elements: Vec<_> = points.into_iter().zip(weights).map(|(at, weight)| middle.on_level(at, weight)).collect();

@@ -1,8 +1,10 @@
 //! The table `[analysis]`.
 
 use super::accuracy::Accuracy;
+use super::loads::LoadCase;
 use super::reader::Item;
-use bulktrace_solver::{Analysis, Buckling, Control, Damping, Nonlinear, Result, Transient, Vibration};
+use bulktrace_codegen::description::Description;
+use bulktrace_solver::{Analysis, Buckling, Control, Damping, Error, Nonlinear, Result, Transient, Vibration};
 
 const TYPES: [&str; 5] = ["static", "vibration", "buckling", "nonlinear", "transient"];
 
@@ -72,6 +74,8 @@ fn transient(table: &Item, accuracy: &Accuracy) -> Result<Transient> {
         end_time,
         steps: table.get("steps").optional(|item| item.whole(1..=MOST_TIME_STEPS))?,
         accuracy: accuracy.target.unwrap_or(USUAL_STEP_ACCURACY),
+        estimates: accuracy.estimates,
+        is_reported: true,
         damping: damping(table.get("damping"))?,
     })
 }
@@ -90,4 +94,15 @@ pub(super) fn read(root: &Item, accuracy: &Accuracy) -> Result<Analysis> {
         "transient" => Analysis::Transient(transient(&table, accuracy)?),
         _ => Analysis::Static,
     })
+}
+
+/// Refuses a stiffness or a mass that changes with time.
+pub(super) fn check_time(cases: &[LoadCase], form: &Description) -> Result<()> {
+    let steady = form.coefficients.iter().filter(|coefficient| !coefficient.is_load());
+    let inside = steady.flat_map(|coefficient| &cases[0].slots[coefficient.slots()]);
+    let springs = cases[0].on_boundaries.iter().filter(|given| !given.coefficient.is_load()).map(|given| &given.value);
+    match inside.chain(springs).find(|function| function.is_timed()) {
+        Some(function) => Err(Error::at(function.key(), "uses `time`, which only loads and prescribed values may")),
+        None => Ok(()),
+    }
 }

@@ -13,8 +13,8 @@ use bulktrace_elements::Shape;
 use bulktrace_elements::layout::Layout;
 use bulktrace_kernels::Kernel;
 use bulktrace_solver::{
-    Condition, Definitions, Error, Exact, Function, Loading, MemberMesher, Mesh, Method, Precision, Problem, Result,
-    Settings,
+    Analysis, Condition, Definitions, Error, Exact, Function, Loading, MemberMesher, Mesh, Method, Precision, Problem,
+    Result, Settings,
 };
 use std::cell::RefCell;
 use std::path::PathBuf;
@@ -162,15 +162,22 @@ impl Setup {
         let chosen = Chosen::read(&root, case, program)?;
         define(&root)?;
         let (meshing, size) = Meshing::read(&root, &case.folder, &chosen)?;
-        let model = match root.get("analysis").get("type").optional(Item::text)? {
-            Some(name) if name.trim().eq_ignore_ascii_case("nonlinear") => {
+        let (accuracy, given) = accuracy::read(&root)?;
+        let analysis = super::analysis::read(&root, &accuracy)?;
+        let model = match analysis {
+            Analysis::Nonlinear(_) => {
                 chosen.model.nonlinear(meshing.dimension()).map_err(|reason| Error::at("analysis.type", reason))?
             }
             _ => chosen.model,
         };
         let form = kernel(&model, meshing.shapes[0], size.order)?.form.description();
+        if let Analysis::Transient(transient) = analysis {
+            definitions.borrow_mut().allow_time(Some(transient.end_time));
+        }
         let prescribed = boundaries::prescribed(&root.get("boundary"), form)?;
         let cases = loads::read(&root, form)?;
+        definitions.borrow_mut().allow_time(None);
+        super::analysis::check_time(&cases, form)?;
         boundaries::check_conjugates(&prescribed, cases.iter().flat_map(|case| &case.on_boundaries), form)?;
         let mut named = root.get("boundary").entries()?;
         for (_, table) in root.get("load_cases").entries()? {
@@ -202,9 +209,8 @@ impl Setup {
             .then(|| manufactured(&root, form, &exact))
             .transpose()?;
         let (mut settings, linear) = solver(&root, case, form.dimension)?;
-        let (accuracy, given) = accuracy::read(&root)?;
-        settings.analysis = super::analysis::read(&root, &accuracy)?;
-        Ok(Setup {
+        settings.analysis = analysis;
+        let mut setup = Setup {
             case: case.clone(),
             program: program.clone(),
             accuracy,
@@ -226,7 +232,16 @@ impl Setup {
             prescribed,
             exact,
             manufactured,
-        })
+        };
+        // Modes belong to single members, so some member must be reported.
+        if analysis.has_modes() && !form.couples_levels && setup.levels.is_empty() {
+            let [low, high] = match setup.meshing.is_built_in() {
+                true => setup.mesher()?.levels(),
+                false => setup.meshing.mesh(size, |_, _| Ok(()))?.0.levels(),
+            };
+            setup.levels.push((low + high) / 2.0);
+        }
+        Ok(setup)
     }
 
     pub fn is_manufactured(&self) -> bool {
@@ -301,6 +316,7 @@ impl Setup {
                 .collect(),
         };
         Ok(Problem {
+            probes: Vec::new(),
             kernels: mesh.shapes().map(|shape| self.kernel(shape, mesh.order)).collect::<Result<_>>()?,
             level_set: self.meshing.level_set().filter(|function| function.is_smooth()).cloned(),
             is_unstructured: !self.meshing.is_built_in(),

@@ -11,10 +11,11 @@ mod whole;
 pub(crate) use members::members_for_files;
 
 use crate::case::{Linear, Setup, Size};
-use crate::results::{Results, Tolerance};
+use crate::results::{LoadResults, Results, Tolerance};
 use bulktrace_kernels::point_text;
 use bulktrace_solver::{
-    Alone, Error, Export, Goal, LinearSolver, Mesh, Progress, Ranks, Result, Supernodal, number_text,
+    Alone, Analysis, Error, Export, Goal, LinearSolver, Mesh, Progress, Ranks, Result, Supernodal, Vibration,
+    number_text,
 };
 use std::sync::Arc;
 use std::time::Instant;
@@ -118,7 +119,10 @@ impl Engine<'_> {
             && (job.refines() || (may_be_folded && setup.mesher().is_ok_and(|mesher| mesher.has_folds())));
         let mut results = if by_members { self.by_members(job)? } else { self.on_one_mesh(job)? };
         results.warnings.splice(..0, setup.warnings.iter().cloned());
-        for case in results.cases.iter().filter(|case| case.totals.energy == 0.0 && case.totals.unseen().error == 0.0) {
+        check_modes(&results)?;
+        let needs_loads = !matches!(setup.settings.analysis, Analysis::Vibration(Vibration { prestress: false, .. }));
+        let is_unloaded = |case: &&LoadResults| case.totals.energy == 0.0 && case.totals.unseen().error == 0.0;
+        for case in results.cases.iter().filter(|_| needs_loads).filter(is_unloaded) {
             let doubt = if job.estimates { "" } else { "; a load on a patch narrower than a cell can be missed" };
             results
                 .warnings
@@ -129,6 +133,21 @@ impl Engine<'_> {
         results.total_seconds = started.elapsed().as_secs_f64();
         Ok(results)
     }
+}
+
+/// Refuses results that have fewer modes than were asked for, because the mesh has no more.
+fn check_modes(results: &Results) -> Result<()> {
+    let of_members = results.cases.iter().flat_map(|case| &case.members).map(|own| &own.member.findings);
+    let mut all = of_members.chain(results.cases.iter().map(|case| &case.findings));
+    let Some(short) = all.find(|findings| findings.missing_modes > 0) else { return Ok(()) };
+    let found = short.frequencies.len() + short.buckling_factors.len();
+    let asked = found + short.missing_modes;
+    Err(Error::at(
+        "analysis.modes",
+        format!(
+            "asks for {asked} modes, but the unknowns of this mesh have only {found}; ask for fewer, or use more cells or a higher order"
+        ),
+    ))
 }
 
 fn as_point(probe: &[f64]) -> [f64; 3] {

@@ -1,14 +1,14 @@
 //! Solves all members on one mesh, estimates the error by solving at other orders, and refines that mesh evenly.
 
 use super::members::{KEPT_SURFACES, Wanted, solve_each};
-use super::{Engine, Job, Place, places};
+use super::{Engine, Job, Place, as_point, places};
 use crate::case::{Setup, Size};
 use crate::doubts::DOUBTFUL;
 use crate::results::{Fields, LoadResults, MemberResults, Results, Run};
 use bulktrace_elements::MAX_ORDER;
 use bulktrace_solver::{
     Analysis, Context, Error, Goal, Judged, Ladder, MemberOutcome, Method, Obstacle, Outcome, Plan, ProbeReading,
-    Request, Result, Settings, Solution, Totals, check_size, solve_member,
+    Problem, Request, Result, Settings, Solution, Totals, check_size, solve_member,
 };
 use std::time::Instant;
 
@@ -122,7 +122,8 @@ impl Engine<'_> {
                 false => check_size(&kernel, cells, cells, layers, linear.resident_share()),
             })?;
             let places = if is_for_comparison { Vec::new() } else { places(setup, &mesh)? };
-            Ok((places, setup.problem(mesh)?, warnings, linear))
+            let probes = setup.probes.iter().map(|probe| as_point(probe)).collect();
+            Ok((places, Problem { probes, ..setup.problem(mesh)? }, warnings, linear))
         });
         let (places, problem, warnings, linear) = self.ranks.agree(prepared)?;
         let meshing_seconds = started.elapsed().as_secs_f64();
@@ -227,8 +228,8 @@ impl Engine<'_> {
                 let plane = mesh
                     .plane(request.level)
                     .ok_or_else(|| Error::at("mesh.file", "follows the levels at one order but not at another"))?;
-                Ok(solve_member(setup.problem(mesh)?, plane, &Settings { is_checked: true, ..setup.settings })?
-                    .solution)
+                let problem = Problem { probes: request.probes.clone(), ..setup.problem(mesh)? };
+                Ok(solve_member(problem, plane, &Settings { is_checked: true, ..setup.settings })?.solution)
             };
             let steps: &[isize] = if !job.estimates {
                 &[]
@@ -250,8 +251,9 @@ impl Engine<'_> {
 fn read(setup: &Setup, solution: &Solution, loading: usize, places: &[Place]) -> Result<LoadResults> {
     let mut case = LoadResults::new(setup, &setup.cases[loading].name, Totals::of(solution, loading)?);
     case.findings = solution.findings(loading).clone();
-    for (probe, place) in case.probes.iter_mut().zip(places) {
-        *probe = ProbeReading { entries: solution.probe(loading, place)?, doubts: Vec::new() };
+    for (index, (probe, place)) in case.probes.iter_mut().zip(places).enumerate() {
+        let history = case.findings.history.as_ref().and_then(|history| history.of_probe(index));
+        *probe = ProbeReading { entries: solution.probe(loading, place)?, doubts: Vec::new(), history };
     }
     for (results, &level) in case.members.iter_mut().zip(&setup.levels) {
         *results = MemberResults { member: solution.member(loading, level)?, judged: None };
@@ -297,7 +299,9 @@ impl Comparison<'_> {
                 };
                 wanted.levels.iter().for_each(|&index| case.members[index].judged = Some(judged.clone()));
                 for &index in &wanted.probes {
-                    case.probes[index] = ladder.probe(loading, &self.places[index], judged)?;
+                    let history = case.probes[index].history.take();
+                    case.probes[index] =
+                        ProbeReading { history, ..ladder.probe(loading, &self.places[index], judged)? };
                 }
             }
         }

@@ -2,11 +2,12 @@
 
 use super::json::object;
 use super::summary::{Line, error_text};
+use bulktrace_codegen::description::Description;
 use bulktrace_solver::{Doubt, Findings, number_text};
 use serde_json::{Map, Value, json};
 
 /// The entries that a member, or a body whose levels are coupled, gains.
-pub(super) fn json(findings: &Findings) -> Map<String, Value> {
+pub(super) fn json(form: &Description, findings: &Findings) -> Map<String, Value> {
     let mut all = Map::new();
     if !findings.frequencies.is_empty() {
         all.extend(object([
@@ -26,11 +27,12 @@ pub(super) fn json(findings: &Findings) -> Map<String, Value> {
         let displacements: Vec<f64> = findings.path.iter().map(|point| point.displacement).collect();
         all.insert("path".into(), json!({ "load_factor": load_factors, "displacement": displacements }));
     }
+    all.extend(findings.history.iter().flat_map(|history| super::motion::json(form, history)));
     all
 }
 
 /// A line for each number. `doubts` are the errors of the lists, by their names.
-pub(super) fn lines(findings: &Findings, doubts: &[(&str, Doubt)]) -> Vec<Line> {
+pub(super) fn lines(form: &Description, findings: &Findings, doubts: &[(&str, Doubt)]) -> Vec<Line> {
     let error_of = |name: &str| error_text(doubts.iter().find(|doubt| doubt.0 == name).map(|doubt| &doubt.1));
     let mut lines = Vec::new();
     for (index, &frequency) in findings.frequencies.iter().enumerate() {
@@ -50,6 +52,14 @@ pub(super) fn lines(findings: &Findings, doubts: &[(&str, Doubt)]) -> Vec<Line> 
     }
     if let Some(factor) = findings.limit_load {
         lines.push(Line { label: "limit load".into(), value: number_text(factor), remark: error_of("limit_load") });
+    }
+    if let Some(history) = &findings.history {
+        lines.push(Line {
+            label: "time steps".into(),
+            value: history.steps().to_string(),
+            remark: error_of("history"),
+        });
+        lines.extend(super::motion::lines(form, &history.peaks));
     }
     lines
 }

@@ -5,7 +5,7 @@ use crate::results::{LoadResults, MemberResults};
 use bulktrace_solver::{Doubt, Method, ProbeReading};
 use serde_json::{Map, Value, json};
 
-fn tensor(shape: &[usize], entries: &[f64]) -> Value {
+pub(super) fn tensor(shape: &[usize], entries: &[f64]) -> Value {
     match shape.split_first() {
         None => entries[0].into(),
         Some((length, rest)) => entries.chunks(entries.len() / length).map(|part| tensor(rest, part)).collect(),
@@ -40,6 +40,9 @@ impl Results {
                 .map(|output| (output.name, tensor(output.shape, &probe.entries[output.entries()]))),
         ));
         // A form's own output keeps its name.
+        for (key, value) in probe.history.iter().flat_map(|history| super::motion::probe_json(self.form(), history)) {
+            all.entry(key).or_insert(value);
+        }
         if !probe.doubts.is_empty() {
             all.entry("accuracy").or_insert_with(|| self.errors_by_output(&probe.doubts).into());
         }
@@ -55,7 +58,7 @@ impl Results {
                 .zip(&member.largest)
                 .map(|(output, &value)| (format!("max_{}", output.name), value)),
         ));
-        all.extend(super::findings::json(&member.findings));
+        all.extend(super::findings::json(self.form(), &member.findings));
         if let Some(judged) = judged {
             let mut accuracy = object([("energy", judged.energy.error)]);
             accuracy.extend(self.errors_by_output(&judged.outputs));
@@ -75,7 +78,7 @@ impl Results {
             ("reactions", object(case.totals.reactions.iter().cloned()).into()),
             ("levels", case.members.iter().map(|member| self.member_object(member)).collect()),
         ]);
-        all.extend(super::findings::json(&case.findings));
+        all.extend(super::findings::json(self.form(), &case.findings));
         if self.is_estimated {
             let errors = self.doubts(case, true).into_iter().map(|(name, doubt)| (name, doubt.error));
             all.insert("accuracy".into(), object(errors).into());

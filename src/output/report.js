@@ -9,6 +9,7 @@ const members = data.members.map((member) => ({
   motion: unpack(member.motion),
   facets: decode(member.facets.vertices, member.facets.width === 2 ? Uint16Array : Uint32Array),
   fields: member.fields.map(unpack),
+  modes: member.modes.map(unpack),
 }));
 const corners = data.dimension;
 const short = (value) => {
@@ -93,7 +94,7 @@ function withoutSeams({ points }, edges) {
   });
 }
 
-function drawMembers(chosen, field, magnification) {
+function drawMembers(shown, chosen, field, magnification, legend) {
   const { pen, width, height } = blank(element("view"));
   const extents = box.map(([low, high]) => Math.max(high - low, 0.05 * size) + 0.15 * size);
   const pixels = camera.zoom * (corners === 3 ? (1.15 * Math.min(width - 110, height)) / size : Math.min((width - 130) / extents[0], height / extents[1]));
@@ -101,7 +102,6 @@ function drawMembers(chosen, field, magnification) {
     const [x, y, depth] = turned(box.map(([low, high], axis) => member.points[3 * vertex + axis] + factor * member.motion[3 * vertex + axis] - (low + high) / 2));
     return [(width - 100) / 2 + camera.shift[0] + pixels * x, height / 2 + camera.shift[1] + pixels * y, pixels * depth];
   };
-  const shown = element("all").checked ? members : [chosen];
   const [low, high] = range(shown.map((member) => member.fields[field]));
   const facets = [];
   for (const member of shown) {
@@ -137,7 +137,7 @@ function drawMembers(chosen, field, magnification) {
     pen.fillStyle = colour(1 - y / 199);
     pen.fillRect(width - 100, 44 + y, 14, 1.5);
   }
-  label(pen, data.fields[field], width - 14, 22, "right");
+  label(pen, legend, width - 14, 22, "right");
   [0, 0.5, 1].forEach((share) => label(pen, short(high + share * (low - high)), width - 80, 44 + 200 * share));
 }
 
@@ -167,7 +167,12 @@ function draw() {
   const magnification = largestMotion > 0 ? (element("scale").value * 0.06 * size) / largestMotion : 0;
   element("level-text").textContent = short(members[chosen].level);
   element("scale-text").textContent = `× ${short(magnification)}`;
-  drawMembers(members[chosen], field, magnification);
+  const mode = element("mode").selectedIndex - 1;
+  element("mode-text").textContent = "";
+  element("scale-text").hidden = mode >= 0;
+  if (mode >= 0) drawMode(chosen, mode, field);
+  else drawMembers(element("all").checked ? members : [members[chosen]], members[chosen], field, magnification, data.fields[field]);
+  drawFindings(members[chosen], field);
   drawChart(element("energy"), "energy", members.map((member) => member.energy), chosen);
   drawChart(element("largest"), `largest |${data.fields[field].replaceAll("|", "")}|`, members.map((member) => member.largest[field]), chosen);
 }
@@ -204,4 +209,3 @@ element("view").addEventListener("wheel", (event) => {
   camera.zoom *= Math.exp(-event.deltaY / 600);
   redraw();
 });
-draw();

@@ -1,10 +1,11 @@
 //! A self-contained page that shows the members.
 
-use super::escaped;
+use super::{charts, escaped, findings};
 use crate::Results;
 use base64::prelude::{BASE64_STANDARD, Engine};
+use bulktrace_codegen::description::Description;
 use bulktrace_kernels::point_text;
-use bulktrace_solver::{Member, magnitude, number_text};
+use bulktrace_solver::{Member, Snapshot, magnitude, number_text};
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
@@ -34,7 +35,27 @@ fn table<A: AsRef<str>, B: AsRef<str>>(rows: impl IntoIterator<Item = (A, B)>) -
     format!("<table>{}</table>", rows.into_iter().map(row).collect::<String>())
 }
 
-fn data(results: &Results, members: &[&Member]) -> Value {
+/// The page shows so many modes.
+const MOST_MODES: usize = 20;
+
+/// The first modes of a member as vectors in space, each with a largest entry of 1. A scalar is shown along the last axis.
+fn packed_modes(form: &Description, member: &Member) -> Vec<Value> {
+    let width = form.outputs[form.main_output].entries().len();
+    let pack = |mode: &Snapshot| {
+        let values = &mode.outputs[form.main_output];
+        let largest = values.iter().fold(f32::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
+        let in_space = |own: &[f32]| {
+            let along = |axis: usize| {
+                if width == 1 { own.first().filter(|_| axis + 1 == form.dimension) } else { own.get(axis) }
+            };
+            [0, 1, 2].map(|axis| along(axis).map_or(0.0, |value| f64::from(value / largest)))
+        };
+        packed(values.chunks(width).flat_map(in_space))
+    };
+    member.snapshots.iter().filter(|snapshot| snapshot.time.is_none()).take(MOST_MODES).map(pack).collect()
+}
+
+fn data(results: &Results, loading: usize, members: &[&Member]) -> Value {
     let (form, origin) = (
         results.form(),
         members.iter().find_map(|member| member.vertices.positions.first().copied()).unwrap_or_default(),
@@ -61,6 +82,8 @@ fn data(results: &Results, members: &[&Member]) -> Value {
             "points": packed(positions.iter().flat_map(|position| [0, 1, 2].map(|axis| position[axis] - origin[axis]))),
             "motion": packed(entries.iter().flat_map(motion)),
             "facets": packed_facets(member),
+            "modes": packed_modes(form, member),
+            "found": charts::findings(&member.findings),
             "fields": form.outputs.iter().map(field).collect::<Vec<Value>>(),
         })
     };
@@ -69,7 +92,32 @@ fn data(results: &Results, members: &[&Member]) -> Value {
         .iter()
         .map(|output| if output.shape.is_empty() { output.name.into() } else { format!("|{}|", output.name) })
         .collect();
-    json!({ "dimension": form.dimension, "fields": names, "members": members.par_iter().map(member).collect::<Vec<Value>>() })
+    json!({
+        "dimension": form.dimension,
+        "fields": names,
+        "main": form.main_output,
+        "members": members.par_iter().map(member).collect::<Vec<Value>>(),
+        "found": charts::findings(&results.cases[loading].findings),
+        "probes": charts::probes(results, loading),
+    })
+}
+
+/// What the analysis found in the bulk, and on the members that the case asks for.
+fn findings_tables(results: &Results, loading: usize) -> String {
+    let (form, case) = (results.form(), &results.cases[loading]);
+    let in_bulk = ("Findings".to_owned(), findings::lines(form, &case.findings, &results.doubts(case, true)));
+    let on_members = case.members.iter().map(|own| {
+        let doubts = own.judged.as_ref().map_or(&[][..], |judged| &judged.findings);
+        (
+            format!("Member on level {}", number_text(own.member.level)),
+            findings::lines(form, &own.member.findings, doubts),
+        )
+    });
+    let with_lines = [in_bulk].into_iter().chain(on_members).filter(|(_, lines)| !lines.is_empty());
+    let rows = |lines: Vec<super::summary::Line>| {
+        table(lines.into_iter().map(|line| (line.label, format!("{}  {}", line.value, line.remark))))
+    };
+    with_lines.map(|(heading, lines)| format!("<h2>{heading}</h2>{}", rows(lines))).collect()
 }
 
 /// `inaccurate` are the levels of members that only the files show, and that fell short of the accuracy.
@@ -99,10 +147,12 @@ pub(super) fn html(results: &Results, loading: usize, members: &[&Member], inacc
         "accuracy" if !results.is_estimated => "<p>Not estimated.</p>".into(),
         "accuracy" => table(results.accuracy_lines(case)),
         "reactions" => table(case.totals.reactions.iter().map(|(name, force)| (name, point_text(force)))),
+        "found" => findings_tables(results, loading),
         "probes" => probes.clone().collect(),
         "input" => escaped(&results.setup.listing),
         // The data hold numbers and the form's own names, but no text of the case.
-        "data" => data(results, members).to_string(),
+        "data" => data(results, loading, members).to_string(),
+        "analysis_script" => include_str!("report_analysis.js").into(),
         _ => include_str!("report.js").into(),
     };
     // One pass, so that a marker in the user's text stays text.

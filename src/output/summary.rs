@@ -4,7 +4,7 @@ use crate::Results;
 use crate::results::{LoadResults, MemberResults};
 use bulktrace_codegen::description::Output;
 use bulktrace_kernels::point_text;
-use bulktrace_solver::{Doubt, ProbeReading, number_text};
+use bulktrace_solver::{Analysis, Doubt, ProbeReading, number_text};
 use std::fmt::{Formatter, Result};
 
 /// One result.
@@ -20,6 +20,17 @@ pub(super) fn error_text(doubt: Option<&Doubt>) -> String {
 }
 
 impl Results {
+    fn analysis_text(&self) -> String {
+        match self.setup.settings.analysis {
+            Analysis::Vibration(own) if own.prestress => "vibration under the loads, in cycles per unit of time".into(),
+            Analysis::Vibration(_) => "vibration, in cycles per unit of time".into(),
+            Analysis::Transient(own) => {
+                format!("transient; all but the peaks are at time {}", number_text(own.end_time))
+            }
+            other => other.name().into(),
+        }
+    }
+
     /// What was solved, and how: labels and texts.
     pub(super) fn facts(&self) -> Vec<(&'static str, String)> {
         let (run, seconds) = (&self.run, self.run.effort.seconds);
@@ -43,6 +54,7 @@ impl Results {
         );
         let mut facts = vec![
             ("model", self.form().name.to_owned()),
+            ("analysis", self.analysis_text()),
             ("mesh", mesh),
             ("method", format!("{}, {} unknowns{ranks}", self.method_name(), run.effort.unknowns)),
             ("seconds", times),
@@ -80,13 +92,22 @@ impl Results {
             let value = if output.shape.is_empty() { number_text(entries[0]) } else { point_text(entries) };
             Line { label: output.name.into(), value, remark: self.remark(output, probe.doubts.get(index)) }
         };
-        self.form().outputs.iter().enumerate().filter(|(_, output)| output.shape.len() < 2).map(line).collect()
+        let at_end = self.form().outputs.iter().enumerate().filter(|(_, output)| output.shape.len() < 2).map(line);
+        at_end
+            .chain(probe.history.iter().flat_map(|history| super::motion::probe_lines(self.form(), history)))
+            .collect()
     }
 
     fn member_lines(&self, MemberResults { member, judged }: &MemberResults) -> Vec<Line> {
         let remark = error_text(judged.as_ref().map(|judged| &judged.energy));
-        let mut lines =
-            super::findings::lines(&member.findings, judged.as_ref().map_or(&[], |judged| &judged.findings));
+        let mut lines = super::findings::lines(
+            self.form(),
+            &member.findings,
+            judged.as_ref().map_or(&[], |judged| &judged.findings),
+        );
+        if !member.findings.frequencies.is_empty() && member.energy == 0.0 {
+            return lines;
+        }
         lines.push(Line { label: "energy".into(), value: number_text(member.energy), remark });
         // Principal values add nothing to the largest value of their tensor.
         for (index, output) in
@@ -145,7 +166,7 @@ pub(crate) fn summary(results: &Results, out: &mut Formatter) -> Result {
         for (name, force) in &case.totals.reactions {
             writeln!(out, "Reaction on {name}  {}{}", point_text(force), beside(case.totals.reaction_doubt()))?;
         }
-        write_lines(&super::findings::lines(&case.findings, &results.doubts(case, true)), 33, out)?;
+        write_lines(&super::findings::lines(results.form(), &case.findings, &results.doubts(case, true)), 33, out)?;
         for (at, probe) in results.setup.probes.iter().zip(&case.probes) {
             writeln!(out, "Probe at {}", point_text(at))?;
             write_lines(&results.probe_lines(probe), 25, out)?;

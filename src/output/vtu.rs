@@ -3,7 +3,7 @@
 use super::vtu_array::DataArray;
 use bulktrace_codegen::description::{Description, Output};
 use bulktrace_elements::{Basis, Numbering, Points, Shape, Spacing, nested_lattice};
-use bulktrace_solver::{Member, Mesh, MeshCell, Sampled, Solution};
+use bulktrace_solver::{Member, Mesh, MeshCell, Sampled, Snapshot, Solution};
 use rayon::prelude::*;
 use std::io::{Result, Write};
 
@@ -51,6 +51,8 @@ fn lattice(shape: Shape, order: i32) -> Vec<[i32; 3]> {
 pub(super) struct Grid {
     points: Sampled,
     cells: Vec<(u8, Vec<usize>)>,
+    /// The modes or the frames, at all points.
+    snapshots: Vec<Snapshot>,
 }
 
 impl Grid {
@@ -78,7 +80,7 @@ impl Grid {
             )
         };
         let orders: Vec<(Shape, [Vec<usize>; 2])> = mesh.shapes().map(orders).collect();
-        let mut grid = Grid::default();
+        let mut grid = Grid { snapshots: solution.snapshots(loading, even)?, ..Grid::default() };
         for (index, (cell, sampled)) in mesh.cells.iter().zip(solution.sample_cells(loading, even)?).enumerate() {
             let nodes = &orders[usize::from(orders[0].0 != cell.shape)].1[usize::from(solution.is_left_handed(index))];
             grid.append(&sampled, [(LAGRANGE[cell.shape as usize], nodes)]);
@@ -95,11 +97,11 @@ impl Grid {
             };
             (LAGRANGE[cell.shape as usize], lattice(cell.shape, 2).into_iter().map(node).collect())
         };
-        Grid { points, cells: mesh.cells.iter().enumerate().map(cell).collect() }
+        Grid { points, cells: mesh.cells.iter().enumerate().map(cell).collect(), snapshots: Vec::new() }
     }
 
     pub fn of_members(members: &[&Member]) -> Self {
-        let mut grid = Grid::default();
+        let mut grid = Grid { snapshots: joined_snapshots(members), ..Grid::default() };
         for member in members {
             let first = grid.points.positions.len();
             grid.append(
@@ -136,7 +138,41 @@ impl Grid {
         grid
     }
 
+    /// The times of its frames.
+    pub fn frame_times(&self) -> impl Iterator<Item = f64> {
+        self.snapshots.iter().filter_map(|snapshot| snapshot.time)
+    }
+
+    /// Writes all outputs, and the modes if there are any.
     pub fn write(&self, form: &Description, file: &mut dyn Write) -> Result<()> {
+        let entries = &self.points.entries;
+        let is_large = entries.len() * form.results.outputs > MOST_VALUES_IN_DOUBLE;
+        let of_output = |output: &Output| {
+            let layout = padded(output);
+            let mut values = Vec::with_capacity(entries.len() * layout.len());
+            for all in entries {
+                values.extend(layout.iter().map(|entry| entry.map_or(0.0, |entry| all[entry])));
+            }
+            let array = if is_large { DataArray::in_single_precision(&values) } else { DataArray::of_reals(&values) };
+            array.element(output.name, layout.len())
+        };
+        let mut fields = form.outputs.par_iter().map(of_output).collect::<Result<Vec<String>>>()?;
+        for (mode, number) in self.snapshots.iter().filter(|snapshot| snapshot.time.is_none()).zip(1..) {
+            let main = form.main_output;
+            fields.push(snapshot_field(&form.outputs[main], &mode.outputs[main], &format!("mode_{number}"))?);
+        }
+        self.write_fields(&fields, file)
+    }
+
+    /// Writes the outputs that one frame has.
+    pub fn write_frame(&self, form: &Description, frame: usize, file: &mut dyn Write) -> Result<()> {
+        let kept = form.outputs.iter().zip(&self.snapshots[frame].outputs).filter(|(_, values)| !values.is_empty());
+        let fields = kept.map(|(output, values)| snapshot_field(output, values, output.name));
+        self.write_fields(&fields.collect::<Result<Vec<String>>>()?, file)
+    }
+
+    /// `fields` are elements of XML.
+    fn write_fields(&self, fields: &[String], file: &mut dyn Write) -> Result<()> {
         // Version 2.2 changed the order of the nodes of Lagrange hexahedra and nothing else, and meshio refuses it.
         let has_hexahedra = self.cells.iter().any(|(kind, _)| *kind == LAGRANGE[Shape::Hex as usize]);
         let version = if has_hexahedra { "2.2" } else { "1.0" };
@@ -151,20 +187,8 @@ impl Grid {
             self.points.positions.len(),
             self.cells.len()
         )?;
-        let Sampled { positions, entries } = &self.points;
-        let is_large = entries.len() * form.results.outputs > MOST_VALUES_IN_DOUBLE;
-        let of_output = |output: &Output| {
-            let layout = padded(output);
-            let mut values = Vec::with_capacity(entries.len() * layout.len());
-            for all in entries {
-                values.extend(layout.iter().map(|entry| entry.map_or(0.0, |entry| all[entry])));
-            }
-            let array = if is_large { DataArray::in_single_precision(&values) } else { DataArray::of_reals(&values) };
-            array.element(output.name, layout.len())
-        };
-        for element in form.outputs.par_iter().map(of_output).collect::<Result<Vec<String>>>()? {
-            file.write_all(element.as_bytes())?;
-        }
+        let positions = &self.points.positions;
+        fields.iter().try_for_each(|element| file.write_all(element.as_bytes()))?;
         let mut write = |before: &str, name: &str, components: usize, array: DataArray| {
             write!(file, "{before}{}", array.element(name, components)?)
         };
@@ -182,6 +206,32 @@ impl Grid {
         write("", "types", 1, DataArray::of_bytes(self.cells.iter().map(|cell| cell.0).collect()))?;
         writeln!(file, "</Cells></Piece></UnstructuredGrid></VTKFile>")
     }
+}
+
+/// Those of several members as one. A member that has fewer than the others is at rest in the rest.
+fn joined_snapshots(members: &[&Member]) -> Vec<Snapshot> {
+    let Some(fullest) = members.iter().max_by_key(|member| member.snapshots.len()) else { return Vec::new() };
+    let join = |(index, model): (usize, &Snapshot)| {
+        let of_output = |(output, values): (usize, &Vec<f32>)| {
+            let width = values.len() / fullest.vertices.positions.len().max(1);
+            let of_member = |member: &&Member| match member.snapshots.get(index) {
+                Some(own) => own.outputs[output].clone(),
+                None => vec![0.0; width * member.vertices.positions.len()],
+            };
+            members.iter().flat_map(of_member).collect()
+        };
+        Snapshot { time: model.time, outputs: model.outputs.iter().enumerate().map(of_output).collect() }
+    };
+    fullest.snapshots.iter().enumerate().map(join).collect()
+}
+
+/// The element for the values that a snapshot has of an output.
+fn snapshot_field(output: &Output, values: &[f32], name: &str) -> Result<String> {
+    let (layout, mut all) = (padded(output), Vec::new());
+    for own in values.chunks(output.entries().len()) {
+        all.extend(layout.iter().map(|entry| entry.map_or(0.0, |entry| f64::from(own[entry - output.first]))));
+    }
+    DataArray::in_single_precision(&all).element(name, layout.len())
 }
 
 /// The entry for each component. VTK knows vectors and tensors only in three dimensions.

@@ -57,6 +57,7 @@ fn energy(shape: Shape, turns: [&Vec<usize>; 2]) -> f64 {
         is_unstructured: false,
         loadings: vec![Loading { slots, on_boundaries: Vec::new() }],
         conditions,
+        probes: Vec::new(),
         manufactured: None,
     };
     let context = Context { linear: &Supernodal, ranks: &Alone, progress: &Alone, export: None };

@@ -116,15 +116,45 @@ impl Graph {
 
     /// The nonzero derivatives of `root` with respect to the unknowns, in one reverse sweep.
     pub(crate) fn gradient(&mut self, root: Id) -> BTreeMap<Variable, Id> {
+        let of_variable = |(id, adjoint): (Id, Id), graph: &Graph| match graph.node(id) {
+            Node::Variable(variable) => Some((variable, adjoint)),
+            _ => None,
+        };
+        self.adjoints(root).into_iter().filter_map(|entry| of_variable(entry, self)).collect()
+    }
+
+    /// The second derivative of `root` along a direction, as a sum of products. There is one for each operation that is
+    /// not linear: the slope of `root` in its result, and its own second derivative.
+    pub(crate) fn curvatures(&mut self, root: Id, direction: impl FnMut(&mut Graph, Variable) -> Id) -> Vec<(Id, Id)> {
+        let adjoints = self.adjoints(root);
+        // For each operation, each operand that moves and the partial derivative in it.
+        let (mut pairs, mut counts) = (Vec::new(), Vec::new());
+        for &(id, _) in &adjoints {
+            let moving: Vec<(usize, Id)> =
+                self.node(id).operands().enumerate().filter(|&(_, own)| self.degree(own) > 0).collect();
+            counts.push(moving.len());
+            for (index, operand) in moving {
+                pairs.extend([operand, self.partial(id, index)]);
+            }
+        }
+        let changes = self.differentiate(&pairs, direction);
+        let mut changes = changes.chunks(2).map(|pair| (pair[0], pair[1]));
+        let terms = adjoints
+            .into_iter()
+            .zip(counts)
+            .map(|((_, adjoint), count)| (adjoint, self.dot(changes.by_ref().take(count))));
+        terms.filter(|&(_, curvature)| curvature != ZERO).collect()
+    }
+
+    /// Each node that depends on the unknowns, with the derivative of `root` with respect to it if that is not zero.
+    fn adjoints(&mut self, root: Id) -> Vec<(Id, Id)> {
         let mut adjoints = FxHashMap::from_iter([(root, ONE)]);
-        let mut gradient = BTreeMap::new();
+        let mut finished = Vec::new();
         for id in self.live(&[root]).into_iter().rev() {
             let Some(&adjoint) = adjoints.get(&id).filter(|&&adjoint| adjoint != ZERO && self.degree(id) > 0) else {
                 continue;
             };
-            if let Node::Variable(variable) = self.node(id) {
-                gradient.insert(variable, adjoint);
-            }
+            finished.push((id, adjoint));
             for (index, operand) in self.node(id).operands().enumerate() {
                 if self.degree(operand) > 0 {
                     let partial = self.partial(id, index);
@@ -134,7 +164,7 @@ impl Graph {
                 }
             }
         }
-        gradient
+        finished
     }
 }
 

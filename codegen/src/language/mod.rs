@@ -8,6 +8,7 @@ mod lower;
 mod mathematics;
 mod memory;
 mod parse;
+mod prestress;
 mod projections;
 mod residual;
 mod scope;

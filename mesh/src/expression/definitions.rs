@@ -1,6 +1,7 @@
 //! The names under `[define]`, and the expressions that use them.
 
 use super::parse::{Grammar, Parser, Source};
+use super::time::{TIME, Timed};
 use super::tokens::{self, Token, continues_name, starts_name};
 use super::{Function, INPUTS};
 use crate::{Error, Result};
@@ -46,6 +47,10 @@ pub struct Definitions {
     names: BTreeMap<String, Meaning>,
     /// One warning for each key that has any.
     warnings: BTreeMap<String, String>,
+    /// The end of the motion, while expressions are read that may use `time`.
+    end_time: Option<f64>,
+    /// Whether any expression has used it, so that it must be looked for.
+    is_time_named: bool,
 }
 
 impl Definitions {
@@ -72,13 +77,25 @@ impl Definitions {
 
     /// Reads a definition for its faults alone. Making a function of it would copy all that it depends on.
     pub fn check(&mut self, name: &str, key: &str) -> Result<()> {
-        self.read(Source { text: name, key }, Grammar::Value).map(drop)
+        self.read_with_time(Source { text: name, key }, Grammar::Value).map(drop)
     }
 
     /// An expression, as a function of space.
     pub fn function(&mut self, text: &str, key: &str) -> Result<Function> {
-        let root = self.read(Source { text, key }, Grammar::Value)?;
-        Ok(Function::new(&self.graph, root, key))
+        let Some(end_time) = self.end_time else {
+            let root = self.read(Source { text, key }, Grammar::Value)?;
+            return Ok(Function::new(&self.graph, root, key));
+        };
+        let root = self.read_with_time(Source { text, key }, Grammar::Value)?;
+        Ok(match Timed::of(&self.graph, root) {
+            Some(timed) => timed.into_function(end_time, key),
+            None => Function::new(&self.graph, root, key),
+        })
+    }
+
+    /// Lets the functions that are read from now on use `time`, up to this one. `None` forbids it again.
+    pub fn allow_time(&mut self, end_time: Option<f64>) {
+        self.end_time = end_time;
     }
 
     /// An inequality, as a function that is positive where it holds.
@@ -98,6 +115,16 @@ impl Definitions {
     }
 
     fn read(&mut self, source: Source, grammar: Grammar) -> Result<Id> {
+        let key = source.key;
+        let root = self.read_with_time(source, grammar)?;
+        if self.is_time_named && self.graph.variables(&[root]).contains(&TIME) {
+            let message = "uses `time`, which only loads and prescribed values have, and only with `analysis.type = \"transient\"`";
+            return Err(Error::at(key, message));
+        }
+        Ok(root)
+    }
+
+    fn read_with_time(&mut self, source: Source, grammar: Grammar) -> Result<Id> {
         self.read_names_in(source.text)?;
         let root = Parser::parse(self, source, grammar)?;
         match self.graph.value(root) {
@@ -136,6 +163,10 @@ impl Definitions {
             Some(Meaning::Read(value)) => Ok(*value),
             Some(Meaning::BeingRead | Meaning::Unread(_)) => Err(Unresolved::Circular),
             None if name == "pi" || name == "π" => Ok(self.graph.constant(std::f64::consts::PI)),
+            None if name == "time" => {
+                self.is_time_named = true;
+                Ok(self.graph.variable(TIME))
+            }
             None => {
                 let input = RESERVED.iter().zip(INPUTS).find(|(known, _)| **known == name);
                 input.map(|(_, variable)| self.graph.variable(variable)).ok_or(Unresolved::Unknown)

@@ -3,6 +3,7 @@
 mod definitions;
 mod parse;
 mod switches;
+mod time;
 mod tokens;
 
 pub use definitions::Definitions;
@@ -26,6 +27,8 @@ struct Compiled {
     key: String,
     derivatives: RwLock<FxHashMap<CoefficientDerivative, Arc<Tape>>>,
     with_gradient: OnceLock<Tape>,
+    /// The whole expression, if this function is only its value at one time.
+    timed: Option<time::Timed>,
 }
 
 /// A function of space that remembers the key that gave it.
@@ -34,6 +37,10 @@ pub struct Function(Arc<Compiled>);
 
 impl Function {
     fn new(source: &Graph, root: Id, key: &str) -> Self {
+        Function::with_course(source, root, key, None)
+    }
+
+    fn with_course(source: &Graph, root: Id, key: &str, timed: Option<time::Timed>) -> Self {
         let mut graph = Graph::default();
         let root = graph.import(source, root);
         Function(Arc::new(Compiled {
@@ -42,6 +49,7 @@ impl Function {
             key: key.into(),
             derivatives: Default::default(),
             with_gradient: OnceLock::new(),
+            timed,
         }))
     }
 

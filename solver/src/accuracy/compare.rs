@@ -45,6 +45,8 @@ pub struct Judged {
     pub findings: Vec<(&'static str, Doubt)>,
     /// The largest value of each output, away from singular points.
     pub(super) sizes: Vec<f64>,
+    /// By output, the errors that time steps cause, until they are joined to `outputs`.
+    pub(super) of_steps: Vec<Doubt>,
 }
 
 /// The results at a probe.
@@ -54,6 +56,8 @@ pub struct ProbeReading {
     pub entries: Vec<f64>,
     /// By output. Empty if there is no estimate.
     pub doubts: Vec<Doubt>,
+    /// Of a motion in time.
+    pub history: Option<crate::ProbeHistory>,
 }
 
 impl Samples {
@@ -118,6 +122,7 @@ impl Ladder<'_> {
         let mut judged = Judged { findings: self.findings(loading), ..Judged::default() };
         for output in 0..self.solutions[0].form().outputs.len() {
             let size = errors.iter().map(|cell| cell[output].size).fold(0.0, f64::max);
+            let size = self.size_over_time(loading, output, size);
             let in_cell = |(samples, errors): (&Samples, &Vec<CellError>)| Doubt {
                 error: errors[output].error,
                 place: Some(samples.positions[errors[output].sample]),
@@ -127,6 +132,7 @@ impl Ladder<'_> {
             judged.outputs.push(doubt.max(self.unseen[loading].doubt));
             judged.sizes.push(size);
         }
+        self.set_steps_aside(loading, &mut judged);
         judged
     }
 
@@ -143,7 +149,8 @@ impl Ladder<'_> {
         totals.energy_error = self.error_of_energy(&energies);
         totals.energy_scale =
             self.scales[loading].energy / if solution.domain.plane.is_some() { 1.0 } else { high - low };
-        Ok(Judged { energy: totals.energy_doubt(), ..self.worst(loading, &samples, &self.cell_errors(&samples, &[])) })
+        let judged = self.worst(loading, &samples, &self.cell_errors(&samples, &[]));
+        Ok(Judged { energy: totals.energy_doubt(), ..self.with_steps(loading, judged) })
     }
 
     /// The results at a point that lies in these cells, with their errors relative to the sizes on its `member`.
@@ -173,8 +180,12 @@ impl Ladder<'_> {
             let size = member.sizes[index].max(length(output, |entry| at_probe[self.finest()][entry]));
             let doubt =
                 Doubt { error: self.relative(loading, index, error, size), place: Some(nearby[0].positions[0]) };
-            doubt.max(self.unseen[loading].doubt)
+            doubt.max(self.unseen[loading].doubt).max(Doubt { error: self.step_error(loading, index, size), ..doubt })
         };
-        Ok(ProbeReading { doubts: outputs.iter().enumerate().map(doubt).collect(), entries: at_probe[0].clone() })
+        Ok(ProbeReading {
+            doubts: outputs.iter().enumerate().map(doubt).collect(),
+            entries: at_probe[0].clone(),
+            history: None,
+        })
     }
 }

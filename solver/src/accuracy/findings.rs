@@ -24,10 +24,11 @@ impl Ladder<'_> {
         found[0].iter().map(judge).collect()
     }
 
-    /// The worst of those errors in any load case.
+    /// The worst of those errors, and of those of the histories, in any load case.
     pub(super) fn worst_finding(&self) -> f64 {
         let all = (0..self.solutions[0].load_case_count()).flat_map(|loading| self.findings(loading));
-        all.map(|(_, doubt)| doubt.error).fold(0.0, f64::max)
+        let of_histories = (0..self.solutions[0].load_case_count()).filter_map(|loading| self.history_error(loading));
+        all.map(|(_, doubt)| doubt.error).chain(of_histories).fold(0.0, f64::max)
     }
 
     /// Cuts that make those numbers more accurate.

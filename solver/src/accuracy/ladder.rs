@@ -33,6 +33,8 @@ pub struct Totals {
     /// What the two are small against if they are truly zero.
     pub(super) energy_scale: f64,
     pub(super) force_scale: f64,
+    /// The energy of a motion is judged against no less than this, as it may pass through zero at the end.
+    pub(super) least_energy: f64,
     /// The relative error that unseen loads may cause.
     pub(super) unseen: Doubt,
 }
@@ -52,6 +54,7 @@ impl Totals {
         self.reaction_error += weight * other.reaction_error;
         self.energy_scale += weight * other.energy_scale;
         self.force_scale += weight * other.force_scale;
+        self.least_energy += weight * other.least_energy;
         self.unseen = self.unseen.max(other.unseen);
     }
 
@@ -62,7 +65,7 @@ impl Totals {
     }
 
     pub(super) fn relative_to_energy(&self, error: f64) -> f64 {
-        relative(Kind::Energy, error, self.energy.abs(), self.energy_scale)
+        relative(Kind::Energy, error, self.energy.abs().max(self.least_energy), self.energy_scale)
     }
 
     pub(super) fn relative_to_reactions(&self, error: f64) -> f64 {
@@ -150,6 +153,7 @@ impl<'a> Ladder<'a> {
             reaction_error: self.error(Kind::Energy, &changes),
             energy_scale: self.scales[loading].energy,
             force_scale: self.scales[loading].force,
+            least_energy: crate::analysis::SHARE_OF_PEAK * self.peak_energy(loading),
             unseen: self.unseen[loading].doubt,
             ..all[0].clone()
         })

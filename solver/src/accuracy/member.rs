@@ -7,8 +7,8 @@ use super::scales::extent;
 use super::{Doubt, Goal, Obstacle, Singularity};
 use crate::mesh::{MemberMesh, Split};
 use crate::{
-    Effort, ErrorIntegrals, Exact, Findings, Function, Member, MemberMesher, Mesh, Problem, Result, Settings, Solution,
-    solve_member,
+    Analysis, Effort, ErrorIntegrals, Exact, Findings, Function, Member, MemberMesher, Mesh, Outcome, Problem, Result,
+    Settings, Solution, solve_member,
 };
 use bulktrace_elements::{MAX_ORDER, Point};
 use rayon::prelude::*;
@@ -142,13 +142,32 @@ impl Family<'_> {
     }
 
     /// The solutions at some orders, the first of which is checked if asked.
-    fn solve_orders(&self, mesh: &MemberMesh, orders: &[usize], checks: bool) -> Result<(Vec<Solution>, Effort)> {
-        let solve = |&order: &usize| {
+    fn solve_orders(
+        &self,
+        mesh: &MemberMesh,
+        orders: &[usize],
+        checks: bool,
+        request: &Request,
+    ) -> Result<(Vec<Solution>, Effort)> {
+        let solve = |order: usize, analysis: Analysis| {
             let (mesh, plane) = mesh.mesh(order)?;
-            let settings = Settings { is_checked: !(checks && order == orders[0]), ..self.settings };
-            solve_member((self.pose)(mesh)?, plane, &settings)
+            let settings = Settings { is_checked: !(checks && order == orders[0]), analysis, ..self.settings };
+            solve_member(Problem { probes: request.probes.clone(), ..(self.pose)(mesh)? }, plane, &settings)
         };
-        let mut outcomes = orders.par_iter().map(solve).collect::<Vec<Result<_>>>().into_iter();
+        let analysis =
+            if request.is_judged { self.settings.analysis } else { self.settings.analysis.for_state_alone() };
+        let side_by_side =
+            |orders: &[usize], analysis| orders.par_iter().map(|&order| solve(order, analysis)).collect();
+        let outcomes: Vec<Result<Outcome>> = match analysis {
+            // The first order chooses the time steps for all.
+            Analysis::Transient(_) => {
+                let first = solve(orders[0], analysis)?;
+                let others: Vec<_> = side_by_side(&orders[1..], analysis.for_comparison_with(&first.solution));
+                [Ok(first)].into_iter().chain(others).collect()
+            }
+            _ => side_by_side(orders, analysis),
+        };
+        let mut outcomes = outcomes.into_iter();
         let first = outcomes.next().expect("there is an order")?;
         let (mut solutions, mut effort) = (vec![first.solution], first.effort);
         for outcome in outcomes {
@@ -175,7 +194,7 @@ impl Family<'_> {
         let at_least = |order: usize| order.max(self.plan.order.unwrap_or(0));
         let last_order = at_least(if strictest < STRICT { STRICT_ORDER } else { USUAL_ORDER });
         let mut order = at_least(if mesh.is_beam() { USUAL_ORDER } else { FIRST_SHELL_ORDER });
-        let (mut solutions, mut effort) = self.solve_orders(&mesh, &[order, order - 2, order - 4], true)?;
+        let (mut solutions, mut effort) = self.solve_orders(&mesh, &[order, order - 2, order - 4], true, request)?;
         let mut history = History::default();
         loop {
             let ladder = Ladder::new(&solutions[0], &solutions[1..], mesh.follows_jumps())?;
@@ -186,7 +205,7 @@ impl Family<'_> {
                     mesh.refine(&verdict.splits);
                 }
                 order = (order + 2).min(last_order);
-                match history.obstacle(&mesh, order).map_or_else(|| self.next_round(&mesh, order), Err) {
+                match history.obstacle(&mesh, order).map_or_else(|| self.next_round(&mesh, order, request), Err) {
                     Ok((next, own)) => {
                         let earlier = Effort { seconds: effort.seconds, ..Effort::default() };
                         (solutions, effort) = (next, own);
@@ -203,8 +222,13 @@ impl Family<'_> {
         }
     }
 
-    fn next_round(&self, mesh: &MemberMesh, order: usize) -> std::result::Result<(Vec<Solution>, Effort), Obstacle> {
-        self.solve_orders(mesh, &[order, order - 2, order - 4], false)
+    fn next_round(
+        &self,
+        mesh: &MemberMesh,
+        order: usize,
+        request: &Request,
+    ) -> std::result::Result<(Vec<Solution>, Effort), Obstacle> {
+        self.solve_orders(mesh, &[order, order - 2, order - 4], false, request)
             .map_err(|error| Obstacle::Failed(error.to_string()))
     }
 
@@ -215,7 +239,7 @@ impl Family<'_> {
         // One member is small, so it can afford the sharper comparison with a higher order.
         let other = if order + 2 <= MAX_ORDER { order + 2 } else { order - 1 };
         let (solutions, effort) =
-            self.solve_orders(&mesh, &[order, other][..1 + usize::from(self.plan.estimates)], true)?;
+            self.solve_orders(&mesh, &[order, other][..1 + usize::from(self.plan.estimates)], true, request)?;
         Ok(MemberOutcome { effort, ..MemberOutcome::of(&solutions[0], &solutions[1..], request)? })
     }
 }
@@ -255,11 +279,15 @@ fn read(solution: &Solution, estimate: Option<(&Ladder, Verdict)>, request: &Req
             member.forget_surface();
         }
         let judged = estimate.as_ref().and_then(|(_, verdict)| verdict.judged.get(loading)).cloned();
+        let judged = judged.zip(estimate.as_ref()).map(|(judged, (ladder, _))| ladder.with_steps(loading, judged));
         let probe = |places: &Vec<(usize, Point)>| match (&estimate, &judged) {
             (Some((ladder, _)), Some(judged)) => ladder.probe(loading, places, judged),
-            _ => Ok(ProbeReading { entries: solution.probe(loading, places)?, doubts: Vec::new() }),
+            _ => Ok(ProbeReading { entries: solution.probe(loading, places)?, ..ProbeReading::default() }),
         };
-        let probes = places.iter().map(probe).collect::<Result<_>>()?;
+        let mut probes: Vec<ProbeReading> = places.iter().map(probe).collect::<Result<_>>()?;
+        if let Some(history) = &solution.findings(loading).history {
+            probes.iter_mut().enumerate().for_each(|(index, probe)| probe.history = history.of_probe(index));
+        }
         let totals = match &estimate {
             Some((_, verdict)) => verdict.totals[loading].clone(),
             None => Totals::of(solution, loading)?,

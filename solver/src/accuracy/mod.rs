@@ -5,6 +5,7 @@
 //! | `ladder` | Solves one mesh at several orders, and turns their differences into errors |
 //! | `compare` | Takes those differences on a member, and at a probe |
 //! | `findings` | Takes them of what an analysis found, such as frequencies |
+//! | `motion` | Joins the errors of time steps to those of the mesh |
 //! | `scales` | Tells a result that is truly zero from one that has not converged |
 //! | `unseen` | Finds the part of a load or a material that falls between the quadrature points |
 //! | `member`, `marking` | Refine the mesh of one member |
@@ -17,6 +18,7 @@ mod findings;
 mod ladder;
 mod marking;
 mod member;
+mod motion;
 mod scales;
 mod unseen;
 

@@ -5,7 +5,7 @@
 //! large each output could have been.
 
 use super::ladder::Kind;
-use crate::mesh::{position, range_of};
+use crate::mesh::position;
 use crate::{Result, Solution};
 use bulktrace_codegen::description::Algebra;
 use bulktrace_codegen::description::Output;
@@ -67,9 +67,7 @@ pub(super) fn quadratic_energy(solution: &Solution, sampler: &Sampler, unknowns:
 
 /// The diagonal of the box around all that is solved.
 pub(super) fn extent(solution: &Solution) -> f64 {
-    let nodes = &solution.mesh().nodes;
-    Vector3::from([0, 1, 2].map(|axis| range_of(nodes.iter().map(|node| node[axis]))).map(|[low, high]| high - low))
-        .norm()
+    solution.domain.extent()
 }
 
 impl Scales {
@@ -96,10 +94,15 @@ impl Scales {
             })?;
         }
         let size = extent(solution);
+        let over_time = solution.findings(loading).history.as_ref().map_or(0.0, crate::History::peak_energy);
         let trial = |field: usize| Trial::new(solution, loading, field, &chosen, share, size);
         let of_main = trial(main)?;
-        let energy =
-            solution.energy(loading)?.abs().max(at_rest).max(RIGID_SHARE * of_main.energy * largest_motion.powi(2));
+        let energy = solution
+            .energy(loading)?
+            .abs()
+            .max(at_rest)
+            .max(over_time)
+            .max(RIGID_SHARE * of_main.energy * largest_motion.powi(2));
         let motion = (energy / of_main.energy.max(f64::MIN_POSITIVE)).sqrt().max(largest_motion);
         let mut scales =
             Scales { energy, force: energy / motion.max(f64::MIN_POSITIVE), outputs: vec![0.0; form.outputs.len()] };

@@ -1,5 +1,7 @@
 //! What an analysis finds besides a state.
 
+use super::History;
+
 /// What an analysis found for one load case, on one member or in a body whose levels are coupled. What it does not
 /// look for stays empty.
 #[derive(Clone, Debug, Default)]
@@ -46,34 +48,6 @@ pub struct PathPoint {
     pub load_factor: f64,
     /// The largest size of the main field.
     pub displacement: f64,
-}
-
-/// The motion of a member or a body in time.
-#[derive(Clone, Debug, Default)]
-pub struct History {
-    /// From 0 to the end, in equal steps.
-    pub times: Vec<f64>,
-    /// By time.
-    pub kinetic_energy: Vec<f64>,
-    /// By time, the energy of the deformation.
-    pub strain_energy: Vec<f64>,
-    /// For each probe of the problem, `[time][entry of the outputs]`. Empty for a probe that lies on another member.
-    pub probes: Vec<Vec<Vec<f64>>>,
-    /// For each output, its largest size anywhere.
-    pub peaks: Vec<Peak>,
-    /// The times of the states that are kept for pictures.
-    pub frame_times: Vec<f64>,
-    /// For each output, the relative error that the size of the steps leaves in it.
-    pub step_errors: Vec<f64>,
-}
-
-/// The largest size that something takes over time.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Peak {
-    /// Never negative.
-    pub size: f64,
-    /// When it first does.
-    pub time: f64,
 }
 
 impl Findings {

@@ -1,13 +1,23 @@
 //! What is asked of a problem. Each analysis solves one part of it, and knows of no other member and of no refinement.
 
+pub(crate) mod buckling;
 mod findings;
+mod history;
 mod nonlinear;
+mod recording;
+mod spectrum;
+mod stepping;
+mod timeline;
+mod transient;
+mod vibration;
 
-pub use findings::{Findings, History, PathPoint, Peak, Shortfall};
+pub use findings::{Findings, PathPoint, Shortfall};
+pub(crate) use history::SHARE_OF_PEAK;
+pub use history::{History, Peak, ProbeHistory};
 
 use crate::problem::Domain;
 use crate::system::{self, Part, Patterns, Solved};
-use crate::{Context, Error, Result, Settings};
+use crate::{Context, Result, Settings, Solution};
 use bulktrace_codegen::description::Algebra;
 
 /// The kind of analysis, with its settings.
@@ -71,6 +81,10 @@ pub struct Transient {
     pub accuracy: f64,
     /// What takes energy out.
     pub damping: Damping,
+    /// Whether the error of a given number of steps is estimated.
+    pub estimates: bool,
+    /// Whether peaks and frames are wanted, and not only what other solves are compared with.
+    pub is_reported: bool,
 }
 
 /// Rayleigh's damping, and that of the scheme.
@@ -95,6 +109,33 @@ impl Analysis {
             Analysis::Transient(_) => "transient",
         }
     }
+
+    /// Whether it finds modes, which belong to one member unless the form couples the levels.
+    pub fn has_modes(self) -> bool {
+        matches!(self, Analysis::Vibration(_) | Analysis::Buckling(_))
+    }
+
+    /// Whether a mechanism is a mistake. Inertia holds a body that moves.
+    pub(crate) fn needs_supports(self) -> bool {
+        !matches!(self, Analysis::Vibration(Vibration { prestress: false, .. }) | Analysis::Transient(_))
+    }
+
+    /// The analysis that gives the same state and no more, for members that only add to integrals over the levels.
+    pub(crate) fn for_state_alone(self) -> Self {
+        match self {
+            Analysis::Vibration(own) => Analysis::Vibration(Vibration { modes: 0, ..own }),
+            Analysis::Buckling(_) => Analysis::Buckling(Buckling { modes: 0 }),
+            Analysis::Transient(own) => Analysis::Transient(Transient { is_reported: false, ..own }),
+            other => other,
+        }
+    }
+
+    /// The analysis for a solve that is compared with `judged`, and must differ from it only in its mesh.
+    pub fn for_comparison_with(self, judged: &Solution) -> Self {
+        let Analysis::Transient(own) = self else { return self };
+        let steps = judged.findings(0).history.as_ref().map(History::steps).or(own.steps);
+        Analysis::Transient(Transient { steps, is_reported: false, ..own })
+    }
 }
 
 /// Analyses one part for every load case.
@@ -105,15 +146,14 @@ pub(crate) fn run(
     settings: &Settings,
     context: Context,
 ) -> Result<Solved> {
-    let not_available = || Err(Error::at("analysis.type", format!("`{}` is not available", settings.analysis.name())));
     match settings.analysis {
         Analysis::Static if domain.form.algebra == Algebra::Nonlinear => {
             nonlinear::run(domain, part, patterns, Nonlinear::USUAL, context)
         }
         Analysis::Static => system::solve(domain, part, patterns, settings.precision, context),
-        Analysis::Vibration(_) | Analysis::Buckling(_) | Analysis::Transient(_) => not_available(),
-
-        // Large displacements.
+        Analysis::Vibration(own) => vibration::run(own, domain, part, patterns, settings, context),
+        Analysis::Buckling(own) => buckling::run(own, domain, part, patterns, settings, context),
+        Analysis::Transient(own) => transient::run(own, domain, part, patterns, context),
         Analysis::Nonlinear(own) => nonlinear::run(domain, part, patterns, own, context),
     }
 }

@@ -19,8 +19,15 @@ pub(crate) fn run(domain: &Domain, settings: &Settings) -> Result<Vec<String>> {
     let elements = domain.elements(settings, Across::Full);
     boundaries::check(domain, &elements)?;
     let slices = family::slices(domain);
-    mechanism::check(domain, &elements, &slices)?;
+    if settings.analysis.needs_supports() {
+        mechanism::check(domain, &elements, &slices)?;
+    }
     Ok(family::doubts(domain, &slices).into_iter().chain(locking(domain)).collect())
+}
+
+/// Whether the supports and the form's own energy hold every rigid motion.
+pub(crate) fn is_held(domain: &Domain, settings: &Settings) -> bool {
+    mechanism::check(domain, &domain.elements(settings, Across::Full), &family::slices(domain)).is_ok()
 }
 
 /// Low orders cannot bend a curved member without stretching it. That matters to forms whose main field is a vector.

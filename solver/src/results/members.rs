@@ -1,6 +1,6 @@
 //! Single members of the family.
 
-use super::{Contour, Sampled, Solution, contour};
+use super::{Contour, Sampled, Snapshot, Solution, contour};
 use crate::{Findings, Result};
 use bulktrace_codegen::description::Output;
 use bulktrace_elements::Rule;
@@ -22,12 +22,14 @@ pub struct Member {
     pub facets: Vec<Vec<usize>>,
     /// What the analysis found, if this member was solved by itself.
     pub findings: Findings,
+    /// Its modes, or its motion at some times, at the vertices.
+    pub snapshots: Vec<Snapshot>,
 }
 
 impl Member {
     /// Frees the vertices and the facets, which only pictures need.
     pub fn forget_surface(&mut self) {
-        (self.vertices, self.facets) = Default::default();
+        (self.vertices, self.facets, self.snapshots) = Default::default();
     }
 }
 
@@ -126,6 +128,7 @@ impl Solution {
             largest: largest.collect(),
             vertices: Sampled::default(),
             facets: Vec::new(),
+            snapshots: self.snapshots_on(loading, &cuts)?,
             findings: if self.domain.plane.is_some() { self.findings(loading).clone() } else { Findings::default() },
         };
         for (cut, sampled) in cuts.iter().zip(samples) {

@@ -7,11 +7,13 @@ mod nearest;
 mod peaks;
 mod probes;
 mod resolution;
+mod shapes;
 
 pub(crate) use contour::{Contour, contour};
 pub use errors::{ErrorIntegrals, Exact};
 pub(crate) use members::Cut;
 pub use members::{Member, magnitude};
+pub use shapes::Snapshot;
 
 use crate::problem::{Domain, Elements};
 use crate::system::Response;

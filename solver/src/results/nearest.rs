@@ -2,20 +2,39 @@
 
 use super::Solution;
 use crate::mesh::position;
+use crate::problem::Domain;
 use bulktrace_elements::{Point, VALUE};
 use nalgebra::{Matrix2, Vector2, Vector3};
 
 /// Cells that are nearer than this share of their width to the nearest one hold the point too.
 const SAME_DISTANCE: f64 = 1e-7;
 
+/// How far outside its cell, as a share of the cell, a point may lie. The second is tried if the first finds none.
+const SLACKS: [f64; 2] = [2e-3, 0.5];
+
 impl Solution {
     /// The cells of the solved member that are nearest to a point, with its coordinates in each. On a face they are two.
     pub fn nearest(&self, target: Point) -> Vec<(usize, Point)> {
+        self.domain.nearest(target)
+    }
+}
+
+impl Domain {
+    /// The solved cells that hold a point, with its coordinates in each.
+    pub fn places_of(&self, target: Point) -> Vec<(usize, Point)> {
+        if self.plane.is_some() {
+            return self.nearest(target);
+        }
+        let mut tries = SLACKS.into_iter().map(|slack| self.mesh().locate(target, slack));
+        tries.find(|places| !places.is_empty()).unwrap_or_default()
+    }
+
+    fn nearest(&self, target: Point) -> Vec<(usize, Point)> {
         let (mesh, target) = (self.mesh(), Vector3::from(target));
-        let Some(plane) = &self.domain.plane else { return Vec::new() };
-        let offset = |cell: usize| (position(self.domain.metrics[cell].origin) - target).norm();
+        let Some(plane) = &self.plane else { return Vec::new() };
+        let offset = |cell: usize| (position(self.metrics[cell].origin) - target).norm();
         let reach = |cell: usize| {
-            let centre = position(self.domain.metrics[cell].origin);
+            let centre = position(self.metrics[cell].origin);
             mesh.cell_nodes(cell).map(|node| (position(node) - centre).norm_squared()).fold(0.0, f64::max).sqrt()
         };
         let gaps: Vec<f64> = plane.cells.iter().map(|&cell| (offset(cell) - 1.2 * reach(cell)).max(0.0)).collect();
@@ -28,9 +47,8 @@ impl Solution {
             })
             .collect();
         let least = found.iter().map(|found| found.0).fold(f64::MAX, f64::min);
-        let is_nearest = |&(distance, cell, _): &(f64, usize, Point)| {
-            distance <= least + SAME_DISTANCE * self.domain.metrics[cell].width
-        };
+        let is_nearest =
+            |&(distance, cell, _): &(f64, usize, Point)| distance <= least + SAME_DISTANCE * self.metrics[cell].width;
         found.into_iter().filter(is_nearest).map(|(_, cell, point)| (cell, point)).collect()
     }
 

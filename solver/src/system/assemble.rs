@@ -6,12 +6,17 @@ use crate::{Error, Progress, Result};
 use bulktrace_codegen::description::LANES;
 use bulktrace_kernels::{Cell, Elimination, Laws, NOWHERE, Target, Workspace};
 use bulktrace_linalg::panel::prefetch;
+use faer::MatMut;
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};
 
 /// The laws of a system's cells are kept for its residuals if they take fewer bytes than this.
 const LAWS_WORTH_KEEPING: usize = 32 << 20;
+
+/// Adds to the stiffness of the cell at a position in the part. It gets a matrix over all unknowns of the cell, and leaves
+/// those of the broken fields alone. The sum need not be definite.
+pub(super) type Addition<'a> = dyn Fn(usize, &Cell, MatMut<f64>) + Sync + 'a;
 
 /// What is kept of a cell for solving.
 pub(super) struct Condensed {
@@ -25,6 +30,8 @@ pub(super) struct Condensed {
 struct Scratch {
     workspace: Workspace,
     matrix: Vec<f64>,
+    /// For an [`Addition`].
+    added: Vec<f64>,
 }
 
 impl System<'_> {
@@ -32,6 +39,7 @@ impl System<'_> {
         &self,
         mut values: Pages<T>,
         boost: f64,
+        addition: Option<&Addition>,
         progress: &dyn Progress,
     ) -> Result<(Matrix<T>, Vec<Condensed>)> {
         let panels: Vec<Mutex<&mut [T]>> = self.pattern.split(&mut values).map(Mutex::new).collect();
@@ -45,7 +53,7 @@ impl System<'_> {
             let cells: Vec<Cell> = batch.iter().map(|&position| coefficients.cell(self.part.cells[position])).collect();
             scratch.workspace.begin(self.element(batch[0]), &cells)?;
             let condensed = (0..batch.len())
-                .map(|lane| self.add_cell(batch[lane], &cells[lane], lane, boost, &mut scratch, &panels))
+                .map(|lane| self.add_cell(batch[lane], &cells[lane], lane, (boost, addition), &mut scratch, &panels))
                 .collect();
             pool.lock().map(|mut pool| pool.push(scratch)).ok();
             progress.advance(batch.len());
@@ -62,7 +70,7 @@ impl System<'_> {
         position: usize,
         cell: &Cell,
         lane: usize,
-        boost: f64,
+        (boost, addition): (f64, Option<&Addition>),
         scratch: &mut Scratch,
         panels: &[Mutex<&mut [T]>],
     ) -> Result<Condensed> {
@@ -94,6 +102,10 @@ impl System<'_> {
         let element = self.element(position);
         let laws = scratch.workspace.write(element, cell, lane, &mut Target { places: &places, matrix, stride })?;
         let laws = laws.filter(|laws| laws.bytes() * self.own.len() < LAWS_WORTH_KEEPING);
+        if let Some(addition) = addition {
+            let add = |added: MatMut<f64>| addition(position, cell, added);
+            add_to(&mut Target { places: &places, matrix, stride }, element.layout.broken, &mut scratch.added, add);
+        }
         for &number in &order[size..] {
             let Some((first, held)) =
                 partly_held(number).filter(|(first, held)| number == first + held.free.len() as u32)
@@ -107,7 +119,7 @@ impl System<'_> {
             turn(matrix, stride, total, &components, &held.free);
         }
 
-        let elimination = Elimination::new(matrix, stride, size, interior.len()).filter(Elimination::is_positive).ok_or_else(|| {
+        let elimination = Elimination::new(matrix, stride, size, interior.len()).filter(|own| addition.is_some() || own.is_positive()).ok_or_else(|| {
             let place = self.domain.place(&cell.origin);
             Error::ill_posed(format!("the stiffness of the cell at {place} is not positive: it is a mechanism, or the form `{}` has a wrong sign", self.domain.form.name))
         })?;
@@ -123,6 +135,23 @@ impl System<'_> {
             panels,
         );
         Ok(Condensed { unknowns: order[..size].to_vec(), elimination, laws })
+    }
+}
+
+/// Adds to a cell's matrix what `fill` writes into one that also has room for the `broken` unknowns.
+fn add_to(target: &mut Target, broken: usize, scratch: &mut Vec<f64>, fill: impl FnOnce(MatMut<f64>)) {
+    let size = broken + target.places.len();
+    if scratch.len() != size * size {
+        *scratch = vec![0.0; size * size];
+    }
+    fill(MatMut::from_column_major_slice_mut(scratch, size, size));
+    for (entries, &column) in scratch.chunks_exact_mut(size).skip(broken).zip(target.places) {
+        for (entry, &row) in entries[broken..].iter_mut().zip(target.places) {
+            let value = std::mem::take(entry);
+            if value != 0.0 && row >= column && row != NOWHERE {
+                target.matrix[column as usize * target.stride + row as usize] += value;
+            }
+        }
     }
 }
 

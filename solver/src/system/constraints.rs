@@ -39,7 +39,12 @@ pub(crate) struct Constraints(pub BTreeMap<u32, Held>);
 
 impl Constraints {
     pub fn new(domain: &Domain, part: &Part, unknowns: &Unknowns) -> Result<Self> {
-        let rows = Self::rows(domain, part, unknowns)?;
+        Self::at_time(domain, part, unknowns, None)
+    }
+
+    /// With the values of a time, or else with those of the end.
+    pub fn at_time(domain: &Domain, part: &Part, unknowns: &Unknowns, time: Option<f64>) -> Result<Self> {
+        let rows = Self::rows(domain, part, unknowns, time)?;
         let mut scales = vec![0.0f64; domain.form.fields.len()];
         rows.values().for_each(|(field, rows)| {
             scales[*field] = rows.iter().map(|row| row.value.abs()).fold(scales[*field], f64::max)
@@ -54,7 +59,12 @@ impl Constraints {
         self.0.values().any(|held| held.value.iter().any(|&value| value != 0.0))
     }
 
-    fn rows(domain: &Domain, part: &Part, unknowns: &Unknowns) -> Result<BTreeMap<u32, (usize, Vec<Row>)>> {
+    fn rows(
+        domain: &Domain,
+        part: &Part,
+        unknowns: &Unknowns,
+        time: Option<f64>,
+    ) -> Result<BTreeMap<u32, (usize, Vec<Row>)>> {
         let (form, values) = (domain.form, domain.values(0));
         let (mut nodes, mut sites) = (BTreeMap::<u32, (usize, Vec<Row>)>::new(), FxHashMap::default());
         for (position, &index) in part.cells.iter().enumerate() {
@@ -97,7 +107,8 @@ impl Constraints {
                         .map(|manufactured| sampler.run(&manufactured.rows, &[]))
                         .transpose()?;
                     for (number, condition) in conditions {
-                        let given = domain.finite(&condition.value, [0; 4], &positions)?;
+                        let at_time = time.map(|time| condition.value.at_time(time));
+                        let given = domain.finite(at_time.as_ref().unwrap_or(&condition.value), [0; 4], &positions)?;
                         let first = outputs + (condition.row - essential.first_row) * field.components;
                         for (point, &node) in on_face.iter().enumerate() {
                             let direction = DVector::from_fn(field.components, |component, _| {

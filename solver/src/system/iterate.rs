@@ -9,6 +9,7 @@
 use super::assemble::Condensed;
 use super::{Response, System};
 use crate::linear::Factor;
+use crate::problem::Values;
 use crate::{Error, Ranks, Result};
 use bulktrace_kernels::{NOWHERE, Sampler};
 use rayon::prelude::*;
@@ -26,12 +27,13 @@ const MOST_STEPS: usize = 400;
 const TRUSTED_STEPS: usize = 3;
 
 /// Values of the unknowns, and what they cause.
-pub(super) struct State {
-    values: Vec<f64>,
+#[derive(Clone)]
+pub(crate) struct State {
+    pub values: Vec<f64>,
     /// The derivative of the potential for each unknown.
     pub forces: Vec<f64>,
     /// The unknowns of each of this rank's cells, with the broken ones.
-    cells: Vec<Vec<f64>>,
+    pub cells: Vec<Vec<f64>>,
 }
 
 /// One load case, before it is solved.
@@ -56,7 +58,8 @@ fn largest(values: &[f64]) -> f64 {
 }
 
 impl State {
-    fn add(&mut self, factor: f64, step: &State) {
+    /// Adds a multiple of another.
+    pub fn add(&mut self, factor: f64, step: &State) {
         add(&mut self.values, factor, &step.values);
         add(&mut self.forces, factor, &step.forces);
         self.cells.iter_mut().zip(&step.cells).for_each(|(cell, own)| add(cell, factor, own));
@@ -70,18 +73,22 @@ impl System<'_> {
         for (&first, held) in &self.constraints.0 {
             values[first as usize..][..held.value.len()].copy_from_slice(held.value.as_slice());
         }
-        let coefficients = self.domain.values(loading);
+        let loads = self.loads(&self.domain.values(loading), ranks)?;
+        Ok(Loaded { state: self.state_of(values, Some(&loads), condensed, ranks)?, loading, loads })
+    }
+
+    /// The loads on each of this rank's cells.
+    pub(super) fn loads(&self, coefficients: &Values, ranks: &dyn Ranks) -> Result<Vec<Vec<f64>>> {
         let balanced = self.domain.problem.manufactured.as_ref().map(|exact| &exact.fluxes);
         let load = |&position: &usize| {
             Ok(self.element(position).loads(&coefficients.cell(self.part.cells[position]), balanced)?)
         };
         let loads: Vec<Result<Vec<f64>>> = self.own.par_iter().map(load).collect();
-        let loads: Vec<Vec<f64>> = ranks.agree(loads.into_iter().collect())?;
-        Ok(Loaded { state: self.state_of(values, Some(&loads), condensed, ranks)?, loading, loads })
+        ranks.agree(loads.into_iter().collect())
     }
 
-    /// The forces and the cells that go with some values, under these loads or none.
-    fn state_of(
+    /// The forces and the cells that go with some values, under these loads or none. `condensed` may be empty.
+    pub(super) fn state_of(
         &self,
         values: Vec<f64>,
         loads: Option<&[Vec<f64>]>,
@@ -90,7 +97,7 @@ impl System<'_> {
     ) -> Result<State> {
         // All load cases have the same stiffness.
         let coefficients = self.domain.values(0);
-        let respond = |(index, (&position, kept)): (usize, (&usize, &Condensed))| {
+        let respond = |(index, &position): (usize, &usize)| {
             let (element, cell) = (self.element(position), coefficients.cell(self.part.cells[position]));
             let mut local = Vec::with_capacity(element.layout.unknowns);
             local.resize(element.layout.broken, 0.0);
@@ -101,12 +108,12 @@ impl System<'_> {
                 Some(loads) => &loads[index],
                 None => &vec![0.0; local.len()],
             };
-            let forces =
-                element.respond(&cell, kept.laws.as_ref(), loads, &mut local)?.split_off(element.layout.broken);
+            let forces = element
+                .respond(&cell, condensed.get(index).and_then(|kept| kept.laws.as_ref()), loads, &mut local)?
+                .split_off(element.layout.broken);
             Ok((local, forces))
         };
-        let responses: Vec<Result<(Vec<f64>, Vec<f64>)>> =
-            self.own.par_iter().zip(condensed).enumerate().map(respond).collect();
+        let responses: Vec<Result<(Vec<f64>, Vec<f64>)>> = self.own.par_iter().enumerate().map(respond).collect();
         let responses = ranks.agree(responses.into_iter().collect::<Result<Vec<_>>>())?;
         let mut state = State { forces: vec![0.0; values.len()], values, cells: Vec::new() };
         for (&position, (local, own)) in self.own.iter().zip(responses) {

@@ -5,6 +5,7 @@ mod constraints;
 pub(crate) mod general;
 
 mod iterate;
+pub(crate) mod pencil;
 mod substitute;
 mod unknowns;
 
@@ -15,6 +16,7 @@ use crate::{Context, Effort, Error, Export, Findings, Precision, Ranks, Result, 
 use bulktrace_codegen::description::Algebra;
 use bulktrace_kernels::{Element, NOWHERE};
 use constraints::Constraints;
+pub(crate) use iterate::State;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Instant;
 use unknowns::Unknowns;
@@ -159,7 +161,7 @@ impl<'a> System<'a> {
         let values = ranks.agree(Pages::zeros(self.pattern.value_count()).map_err(crate::Error::from))?;
         // A solver that works in place has just been given the memory of its factor.
         lap(clock, if context.linear.works_in_place() { &mut seconds.solve } else { &mut seconds.assemble });
-        let (matrix, condensed) = ranks.agree(self.assemble(values, boost, context.progress))?;
+        let (matrix, condensed) = ranks.agree(self.assemble(values, boost, None, context.progress))?;
         let loadings = 0..self.domain.problem.loadings.len();
         let loads = loadings.map(|loading| self.start(loading, &condensed, ranks)).collect::<Result<Vec<_>>>()?;
         lap(clock, &mut seconds.assemble);
