@@ -23,6 +23,7 @@ pub(super) fn json(form: &Description, findings: &Findings) -> Map<String, Value
     all.extend(findings.bifurcation_load.map(|factor| ("bifurcation_load".into(), factor.into())));
     if !findings.path.is_empty() {
         all.insert("load_factor".into(), findings.shortfall.map_or(1.0, |end| end.load_factor).into());
+        all.insert("corrections".into(), json!(findings.corrections));
         let load_factors: Vec<f64> = findings.path.iter().map(|point| point.load_factor).collect();
         let displacements: Vec<f64> = findings.path.iter().map(|point| point.displacement).collect();
         all.insert("path".into(), json!({ "load_factor": load_factors, "displacement": displacements }));

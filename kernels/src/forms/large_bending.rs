@@ -7,7 +7,6 @@ crate::form! {
         nonlinear let large::tilt = large::normal - n;
         nonlinear override let bend = (dot(large::normal, grad(u) * n) - 0.5 * dot(large::tilt, large::tilt)) * in_frame(H)
             - in_frame(sum(i, large::normal[i] * grad(grad(u[i]))));
-        nonlinear override let real_normal_force = real_normal_force + bend * bending_moment;
         nonlinear omit residual_2;
 
         // On a facet, the turn of the conormal is measured from a normal and a conormal that have turned by a known

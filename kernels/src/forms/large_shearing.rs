@@ -26,7 +26,6 @@ crate::form! {
         nonlinear override let idle = dot(n, w - fibre::change);
         nonlinear override let plain::shear = plain::shear + large::change * w;
         nonlinear override let bend = bend + sym(large::change * grad(w) * frame);
-        nonlinear override let real_normal_force = real_normal_force + bend * bending_moment;
         nonlinear let large::twist(i, j) = dot(large::change[i], transpose(frame)[j])
             + dot(transpose(frame)[i] + large::change[i], large::turned(transpose(frame)[j]));
         nonlinear override let fibre::drill = if dim == 2 { 0 } else { (large::twist(1, 0) - large::twist(0, 1)) / 2 };

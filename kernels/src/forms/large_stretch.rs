@@ -14,6 +14,16 @@ crate::form! {
         nonlinear let large::normal = unit(n + large::area_change);
         nonlinear weak cell += pressure * dot(large::area_change, test(u)) * weight;
 
+        // The force through a cut, per length before the motion. `large::stretcher` is the root of the metric.
+        nonlinear let large::identity = if dim == 2 { [[1]] } else { [[1, 0], [0, 1]] };
+        nonlinear let large::metric = large::identity + 2 * stretch;
+        nonlinear let large::area = sqrt(det(large::metric));
+        nonlinear let large::stretcher = if dim == 2 { [[large::area]] } else {
+            (large::metric + large::area * large::identity) / sqrt(trace(large::metric) + 2 * large::area)
+        };
+        nonlinear override let real_normal_force =
+            large::stretcher * normal_force + inverse(large::stretcher) * (in_frame(H) + bend) * bending_moment;
+
         // No vector says how far a member has turned once that passes half a turn.
         nonlinear omit member::rotation;
         nonlinear output large::deformed_normal = large::normal;

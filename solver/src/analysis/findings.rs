@@ -26,6 +26,8 @@ pub struct Findings {
     pub shortfall: Option<Shortfall>,
     /// The states through which a nonlinear analysis went.
     pub path: Vec<PathPoint>,
+    /// The size of each of Newton's corrections in the last step, relative to the state.
+    pub corrections: Vec<f64>,
     /// The motion in time.
     pub history: Option<History>,
     /// What its reader must know, in sentences that need not name the member.

@@ -2,6 +2,7 @@
 
 mod newton;
 mod path;
+mod tangents;
 
 use super::{Control, Nonlinear};
 use crate::problem::Domain;
@@ -37,7 +38,7 @@ pub(super) fn run(
         let mut response = newton.response(&end)?;
         response.findings = findings;
         effort.residual = effort.residual.max(response.residual);
-        effort.seconds.solve += newton.seconds_factorising.get();
+        effort.seconds.solve += newton.tangents.borrow().seconds;
         responses.push(response);
     }
     effort.seconds.assemble = started.elapsed().as_secs_f64() - effort.seconds.solve;

@@ -4,12 +4,13 @@
 //! made from that stress leads Newton's method astray. So the stresses of the projected strains are unknowns of their
 //! own here, which change linearly with each correction. The method still converges quadratically, and to the same state.
 
+use super::tangents::Tangents;
 use crate::problem::Values;
 use crate::system::Response;
-use crate::system::general::{Factor, Forces, MainField, Space, State, Stresses, Symmetry, Tangent, add_multiple};
+use crate::system::general::{Forces, MainField, Space, State, Stresses, Symmetry, Tangent, add_multiple};
 use crate::{Error, Result};
 use bulktrace_codegen::{Operator, OperatorName};
-use std::cell::Cell;
+use std::cell::RefCell;
 use std::sync::Arc;
 
 /// On the way, a correction of this share of its step is the last. It leaves about the square of that.
@@ -18,8 +19,9 @@ const ROUGH: f64 = 1e-3;
 const EXACT: f64 = 1e-9;
 /// Below this share, corrections that no longer fall are rounding.
 const ROUNDING: f64 = 1e-5;
-/// The relative error that each linear solve may leave.
-const LINEAR_TOLERANCE: f64 = 1e-6;
+
+/// A factor tells of the stability of a state if it was made within this share of a step from it.
+const NEAR: f64 = 0.02;
 const MOST_CORRECTIONS: usize = 12;
 const MOST_PATIENT_CORRECTIONS: usize = 40;
 /// Corrections that add up to this share of the prediction show that the step is too long.
@@ -42,8 +44,8 @@ pub(super) struct Equilibrium {
     pub moves: bool,
     /// The number of negative eigenvalues of the tangent, if they tell of stability.
     pub negative_pivots: Option<usize>,
-    /// The size of the last correction, relative to the state.
-    residual: f64,
+    /// The size of each correction that led to it, relative to the state.
+    pub corrections: Vec<f64>,
 }
 
 /// What is asked of one step.
@@ -80,28 +82,34 @@ pub(super) struct Newton<'a> {
     manufactured: Option<Vec<f64>>,
     /// The root of the energy that the full load stores if nothing moves. It is a scale where no field has one.
     restrained: f64,
-    pub seconds_factorising: Cell<f64>,
+    pub tangents: RefCell<Tangents<'a>>,
 }
 
 /// The equations, linearised at one state.
-struct Linearised<'a> {
+struct Linearised {
     forces: Forces,
     tangent: Tangent,
-    factor: Factor<'a>,
+    /// The values of that state.
+    values: Vec<f64>,
+    /// The relative error that a solve may leave.
+    tolerance: f64,
 }
 
 impl<'a> Newton<'a> {
     pub fn new(space: &'a Space<'a>, loading: usize) -> Result<Self> {
         let values = space.domain().values(loading);
+        let operator = space.operator(OperatorName::Equations)?;
+        // Only loads that follow make an elastic tangent unsymmetric, and little. The iteration makes up for that.
+        let symmetry = if operator.is_elastic { Symmetry::Symmetric } else { Symmetry::Unsymmetric };
         Ok(Newton {
             space,
-            operator: space.operator(OperatorName::Equations)?,
+            operator,
             loading,
             main: space.main_field(),
             prescribed: space.prescribed(),
             manufactured: space.manufactured_forces(&values)?,
             restrained: space.stored_energy(&space.at_rest(), &values)?.abs().sqrt(),
-            seconds_factorising: Cell::new(0.0),
+            tangents: RefCell::new(Tangents::new(space, symmetry)),
         })
     }
 
@@ -117,19 +125,21 @@ impl<'a> Newton<'a> {
         Ok(forces)
     }
 
-    fn linearise(&self, state: &State, load_factor: f64, stresses: &Stresses) -> Result<Linearised<'a>> {
+    fn linearise(&self, state: &State, load_factor: f64, stresses: &Stresses, tolerance: f64) -> Result<Linearised> {
         let forces = self.forces(state, load_factor)?;
         let tangent = self.space.tangent_under(&self.operator, state, &self.values(load_factor), stresses)?;
-        // Only loads that follow make an elastic tangent unsymmetric, and little. The iteration makes up for that.
-        let symmetry = if self.operator.is_elastic { Symmetry::Symmetric } else { Symmetry::Unsymmetric };
-        let factor = self.space.factorise(&[(1.0, &tangent)], symmetry)?;
-        self.seconds_factorising.set(self.seconds_factorising.get() + factor.seconds);
-        Ok(Linearised { forces, tangent, factor })
+        self.tangents.borrow_mut().age();
+        Ok(Linearised { forces, tangent, values: state.values.clone(), tolerance })
+    }
+
+    /// A norm of all fields together.
+    fn norm(&self, vector: &[f64]) -> f64 {
+        self.tangents.borrow().norm(vector)
     }
 
     /// The change that balances some forces, and the stresses that are left with it.
-    fn balance(&self, at: &mut Linearised, forces: &Forces) -> Result<(Vec<f64>, Stresses)> {
-        let mut change = at.factor.solve_with(&at.tangent, &forces.total, LINEAR_TOLERANCE)?.values;
+    fn balance(&self, at: &Linearised, forces: &Forces) -> Result<(Vec<f64>, Stresses)> {
+        let mut change = self.tangents.borrow_mut().solve(&at.tangent, &at.values, &forces.total, at.tolerance)?;
         change.iter_mut().for_each(|value| *value = -*value);
         let mut stresses = self.space.changes(&at.tangent, &change)?.stresses;
         stresses.add(1.0, &forces.stresses);
@@ -137,7 +147,7 @@ impl<'a> Newton<'a> {
     }
 
     /// The derivatives of the state and of its stresses for the load factor.
-    fn slopes(&self, at: &mut Linearised, state: &State, load_factor: f64) -> Result<(Vec<f64>, Stresses)> {
+    fn slopes(&self, at: &Linearised, state: &State, load_factor: f64) -> Result<(Vec<f64>, Stresses)> {
         let more_loaded = self.forces(state, load_factor + LOAD_INCREMENT)?;
         let mut rate = self.space.changes(&at.tangent, &self.prescribed)?;
         let mut difference = more_loaded;
@@ -148,28 +158,28 @@ impl<'a> Newton<'a> {
         Ok((slope, stress_slope))
     }
 
-    fn moves(&self, factor: &Factor, slope: &[f64]) -> bool {
-        factor.norm(&self.main.part_of(slope)) > STILL * (factor.norm(slope) + self.restrained)
+    fn moves(&self, slope: &[f64]) -> bool {
+        self.norm(&self.main.part_of(slope)) > STILL * (self.norm(slope) + self.restrained)
     }
 
     /// The state with no load, from which the path starts. Terms that are no loads may already move it.
     pub fn unloaded(&self) -> Result<Equilibrium> {
         let state = self.space.at_rest();
         let forces = self.forces(&state, 0.0)?;
-        let mut at = self.linearise(&state, 0.0, &forces.stresses)?;
-        let (slope, stress_slope) = self.slopes(&mut at, &state, 0.0)?;
+        let at = self.linearise(&state, 0.0, &forces.stresses, 0.0)?;
+        let (slope, stress_slope) = self.slopes(&at, &state, 0.0)?;
         let rest = Equilibrium {
-            moves: self.moves(&at.factor, &slope),
-            negative_pivots: at.factor.negative_pivots(),
+            moves: self.moves(&slope),
+            negative_pivots: self.tangents.borrow().negative_pivots(),
             state,
             load_factor: 0.0,
             slope,
             stresses: forces.stresses.clone(),
             stress_slope,
-            residual: 0.0,
+            corrections: Vec::new(),
         };
-        let (change, _) = self.balance(&mut at, &forces)?;
-        if at.factor.norm(&change) <= EXACT * at.factor.norm(&rest.slope) {
+        let (change, _) = self.balance(&at, &forces)?;
+        if self.norm(&change) <= EXACT * self.norm(&rest.slope) {
             return Ok(rest);
         }
         match self.step(&rest, Step { load_factor: 0.0, unit: None, is_exact: true, is_patient: true })? {
@@ -197,41 +207,44 @@ impl<'a> Newton<'a> {
         add_multiple(&mut state.values, load_change, &from.slope);
         stresses.add(load_change, &from.stress_slope);
         let reach = self.main.norm(&from.slope).hypot(step.unit.unwrap_or(0.0)) * load_change.abs();
-        let mut corrections = vec![0.0; state.values.len()];
-        let mut last_residual = f64::INFINITY;
+        let mut drift = vec![0.0; state.values.len()];
+        let mut corrections: Vec<f64> = Vec::new();
 
         for _ in 0..if step.is_patient { MOST_PATIENT_CORRECTIONS } else { MOST_CORRECTIONS } {
-            let mut at = self.linearise(&state, load_factor, &stresses)?;
-            let forces = at.forces.clone();
-            let (mut change, mut next_stresses) = self.balance(&mut at, &forces)?;
+            // Solves that gain as many digits as the state already has keep the convergence quadratic.
+            let last = corrections.last().copied().unwrap_or(f64::INFINITY);
+            let at = self.linearise(&state, load_factor, &stresses, last.min(ROUGH))?;
+            let (mut change, mut next_stresses) = self.balance(&at, &at.forces)?;
             let (mut slopes, mut load_correction) = (None, 0.0);
             if let Some(unit) = step.unit {
-                let (slope, stress_slope) = slopes.insert(self.slopes(&mut at, &state, load_factor)?);
+                let (slope, stress_slope) = slopes.insert(self.slopes(&at, &state, load_factor)?);
                 load_correction =
                     -self.main.dot(&from.slope, &change) / (unit * unit + self.main.dot(&from.slope, slope));
                 add_multiple(&mut change, load_correction, slope);
                 next_stresses.add(load_correction, stress_slope);
             }
-            add_multiple(&mut corrections, 1.0, &change);
-            let size = at.factor.norm(&change);
-            let is_astray = from.moves && !step.is_patient && self.main.norm(&corrections) > ASTRAY * reach;
+            add_multiple(&mut drift, 1.0, &change);
+            let size = self.norm(&change);
+            let is_astray = from.moves && !step.is_patient && self.main.norm(&drift) > ASTRAY * reach;
             if !size.is_finite() || is_astray {
                 return Ok(None);
             }
 
-            let residual =
-                size / (at.factor.norm(&state.values) + self.restrained * load_factor.abs()).max(f64::MIN_POSITIVE);
-            let is_rough = !step.is_exact && size <= ROUGH * at.factor.norm(&from.slope) * load_change.abs();
-            let is_rounding = residual < ROUNDING && residual > last_residual / 2.0;
-            let is_settled = residual <= EXACT || is_rough || is_rounding;
-            if is_settled && slopes.is_none() {
-                slopes = Some(self.slopes(&mut at, &state, load_factor)?);
+            let prediction = self.norm(&from.slope) * load_change.abs();
+            let correction =
+                size / (self.norm(&state.values) + self.restrained * load_factor.abs()).max(f64::MIN_POSITIVE);
+            corrections.push(correction);
+            let is_rounding = correction < ROUNDING && correction > last / 2.0;
+            let is_settled = correction <= EXACT || is_rounding || (!step.is_exact && size <= ROUGH * prediction);
+            if is_settled {
+                self.tangents.borrow_mut().renew_unless_near(&at.tangent, &at.values, NEAR * prediction)?;
+                slopes = Some(self.slopes(&at, &state, load_factor)?);
             }
             add_multiple(&mut state.values, 1.0, &change);
-            (stresses, load_factor, last_residual) = (next_stresses, load_factor + load_correction, residual);
+            (stresses, load_factor) = (next_stresses, load_factor + load_correction);
             if let Some((slope, stress_slope)) = slopes.filter(|_| is_settled) {
                 self.space.remember(&self.operator, &mut state, &self.values(load_factor))?;
-                let (moves, negative_pivots) = (self.moves(&at.factor, &slope), at.factor.negative_pivots());
+                let (moves, negative_pivots) = (self.moves(&slope), self.tangents.borrow().negative_pivots());
                 return Ok(Some(Equilibrium {
                     state,
                     load_factor,
@@ -240,7 +253,7 @@ impl<'a> Newton<'a> {
                     stress_slope,
                     moves,
                     negative_pivots,
-                    residual,
+                    corrections,
                 }));
             }
         }
@@ -251,7 +264,7 @@ impl<'a> Newton<'a> {
     pub fn response(&self, end: &Equilibrium) -> Result<Response> {
         let forces = self.forces(&end.state, end.load_factor)?;
         let mut response = self.space.response(&end.state, &forces.total, &self.values(end.load_factor))?;
-        response.residual = end.residual;
+        response.residual = end.corrections.last().copied().unwrap_or(0.0);
         Ok(response)
     }
 }

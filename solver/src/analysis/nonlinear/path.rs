@@ -9,10 +9,12 @@ use crate::system::general::add_multiple;
 use crate::{Result, number_text};
 
 /// How far the tangents should be from the chord of a step, under load control and along the arc. Twice that is allowed.
-const BEND_BY_LOAD: f64 = 0.35;
+/// Past a snap the tangent at the end misses the chord by two thirds or more.
+const BEND_BY_LOAD: f64 = 0.3;
 const BEND_BY_ARC: f64 = 0.2;
 /// The most by which a step is longer than the last.
 const MOST_GROWTH: f64 = 4.0;
+const LENGTHENING: f64 = 1.25;
 /// And the least by which one is cut that led nowhere.
 const CUT: f64 = 0.35;
 /// The path is given up at steps of this share of the highest load so far.
@@ -67,6 +69,7 @@ pub(super) fn follow(newton: &Newton, settings: Nonlinear) -> Result<(Equilibriu
     } else if path.findings.limit_load.is_some() && path.here.negative_pivots > path.stable_pivots {
         path.findings.warnings.push("the state at the full load is unstable".into());
     }
+    path.findings.corrections = path.here.corrections.clone();
     Ok((path.here, path.findings))
 }
 
@@ -84,7 +87,10 @@ impl Path<'_> {
             if length < SHORTEST_STEP * self.highest || failures > MOST_FAILURES {
                 return Ok(Some(self.likely_cause(&last_failure)));
             }
-            length = length.min(self.longest_step());
+            // A step is lengthened a little if that spares a last short one.
+            let longest = self.longest_step();
+            let may_lengthen = failures == 0 && suspect.is_none();
+            length = if may_lengthen && LENGTHENING * length > longest { longest } else { length.min(longest) };
             let is_at_kink = failures >= FAILURES_AT_A_KINK;
             let trial = match self.attempt(length, false, is_at_kink)? {
                 Ok(trial) => trial,
@@ -109,7 +115,7 @@ impl Path<'_> {
             if turns_first {
                 let limit_load = self.limit_load(length, &trial)?;
                 if limit_load > 1.0 {
-                    length /= 2.0;
+                    (length, failures) = (length / 2.0, failures + 1);
                     continue;
                 }
                 self.findings.limit_load = Some(limit_load);

@@ -41,19 +41,40 @@ impl Factor<'_> {
                 break;
             }
             let gain = (tolerance / error / 10.0).max(GAIN_OF_A_ROUND);
-            add_multiple(&mut values, 1.0, &self.minimise(tangent, correction, gain)?);
+            add_multiple(&mut values, 1.0, &self.minimise(tangent, correction, gain, MOST_DIRECTIONS)?.values);
         }
         Ok(Solved { values, error })
     }
 
+    /// The same in one round of at most so many directions, where a few digits are enough.
+    pub fn solve_roughly(
+        &mut self,
+        tangent: &Tangent,
+        right: &[f64],
+        tolerance: f64,
+        directions: usize,
+    ) -> Result<Solved> {
+        let correction = self.solve(right)?;
+        self.minimise(tangent, correction, tolerance, directions)
+    }
+
     /// The change that leaves the smallest correction, which is at first `correction` and should fall by `gain`.
-    fn minimise(&mut self, tangent: &Tangent, correction: Vec<f64>, gain: f64) -> Result<Vec<f64>> {
+    fn minimise(
+        &mut self,
+        tangent: &Tangent,
+        correction: Vec<f64>,
+        gain: f64,
+        most_directions: usize,
+    ) -> Result<Solved> {
         let length = self.norm(&correction);
+        if !length.is_normal() {
+            return Ok(Solved { values: correction, error: length });
+        }
         let unit = |vector: Vec<f64>, length: f64| vector.into_iter().map(|value| value / length).collect::<Vec<f64>>();
         let mut directions = vec![unit(correction, length)];
-        let mut hessenberg = DMatrix::zeros(MOST_DIRECTIONS + 1, MOST_DIRECTIONS);
-        let mut shares = DVector::zeros(0);
-        for step in 0..MOST_DIRECTIONS {
+        let mut hessenberg = DMatrix::zeros(most_directions + 1, most_directions);
+        let (mut shares, mut error) = (DVector::from_element(1, 1.0), 1.0);
+        for step in 0..most_directions {
             let mut next = self.solve(&self.space.apply(tangent, &directions[step])?)?;
             for (row, direction) in directions.iter().enumerate() {
                 hessenberg[(row, step)] = self.inner_product(&next, direction);
@@ -62,7 +83,7 @@ impl Factor<'_> {
             let remainder = self.norm(&next);
             hessenberg[(step + 1, step)] = remainder;
             let Some((best, left)) = least_squares(hessenberg.view((0, 0), (step + 2, step + 1)).into()) else { break };
-            shares = best;
+            (shares, error) = (best, left);
             if left <= gain || !remainder.is_normal() {
                 break;
             }
@@ -72,7 +93,7 @@ impl Factor<'_> {
         for (direction, share) in directions.iter().zip(&shares) {
             add_multiple(&mut change, length * share, direction);
         }
-        Ok(change)
+        Ok(Solved { values: change, error })
     }
 }
 

@@ -125,6 +125,11 @@ impl<'a> Space<'a> {
         self.broken.last().map_or(self.system.unknowns.count, |last| last.end)
     }
 
+    /// The number of unknowns of a cell, which sets what its matrix costs.
+    pub fn cell_size(&self) -> usize {
+        self.system.element(0).layout.unknowns
+    }
+
     /// The size of the condensed system and of its factor, with no times yet.
     pub fn effort(&self) -> Effort {
         let pattern = &self.system.pattern;
