@@ -2,7 +2,7 @@
 
 use crate::results::{LoadResults, Results};
 use bulktrace_kernels::point_text;
-use bulktrace_solver::{Doubt, Method, Singularity, number_text};
+use bulktrace_solver::{Doubt, Findings, LoadOnLevel, Method, Singularity, load_factor_text, number_text};
 
 /// An estimated error above this earns a warning.
 pub(crate) const DOUBTFUL: f64 = 0.01;
@@ -89,6 +89,27 @@ impl Results {
         warnings
     }
 
+    /// What befell the load paths of members that the case does not name, unless a named one tells the same.
+    fn path_warnings(&self) -> Vec<String> {
+        let troubles = self.run.effort.troubles;
+        let of_members = self.cases.iter().flat_map(|case| &case.members).map(|own| &own.member.findings);
+        let told: Vec<&Findings> = of_members.chain(self.cases.iter().map(|case| &case.findings)).collect();
+        let end = troubles.failure.or(troubles.shortfall).filter(|_| told.iter().all(|own| own.shortfall.is_none()));
+        let branch = troubles.bifurcation.filter(|_| told.iter().all(|own| own.bifurcation_load.is_none()));
+        let warning = |event: LoadOnLevel, what: &str| {
+            format!(
+                "the load path of the member on level {} {what} at a load factor of {}. It counts in the energy and the reactions of the family; name it under `output.levels` to see more",
+                number_text(event.level),
+                load_factor_text(event.load_factor)
+            )
+        };
+        let of_end = end.map(|event| warning(event, "ends short of the full load,"));
+        of_end
+            .into_iter()
+            .chain(branch.map(|event| warning(event, "has a bifurcation, and is unstable from there on,")))
+            .collect()
+    }
+
     fn singular_warning(&self) -> Option<String> {
         let (mut names, mut places): (Vec<usize>, Vec<&Singularity>) = Default::default();
         for singularity in &self.singularities {
@@ -113,6 +134,7 @@ impl Results {
 pub(crate) fn warnings(results: &Results) -> Vec<String> {
     let mut warnings: Vec<String> = results.singular_warning().into_iter().collect();
     warnings.extend(results.analysis_warnings());
+    warnings.extend(results.path_warnings());
     let obstacle = results
         .obstacle
         .as_ref()

@@ -237,6 +237,12 @@ impl Results {
 
     /// How these results fall short of what was demanded, if they do. The program then ends with status 1.
     pub fn shortfall(&self) -> Option<Error> {
+        if let Some(failure) = self.run.effort.troubles.failure {
+            let reached = bulktrace_solver::load_factor_text(failure.load_factor);
+            return Some(Error::failure(format!(
+                "the nonlinear analysis reached only {reached} times the load; the results are those of the last good state"
+            )));
+        }
         if self.tolerance.is_some_and(|tolerance| !tolerance.is_reached()) {
             return Some(Error::failure("the tolerance was not reached; the results are those of the finest solve"));
         }

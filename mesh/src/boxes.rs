@@ -68,6 +68,7 @@ impl Branch {
 }
 
 /// Boxes, arranged so that a search takes a time like the logarithm of their number.
+#[derive(Clone)]
 pub struct BoxTree {
     root: Option<Branch>,
 }

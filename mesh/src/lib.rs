@@ -30,6 +30,7 @@ type Result<T> = std::result::Result<T, Error>;
 /// A cell's index and the number of one of its faces.
 pub type Face = (usize, usize);
 
+#[derive(Clone)]
 pub struct MeshCell {
     pub shape: Shape,
     /// Any numbers that cells share where they meet.
@@ -38,11 +39,13 @@ pub struct MeshCell {
     pub nodes: Vec<u32>,
 }
 
+#[derive(Clone)]
 pub struct Boundary {
     pub name: String,
     pub faces: Vec<Face>,
 }
 
+#[derive(Clone)]
 pub struct Mesh {
     pub dimension: usize,
     pub order: usize,

@@ -15,6 +15,7 @@ fn key(vertices: impl Iterator<Item = u32>) -> Key {
     key
 }
 
+#[derive(Clone)]
 pub struct Topology {
     pub entity_count: usize,
     /// By cell, in the order of [`Shape::entities`].

@@ -34,8 +34,8 @@ pub use accuracy::{
     Singularity, Totals,
 };
 pub use analysis::{
-    Analysis, Buckling, Control, Damping, Findings, History, Nonlinear, PathPoint, Peak, ProbeHistory, Transient,
-    Vibration,
+    Analysis, Buckling, Control, Damping, Findings, History, Imperfection, LoadOnLevel, Nonlinear, PathPoint, Peak,
+    ProbeHistory, Transient, Troubles, Vibration, load_factor_text,
 };
 pub use bulktrace_elements::number_text;
 pub use checks::memory::check_size;

@@ -1,5 +1,6 @@
 //! A problem to solve, and the cells and coefficients that kernels see of it.
 
+use crate::linear::vector::add_multiple;
 use crate::mesh::{Face, Mesh, Metrics, Plane};
 use crate::{Error, Function, Result, number_text};
 use bulktrace_codegen::description::{Continuity, Description, Role};
@@ -8,6 +9,7 @@ use bulktrace_elements::layout::Across;
 use bulktrace_elements::{Point, Shape, total_order};
 use bulktrace_kernels::{Cell, Coefficients, Element, Fault, Kernel, point_text};
 use rustc_hash::FxHashMap;
+use std::sync::OnceLock;
 
 /// The share of a rational integrand that the quadrature of an irregular cell may miss.
 const PATCH_ERROR: f64 = 1e-12;
@@ -41,9 +43,12 @@ pub struct Condition {
     pub value: Function,
 }
 
+#[derive(Clone)]
 pub struct Problem {
     /// One for each shape in the mesh.
     pub kernels: Vec<Kernel>,
+    /// The same without the form's `nonlinear` statements, where an imperfection needs buckling modes.
+    pub linear_kernels: Vec<Kernel>,
     pub mesh: Mesh,
     /// The function that the mesh interpolates, if it is known and smooth.
     pub level_set: Option<Function>,
@@ -58,6 +63,9 @@ pub struct Problem {
     pub manufactured: Option<Manufactured>,
 }
 
+/// For each cell that is solved, how far its nodes are from those of the mesh: `[node][x, y, z, 0]`.
+pub(crate) type Offsets = FxHashMap<usize, Vec<[f64; 4]>>;
+
 /// A problem whose mesh has been measured.
 pub(crate) struct Domain {
     pub problem: Problem,
@@ -65,6 +73,8 @@ pub(crate) struct Domain {
     pub metrics: Vec<Metrics>,
     /// Whether the form has second derivatives, and the mesh may have irregular cells.
     has_rational_terms: bool,
+    /// For each load case, once a nonlinear analysis has given it one.
+    pub imperfections: Vec<OnceLock<Offsets>>,
     /// The one member that is solved, unless all are.
     pub plane: Option<Plane>,
     /// The boundaries of each face that is outer or in one.
@@ -94,7 +104,8 @@ impl Domain {
         let has_second_derivatives =
             form.integrals.iter().flat_map(|integral| integral.terms).any(|term| total_order(term.derivative) > 1);
         let has_rational_terms = problem.is_unstructured && has_second_derivatives;
-        Ok(Domain { metrics: mesh.metrics()?, has_rational_terms, plane, problem, form, memberships })
+        let imperfections = vec![OnceLock::new(); problem.loadings.len()];
+        Ok(Domain { metrics: mesh.metrics()?, imperfections, has_rational_terms, plane, problem, form, memberships })
     }
 
     /// The field that supports hold and whose reactions are reported: the first continuous one.
@@ -161,12 +172,12 @@ impl Domain {
     }
 
     pub fn values(&self, loading: usize) -> Values<'_> {
-        self.values_of(&self.problem.loadings[loading])
+        Values { imperfection: self.imperfections[loading].get(), ..self.values_of(&self.problem.loadings[loading]) }
     }
 
     /// The coefficients of a load case that need not be one of the problem's.
     pub fn values_of<'a>(&'a self, loading: &'a Loading) -> Values<'a> {
-        Values { domain: self, loading, load_factor: 1.0 }
+        Values { domain: self, loading, load_factor: 1.0, imperfection: None }
     }
 
     /// What is solved, for a message.
@@ -227,6 +238,7 @@ pub(crate) struct Values<'a> {
     loading: &'a Loading,
     /// What all loads are multiplied by.
     load_factor: f64,
+    imperfection: Option<&'a Offsets>,
 }
 
 impl Values<'_> {
@@ -244,8 +256,11 @@ impl Values<'_> {
         // Every pass over the cells comes by here.
         crate::interrupt::checkpoint();
         let &Metrics { origin, axis, size, width, across, sides, .. } = &self.domain.metrics[index];
-        let nodes =
+        let mut nodes: Vec<[f64; 4]> =
             self.domain.mesh().cell_nodes(index).map(|node| std::array::from_fn(|k| node[k] - origin[k])).collect();
+        if let Some(offsets) = self.imperfection.and_then(|offsets| offsets.get(&index)) {
+            add_multiple(nodes.as_flattened_mut(), 1.0, offsets.as_flattened());
+        }
         let on_boundary = std::array::from_fn(|face| {
             self.domain.acts_on((index, face)) && self.domain.memberships.contains_key(&(index, face))
         });

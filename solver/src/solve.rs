@@ -1,6 +1,6 @@
 //! Checks a problem, divides it into parts, solves them and joins the results.
 
-use crate::analysis::{self, Analysis};
+use crate::analysis::{self, Analysis, Troubles};
 use crate::mesh::{Layer, Plane};
 use crate::problem::Domain;
 use crate::results::Solution;
@@ -76,6 +76,8 @@ pub struct Effort {
     pub single: bool,
     /// The relative error in the energy norm that is left in the solved systems.
     pub residual: f64,
+    /// What befell their load paths.
+    pub troubles: Troubles,
     /// The time of each stage.
     pub seconds: Seconds,
 }
@@ -87,6 +89,7 @@ impl Effort {
         self.factor_entries += other.factor_entries;
         self.factor_work += other.factor_work;
         self.single |= other.single;
+        self.troubles.add(other.troubles);
         self.residual = self.residual.hypot(other.residual);
         self.seconds.check += other.seconds.check;
         self.seconds.assemble += other.seconds.assemble;
@@ -106,7 +109,8 @@ impl Effort {
         ranks.sum(&mut sums);
         let [unknowns, factor_entries, factor_work, single, square] = sums;
         let (unknowns, single, residual) = (unknowns as usize, single > 0.0, square.sqrt());
-        *self = Effort { unknowns, factor_entries, factor_work, single, residual, seconds: self.seconds };
+        self.troubles.join(ranks);
+        *self = Effort { unknowns, factor_entries, factor_work, single, residual, ..*self };
     }
 }
 
@@ -137,6 +141,10 @@ const BADLY_CONDITIONED: f64 = 1e-7;
 const ALONE: Context = Context { linear: &Supernodal, ranks: &Alone, progress: &Alone, export: None };
 
 fn layers(domain: &Domain, settings: &Settings) -> Result<Option<Vec<Layer>>> {
+    if settings.analysis.has_imperfection() && !domain.form.couples_levels {
+        let message = "gives each member a shape of its own, so each needs a mesh of its own; leave out `mesh.file`, `mesh.skew`, simplices and `solver.method = \"bulk\"`";
+        return Err(Error::at("analysis.imperfection", message));
+    }
     // The members of a family have a continuous spectrum, so modes belong to single members.
     let needs_members = settings.analysis.has_modes() && !domain.form.couples_levels;
     let layers = match settings.method {

@@ -4,7 +4,9 @@ use super::accuracy::Accuracy;
 use super::loads::LoadCase;
 use super::reader::Item;
 use bulktrace_codegen::description::Description;
-use bulktrace_solver::{Analysis, Buckling, Control, Damping, Error, Nonlinear, Result, Transient, Vibration};
+use bulktrace_solver::{
+    Analysis, Buckling, Control, Damping, Error, Imperfection, Nonlinear, Result, Transient, Vibration,
+};
 
 const TYPES: [&str; 5] = ["static", "vibration", "buckling", "nonlinear", "transient"];
 
@@ -24,7 +26,7 @@ fn keys(name: &str) -> &'static [&'static str] {
     match name {
         "vibration" => &["type", "modes", "prestress"],
         "buckling" => &["type", "modes"],
-        "nonlinear" => &["type", "steps", "control"],
+        "nonlinear" => &["type", "steps", "control", "imperfection", "imperfection_mode"],
         "transient" => &["type", "end_time", "steps", "damping"],
         _ => &["type"],
     }
@@ -46,7 +48,16 @@ fn modes(table: &Item, usual: usize) -> Result<usize> {
 
 fn nonlinear(table: &Item) -> Result<Nonlinear> {
     let control = table.get("control").optional(|item| item.choice("control", &["load", "arc-length"]))?;
+    let amplitude = table.get("imperfection").optional(Item::number)?;
+    let mode = table.get("imperfection_mode").optional(|item| item.whole(1..=MOST_MODES))?;
+    if mode.is_some() && amplitude.is_none() {
+        return Err(table
+            .get("imperfection")
+            .error("is missing; it is the size of the shape that `imperfection_mode` names"));
+    }
+    let amplitude = amplitude.filter(|&amplitude| amplitude != 0.0);
     Ok(Nonlinear {
+        imperfection: amplitude.map(|amplitude| Imperfection { amplitude, mode: mode.unwrap_or(1) }),
         steps: table.get("steps").optional(|item| item.whole(1..=MOST_LOAD_STEPS))?,
         control: [Control::Load, Control::ArcLength][control.unwrap_or(0)],
     })

@@ -58,6 +58,8 @@ pub(crate) struct Setup {
     /// About the text of the case.
     pub warnings: Vec<String>,
     pub model: Model,
+    /// The model without its `nonlinear` statements, where the analysis needs both.
+    linear_model: Option<Model>,
     pub form: &'static Description,
     pub meshing: Meshing,
     pub size: Size,
@@ -164,6 +166,7 @@ impl Setup {
         let (meshing, size) = Meshing::read(&root, &case.folder, &chosen)?;
         let (accuracy, given) = accuracy::read(&root)?;
         let analysis = super::analysis::read(&root, &accuracy)?;
+        let linear_model = analysis.has_imperfection().then(|| chosen.model.clone());
         let model = match analysis {
             Analysis::Nonlinear(_) => {
                 chosen.model.nonlinear(meshing.dimension()).map_err(|reason| Error::at("analysis.type", reason))?
@@ -223,6 +226,7 @@ impl Setup {
             probes: probes.unwrap_or_default(),
             levels: levels.unwrap_or_default(),
             model,
+            linear_model,
             form,
             meshing,
             size,
@@ -233,8 +237,8 @@ impl Setup {
             exact,
             manufactured,
         };
-        // Modes belong to single members, so some member must be reported.
-        if analysis.has_modes() && !form.couples_levels && setup.levels.is_empty() {
+        // Modes and limit loads belong to single members, so some member must be reported.
+        if (analysis.has_modes() || analysis.seeks_limit_load()) && !form.couples_levels && setup.levels.is_empty() {
             let [low, high] = match setup.meshing.is_built_in() {
                 true => setup.mesher()?.levels(),
                 false => setup.meshing.mesh(size, |_, _| Ok(()))?.0.levels(),
@@ -315,7 +319,10 @@ impl Setup {
                 .map(|load| (index(&load.boundary), load.coefficient.first_slot + load.component, load.value.clone()))
                 .collect(),
         };
+        let linear_kernels =
+            |model| mesh.shapes().map(|shape| kernel(model, shape, mesh.order)).collect::<Result<Vec<_>>>();
         Ok(Problem {
+            linear_kernels: self.linear_model.as_ref().map_or(Ok(Vec::new()), linear_kernels)?,
             probes: Vec::new(),
             kernels: mesh.shapes().map(|shape| self.kernel(shape, mesh.order)).collect::<Result<_>>()?,
             level_set: self.meshing.level_set().filter(|function| function.is_smooth()).cloned(),

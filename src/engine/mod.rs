@@ -116,7 +116,9 @@ impl Engine<'_> {
         let may_be_folded = setup.meshing.level_set().is_some_and(|function| !function.is_smooth());
         let by_members = self.export.is_none()
             && setup.allows_single_members()
-            && (job.refines() || (may_be_folded && setup.mesher().is_ok_and(|mesher| mesher.has_folds())));
+            && (job.refines()
+                || setup.settings.analysis.has_imperfection()
+                || (may_be_folded && setup.mesher().is_ok_and(|mesher| mesher.has_folds())));
         let mut results = if by_members { self.by_members(job)? } else { self.on_one_mesh(job)? };
         results.warnings.splice(..0, setup.warnings.iter().cloned());
         check_modes(&results)?;

@@ -51,6 +51,7 @@ fn energy(shape: Shape, turns: [&Vec<usize>; 2]) -> f64 {
         );
     }
     let problem = Problem {
+        linear_kernels: Vec::new(),
         kernels: vec![kernel.clone()],
         mesh,
         level_set: None,

@@ -140,6 +140,10 @@ impl Family<'_> {
             if excesses.iter().sum::<f64>() <= 1.0 {
                 break;
             }
+            if bands.iter().flat_map(|band| &band.members).any(|member| member.effort.troubles.falls_short()) {
+                outcome.obstacle = Some(Obstacle::ShortPath);
+                break;
+            }
             // Members that missed their own goal are too noisy for a finer quadrature to help.
             let is_noisy = bands[worst].rule + 1 == RULES.len()
                 && bands[worst].members.iter().any(|member| member.obstacle.is_some());

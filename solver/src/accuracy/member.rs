@@ -21,6 +21,8 @@ const STRICT_ORDER: usize = 10;
 const STRICT: f64 = 1e-6;
 /// Where only the order is raised, it is expected to gain this much.
 const GAIN_OF_ORDER: f64 = 20.0;
+/// The load at which a path ends early is known no better than this.
+const SHORT_PATH: f64 = 1e-3;
 const MOST_ROUNDS: usize = 30;
 /// The refinement gives up after so many rounds in which the worst error has not halved.
 const MOST_IDLE_ROUNDS: usize = 6;
@@ -200,7 +202,13 @@ impl Family<'_> {
             let ladder = Ladder::new(&solutions[0], &solutions[1..], mesh.follows_jumps())?;
             let verdict = history.judge(&ladder, request)?;
             let mut obstacle = None;
-            if verdict.excess > 1.0 {
+            // Where a path ends early, only the load that it reached can be made more accurate.
+            if verdict.excess > 1.0
+                && effort.troubles.falls_short()
+                && ladder.worst_finding() <= strictest.max(SHORT_PATH)
+            {
+                obstacle = Some(Obstacle::ShortPath);
+            } else if verdict.excess > 1.0 {
                 if order == last_order || verdict.excess > GAIN_OF_ORDER {
                     mesh.refine(&verdict.splits);
                 }

@@ -63,6 +63,8 @@ pub enum Obstacle {
     FixedMesh,
     /// The integral over the levels does not settle near this one.
     Level(f64),
+    /// A load path ends short of the full load, at a state that no refinement pins down.
+    ShortPath,
     /// The next solve ended with this message.
     Failed(String),
 }
@@ -83,6 +85,9 @@ impl std::fmt::Display for Obstacle {
                 "the integral over the levels does not settle near level {}, where a member may be nearly a mechanism",
                 crate::number_text(*level)
             ),
+            Obstacle::ShortPath => {
+                write!(formatter, "the state at which a load path ends early differs from mesh to mesh")
+            }
             Obstacle::Failed(message) => write!(formatter, "the next solve failed: {message}"),
         }
     }

@@ -9,11 +9,14 @@ mod spectrum;
 mod stepping;
 mod timeline;
 mod transient;
+mod troubles;
 mod vibration;
 
 pub use findings::{Findings, PathPoint, Shortfall};
 pub(crate) use history::SHARE_OF_PEAK;
 pub use history::{History, Peak, ProbeHistory};
+
+pub use troubles::{LoadOnLevel, Troubles, load_factor_text};
 
 use crate::problem::Domain;
 use crate::system::{self, Part, Patterns, Solved};
@@ -59,6 +62,17 @@ pub struct Nonlinear {
     pub steps: Option<usize>,
     /// What each step prescribes.
     pub control: Control,
+    /// How the structure is bent before it is loaded.
+    pub imperfection: Option<Imperfection>,
+}
+
+/// A deviation from the given geometry, in the shape of a buckling mode.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Imperfection {
+    /// Its largest size. A negative one turns the shape over.
+    pub amplitude: f64,
+    /// The number of the mode, counted from 1.
+    pub mode: usize,
 }
 
 /// What a step of a nonlinear analysis prescribes.
@@ -115,6 +129,16 @@ impl Analysis {
         matches!(self, Analysis::Vibration(_) | Analysis::Buckling(_))
     }
 
+    /// Whether it follows the load path through limit points, which belong to one member too.
+    pub fn seeks_limit_load(self) -> bool {
+        matches!(self, Analysis::Nonlinear(Nonlinear { control: Control::ArcLength, .. }))
+    }
+
+    /// Whether it gives each member a shape of its own.
+    pub fn has_imperfection(self) -> bool {
+        matches!(self, Analysis::Nonlinear(Nonlinear { imperfection: Some(_), .. }))
+    }
+
     /// Whether a mechanism is a mistake. Inertia holds a body that moves.
     pub(crate) fn needs_supports(self) -> bool {
         !matches!(self, Analysis::Vibration(Vibration { prestress: false, .. }) | Analysis::Transient(_))
@@ -148,12 +172,12 @@ pub(crate) fn run(
 ) -> Result<Solved> {
     match settings.analysis {
         Analysis::Static if domain.form.algebra == Algebra::Nonlinear => {
-            nonlinear::run(domain, part, patterns, Nonlinear::USUAL, context)
+            nonlinear::run(Nonlinear::USUAL, domain, part, patterns, settings, context)
         }
         Analysis::Static => system::solve(domain, part, patterns, settings.precision, context),
         Analysis::Vibration(own) => vibration::run(own, domain, part, patterns, settings, context),
         Analysis::Buckling(own) => buckling::run(own, domain, part, patterns, settings, context),
         Analysis::Transient(own) => transient::run(own, domain, part, patterns, context),
-        Analysis::Nonlinear(own) => nonlinear::run(domain, part, patterns, own, context),
+        Analysis::Nonlinear(own) => nonlinear::run(own, domain, part, patterns, settings, context),
     }
 }

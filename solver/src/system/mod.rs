@@ -137,7 +137,15 @@ fn solve_definite(
     let residual = responses.iter().map(|response| response.residual).fold(0.0, f64::max);
     Ok(Solved {
         responses,
-        effort: Effort { unknowns: equations, factor_entries, factor_work, single, residual, seconds },
+        effort: Effort {
+            unknowns: equations,
+            factor_entries,
+            factor_work,
+            single,
+            residual,
+            seconds,
+            ..Effort::default()
+        },
     })
 }
 

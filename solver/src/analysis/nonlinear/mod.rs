@@ -1,27 +1,29 @@
 //! Equilibrium of a nonlinear form: the loads grow from nothing in steps, and Newton's method finds each state.
 
+mod imperfection;
 mod newton;
 mod path;
 mod tangents;
 
-use super::{Control, Nonlinear};
+use super::{Control, Nonlinear, Troubles};
 use crate::problem::Domain;
 use crate::system::general::Space;
 use crate::system::{Part, Patterns, Solved};
-use crate::{Context, Error, Result};
+use crate::{Context, Error, Result, Settings};
 use newton::Newton;
 use std::time::Instant;
 
 impl Nonlinear {
     /// For a form that is nonlinear by itself, where the case asks for no analysis.
-    pub(super) const USUAL: Nonlinear = Nonlinear { steps: None, control: Control::Load };
+    pub(super) const USUAL: Nonlinear = Nonlinear { steps: None, control: Control::Load, imperfection: None };
 }
 
 pub(super) fn run(
+    own: Nonlinear,
     domain: &Domain,
     part: &Part,
     patterns: &Patterns,
-    settings: Nonlinear,
+    settings: &Settings,
     context: Context,
 ) -> Result<Solved> {
     if context.export.is_some() {
@@ -29,12 +31,17 @@ pub(super) fn run(
     }
     let started = Instant::now();
     let space = Space::new(domain, part, patterns, context)?;
+    // The supports keep the directions that they have on the perfect structure.
+    if let Some(wanted) = own.imperfection {
+        imperfection::impose(wanted, domain, part, settings, context)?;
+    }
     let mut effort = space.effort();
     let mut responses = Vec::new();
     context.progress.begin("following the load path", 0);
     for loading in 0..domain.problem.loadings.len() {
         let newton = Newton::new(&space, loading)?;
-        let (end, findings) = path::follow(&newton, settings)?;
+        let (end, findings) = path::follow(&newton, own)?;
+        effort.troubles.add(Troubles::of(&findings, space.level()));
         let mut response = newton.response(&end)?;
         response.findings = findings;
         effort.residual = effort.residual.max(response.residual);

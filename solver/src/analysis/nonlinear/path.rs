@@ -6,7 +6,7 @@
 use super::newton::{Equilibrium, Failure, Newton, Step};
 use crate::analysis::{Control, Findings, Nonlinear, PathPoint, Shortfall};
 use crate::system::general::add_multiple;
-use crate::{Result, number_text};
+use crate::{Result, load_factor_text};
 
 /// How far the tangents should be from the chord of a step, under load control and along the arc. Twice that is allowed.
 /// Past a snap the tangent at the end misses the chord by two thirds or more.
@@ -223,7 +223,7 @@ impl Path<'_> {
         self.findings.bifurcation_load = Some(load_factor);
         self.findings.warnings.push(format!(
             "the path has a bifurcation at a load factor of about {}, where it buckles into another shape. All later states, and any limit load, are unstable and will not be reached. Give `analysis.imperfection` to follow the buckled shape",
-            rounded(load_factor)
+            load_factor_text(load_factor)
         ));
     }
 
@@ -250,13 +250,8 @@ impl Path<'_> {
         self.findings.shortfall = Some(Shortfall { load_factor, is_failure: self.findings.limit_load.is_none() });
         self.findings.warnings.push(format!(
             "the path ends at a load factor of {}, short of the full load, and the results are those of that state: {cause}",
-            rounded(load_factor)
+            load_factor_text(load_factor)
         ));
         Ok(())
     }
-}
-
-/// A load factor to three digits.
-fn rounded(load_factor: f64) -> String {
-    number_text(format!("{load_factor:.2e}").parse().unwrap_or(load_factor))
 }

@@ -30,10 +30,11 @@ pub(super) use linear::solve;
 pub(crate) use main_field::MainField;
 
 use super::{Part, Patterns, Response, System};
+pub(crate) use crate::linear::vector::add_multiple;
 use crate::problem::{Domain, Values};
 use crate::{Context, Effort, Error, Result, Seconds};
 use bulktrace_codegen::{Operator, OperatorName};
-use bulktrace_kernels::{CellOperator, CellTangent, Memory, NOWHERE};
+use bulktrace_kernels::{CellOperator, CellTangent, Memory, NOWHERE, Sampler};
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::Arc;
@@ -76,13 +77,6 @@ pub(crate) struct Tangent {
     cells: Vec<CellTangent>,
 }
 
-/// Adds a multiple of one vector to another.
-pub(crate) fn add_multiple(sum: &mut [f64], factor: f64, other: &[f64]) {
-    for (sum, value) in sum.iter_mut().zip(other) {
-        *sum += factor * value;
-    }
-}
-
 impl Forces {
     /// Adds a multiple of others.
     pub fn add(&mut self, factor: f64, other: &Forces) {
@@ -123,6 +117,12 @@ impl<'a> Space<'a> {
     /// The length of a vector.
     pub fn size(&self) -> usize {
         self.broken.last().map_or(self.system.unknowns.count, |last| last.end)
+    }
+
+    /// The level of a point in the part, which for one member is that of all.
+    pub fn level(&self) -> f64 {
+        let (element, values) = (self.system.element(0), self.domain().values(0));
+        Sampler::new(element, element.quadrature(None), &values.cell(self.system.part.cells[0])).positions()[0][3]
     }
 
     /// The number of unknowns of a cell, which sets what its matrix costs.
@@ -248,16 +248,6 @@ impl<'a> Space<'a> {
             Ok(on_cell.tangent(&unknowns, &state.memory[index], &stresses.0[index])?)
         })?;
         Ok(Tangent { operator: operator.clone(), cells })
-    }
-
-    /// The tangent of the nonlinear equations for a body that has not moved, and yet carries the stresses of a linear
-    /// solution and the loads `values`. Less the tangent at rest and without loads, it is the stress stiffness.
-    #[allow(dead_code)]
-    pub fn prestressed_tangent(&self, linear: &State, values: &Values) -> Result<Tangent> {
-        let stresses = self.forces(&*self.operator(OperatorName::Equations)?, linear, values)?.stresses;
-        let mut unmoved = self.state(linear.values.clone());
-        unmoved.values[..self.system.unknowns.count].fill(0.0);
-        self.tangent_under(&self.operator(OperatorName::NonlinearEquations)?, &unmoved, values, &stresses)
     }
 
     /// The change of the forces along a direction.
