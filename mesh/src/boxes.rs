@@ -46,6 +46,7 @@ enum Contents {
     Halves(Box<[Branch; 2]>),
 }
 
+#[derive(Clone)]
 struct Branch {
     /// Around all boxes of the branch.
     extent: Extent,

@@ -31,7 +31,7 @@ impl Coefficients for Varying {
     }
 }
 
-fn curved_cell(element: &Element) -> Cell<'static> {
+pub fn curved_cell(element: &Element) -> Cell<'static> {
     let solid = f64::from(element.form.dimension == 3);
     let node = |[a, b, c]: [f64; 3]| {
         let [x, y, z] = [

@@ -17,6 +17,8 @@ mod mesher;
 mod models;
 #[cfg(feature = "mumps")]
 mod mpi;
+mod nonlinear;
+mod operators;
 mod orientation;
 mod outside;
 mod panel;
@@ -24,4 +26,5 @@ mod precision;
 mod rates;
 mod references;
 mod snapshots;
+mod text_forms;
 mod typing;

@@ -1,0 +1,166 @@
+//! Large displacements and load paths, against closed forms.
+
+use crate::common::*;
+use serde_json::Value;
+use std::f64::consts::PI;
+
+const ELASTICA: &str = "tests/cases/general/elastica.toml";
+const CURVED: &str = "tests/cases/general/curved-cantilevers.toml";
+const STRIPS: &str = "tests/cases/general/strips.toml";
+const ARCHES: &str = "tests/cases/dynamics/shallow-arches.toml";
+
+/// Pinned columns of length 10 and EI = 100, whose Euler load is π².
+const COLUMNS: &str = "model = 'kirchhoff-beam'
+    geometry = { level_set = 'y', levels = [0, 1], inside = [5, 0.5], bounds = { foot = 'x >= 0', head = 'x <= 10' } }
+    material = { young = 1e8, area = 1, inertia = 1e-6 }
+    boundary = { foot.support = 'pinned', head.displacement.y = 0, head.force.x = '-pi^2 * factor' }
+    analysis.type = 'nonlinear'
+    output = { levels = [0.5], probes = [[5, 0.5]] }
+";
+
+fn numbers(result: &Value, pointer: &str) -> Vec<f64> {
+    result.pointer(pointer).unwrap().as_array().unwrap().iter().map(|value| value.as_f64().unwrap()).collect()
+}
+
+#[test]
+fn newton_converges_quadratically() {
+    let result = solve(ELASTICA, &["solver={}", "mesh.cells=4"]);
+    let corrections = numbers(&result, "/levels/1/corrections");
+    let above_rounding: Vec<&[f64]> = corrections.windows(2).filter(|pair| pair[1] > 1e-12).collect();
+    assert!(above_rounding.len() >= 2 && corrections[corrections.len() - 1] < 1e-9, "{corrections:?}");
+    assert!(above_rounding.iter().all(|pair| pair[1] < 30.0 * pair[0] * pair[0]), "{corrections:?}");
+}
+
+#[test]
+fn members_that_are_turned_rigidly_store_no_energy() {
+    // The quarter circle of radius 1 turns about its root at (0, 1), which takes its tip to a known place.
+    let turned = "boundary={ root = { displacement = [0, 0], rotation = 4 } }";
+    let beam = solve(CURVED, &[turned, "solver={}", "mesh.cells=4"]);
+    assert_below(&beam, "levels.0.energy", 1e-14);
+    assert_close(number(&beam, "probes.0.displacement.0"), 4f64.cos() + 4f64.sin() - 1.0, 1e-6);
+
+    let turned = "boundary={ root = { displacement = [0, 0, 0], rotation = 4 } }";
+    let curved = "geometry.level_set=z - 0.02 * x^2";
+    let shell = solve(
+        STRIPS,
+        &[
+            turned,
+            curved,
+            "geometry.inside=[1, 0.5, 3.5]",
+            "mesh={ cells = 1, order = 3, level_order = 1 }",
+            "output={ levels = [3] }",
+        ],
+    );
+    assert_below(&shell, "levels.0.energy", 1e-12);
+    assert_close(number(&shell, "levels.0.max_displacement"), 2.0 * 104f64.sqrt() * 2f64.sin(), 1e-6);
+}
+
+#[test]
+fn the_bulk_and_the_shearing_models_give_the_elastica() {
+    let ways: [&[&str]; 3] = [
+        &["model=timoshenko-beam"],
+        &["solver={ method = 'bulk', estimate = false }", "mesh={ cells = 6, layers = 4, order = 4, skew = 0.05 }"],
+        &["solver={ estimate = false }", "mesh={ cells = 8, layers = 4, order = 5, shape = 'tri' }"],
+    ];
+    for settings in ways {
+        assert_close(number(&solve(ELASTICA, settings), "probes.1.displacement.1"), -8.106357, 2e-3);
+    }
+    let coarse =
+        ["model=reissner-mindlin-shell", "mesh={ cells = 2, order = 4, level_order = 1 }", "solver.estimate=false"];
+    assert_close(number(&solve(STRIPS, &coarse), "probes.0.displacement.2"), 6.032681, 3e-3);
+}
+
+#[test]
+fn a_pressure_follows_the_member() {
+    // Whatever shape the cantilever takes, the pressure on it adds up to that on its chord.
+    let result = solve(
+        ELASTICA,
+        &[
+            "boundary.tip={}",
+            "load.pressure=0.6",
+            "geometry.levels=[2, 3]",
+            "geometry.inside=[1, 2.5]",
+            "output={ probes = [[10, 2]] }",
+        ],
+    );
+    let chord = [10.0 + number(&result, "probes.0.displacement.0"), number(&result, "probes.0.displacement.1")];
+    assert!(chord[1] < -5.0);
+    assert_close(number(&result, "reactions.root.0"), -0.6 * chord[1], 1e-6);
+    assert_close(number(&result, "reactions.root.1"), 0.6 * chord[0], 1e-6);
+}
+
+#[test]
+fn load_steps_end_at_a_limit_point_with_the_last_good_state() {
+    let output = run(&with_settings(&["solve", ARCHES, "--json"], &["analysis.control=load"]));
+    assert_eq!(output.status.code(), Some(1));
+    let message = stderr(&output);
+    assert!(["0.586", "limit point", "arc-length"].iter().all(|word| message.contains(word)), "{message}");
+    let result: Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert_close(number(&result, "levels.0.load_factor"), 0.5864699, 1e-3);
+    assert!((0.03..0.1).contains(&number(&result, "levels.0.max_displacement")));
+}
+
+#[test]
+fn a_limit_load_does_not_depend_on_how_far_the_loads_exceed_it() {
+    let result = solve(ARCHES, &["load.body=[0, '-4e6 * sin(pi * x / 10)']"]);
+    assert_close(number(&result, "levels.0.limit_load"), 0.5864699e-3, 2e-3);
+}
+
+#[test]
+fn a_higher_arch_warns_that_it_buckles_sideways_first() {
+    // By shallow theory, a sine arch of rise e in units of twice its radius of gyration branches at the load
+    // e + 3 √(e² − 4), in units of 2 r EI π⁴ / L⁴. The limit load is e + √(4 (e² − 1)³ / 27).
+    let (depth, load) = (0.05f64, 3000.0);
+    let gyration = depth / 12f64.sqrt();
+    let (rise, unit) =
+        (0.1 / (2.0 * gyration), 2.0 * gyration * 2.1e11 * 0.1 * depth.powi(3) / 12.0 * (PI / 10.0).powi(4));
+    let settings = ["define.h=0.05", "load.body=[0, '-3000 * sin(pi * x / 10)']"];
+    let result = solve(ARCHES, &settings);
+    let branching = (rise + 3.0 * (rise * rise - 4.0).sqrt()) * unit / load;
+    assert_close(number(&result, "levels.0.bifurcation_load"), branching, 4e-3);
+    assert_close(
+        number(&result, "levels.0.limit_load"),
+        (rise + (4.0 * (rise * rise - 1.0).powi(3) / 27.0).sqrt()) * unit / load,
+        4e-3,
+    );
+    assert!(result["warnings"].to_string().contains("bifurcation at a load factor of about 0.24"));
+
+    // With an imperfection in that shape, the limit load lies a little below the bifurcation.
+    let imperfect = solve(ARCHES, &[&settings[..], &["analysis.imperfection=1e-5"]].concat());
+    assert!((0.97..1.0).contains(&(number(&imperfect, "levels.0.limit_load") / branching)));
+    assert!(!imperfect["warnings"].to_string().contains("bifurcation"));
+}
+
+#[test]
+fn an_imperfection_grows_as_southwell_says_and_leads_to_the_elastica() {
+    let folder = Scratch::new();
+    let case = folder.write("case.toml", COLUMNS);
+    let below = solve(&case, &["define.factor=0.8", "analysis.imperfection=0.001"]);
+    assert_close(number(&below, "probes.0.displacement.1"), 0.001 * 0.8 / 0.2, 1e-3);
+    // The perfect elastica whose ends turn by 60° carries 1.15172 Euler loads, and deflects by 0.296604 lengths.
+    let above = solve(&case, &["define.factor=1.15172", "analysis.imperfection=-1e-4"]);
+    assert_close(number(&above, "probes.0.displacement.1"), -2.96604, 1e-3);
+    assert_eq!(above["warnings"].to_string(), "[]");
+
+    let perfect = solve(&case, &["define.factor=1.25"]);
+    assert_close(number(&perfect, "levels.0.bifurcation_load"), 0.8, 2e-3);
+    refused(&case, &["define.factor=-1", "analysis.imperfection=0.001"], &["analysis.imperfection", "no such mode"]);
+}
+
+#[test]
+fn a_member_that_cannot_move_takes_its_heat_as_stress() {
+    let folder = Scratch::new();
+    let heated = [
+        "model=thermal-beam",
+        "material.expansion=1e-5",
+        "load.temperature=0.002",
+        "boundary={ foot.support = 'clamped', head.support = 'clamped' }",
+    ];
+    let result = solve(&folder.write("case.toml", COLUMNS), &heated);
+    assert_close(number(&result, "probes.0.normal_force"), -2.0, 1e-6);
+}
+
+#[test]
+fn a_linear_form_is_refused() {
+    refused(ELASTICA, &["model=kirchhoff-beam-cartesian"], &["analysis.type", "no `nonlinear` statements"]);
+}
