@@ -40,6 +40,7 @@ impl Extent {
     }
 }
 
+#[derive(Clone)]
 enum Contents {
     /// The index of one of the given boxes.
     One(usize),

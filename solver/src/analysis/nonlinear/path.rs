@@ -42,8 +42,8 @@ struct Trial {
     bends: [f64; 2],
 }
 
-struct Path<'a> {
-    newton: &'a Newton<'a>,
+struct Path<'a, 'space> {
+    newton: &'a Newton<'space>,
     settings: Nonlinear,
     here: Equilibrium,
     direction: f64,
@@ -73,7 +73,7 @@ pub(super) fn follow(newton: &Newton, settings: Nonlinear) -> Result<(Equilibriu
     Ok((path.here, path.findings))
 }
 
-impl Path<'_> {
+impl Path<'_, '_> {
     /// Steps on to the full load, or gives the likely cause for which it could not.
     fn walk(&mut self) -> Result<Option<String>> {
         let wanted_bend = if self.is_by_arc() { BEND_BY_ARC } else { BEND_BY_LOAD };
