@@ -172,3 +172,23 @@ fn the_library_takes_the_text_of_a_form() {
     let stiff = case.clone().with_form(form).unwrap().solve().unwrap();
     assert_close(stiff.energy(), case.solve().unwrap().energy() / 2.0, 1e-9);
 }
+
+#[test]
+fn the_files_of_the_tutorial_give_what_it_says() {
+    let folder = Scratch::new();
+    let tutorial = std::fs::read_to_string(in_repository("docs/tutorial-forms.md")).unwrap();
+    // Each file is a block of code whose first line is a comment with its name.
+    for block in tutorial.split("```").skip(1).step_by(2) {
+        let (_, text) = block.split_once('\n').unwrap();
+        if let Some(name) = text.lines().next().and_then(|line| line.strip_prefix("// ").or(line.strip_prefix("# "))) {
+            folder.write(name, text);
+        }
+    }
+    let answers = [("diffusion", "u", "0.61685"), ("taut", "displacement.2", "0.0017035"), ("film", "u", "0.5")];
+    for (name, result, answer) in answers {
+        assert!(tutorial.contains(answer));
+        let found = number(&solve(&folder.path(&format!("{name}.toml")), &[]), &format!("probes.0.{result}"));
+        assert_close(found.abs(), answer.parse().unwrap(), 1e-4);
+    }
+    assert!(stdout(run(&["emit", &folder.path("film.form"), "--math"])).contains("gained_area"));
+}
