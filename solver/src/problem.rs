@@ -361,7 +361,8 @@ impl Coefficients for Values<'_> {
     }
 
     fn formula_normals(&self, points: &[[f64; 4]]) -> Vec<[f64; 3]> {
-        let level_set = self.domain.problem.level_set.as_ref();
+        // The formula knows nothing of an imperfection.
+        let level_set = self.domain.problem.level_set.as_ref().filter(|_| self.imperfection.is_none());
         level_set.map_or_else(|| vec![[0.0; 3]; points.len()], |function| function.normals(points))
     }
 }

@@ -55,6 +55,11 @@ fn check_group(group: &str) {
 }
 
 #[test]
+fn nonlinear_and_unsymmetric_forms_are_right() {
+    check_group("general");
+}
+
+#[test]
 fn default_runs_are_right() {
     check_group("trust");
 }

@@ -31,7 +31,11 @@ fn assert_same(found: &[f64], expected: &[f64], tolerance: f64, label: &str) {
 fn check_tangent(kernel: &Kernel, name: OperatorName, across: Across, random: &mut Random) {
     const STEP: f64 = 1e-6;
     let element = Element::new(kernel, true, across, Instructions::Widest);
-    let (cell, operator) = (curved_cell(&element), element.operator(name).unwrap());
+    let (mut cell, operator) = (curved_cell(&element), element.operator(name).unwrap());
+    if across != Across::Full {
+        // The last two faces lie in level sets.
+        cell.sides[2 * (element.form.dimension - 1)..].fill(0.0);
+    }
     let on_cell = CellOperator::new(&element, &operator, &cell);
     let (count, first) = (element.layout.unknowns, element.layout.projected);
     let amplitude = 0.2 / kernel.order.pow(2) as f64;

@@ -28,6 +28,9 @@ const SCANNED_LEVELS: usize = 6;
 const SCANNED_FACES: usize = 3;
 
 pub(super) fn check(domain: &Domain, elements: &Elements, slices: &[Slice]) -> Result<()> {
+    if domain.form.modes.is_empty() {
+        return Ok(());
+    }
     let examine = |slice: &Slice| {
         slice
             .pieces

@@ -39,7 +39,9 @@ struct Trial {
     /// +1 if the load rises along the path there, and -1 if it falls.
     direction: f64,
     /// How far the tangents at the start and at the end are from the chord.
-    bends: [f64; 2],
+    bend: f64,
+    /// The share of the change of the main field that the tangent at the end does not explain.
+    miss_at_end: f64,
 }
 
 struct Path<'a, 'space> {
@@ -91,7 +93,8 @@ impl Path<'_, '_> {
             let longest = self.longest_step();
             let may_lengthen = failures == 0 && suspect.is_none();
             length = if may_lengthen && LENGTHENING * length > longest { longest } else { length.min(longest) };
-            let is_at_kink = failures >= FAILURES_AT_A_KINK;
+            // Such a try takes long, and mostly the step is just still too long.
+            let is_at_kink = failures > 0 && failures % FAILURES_AT_A_KINK == 0;
             let trial = match self.attempt(length, false, is_at_kink)? {
                 Ok(trial) => trial,
                 Err(failure) => {
@@ -99,7 +102,7 @@ impl Path<'_, '_> {
                     continue;
                 }
             };
-            let bend = if is_at_kink { 2.0 * trial.bends[1] } else { trial.bends[0].max(trial.bends[1]) };
+            let bend = if is_at_kink { 2.0 * trial.miss_at_end } else { trial.bend };
             let turns_first = trial.direction < 0.0 && self.findings.limit_load.is_none();
             if !(bend <= 2.0 * wanted_bend) || trial.end.load_factor > 1.0 {
                 (length, failures) = (length * (wanted_bend / bend).clamp(CUT, 0.5), failures + 1);
@@ -171,27 +174,26 @@ impl Path<'_, '_> {
 
     fn judge(&self, end: Equilibrium) -> Trial {
         if !end.moves || !self.here.moves {
-            return Trial { end, direction: self.direction, bends: [0.0; 2] };
+            return Trial { end, direction: self.direction, bend: 0.0, miss_at_end: 0.0 };
         }
         let (main, load_change) = (&self.newton.main, end.load_factor - self.here.load_factor);
         let mut chord = end.state.values.clone();
         add_multiple(&mut chord, -1.0, &self.here.state.values);
+        let [miss_at_start, miss_at_end] = [&self.here, &end].map(|at| {
+            let mut miss = chord.clone();
+            add_multiple(&mut miss, -load_change, &at.slope);
+            main.norm(&miss) / main.norm(&chord)
+        });
         if !self.is_by_arc() {
-            let bends = [&self.here, &end].map(|at| {
-                let mut miss = chord.clone();
-                add_multiple(&mut miss, -load_change, &at.slope);
-                main.norm(&miss) / main.norm(&chord)
-            });
-            return Trial { end, direction: 1.0, bends };
+            return Trial { end, direction: 1.0, bend: miss_at_start.max(miss_at_end), miss_at_end };
         }
         let (unit, length) = (self.unit(), (main.norm(&chord) / self.unit()).hypot(load_change));
         let cosine = |at: &Equilibrium| {
             (main.dot(&chord, &at.slope) / (unit * unit) + load_change) / (length * self.stretch(at))
         };
         let direction = cosine(&end).signum();
-        let bends =
-            [self.direction * cosine(&self.here), direction * cosine(&end)].map(|cosine| cosine.min(1.0).acos());
-        Trial { end, direction, bends }
+        let least_cosine = (self.direction * cosine(&self.here)).min(direction * cosine(&end));
+        Trial { end, direction, bend: least_cosine.min(1.0).acos(), miss_at_end }
     }
 
     /// The highest load factor between here and a state past a limit point, by false position on the path's incline.
