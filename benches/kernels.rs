@@ -45,6 +45,7 @@ fn curved_cell(element: &Element) -> Cell<'static> {
         size: 1.0,
         width: 1.0,
         extra_points: 0,
+        corners: [None; 4],
         across: element.form.dimension - 1,
         sides: [1.0; 6],
         on_boundary: [false; 6],

@@ -61,6 +61,7 @@ impl Results {
 
     fn remedy(&self) -> &'static str {
         match (self.setup.meshing.is_built_in(), self.run.method) {
+            (true, _) if self.run.members.is_some() => "to refine, leave out `mesh.cells` or set `solver.accuracy`",
             (false, _) => "refine the mesh there, raise `mesh.order`, or set `solver.accuracy`",
             (true, Method::Levels) => "to refine, leave out `mesh.cells` or set `solver.accuracy`",
             (true, _) => "to refine, raise `mesh.order`, `mesh.cells` or `mesh.layers`, or set `solver.accuracy`",

@@ -58,6 +58,11 @@ impl LoadResults {
         self.judged(false).map(|judged| judged.energy).fold(self.totals.energy_doubt(), Doubt::max)
     }
 
+    /// The same for the reactions.
+    pub fn reaction_doubt(&self) -> Doubt {
+        self.judged(false).map(|judged| judged.reactions).fold(self.totals.reaction_doubt(), Doubt::max)
+    }
+
     /// The worst error of an output, at the probes and on the members.
     pub fn output_doubt(&self, output: usize, with_samples: bool) -> Doubt {
         let at_probes = self.probes.iter().map(|probe| &probe.doubts);
@@ -83,7 +88,7 @@ impl LoadResults {
         let on_members = self.judged(with_samples).flat_map(|judged| {
             judged.outputs.iter().chain([&judged.energy]).chain(judged.findings.iter().map(|found| &found.1))
         });
-        at_probes.chain(on_members).map(|doubt| doubt.error).fold(self.totals.reaction_doubt().error, f64::max)
+        at_probes.chain(on_members).map(|doubt| doubt.error).fold(self.reaction_doubt().error, f64::max)
     }
 
     /// The worst error of any result.
@@ -146,6 +151,8 @@ pub struct Results {
     pub(crate) warns_of_samples: bool,
     pub(crate) singularities: Vec<Singularity>,
     pub(crate) obstacle: Option<Obstacle>,
+    /// The rigid motions that nothing held and that were taken out, in words.
+    pub(crate) removed_motions: Option<String>,
     pub(crate) tolerance: Option<Tolerance>,
     /// The true errors, where they are known.
     pub(crate) errors: Vec<(&'static str, f64)>,
@@ -170,6 +177,7 @@ impl Results {
             warns_of_samples: setup.accuracy.target.is_some(),
             singularities: Vec::new(),
             obstacle: None,
+            removed_motions: None,
             tolerance: None,
             errors: Vec::new(),
             warnings: Vec::new(),
@@ -224,7 +232,7 @@ impl Results {
 
     /// The worst error of each result of a load case. Empty if there is no estimate.
     pub(crate) fn doubts(&self, case: &LoadResults, with_samples: bool) -> Vec<(&'static str, Doubt)> {
-        let totals = [("energy", case.energy_doubt()), ("reactions", case.totals.reaction_doubt())];
+        let totals = [("energy", case.energy_doubt()), ("reactions", case.reaction_doubt())];
         let outputs = self.form().outputs.iter().enumerate();
         let outputs = outputs.map(|(index, output)| (output.name, case.output_doubt(index, with_samples)));
         totals

@@ -42,6 +42,12 @@ pub(crate) fn compile(scope: &Scope, dimension: usize, source: String) -> syn::R
     let constraints = compiler.constraints();
     let restraint = modes::in_each_mode(&compiler.form.rows, &modes, &mut compiler.form.graph);
     let restraint = compiler.pointwise("restraint", &restraint);
+    let motions = modes::slots_in_each_mode(&compiler.form, &modes);
+    let motions = compiler.pointwise("motions", &motions);
+    let densities: Vec<Id> = compiler.form.totals.iter().map(|&(_, density)| density).collect();
+    let densities = compiler.weighted("densities", &densities, Region::Cell);
+    let springs = modes::work_of_springs(&mut compiler.form, &modes);
+    let springs = compiler.weighted("springs", &springs, Region::Boundary);
     let couples_levels = modes::couples_levels(&mut compiler.form);
 
     let Compiler { mut form, roots, .. } = compiler;
@@ -80,7 +86,7 @@ pub(crate) fn compile(scope: &Scope, dimension: usize, source: String) -> syn::R
         releases: lasting::list(form.releases),
         main_output: form.outputs.iter().position(|output| output.field == Some(main_field)).unwrap_or(0),
         outputs: lasting::list(form.outputs),
-        totals: lasting::list(form.totals),
+        totals: lasting::list(form.totals.iter().map(|total| total.0)),
         residuals: lasting::list(form.residuals.iter().map(|residual| residual.0)),
         modes: lasting::list(modes.iter().map(|(name, _)| lasting::text(name))),
         integrals,
@@ -89,6 +95,9 @@ pub(crate) fn compile(scope: &Scope, dimension: usize, source: String) -> syn::R
         residual_squares,
         constraints,
         restraint,
+        motions,
+        densities,
+        springs,
         source: lasting::text(&source),
     };
     Ok(Compiled { description, graph: form.graph, roots })
@@ -131,8 +140,13 @@ impl Compiler {
     }
 
     pub fn stored(&mut self, density: Id) -> Program {
-        let roots = self.pullback.weighted(&[density], Region::Cell, &mut self.form.graph);
-        self.program("stored", &roots)
+        self.weighted("stored", &[density], Region::Cell)
+    }
+
+    /// A program for integrands over a region.
+    fn weighted(&mut self, label: &str, integrands: &[Id], region: Region) -> Program {
+        let roots = self.pullback.weighted(integrands, region, &mut self.form.graph);
+        self.program(label, &roots)
     }
 
     /// Norms are integrals over all members, so by the coarea formula they carry the slope of the level function.

@@ -357,8 +357,8 @@ pub struct Description {
     pub outputs: &'static [Output],
     /// The index of the output that is the main field: the first continuous one, if there is any.
     pub main_output: usize,
-    /// Scalars of [`Description::results`] that are integrated over each member with its weight.
-    pub totals: &'static [Output],
+    /// The names of what is integrated over each member, such as its mass.
+    pub totals: &'static [&'static str],
     /// The names of the residuals.
     pub residuals: &'static [&'static str],
     /// The motions that may cost no energy: constants of each field, then turns of each vector field.
@@ -375,6 +375,12 @@ pub struct Description {
     pub constraints: Program,
     /// `[row][mode]`: each row's value in each mode.
     pub restraint: Program,
+    /// `[slot][mode]`: each slot's value in each mode.
+    pub motions: Program,
+    /// The weighted density of each total.
+    pub densities: Program,
+    /// On a boundary, the weighted work that its springs do in each mode.
+    pub springs: Program,
     /// The form and its parents, for compiling again at run time.
     pub source: &'static str,
 }

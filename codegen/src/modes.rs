@@ -1,7 +1,7 @@
 //! What the energy ignores: variations across the level sets, and motions that may cost nothing.
 
 use crate::Variable;
-use crate::description::Continuity;
+use crate::description::{Continuity, Region};
 use crate::graph::{Graph, Id, ONE, Unary, ZERO, generic_value};
 use crate::language::Lowered;
 use crate::split::Split;
@@ -100,6 +100,28 @@ pub(crate) fn candidates(form: &mut Lowered) -> Vec<(String, Motion)> {
 pub(crate) fn in_each_mode(rows: &[Id], modes: &[(String, Motion)], graph: &mut Graph) -> Vec<Id> {
     let columns: Vec<Vec<Id>> = modes.iter().map(|(_, motion)| motion.insert(rows, graph)).collect();
     (0..rows.len()).flat_map(|row| columns.iter().map(move |column| column[row])).collect()
+}
+
+/// `[slot][mode]`
+pub(crate) fn slots_in_each_mode(form: &Lowered, modes: &[(String, Motion)]) -> Vec<Id> {
+    let slots = form.fields.iter().flat_map(|field| field.slots());
+    slots.flat_map(|slot| modes.iter().map(move |(_, motion)| motion.0.get(&slot).copied().unwrap_or(ZERO))).collect()
+}
+
+/// For each mode, the work in it of those forces on a boundary that depend on the fields.
+pub(crate) fn work_of_springs(form: &mut Lowered, modes: &[(String, Motion)]) -> Vec<Id> {
+    let (forces, graph) = (form.forces(Region::Boundary), &mut form.graph);
+    let (mut fields, mut springs) = (Vec::new(), Vec::new());
+    for (variable, force) in forces.into_iter().filter(|force| matches!(force.0, Variable::Field(..))) {
+        let at_rest = Motion(BTreeMap::new()).insert(&[force], graph)[0];
+        springs.push(graph.sub(at_rest, force));
+        fields.push(graph.variable(variable));
+    }
+    let work = |(_, motion): &(String, Motion)| {
+        let moved = motion.insert(&fields, graph);
+        graph.dot(springs.iter().copied().zip(moved))
+    };
+    modes.iter().map(work).collect()
 }
 
 /// [`in_each_mode`], without the rows that vanish in every mode whatever the geometry. At run time, and in unknown

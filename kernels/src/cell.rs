@@ -3,6 +3,9 @@
 use bulktrace_codegen::CoefficientDerivative;
 use bulktrace_elements::Fault;
 
+/// Where a face is expected, the corners of a single shell's cell have the numbers from this one on.
+pub const FIRST_CORNER: usize = 6;
+
 /// The values of a form's coefficients. `face` is a cell's index and its face, for those given on a boundary.
 pub trait Coefficients: Sync {
     /// The value of a slot, if it is the same at all points.
@@ -47,6 +50,9 @@ pub struct Cell<'a> {
     pub sides: [f64; 6],
     /// The faces that take the boundary integral.
     pub on_boundary: [bool; 6],
+    /// For each corner of a single shell's cell that takes the boundary integral as a point, the length of the cell's
+    /// first axis there. The integral over that edge is divided by it.
+    pub corners: [Option<f64>; 4],
     /// The point about which modes turn, and the distance at which they move by 1.
     pub pivot: [f64; 4],
     /// Those of one load case.

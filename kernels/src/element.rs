@@ -6,7 +6,7 @@ use crate::response::Action;
 use crate::{Cell, Kernel, Sampler};
 use bulktrace_codegen::description::{Description, Instructions, Region, Term};
 use bulktrace_elements::layout::{Across, Block, Layout};
-use bulktrace_elements::{Derivative, Rule, Table};
+use bulktrace_elements::{Derivative, Points, Rule, Table};
 use std::sync::{Arc, OnceLock};
 
 /// Points in a cell or on one of its faces, with every basis at them.
@@ -15,6 +15,8 @@ pub struct Site {
     pub rule: Rule,
     /// `None` inside the cell.
     pub face: Option<usize>,
+    /// If its one point is a corner of a shell's cell, on that face.
+    pub corner: Option<usize>,
     pub(crate) geometry: Arc<Table>,
     /// By field. A facet field has none inside the cell.
     pub(crate) fields: Vec<Option<(Block, Arc<Table>)>>,
@@ -32,6 +34,7 @@ pub struct Element {
     pub instructions: Instructions,
     /// The quadrature points of the cell, then of each face.
     sites: Vec<OnceLock<Site>>,
+    corner_sites: [OnceLock<Site>; 4],
     /// By region, the entries of B that act on these bases.
     pub(crate) terms: [Vec<Term>; 3],
     /// By region, those on the slots that are condensed and those on the rest.
@@ -78,6 +81,7 @@ impl Element {
             projections,
             plan: Arc::default(),
             finer: Default::default(),
+            corner_sites: Default::default(),
         }
     }
 
@@ -100,6 +104,7 @@ impl Element {
             projections: Arc::new(Projections::new(self.form, self.projections.sources.clone())),
             plan: Arc::default(),
             finer: Default::default(),
+            corner_sites: Default::default(),
         }
     }
 
@@ -123,7 +128,23 @@ impl Element {
         let fields = (0..self.form.fields.len())
             .map(|field| self.layout.block(field, face).map(|block| (block.clone(), table(block))))
             .collect();
-        Site { rule, face, geometry, fields }
+        Site { rule, face, corner: None, geometry, fields }
+    }
+
+    /// A corner of the cell of a single shell, as one point of a face. `None` unless the element stands for one level.
+    pub fn corner(&self, corner: usize) -> Option<&Site> {
+        let Across::Level(at, weight) = self.layout.across else { return None };
+        Some(self.corner_sites[corner].get_or_init(|| {
+            let points = Points::Grid([vec![(corner % 2) as f64], vec![(corner / 2) as f64], vec![at]]);
+            let site = self.site(Rule { points, weights: vec![weight] }, Some(2 + corner / 2));
+            Site { corner: Some(corner), ..site }
+        }))
+    }
+
+    /// The unknown of the first component of a continuous field at such a corner.
+    pub fn unknown_at_corner(block: &Block, corner: usize) -> usize {
+        let row = block.basis.nodes().len().isqrt();
+        block.unknowns.start + (row - 1) * (corner % 2 + row * (corner / 2))
     }
 
     /// The quadrature points of the cell or a face.
@@ -137,6 +158,9 @@ impl Element {
         let facets = faces.clone().filter(|&face| cell.sides[face] != 0.0).map(|face| (Region::Facet, Some(face)));
         let boundary = faces.filter(|&face| cell.on_boundary[face]).map(|face| (Region::Boundary, Some(face)));
         let all = [(Region::Cell, None)].into_iter().chain(facets).chain(boundary);
-        all.map(|(region, face)| (region, Sampler::new(self, self.quadrature(face), cell))).collect()
+        let corners = (0..4).filter(|&corner| cell.corners[corner].is_some()).filter_map(|corner| self.corner(corner));
+        let sites = all.map(|(region, face)| (region, self.quadrature(face)));
+        let sites = sites.chain(corners.map(|site| (Region::Boundary, site)));
+        sites.map(|(region, site)| (region, Sampler::new(self, site, cell))).collect()
     }
 }

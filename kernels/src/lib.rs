@@ -22,7 +22,7 @@ pub mod support;
 
 pub use bulktrace_codegen::Mistake;
 pub use bulktrace_elements::{Fault, point_text};
-pub use cell::{Cell, Coefficients};
+pub use cell::{Cell, Coefficients, FIRST_CORNER};
 pub use columns::Columns;
 pub use element::{Element, Site};
 pub use elimination::Elimination;

@@ -155,7 +155,7 @@ impl Patch<'_> {
         strains.add_product(&action.to_strains, self.law, &values, self.sampler.element.instructions);
     }
 
-    fn add_forces(&self, action: &Action, strains: &Columns, forces: &mut [f64]) {
+    pub(crate) fn add_forces(&self, action: &Action, strains: &Columns, forces: &mut [f64]) {
         let mut stresses = Columns::zeros(strains.width(), strains.points());
         stresses.add_product(&action.to_stresses, self.law, strains, self.sampler.element.instructions);
         self.add_forces_of_stresses(action, &stresses, forces);

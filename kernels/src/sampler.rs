@@ -40,7 +40,8 @@ impl<'a> Sampler<'a> {
     }
 
     fn face(&self) -> Option<(usize, usize)> {
-        self.site.face.map(|face| (self.cell.index, face))
+        let corner = self.site.corner.map(|corner| crate::FIRST_CORNER + corner);
+        corner.or(self.site.face).map(|face| (self.cell.index, face))
     }
 
     fn constant(&self, slot: u16, derivative: CoefficientDerivative) -> Option<f64> {
@@ -161,7 +162,10 @@ impl<'a> Sampler<'a> {
         for (column, &input) in program.inputs.iter().enumerate() {
             match input {
                 Variable::Map(..) => {}
-                Variable::Weight => inputs.fill(column, &self.site.rule.weights, |&weight| weight),
+                Variable::Weight => match self.site.corner.and_then(|corner| self.cell.corners[corner]) {
+                    Some(length) => inputs.fill(column, &self.site.rule.weights, |&weight| weight / length),
+                    None => inputs.fill(column, &self.site.rule.weights, |&weight| weight),
+                },
                 Variable::Coefficient(slot, derivative) => match self.constant(slot, derivative) {
                     Some(value) => inputs.fill_with(column, value),
                     None => inputs.fill(column, &self.coefficient(slot, derivative)?, |&value| value),
@@ -194,7 +198,7 @@ impl<'a> Sampler<'a> {
     /// Names the result that is not finite at a point, if the program is that of the results.
     fn faulty_result(&self, program: &Program, values: &Columns, point: usize) -> Option<Fault> {
         let form = self.element.form;
-        let mut results = form.outputs.iter().chain(form.totals).filter(|_| std::ptr::eq(program, &form.results));
+        let mut results = form.outputs.iter().filter(|_| std::ptr::eq(program, &form.results));
         let faulty = results.find(|result| result.entries().any(|entry| !values.get(entry, point).is_finite()))?;
         let place = point_text(&self.positions()[point][..form.dimension]);
         let message = format!(

@@ -12,11 +12,11 @@ mod metrics;
 mod topology;
 
 pub use expression::{Definitions, Enclosure, Function};
-pub use gmsh::{Import, MeshFile};
+pub use gmsh::{Import, MeshFile, Midsurface};
 
 pub use layers::{Layer, Plane, height_of};
 pub use mesher::{Atlas, Geometry, MemberMesher, Resolution};
-pub use mesher::{MemberMesh, Split};
+pub use mesher::{MemberMesh, Place, Split};
 pub use metrics::{Metrics, jacobian};
 pub use topology::{Partition, Topology};
 
@@ -43,6 +43,17 @@ pub struct MeshCell {
 pub struct Boundary {
     pub name: String,
     pub faces: Vec<Face>,
+    /// Single points of a shell that is solved by itself: a cell, and one of its four corners on the member.
+    pub corners: Vec<(usize, usize)>,
+    /// Whether its inner faces are all seen from the same side, so that they have a conormal.
+    pub is_oriented: bool,
+}
+
+impl Boundary {
+    /// One that has only faces.
+    pub fn new(name: &str, faces: Vec<Face>) -> Self {
+        Boundary { name: name.into(), faces, corners: Vec::new(), is_oriented: false }
+    }
 }
 
 #[derive(Clone)]

@@ -78,6 +78,11 @@ impl Error {
         self
     }
 
+    /// The key of the case that is blamed, if one is.
+    pub fn key(&self) -> Option<&str> {
+        if let Error::Input(fault) = self { fault.key.as_deref() } else { None }
+    }
+
     /// Blames the problem as a whole.
     pub fn ill_posed(message: impl Into<String>) -> Self {
         Error::Input(Fault::ill_posed(message))

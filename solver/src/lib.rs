@@ -21,6 +21,9 @@ mod analysis;
 mod checks;
 mod context;
 mod error;
+mod feet;
+mod freedoms;
+mod joints;
 mod problem;
 mod results;
 mod solve;
@@ -41,11 +44,14 @@ pub use bulktrace_elements::number_text;
 pub use checks::memory::check_size;
 pub use context::{Context, Export, Progress};
 pub use error::{Error, Result};
+pub use joints::Release;
 #[cfg(feature = "mumps")]
 pub use linear::mumps::{Mpi, Mumps};
 pub use linear::{Alone, Factor, LinearSolver, Matrix, Ranks, Supernodal, interrupt};
 pub use mesh::{Atlas, Boundary, Geometry, Import, MemberMesher, Mesh, MeshCell, MeshFile, Plane, Resolution};
-pub use mesh::{Definitions, Function};
+pub use mesh::{Definitions, Function, Midsurface, Place};
 pub use problem::{Condition, Loading, Problem};
-pub use results::{ErrorIntegrals, Exact, Member, Sampled, Snapshot, Solution, magnitude};
+pub use results::{
+    ErrorIntegrals, Exact, Extreme, Member, Reaction, Resultant, Sampled, Snapshot, Solution, magnitude,
+};
 pub use solve::{Effort, Method, Outcome, Precision, Seconds, Settings, solve, solve_member};

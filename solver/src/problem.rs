@@ -1,13 +1,16 @@
 //! A problem to solve, and the cells and coefficients that kernels see of it.
 
+use crate::feet::Feet;
+use crate::freedoms::is_pin;
+use crate::joints::{Joints, Release};
 use crate::linear::vector::add_multiple;
-use crate::mesh::{Face, Mesh, Metrics, Plane};
+use crate::mesh::{Face, Mesh, Metrics, Plane, position};
 use crate::{Error, Function, Result, number_text};
-use bulktrace_codegen::description::{Continuity, Description, Role};
+use bulktrace_codegen::description::{Coefficient, Continuity, Description, Role};
 use bulktrace_codegen::{CoefficientDerivative, Manufactured};
 use bulktrace_elements::layout::Across;
 use bulktrace_elements::{Point, Shape, total_order};
-use bulktrace_kernels::{Cell, Coefficients, Element, Fault, Kernel, point_text};
+use bulktrace_kernels::{Cell, Coefficients, Element, FIRST_CORNER, Fault, Kernel, Site, point_text};
 use rustc_hash::FxHashMap;
 use std::sync::OnceLock;
 
@@ -23,6 +26,8 @@ pub struct Loading {
     pub slots: Vec<Function>,
     /// A boundary, a slot, and its value there. Where boundaries overlap, the values add.
     pub on_boundaries: Vec<(usize, usize, Function)>,
+    /// Conditions, by their index, that have another value in this load case, as where a support settles.
+    pub prescribed: Vec<(usize, Function)>,
 }
 
 impl Loading {
@@ -59,6 +64,8 @@ pub struct Problem {
     pub conditions: Vec<Condition>,
     /// The points at which a motion is recorded. They lie on what is solved.
     pub probes: Vec<Point>,
+    /// The hinges.
+    pub releases: Vec<Release>,
     /// If given, it replaces the loads and the values of the conditions.
     pub manufactured: Option<Manufactured>,
 }
@@ -78,7 +85,10 @@ pub(crate) struct Domain {
     /// The one member that is solved, unless all are.
     pub plane: Option<Plane>,
     /// The boundaries of each face that is outer or in one.
+    /// Corners count as faces from [`FIRST_CORNER`] on.
     pub memberships: FxHashMap<Face, Vec<usize>>,
+    pub joints: Joints,
+    pub feet: Feet,
 }
 
 /// An element for each shape in the mesh.
@@ -99,13 +109,107 @@ impl Domain {
         let (mesh, form) = (&problem.mesh, problem.kernels[0].form.description());
         let mut memberships: FxHashMap<Face, Vec<usize>> = mesh.outer_faces().map(|face| (face, Vec::new())).collect();
         for (index, boundary) in mesh.boundaries.iter().enumerate() {
-            boundary.faces.iter().for_each(|&face| memberships.entry(face).or_default().push(index));
+            let corners = boundary.corners.iter().map(|&(cell, corner)| (cell, FIRST_CORNER + corner));
+            boundary
+                .faces
+                .iter()
+                .copied()
+                .chain(corners)
+                .for_each(|face| memberships.entry(face).or_default().push(index));
         }
         let has_second_derivatives =
             form.integrals.iter().flat_map(|integral| integral.terms).any(|term| total_order(term.derivative) > 1);
         let has_rational_terms = problem.is_unstructured && has_second_derivatives;
+        let (metrics, joints) = (mesh.metrics()?, Joints::new(mesh, &problem.releases));
         let imperfections = vec![OnceLock::new(); problem.loadings.len()];
-        Ok(Domain { metrics: mesh.metrics()?, imperfections, has_rational_terms, plane, problem, form, memberships })
+        let mut domain = Domain {
+            metrics,
+            imperfections,
+            has_rational_terms,
+            plane,
+            problem,
+            form,
+            memberships,
+            joints,
+            feet: Feet::default(),
+        };
+        if !form.couples_levels {
+            domain.feet = Feet::new(domain.mesh(), &domain.bearings(), domain.plane.is_some(), form.modes.len());
+        }
+        Ok(domain)
+    }
+
+    /// The boundaries of the case that have supports or springs.
+    pub fn bearings(&self) -> Vec<usize> {
+        let bears = |&boundary: &usize| {
+            let is_held = self.problem.conditions.iter().any(|condition| condition.boundary == boundary);
+            (is_held || self.has_springs(boundary)) && !is_pin(&self.mesh().boundaries[boundary].name)
+        };
+        (0..self.mesh().boundaries.len()).filter(bears).collect()
+    }
+
+    /// The coefficients that are given on a boundary and stiffen it.
+    fn springs(&self, boundary: usize) -> impl Iterator<Item = &Coefficient> {
+        let given = self.problem.loadings[0].on_boundaries.iter().filter(move |given| given.0 == boundary);
+        let owner =
+            |given: &(usize, usize, Function)| self.form.coefficients.iter().find(|c| c.slots().contains(&given.1));
+        given.filter_map(owner).filter(|coefficient| coefficient.stiffens)
+    }
+
+    pub fn has_springs(&self, boundary: usize) -> bool {
+        self.springs(boundary).next().is_some()
+    }
+
+    /// Whether a boundary may hold anything but the components of the main field.
+    pub fn resists_turning(&self, boundary: usize) -> bool {
+        let mut held = self.problem.conditions.iter().filter(|condition| condition.boundary == boundary);
+        held.any(|condition| self.field_of(condition.row) != self.main_field())
+            || self.springs(boundary).any(|coefficient| coefficient.components.is_empty())
+    }
+
+    /// The field that a row of the essential quantities holds.
+    pub fn field_of(&self, row: usize) -> usize {
+        self.form
+            .essentials
+            .iter()
+            .find(|essential| essential.rows().contains(&row))
+            .map_or(0, |essential| essential.field)
+    }
+
+    /// The reactions of a load case are `[boundary][component]` of the main field, and from here on the sums of the feet.
+    pub fn first_foot_sum(&self) -> usize {
+        self.mesh().boundaries.len() * self.form.fields[self.main_field()].components
+    }
+
+    /// The reactions of a load case that nothing holds.
+    pub fn no_reactions(&self) -> Vec<f64> {
+        vec![0.0; self.first_foot_sum() + self.feet.sum_count()]
+    }
+
+    /// The reference coordinates of a corner of a single shell's cell.
+    pub fn corner_point(&self, corner: usize, plane: &Plane) -> Point {
+        [(corner % 2) as f64, (corner / 2) as f64, plane.at]
+    }
+
+    /// The faces and corners of a cell that are outer or in a boundary, with their quadrature points.
+    pub fn boundary_sites<'a>(&'a self, element: &'a Element, cell: usize) -> impl Iterator<Item = (Face, &'a Site)> {
+        let faces = (0..element.layout.shape.faces().len()).filter(move |&face| self.acts_on((cell, face)));
+        let all = faces.chain(FIRST_CORNER..FIRST_CORNER + 4).map(move |face| (cell, face));
+        all.filter(|face| self.memberships.contains_key(face)).filter_map(|face| {
+            match face.1.checked_sub(FIRST_CORNER) {
+                Some(corner) => Some((face, element.corner(corner)?)),
+                None => Some((face, element.quadrature(Some(face.1)))),
+            }
+        })
+    }
+
+    /// What [`Cell::corners`] holds.
+    fn corner_lengths(&self, cell: usize) -> [Option<f64>; 4] {
+        std::array::from_fn(|corner| {
+            let plane =
+                self.plane.as_ref().filter(|_| self.memberships.contains_key(&(cell, FIRST_CORNER + corner)))?;
+            Some(position(self.mesh().slopes(cell, self.corner_point(corner, plane))[0]).norm())
+        })
     }
 
     /// The field that supports hold and whose reactions are reported: the first continuous one.
@@ -177,7 +281,14 @@ impl Domain {
 
     /// The coefficients of a load case that need not be one of the problem's.
     pub fn values_of<'a>(&'a self, loading: &'a Loading) -> Values<'a> {
-        Values { domain: self, loading, load_factor: 1.0, imperfection: None }
+        Values { domain: self, loading, load_factor: 1.0, imperfection: None, only_boundary: None }
+    }
+
+    /// The value of each condition in a load case.
+    pub fn prescribed(&self, loading: usize) -> impl Iterator<Item = &Function> + Clone {
+        let changed = &self.problem.loadings[loading].prescribed;
+        let value = |(number, usual)| changed.iter().find(|own| own.0 == number).map_or(usual, |own| &own.1);
+        self.problem.conditions.iter().map(|condition| &condition.value).enumerate().map(value)
     }
 
     /// What is solved, for a message.
@@ -207,7 +318,7 @@ impl Domain {
                 .filter(|&(slot, _)| is_load(slot))
                 .map(|given| given.1)
         });
-        let mut all = loads.chain(self.problem.conditions.iter().map(|condition| &condition.value));
+        let mut all = loads.chain((0..self.problem.loadings.len()).flat_map(|loading| self.prescribed(loading)));
         self.problem.manufactured.is_some() || all.any(|function| function.constant() != Some(0.0))
     }
 
@@ -239,6 +350,8 @@ pub(crate) struct Values<'a> {
     /// What all loads are multiplied by.
     load_factor: f64,
     imperfection: Option<&'a Offsets>,
+    /// If given, the coefficients on all other boundaries are left out.
+    only_boundary: Option<usize>,
 }
 
 impl Values<'_> {
@@ -275,15 +388,23 @@ impl Values<'_> {
             extra_points: self.domain.extra_points(index),
             sides,
             on_boundary,
+            corners: self.domain.corner_lengths(index),
             pivot: [0.0, 0.0, 0.0, 1.0],
             coefficients: self,
         }
     }
 
+    /// The same with nothing on any boundary but one.
+    pub fn only_on(self, boundary: usize) -> Self {
+        Values { only_boundary: Some(boundary), ..self }
+    }
+
     /// The functions whose sum a slot is.
     fn terms(&self, slot: usize, face: Option<Face>) -> impl Iterator<Item = &Function> + Clone {
         let applies = move |given: &&(usize, usize, Function)| {
-            given.1 == slot && face.is_some_and(|face| self.domain.is_in(face, given.0))
+            given.1 == slot
+                && self.only_boundary.is_none_or(|only| only == given.0)
+                && face.is_some_and(|face| self.domain.is_in(face, given.0))
         };
         let given = self.loading.on_boundaries.iter().filter(applies).map(|given| &given.2);
         given.clone().chain(given.count().eq(&0).then(|| &self.loading.slots[slot]))
@@ -323,6 +444,10 @@ impl Values<'_> {
         }
         for (boundary, slot, function) in &self.loading.on_boundaries {
             let nodes = mesh.boundaries[*boundary].faces.iter().flat_map(|&face| mesh.face_nodes(face));
+            let corners = mesh.boundaries[*boundary].corners.iter().zip(self.domain.plane.iter().cycle());
+            for (&(cell, corner), plane) in corners {
+                self.checked(function, *slot, &mesh.map(cell, &[self.domain.corner_point(corner, plane)], [0; 3]))?;
+            }
             self.checked(function, *slot, &self.domain.solved_nodes(nodes.map(|node| mesh.nodes[node])))?;
         }
         let mut all = self

@@ -1,7 +1,7 @@
 //! The table `[boundary]`.
 
 use super::reader::{Item, keys};
-use bulktrace_codegen::description::{Coefficient, Description, Role};
+use bulktrace_codegen::description::{Coefficient, Description, Role, Support};
 use bulktrace_solver::{Error, Function, Result};
 
 /// One component of a coefficient on a named boundary.
@@ -14,10 +14,96 @@ pub(crate) struct OnBoundary {
 }
 
 /// One row of an essential quantity on a named boundary.
+#[derive(Clone)]
 pub(crate) struct Prescribed {
     pub boundary: String,
     pub row: usize,
     pub value: Function,
+}
+
+/// A field that may jump across a named boundary.
+pub(crate) struct Hinge {
+    pub boundary: String,
+    pub field: usize,
+}
+
+impl Prescribed {
+    /// Whether both are about the same row on the same boundary.
+    pub fn holds_same(&self, other: &Prescribed) -> bool {
+        self.boundary == other.boundary && self.row == other.row
+    }
+}
+
+/// The keys of the form's releases, but for those that one of its other keys hides.
+fn releases(form: &Description) -> impl Iterator<Item = &Support> {
+    let is_hidden = |name: &str| {
+        keys(form, Role::Boundary).contains(&name) || form.essentials.iter().any(|essential| essential.name == name)
+    };
+    form.releases.iter().filter(move |release| !is_hidden(release.name))
+}
+
+/// The hinges. What they release can be neither held nor loaded there, since it has two values.
+pub(super) fn hinges<'a>(
+    boundaries: &Item,
+    prescribed: &[Prescribed],
+    loads: impl Iterator<Item = &'a OnBoundary> + Clone,
+    form: &Description,
+) -> Result<Vec<Hinge>> {
+    let mut hinges = Vec::new();
+    for (name, table) in boundaries.entries()? {
+        for release in releases(form) {
+            let item = table.get(release.name);
+            if !item.optional(Item::flag)?.unwrap_or(false) {
+                continue;
+            }
+            for essential in
+                form.essentials.iter().filter(|own| release.rows.iter().any(|row| own.rows().contains(row)))
+            {
+                let held =
+                    prescribed.iter().filter(|held| held.boundary == name && essential.rows().contains(&held.row));
+                let loaded =
+                    loads.clone().filter(|load| load.boundary == name && load.coefficient.components.is_empty());
+                if let Some(value) = held.map(|held| &held.value).chain(loaded.map(|load| &load.value)).next() {
+                    let reason = format!("the {} has a value of its own on each side of it", essential.name);
+                    return Err(item.error(format!("contradicts `{}`, as {reason}", value.key())));
+                }
+                hinges.push(Hinge { boundary: name.into(), field: essential.field });
+            }
+        }
+    }
+    Ok(hinges)
+}
+
+/// The values that one boundary's table gives to essential quantities.
+fn values(name: &str, table: &Item, form: &Description) -> Result<Vec<Prescribed>> {
+    let mut given = Vec::new();
+    for essential in form.essentials {
+        let components =
+            table.get(essential.name).optional(|item| item.components(essential.components, form.dimension))?;
+        given.extend(components.into_iter().flatten().map(|(component, value)| Prescribed {
+            boundary: name.into(),
+            row: essential.first_row + component,
+            value,
+        }));
+    }
+    Ok(given)
+}
+
+/// The values that a load case prescribes. All load cases share one matrix, so `[boundary]` must hold the same rows.
+pub(super) fn settlements(boundaries: &Item, held: &[Prescribed], form: &Description) -> Result<Vec<Prescribed>> {
+    let mut given = Vec::new();
+    for (name, table) in boundaries.entries()? {
+        for own in values(name, &table, form)? {
+            if held.iter().any(|usual| usual.holds_same(&own)) {
+                given.push(own);
+            } else if own.value.constant() != Some(0.0) {
+                let message =
+                    format!("a load case can only move what a support holds, and `boundary.{name}` does not hold this");
+                return Err(Error::at(own.value.key(), message));
+            }
+        }
+    }
+    Ok(given)
 }
 
 pub(super) fn boundary_loads(boundaries: &Item, form: &Description) -> Result<Vec<OnBoundary>> {
@@ -39,7 +125,8 @@ pub(super) fn boundary_loads(boundaries: &Item, form: &Description) -> Result<Ve
 
 pub(super) fn prescribed(boundaries: &Item, form: &Description) -> Result<Vec<Prescribed>> {
     let essentials = form.essentials.iter().map(|essential| essential.name);
-    let allowed: Vec<&str> = ["support"].into_iter().chain(essentials).chain(keys(form, Role::Boundary)).collect();
+    let others = keys(form, Role::Boundary).into_iter().chain(releases(form).map(|release| release.name));
+    let allowed: Vec<&str> = ["support"].into_iter().chain(essentials).chain(others).collect();
     let supports: Vec<&str> = ["free"].into_iter().chain(form.supports.iter().map(|support| support.name)).collect();
     let mut given = Vec::new();
     for (name, table) in boundaries.entries()? {
@@ -54,15 +141,7 @@ pub(super) fn prescribed(boundaries: &Item, form: &Description) -> Result<Vec<Pr
                 value: Function::number(0.0, &support.key),
             }));
         }
-        for essential in form.essentials {
-            let components =
-                table.get(essential.name).optional(|item| item.components(essential.components, form.dimension))?;
-            given.extend(components.into_iter().flatten().map(|(component, value)| Prescribed {
-                boundary: name.into(),
-                row: essential.first_row + component,
-                value,
-            }));
-        }
+        given.extend(values(name, &table, form)?);
     }
     Ok(given)
 }

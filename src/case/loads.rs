@@ -1,6 +1,6 @@
 //! The tables `[material]`, `[load]` and `[load_cases]`.
 
-use super::boundaries::{OnBoundary, boundary_loads};
+use super::boundaries::{OnBoundary, Prescribed, boundary_loads, settlements};
 use super::reader::{Item, keys};
 use super::setup::Setup;
 use bulktrace_codegen::description::{Description, Role};
@@ -14,6 +14,9 @@ pub(crate) struct LoadCase {
     pub name: String,
     pub slots: Vec<Function>,
     pub on_boundaries: Vec<OnBoundary>,
+    /// The values that differ from those of `[boundary]`.
+    pub prescribed: Vec<Prescribed>,
+    pub is_combination: bool,
 }
 
 /// Sets the slots of one role from a table, or to their defaults.
@@ -44,8 +47,8 @@ impl Setup {
     pub fn check_file_names(&self) -> Result<()> {
         // The files of the first case carry no name.
         match self.cases.iter().skip(1).find(|case| case.name.len() > MAX_NAME_BYTES) {
-            Some(LoadCase { name, .. }) => Err(Error::at(
-                &format!("load_cases.{name}"),
+            Some(LoadCase { name, is_combination, .. }) => Err(Error::at(
+                &format!("{}.{name}", if *is_combination { "combinations" } else { "load_cases" }),
                 format!("this name is too long to be a part of file names; the limit is {MAX_NAME_BYTES} bytes"),
             )),
             None => Ok(()),
@@ -53,8 +56,17 @@ impl Setup {
     }
 }
 
+/// The name of a load case or a combination becomes part of file names.
+pub(super) fn check_name(name: &str, table: &Item, earlier: &[LoadCase]) -> Result<()> {
+    let is_plain = !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "-_".contains(c));
+    if !is_plain || earlier.iter().any(|case| case.name.eq_ignore_ascii_case(name)) {
+        return Err(table.error("a load case needs a name of its own, of letters, digits, `-` and `_`"));
+    }
+    Ok(())
+}
+
 /// The loads of `[load]` and `[boundary]` come first, unless there are none and other cases are given.
-pub(super) fn read(root: &Item, form: &Description) -> Result<Vec<LoadCase>> {
+pub(super) fn read(root: &Item, held: &[Prescribed], form: &Description) -> Result<Vec<LoadCase>> {
     let mut slots = vec![Function::number(0.0, "boundary"); form.coefficient_slots()];
     fill(&mut slots, &root.get("material").only(&keys(form, Role::Material))?, form, Role::Material)?;
     fill(&mut slots, &root.get("load").only(&keys(form, Role::Load))?, form, Role::Load)?;
@@ -73,29 +85,23 @@ pub(super) fn read(root: &Item, form: &Description) -> Result<Vec<LoadCase>> {
             name: "load".into(),
             slots: slots.clone(),
             on_boundaries: [&springs[..], &loads].concat(),
+            prescribed: Vec::new(),
+            is_combination: false,
         });
     }
     for (name, table) in others {
-        // The name becomes part of file names.
-        if name.is_empty()
-            || !name.chars().all(|c| c.is_alphanumeric() || "-_".contains(c))
-            || cases.iter().any(|case| case.name.eq_ignore_ascii_case(name))
-        {
-            return Err(table.error("a load case needs a name of its own, of letters, digits, `-` and `_`"));
-        }
+        check_name(name, &table, &cases)?;
         let table = table.only(&[&keys(form, Role::Load)[..], &["boundary"]].concat())?;
         fill(&mut slots, &table, form, Role::Load)?;
-        let loads_only: Vec<&str> =
-            form.coefficients.iter().filter(|c| c.role == Role::Boundary && !c.stiffens).map(|c| c.name).collect();
-        table
-            .get("boundary")
-            .entries()?
-            .into_iter()
-            .try_for_each(|(_, boundary)| boundary.only(&loads_only).map(drop))?;
+        let loads = form.coefficients.iter().filter(|c| c.role == Role::Boundary && !c.stiffens).map(|c| c.name);
+        let allowed: Vec<&str> = loads.chain(form.essentials.iter().map(|essential| essential.name)).collect();
+        table.get("boundary").entries()?.into_iter().try_for_each(|(_, boundary)| boundary.only(&allowed).map(drop))?;
         cases.push(LoadCase {
             name: name.into(),
             slots: slots.clone(),
             on_boundaries: [springs.clone(), boundary_loads(&table.get("boundary"), form)?].concat(),
+            prescribed: settlements(&table.get("boundary"), held, form)?,
+            is_combination: false,
         });
     }
     Ok(cases)

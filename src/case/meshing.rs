@@ -5,11 +5,15 @@ use super::paths;
 use super::reader::Item;
 use bulktrace_elements::{MAX_ORDER, Shape};
 use bulktrace_kernels::{Kernel, Model};
-use bulktrace_solver::{Atlas, Error, Function, Geometry, Import, Mesh, MeshFile, Resolution, Result};
+use bulktrace_solver::{
+    Atlas, Error, Function, Geometry, Import, Mesh, MeshFile, Midsurface, Place, Resolution, Result,
+};
 use std::path::Path;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 const MAX_COUNT: usize = 1_000_000_000;
+/// The least order of the fields on a file's member, whose cells may be straight.
+const SURFACE_ORDER: usize = 4;
 const MAX_FILE_BYTES: u64 = 8 << 30;
 
 /// What a study or a tolerance varies.
@@ -33,11 +37,14 @@ pub(crate) enum Source {
         import: Import,
         cells: usize,
     },
+    /// A file that holds one member.
+    Surface(Arc<Midsurface>),
 }
 
 pub(crate) struct Meshing {
     pub shapes: Vec<Shape>,
     pub source: Source,
+    pub places: Vec<Place>,
 }
 
 /// The kernel for a shape and order. One that was not built is made from the laws of another.
@@ -98,7 +105,14 @@ fn used_boundaries(root: &Item) -> Result<Vec<(String, String)>> {
 impl Meshing {
     /// Paths are relative to `folder`. The cells must be of a dimension that `model` has.
     pub(super) fn read(root: &Item, folder: &Path, chosen: &Chosen) -> Result<(Self, Size)> {
-        let geometry = root.get("geometry").only(&["level_set", "levels", "inside", "bounds"])?;
+        let geometry = root.get("geometry").only(&["level_set", "member", "levels", "inside", "bounds", "places"])?;
+        let member = geometry.get("member");
+        if member.is_given() && geometry.get("level_set").is_given() {
+            return Err(member.error("contradicts `geometry.level_set`; give one or the other"));
+        }
+        if member.is_given() && root.get("mesh").get("file").is_given() {
+            return Err(member.error("contradicts `mesh.file`, as members that may meet fill no mesh of a bulk"));
+        }
         let mesh = root.get("mesh").only(&[
             "file",
             "shape",
@@ -114,7 +128,9 @@ impl Meshing {
         };
         let bounds: Vec<(String, Function)> =
             geometry.get("bounds").entries()?.into_iter().map(bound).collect::<Result<_>>()?;
-        if let Some((_, bound)) = bounds.iter().find(|(_, bound)| bound.constant().is_some() || bound.uses(3)) {
+        if let Some((_, bound)) =
+            bounds.iter().find(|(_, bound)| bound.constant().is_some() || (bound.uses(3) && !member.is_given()))
+        {
             return Err(Error::at(
                 bound.key(),
                 "a bound must depend on x, y or z, and can use c only if the level set is an expression",
@@ -125,10 +141,12 @@ impl Meshing {
             .optional(|item| item.choice("shape", &Shape::ALL.map(Shape::name)))?
             .map(|index| Shape::ALL[index]);
         let whole = |key: &str, most: usize| mesh.get(key).optional(|item| item.whole(1..=most));
-        let (meshing, usual_order) = match mesh.get("file").is_given() {
-            true => Self::from_file(root, bounds, shape, folder)?,
+        let places = super::places::read(&geometry.get("places"), &bounds)?;
+        let (mut meshing, usual_order) = match mesh.get("file").is_given() {
+            true => Self::from_file(root, bounds, shape, folder, &chosen.model)?,
             false => (Self::from_bounds(&geometry, &mesh, bounds, shape)?, 4),
         };
+        meshing.places = places;
         chosen.check_dimension(meshing.dimension())?;
         meshing.check_dimension(root, &chosen.model)?;
         let size = Size {
@@ -140,11 +158,13 @@ impl Meshing {
         let bounds = match &meshing.source {
             Source::Bounds { geometry, .. } => &geometry.bounds,
             Source::File { import, .. } => &import.bounds,
+            Source::Surface(_) => &Vec::new(),
         };
         match meshing
             .level_set()
             .into_iter()
             .chain(bounds.iter().map(|bound| &bound.1))
+            .chain(meshing.places.iter().flat_map(|place| place.equations.iter().chain(&place.conditions)))
             .find(|function| meshing.dimension() == 2 && function.uses(2))
         {
             Some(function) => Err(Error::at(
@@ -171,7 +191,7 @@ impl Meshing {
             (Source::File { .. }, 2) => file.error(format!(
                 "holds only surface cells, but {lack}; mesh the volume that the members fill, put it in a `Physical Volume`, and run `gmsh -3`"
             )),
-            (Source::File { .. }, _) => file.error(format!(
+            _ => file.error(format!(
                 "holds volume cells, but {lack}; mesh the surface that the members fill in the xy-plane, or choose another model"
             )),
         })
@@ -183,7 +203,15 @@ impl Meshing {
         bounds: Vec<(String, Function)>,
         shape: Option<Shape>,
     ) -> Result<Self> {
-        let (level_set, levels) = (geometry.get("level_set").function()?, levels(&geometry.get("levels"))?);
+        let member = geometry.get("member");
+        let equation =
+            member.optional(|item| Ok(item.definitions.borrow_mut().equation(item.text()?, &item.key)?))?;
+        if equation.as_ref().is_some_and(|equation| !(0..3).any(|axis| equation.uses(axis))) {
+            return Err(member.error("must depend on x, y or z"));
+        }
+        let is_equation = equation.is_some();
+        let level_set = equation.map_or_else(|| geometry.get("level_set").function(), Ok)?;
+        let levels = levels(&geometry.get("levels"))?;
         let point = geometry.get("inside").numbers(2..=3, "a point of the domain, such as [0, 1]")?;
         let (dimension, inside) = (point.len(), std::array::from_fn(|axis| point.get(axis).copied().unwrap_or(0.0)));
         let shape = shape.unwrap_or([Shape::Quad, Shape::Hex][dimension - 2]);
@@ -194,11 +222,6 @@ impl Meshing {
                 "`geometry.inside` has {dimension} coordinates, so the shape must be {fitting}{hint}"
             )));
         }
-        if bounds.is_empty() {
-            return Err(geometry
-                .get("bounds")
-                .expected("at least one inequality, such as rim = \"x^2 + y^2 <= 1\", or else a `mesh.file`"));
-        }
         let skew = mesh.get("skew").optional(Item::number)?.unwrap_or(0.0);
         if skew.abs() > 0.3 {
             return Err(mesh.get("skew").error("must lie between -0.3 and 0.3, or cells are folded"));
@@ -206,10 +229,11 @@ impl Meshing {
         Ok(Meshing {
             shapes: vec![shape],
             source: Source::Bounds {
-                geometry: Geometry { dimension, level_set, levels, inside, bounds },
+                geometry: Geometry { dimension, level_set, is_equation, levels, inside, bounds },
                 skew,
                 atlas: OnceLock::new(),
             },
+            places: Vec::new(),
         })
     }
 
@@ -219,6 +243,7 @@ impl Meshing {
         bounds: Vec<(String, Function)>,
         shape: Option<Shape>,
         folder: &Path,
+        model: &Model,
     ) -> Result<(Self, usize)> {
         let (geometry, mesh) = (root.get("geometry"), root.get("mesh"));
         let skew = mesh.get("skew").optional(Item::number)?.filter(|&skew| skew != 0.0).map(|_| "skew");
@@ -233,6 +258,19 @@ impl Meshing {
             false => level_set.optional(Item::function)?.ok_or(None),
         };
         let file = mesh_file(&mesh.get("file"), folder)?;
+        let has_dimension =
+            |dimension: usize| model.kernels().iter().any(|kernel| kernel.shape.dimension() == dimension);
+        if !geometry.get("level_set").is_given() && file.is_one_member(has_dimension) {
+            if let Some(item) = [geometry.get("levels"), mesh.get("shape")].iter().find(|item| item.is_given()) {
+                return Err(
+                    item.error("has no meaning for the mesh of one member; leave it out, or give `geometry.level_set`")
+                );
+            }
+            let surface = file.midsurface(&bounds, &used_boundaries(root)?)?;
+            let shapes = vec![if surface.is_beam() { Shape::Quad } else { Shape::Hex }];
+            let order = surface.order().max(SURFACE_ORDER);
+            return Ok((Meshing { shapes, source: Source::Surface(Arc::new(surface)), places: Vec::new() }, order));
+        }
         let (shapes, cells, order) = file.census()?;
         if shape.is_some_and(|shape| !shapes.contains(&shape)) {
             return Err(mesh
@@ -241,7 +279,7 @@ impl Meshing {
         }
         let levels = geometry.get("levels").optional(levels)?;
         let import = Import { level_set, levels, bounds, used_boundaries: used_boundaries(root)? };
-        Ok((Meshing { shapes, source: Source::File { file, import, cells } }, order))
+        Ok((Meshing { shapes, source: Source::File { file, import, cells }, places: Vec::new() }, order))
     }
 
     pub fn dimension(&self) -> usize {
@@ -253,6 +291,29 @@ impl Meshing {
         match &self.source {
             Source::Bounds { geometry, .. } => Some(&geometry.level_set),
             Source::File { import, .. } => import.level_set.as_ref().ok(),
+            Source::Surface(_) => None,
+        }
+    }
+
+    /// Whether `geometry.member` gives the family.
+    pub fn is_equation(&self) -> bool {
+        matches!(&self.source, Source::Bounds { geometry, .. } if geometry.is_equation)
+    }
+
+    /// Whether a file gives the only member.
+    pub fn is_one_member(&self) -> bool {
+        matches!(self.source, Source::Surface(_))
+    }
+
+    /// The key that rules out one mesh for all members, and why it does.
+    pub fn against_bulk(&self) -> Option<(&'static str, &'static str)> {
+        if self.is_one_member() {
+            Some(("mesh.file", "the file holds one member, which fills no bulk"))
+        } else if self.is_equation() {
+            Some(("geometry.member", "members that an equation gives may meet, so they fill no bulk"))
+        } else {
+            let reason = "places need a mesh for each member. In a bulk mesh from Gmsh, a physical group of inner faces does the same";
+            (!self.places.is_empty()).then_some(("geometry.places", reason))
         }
     }
 
@@ -271,6 +332,7 @@ impl Meshing {
     /// level order unless the solve is by levels.
     pub fn mesh(&self, size: Size, check: impl FnOnce(f64, f64) -> Result<()>) -> Result<(Mesh, Vec<String>)> {
         match &self.source {
+            Source::Surface(_) => Err(Error::at("mesh.file", "holds one member, which fills no bulk")),
             Source::File { file, import, cells } => {
                 check(*cells as f64, 1.0)?;
                 Ok(file.mesh(import, size.order)?)

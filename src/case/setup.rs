@@ -1,7 +1,7 @@
 //! A case that has been read and checked as far as it can be without a mesh.
 
 use super::accuracy::{self, Accuracy, Given};
-use super::boundaries::{self, Prescribed};
+use super::boundaries::{self, Hinge, Prescribed};
 use super::loads::{self, LoadCase};
 use super::meshing::{Meshing, Size, Source, kernel};
 use super::model::Chosen;
@@ -14,13 +14,13 @@ use bulktrace_elements::layout::Layout;
 use bulktrace_kernels::Kernel;
 use bulktrace_solver::{
     Analysis, Condition, Definitions, Error, Exact, Function, Loading, MemberMesher, Mesh, Method, Precision, Problem,
-    Result, Settings,
+    Release, Result, Settings,
 };
 use std::cell::RefCell;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-const TABLES: [&str; 13] = [
+const TABLES: [&str; 14] = [
     "title",
     "model",
     "define",
@@ -29,6 +29,7 @@ const TABLES: [&str; 13] = [
     "material",
     "load",
     "load_cases",
+    "combinations",
     "boundary",
     "analysis",
     "solver",
@@ -71,9 +72,12 @@ pub(crate) struct Setup {
     pub linear: Linear,
     pub cases: Vec<LoadCase>,
     prescribed: Vec<Prescribed>,
+    hinges: Vec<Hinge>,
     /// Every boundary that the case names, with the key that does.
     named: Vec<(String, String)>,
     pub probes: Vec<Vec<f64>>,
+    /// For each probe, its level if the case names it.
+    pub probe_levels: Vec<Option<f64>>,
     pub levels: Vec<f64>,
     pub exact: Exact,
     /// With the functions of its coefficient slots.
@@ -140,6 +144,9 @@ fn manufactured(root: &Item, form: &Description, exact: &Exact) -> Result<(Manuf
     let table = root.get("exact");
     let programs = manufacture(form).map_err(|reason| table.get("manufactured").error(reason))?;
     let mut slots = vec![Function::number(0.0, "exact"); 1 + form.field_slots()];
+    if !root.get("geometry").get("level_set").is_given() {
+        return Err(table.get("manufactured").error("needs the expression `geometry.level_set`, to differentiate it"));
+    }
     slots[0] = root.get("geometry").get("level_set").function()?;
     for &field in &programs.given {
         let output = form
@@ -178,22 +185,21 @@ impl Setup {
             definitions.borrow_mut().allow_time(Some(transient.end_time));
         }
         let prescribed = boundaries::prescribed(&root.get("boundary"), form)?;
-        let cases = loads::read(&root, form)?;
+        let mut cases = loads::read(&root, &prescribed, form)?;
         definitions.borrow_mut().allow_time(None);
         super::analysis::check_time(&cases, form)?;
-        boundaries::check_conjugates(&prescribed, cases.iter().flat_map(|case| &case.on_boundaries), form)?;
+        let on_boundaries = cases.iter().flat_map(|case| &case.on_boundaries);
+        boundaries::check_conjugates(&prescribed, on_boundaries.clone(), form)?;
+        let hinges = boundaries::hinges(&root.get("boundary"), &prescribed, on_boundaries, form)?;
+        super::combinations::read(&root, &mut cases, &prescribed, form)?;
         let mut named = root.get("boundary").entries()?;
         for (_, table) in root.get("load_cases").entries()? {
             named.extend(table.get("boundary").entries()?);
         }
 
         let output = root.get("output").only(&["probes", "levels"])?;
-        let point = |item: &Item| {
-            item.numbers(form.dimension..=form.dimension, &format!("a point with {} coordinates", form.dimension))
-        };
-        let probes = output
-            .get("probes")
-            .optional(|item| item.list(0..=10_000, "a list of up to 10000 points")?.iter().map(point).collect())?;
+        let (probes, probe_levels) =
+            super::places::probes(&output.get("probes"), form.dimension, meshing.is_equation())?;
         let levels = output.get("levels").optional(|item| {
             if item.is_list() {
                 item.numbers(0..=1000, "a list of up to 1000 levels")
@@ -223,8 +229,10 @@ impl Setup {
             listing: case.listing(),
             warnings: case.doubt.map(String::from).into_iter().chain(definitions.borrow().warnings()).collect(),
             named: named.into_iter().map(|(name, item)| (name.into(), item.key)).collect(),
-            probes: probes.unwrap_or_default(),
-            levels: levels.unwrap_or_default(),
+            probes,
+            probe_levels,
+            hinges,
+            levels: levels.unwrap_or(Vec::from_iter(meshing.is_one_member().then_some(0.0))),
             model,
             linear_model,
             form,
@@ -237,6 +245,7 @@ impl Setup {
             exact,
             manufactured,
         };
+        setup.check_bulk_is_possible()?;
         // Modes and limit loads belong to single members, so some member must be reported.
         if (analysis.has_modes() || analysis.seeks_limit_load()) && !form.couples_levels && setup.levels.is_empty() {
             let [low, high] = match setup.meshing.is_built_in() {
@@ -246,6 +255,21 @@ impl Setup {
             setup.levels.push((low + high) / 2.0);
         }
         Ok(setup)
+    }
+
+    /// Refuses what needs one mesh for all members, where they must be solved one by one.
+    fn check_bulk_is_possible(&self) -> Result<()> {
+        let Some((key, reason)) = self.meshing.against_bulk().filter(|_| !self.allows_single_members()) else {
+            return Ok(());
+        };
+        let demand = match &self.meshing.source {
+            _ if self.form.couples_levels => format!("the model `{}` couples the levels", self.form.name),
+            _ if self.settings.method == Method::Bulk => "`solver.method` is `bulk`".into(),
+            Source::File { .. } => "`mesh.file` holds all members".into(),
+            _ if self.meshing.shapes[0].is_simplex() => "`mesh.shape` is for a bulk solve".into(),
+            _ => "`mesh.skew` is for a bulk solve".into(),
+        };
+        Err(Error::at(key, format!("{demand}, but {reason}")))
     }
 
     pub fn is_manufactured(&self) -> bool {
@@ -259,15 +283,17 @@ impl Setup {
     /// Whether each member may be solved by itself, on a mesh of its own.
     pub fn allows_single_members(&self) -> bool {
         let is_uncoupled = !self.form.couples_levels && self.settings.method != Method::Bulk;
-        is_uncoupled && self.meshing.is_built_in() && self.meshing.may_follow_levels()
+        is_uncoupled && (self.meshing.is_built_in() || self.meshing.is_one_member()) && self.meshing.may_follow_levels()
     }
 
     /// What meshes single members.
     pub fn mesher(&self) -> Result<&MemberMesher> {
-        let Source::Bounds { geometry, .. } = &self.meshing.source else {
-            return Err(Error::at("mesh.file", "gives no meshes of single members"));
+        let make = || match &self.meshing.source {
+            Source::Bounds { geometry, .. } => Ok(MemberMesher::new(geometry, &self.meshing.places)?),
+            Source::Surface(surface) => Ok(MemberMesher::of_file(surface.clone(), &self.meshing.places)),
+            Source::File { .. } => Err(Error::at("mesh.file", "gives no meshes of single members")),
         };
-        self.mesher.get_or_init(|| Ok(MemberMesher::new(geometry)?)).as_ref().map_err(Error::clone)
+        self.mesher.get_or_init(make).as_ref().map_err(Error::clone)
     }
 
     /// Every coefficient and prescribed value.
@@ -276,7 +302,8 @@ impl Setup {
             .cases
             .iter()
             .flat_map(|case| case.slots.iter().chain(case.on_boundaries.iter().map(|load| &load.value)));
-        of_cases.chain(self.prescribed.iter().map(|held| &held.value)).cloned().collect()
+        let held = self.prescribed.iter().chain(self.cases.iter().flat_map(|case| &case.prescribed));
+        of_cases.chain(held.map(|held| &held.value)).cloned().collect()
     }
 
     /// What an output takes for granted in this case, as a phrase for its reader.
@@ -298,7 +325,7 @@ impl Setup {
     pub fn problem(&self, mesh: Mesh) -> Result<Problem> {
         let names: Vec<&str> = mesh.boundaries.iter().map(|boundary| boundary.name.as_str()).collect();
         if let Some((name, key)) = self.named.iter().find(|(name, _)| !names.contains(&name.as_str())) {
-            let hint = if let Source::File { .. } = self.meshing.source {
+            let hint = if !self.meshing.is_built_in() {
                 ". Boundaries are the physical groups of faces, and the names under [geometry.bounds]"
             } else {
                 ""
@@ -318,6 +345,11 @@ impl Setup {
                 .iter()
                 .map(|load| (index(&load.boundary), load.coefficient.first_slot + load.component, load.value.clone()))
                 .collect(),
+            prescribed: (self.prescribed.iter().enumerate())
+                .filter_map(|(index, usual)| {
+                    Some((index, case.prescribed.iter().find(|own| own.holds_same(usual))?.value.clone()))
+                })
+                .collect(),
         };
         let linear_kernels =
             |model| mesh.shapes().map(|shape| kernel(model, shape, mesh.order)).collect::<Result<Vec<_>>>();
@@ -332,6 +364,11 @@ impl Setup {
                 .prescribed
                 .iter()
                 .map(|held| Condition { boundary: index(&held.boundary), row: held.row, value: held.value.clone() })
+                .collect(),
+            releases: self
+                .hinges
+                .iter()
+                .map(|hinge| Release { boundary: index(&hinge.boundary), field: hinge.field })
                 .collect(),
             manufactured: self.manufactured.as_ref().map(|manufactured| manufactured.0.clone()),
             mesh,

@@ -3,7 +3,9 @@
 use super::{Engine, Job, as_point, check_levels, places, probe_outside};
 use crate::case::Setup;
 use crate::results::{Fields, LoadResults, MemberResults, Results, Run};
-use bulktrace_solver::{Family, Goal, MemberOutcome, Method, Plan, Progress, Request, Resolution, Result};
+use bulktrace_solver::{
+    Family, FamilyOutcome, Goal, MemberMesher, MemberOutcome, Mesh, Method, Plan, Progress, Request, Resolution, Result,
+};
 use rayon::prelude::*;
 use std::time::Instant;
 
@@ -11,8 +13,9 @@ use std::time::Instant;
 const SAME_LEVEL: f64 = 1e-7;
 /// The surfaces of so many members and load cases are kept for files. With more, files solve them again.
 pub(super) const KEPT_SURFACES: usize = 64;
-/// How far outside a folded family a probe may lie, as a share of its coordinates.
-const TYPED_DIGITS: f64 = 1e-4;
+/// How far off its member a probe may lie, as a share of the member's size: if formulas give that, and if a file does,
+/// whose cells may cut the corners.
+const PROBE_SLACK: [f64; 2] = [1e-3, 1e-2];
 
 /// A member that the case asks about.
 pub(super) struct Wanted {
@@ -39,7 +42,7 @@ impl Wanted {
             of_levels.chain(of_probes).map(|own| Wanted { level: own.level.clamp(low, high), ..own }).collect();
         all.sort_by(|a, b| a.level.total_cmp(&b.level));
         all.dedup_by(|next, kept| {
-            let is_same = next.level - kept.level < SAME_LEVEL * (high - low);
+            let is_same = next.level - kept.level <= SAME_LEVEL * (high - low);
             if is_same {
                 kept.levels.append(&mut next.levels);
                 kept.probes.append(&mut next.probes);
@@ -68,6 +71,7 @@ impl Results {
         for (wanted, outcome) in wanted.iter().zip(outcomes) {
             self.run.order = self.run.order.max(if self.run.members.is_some() { outcome.order } else { 0 });
             self.run.rounds = self.run.rounds.max(outcome.rounds);
+            self.removed_motions = self.removed_motions.take().or(outcome.removed_motions);
             self.obstacle = outcome.obstacle.or(self.obstacle.take());
             // A singular point matters to a member's largest values, but not to a probe far from it.
             let probes = wanted.probes.iter().map(|&index| as_point(&self.setup.probes[index]));
@@ -105,6 +109,25 @@ impl Setup {
             plan,
         })
     }
+}
+
+/// A mesh of all members on which to check them together, if one can show all of the case.
+fn coarse_mesh(setup: &Setup, mesher: &MemberMesher) -> Option<Mesh> {
+    let atlas = mesher.atlas().filter(|_| !mesher.is_rounded() && setup.meshing.places.is_empty())?;
+    let ([low, high], shape) = (mesher.levels(), setup.meshing.shapes[0]);
+    let cells = mesher.fewest_cells((low + high) / 2.0).max(4);
+    let mesh =
+        |layers: usize| atlas.mesh(Resolution { shape, order: 4, cells, layers, skew: 0.0, level_order: None }).ok();
+    // Members that change fast fold the cells of one layer.
+    [1, 4, 16].into_iter().filter_map(mesh).find(Mesh::is_sound)
+}
+
+/// Refuses a probe that lies off the member that was solved for it.
+fn check_probes(setup: &Setup, wanted: &[Wanted], outcomes: &[MemberOutcome]) -> Result<()> {
+    let slack = PROBE_SLACK[usize::from(setup.meshing.is_one_member())];
+    let mut probes =
+        wanted.iter().zip(outcomes).flat_map(|(wanted, outcome)| wanted.probes.iter().zip(&outcome.readings[0].probes));
+    probes.find(|(_, probe)| probe.miss > slack).map_or(Ok(()), |(&index, _)| Err(probe_outside(setup, index)))
 }
 
 /// Solves some members side by side.
@@ -158,40 +181,36 @@ impl Engine<'_> {
         let cells = if mesher.is_beam() { 1.0 } else { job.size.cells as f64 } * job.size.cells as f64;
         bulktrace_solver::check_size(&setup.kernel(setup.meshing.shapes[0], job.size.order)?, cells, cells, 0.0, 1.0)?;
         check_levels(setup, [low, high])?;
-        let coarse = match mesher.is_rounded() && mesher.has_folds() {
-            true => {
-                let outside = setup.probes.iter().position(|probe| !setup.meshing.holds(as_point(probe), TYPED_DIGITS));
-                outside.map_or(Ok(None), |index| Err(probe_outside(setup, index)))?
-            }
-            false => {
-                let shape = setup.meshing.shapes[0];
-                let cells = mesher.fewest_cells((low + high) / 2.0).max(4);
-                let resolution =
-                    |layers: usize| Resolution { shape, order: 4, cells, layers, skew: 0.0, level_order: None };
-                // Members that change fast fold the cells of one layer.
-                let mesh = |layers: usize| mesher.atlas().mesh(resolution(layers)).ok().filter(|mesh| mesh.is_sound());
-                let mesh = [1, 4].into_iter().find_map(mesh).map_or_else(|| mesher.atlas().mesh(resolution(16)), Ok)?;
-                if mesher.is_rounded() { None } else { Some(places(setup, &mesh).and_then(|_| setup.problem(mesh))?) }
-            }
-        };
+        let coarse = coarse_mesh(setup, mesher)
+            .map(|mesh| places(setup, &mesh).and_then(|_| setup.problem(mesh)))
+            .transpose()?;
+        let has_placed_probes = coarse.is_some();
         let (warnings, mut breaks) = family.prepare(coarse)?;
         breaks.extend((1..job.size.layers).map(|layer| low + (high - low) * layer as f64 / job.size.layers as f64));
         breaks.sort_by(f64::total_cmp);
         breaks.dedup();
         let meshing_seconds = started.elapsed().as_secs_f64();
 
-        let level_of = |probe: &Vec<f64>| {
-            let [x, y, z] = as_point(probe);
-            setup.meshing.level_set().map_or(low, |function| function.values([0; 4], &[[x, y, z, 0.0]])[0])
+        let level_of = |(probe, level): (&Vec<f64>, &Option<f64>)| {
+            level.or_else(|| setup.level_at(as_point(probe))).filter(|level| level.is_finite()).unwrap_or(low)
         };
-        let mut wanted = Wanted::all(setup, &setup.probes.iter().map(level_of).collect::<Vec<f64>>(), [low, high]);
-        if wanted.is_empty() && job.estimates {
+        let probe_levels: Vec<f64> = setup.probes.iter().zip(&setup.probe_levels).map(level_of).collect();
+        let mut wanted = Wanted::all(setup, &probe_levels, [low, high]);
+        if wanted.is_empty() && (job.estimates || low == high) {
             wanted.push(Wanted { level: (low + high) / 2.0, levels: Vec::new(), probes: Vec::new() });
         }
-        let requests: Vec<Request> = wanted.iter().map(|wanted| wanted.request(setup, job.goal)).collect();
-        let outcomes = solve_each(&requests, self.progress, |request| family.member(request))?;
         let exact = job.wishes.errors.then_some(&setup.exact);
-        let mut integrals = family.integrate(&breaks, job.goal, exact, self.progress)?;
+        let request =
+            |wanted: &Wanted| Request { exact: exact.filter(|_| low == high), ..wanted.request(setup, job.goal) };
+        let requests: Vec<Request> = wanted.iter().map(request).collect();
+        let outcomes = solve_each(&requests, self.progress, |request| family.member(request))?;
+        if !has_placed_probes {
+            check_probes(setup, &wanted, &outcomes)?;
+        }
+        let mut integrals = match low == high {
+            true => FamilyOutcome::of_only_member(&outcomes[0]),
+            false => family.integrate(&breaks, job.goal, exact, self.progress)?,
+        };
 
         outcomes.iter().for_each(|outcome| integrals.effort.add(&outcome.effort));
         integrals.effort.seconds.fit_into(started.elapsed().as_secs_f64() - meshing_seconds);
@@ -212,6 +231,7 @@ impl Engine<'_> {
         let fields = Fields::Members { plan: family.plan, goal: job.goal };
         let mut results = Results::new(setup, run, fields, cases.collect(), job.estimates);
         (results.warnings, results.obstacle) = (warnings, integrals.obstacle);
+        results.removed_motions = integrals.removed_motions;
         results.errors = integrals.error_integrals.map(|integrals| integrals.errors(&setup.exact)).unwrap_or_default();
         results.take_members(&wanted, outcomes);
         Ok(results)

@@ -2,7 +2,7 @@
 //!
 //! | Route | Module | Taken |
 //! |---|---|---|
-//! | Each member on a mesh of its own | `members` | Where an accuracy is to be reached or the members are folded, if the case allows it |
+//! | Each member on a mesh of its own | `members` | Where an accuracy is to be reached, or one mesh will not do, if the case allows it |
 //! | One mesh for all members | `whole` | Otherwise |
 
 mod members;
@@ -110,16 +110,38 @@ impl Engine<'_> {
         })
     }
 
+    fn take_route(&self, job: Job) -> Result<Results> {
+        let setup = job.setup;
+        if let Some((key, reason)) = setup.meshing.against_bulk() {
+            return match self.export {
+                Some(_) => {
+                    Err(Error::at(key, format!("the matrix of all members together is asked for, but {reason}")))
+                }
+                None => self.by_members(job),
+            };
+        }
+        if self.export.is_some() || !setup.allows_single_members() {
+            return self.on_one_mesh(job);
+        }
+        let may_be_folded = setup.meshing.level_set().is_some_and(|function| !function.is_smooth());
+        if job.refines()
+            || setup.settings.analysis.has_imperfection()
+            || (may_be_folded && setup.mesher().is_ok_and(|mesher| mesher.has_folds()))
+        {
+            return self.by_members(job);
+        }
+        // Single members may have any outline, and rigid motions that nothing loads.
+        self.on_one_mesh(job).or_else(|error| match error.key() {
+            Some("geometry") => self.by_members(job),
+            Some("boundary") => self.by_members(job).map_err(|_| error),
+            _ => Err(error),
+        })
+    }
+
     fn run(&self, job: Job) -> Result<Results> {
         let (started, setup) = (Instant::now(), job.setup);
         self.progress.begin("meshing", 0);
-        let may_be_folded = setup.meshing.level_set().is_some_and(|function| !function.is_smooth());
-        let by_members = self.export.is_none()
-            && setup.allows_single_members()
-            && (job.refines()
-                || setup.settings.analysis.has_imperfection()
-                || (may_be_folded && setup.mesher().is_ok_and(|mesher| mesher.has_folds())));
-        let mut results = if by_members { self.by_members(job)? } else { self.on_one_mesh(job)? };
+        let mut results = self.take_route(job)?;
         results.warnings.splice(..0, setup.warnings.iter().cloned());
         check_modes(&results)?;
         let needs_loads = !matches!(setup.settings.analysis, Analysis::Vibration(Vibration { prestress: false, .. }));
@@ -157,22 +179,29 @@ fn as_point(probe: &[f64]) -> [f64; 3] {
 }
 
 fn probe_outside(setup: &Setup, index: usize) -> Error {
-    Error::at(
-        &format!("output.probes.{index}"),
-        format!("the probe {} lies outside the domain", point_text(&setup.probes[index])),
-    )
+    let point = point_text(&setup.probes[index]);
+    let message = match setup.probe_levels[index] {
+        Some(level) => format!("the probe {point} does not lie on the member of level {}", number_text(level)),
+        None => format!("the probe {point} lies outside the domain"),
+    };
+    Error::at(&format!("output.probes.{index}"), message)
+}
+
+impl Setup {
+    /// The level of a point, if the level set is an expression.
+    fn level_at(&self, [x, y, z]: [f64; 3]) -> Option<f64> {
+        Some(self.meshing.level_set()?.values([0; 4], &[[x, y, z, 0.0]])[0])
+    }
 }
 
 fn check_levels(setup: &Setup, [low, high]: [f64; 2]) -> Result<()> {
-    let Some(index) = setup.levels.iter().position(|level| (low - level).max(level - high) > 1e-9 * (high - low))
-    else {
-        return Ok(());
-    };
-    let [level, low, high] = [setup.levels[index], low, high].map(number_text);
-    Err(Error::at(
-        &format!("output.levels.{index}"),
-        format!("{level} is outside the levels, which run from {low} to {high}"),
-    ))
+    let of_members = setup.levels.iter().enumerate().map(|(index, &level)| (format!("output.levels.{index}"), level));
+    let of_probes = setup.probe_levels.iter().enumerate();
+    let of_probes = of_probes.filter_map(|(index, level)| Some((format!("output.probes.{index}.level"), (*level)?)));
+    let is_outside = |(_, level): &(String, f64)| (low - level).max(level - high) > 1e-9 * (high - low);
+    let Some((key, level)) = of_members.chain(of_probes).find(is_outside) else { return Ok(()) };
+    let [level, low, high] = [level, low, high].map(number_text);
+    Err(Error::at(&key, format!("{level} is outside the levels, which run from {low} to {high}")))
 }
 
 /// The cells that hold a probe, each with the probe's coordinates in it.
@@ -185,5 +214,13 @@ fn places(setup: &Setup, mesh: &Mesh) -> Result<Vec<Place>> {
         let cells = mesh.locate(as_point(probe), SLACK[usize::from(setup.meshing.surely_holds(as_point(probe)))]);
         if cells.is_empty() { Err(probe_outside(setup, index)) } else { Ok(cells) }
     };
+    // A probe that names its level must lie on it.
+    let [low, high] = mesh.levels();
+    for (index, level) in setup.probe_levels.iter().enumerate() {
+        let own = setup.level_at(as_point(&setup.probes[index]));
+        if own.zip(*level).is_some_and(|(own, level)| (own - level).abs() > SLACK[0] * (high - low)) {
+            return Err(probe_outside(setup, index));
+        }
+    }
     setup.probes.iter().enumerate().map(locate).collect()
 }

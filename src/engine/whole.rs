@@ -253,7 +253,7 @@ fn read(setup: &Setup, solution: &Solution, loading: usize, places: &[Place]) ->
     case.findings = solution.findings(loading).clone();
     for (index, (probe, place)) in case.probes.iter_mut().zip(places).enumerate() {
         let history = case.findings.history.as_ref().and_then(|history| history.of_probe(index));
-        *probe = ProbeReading { entries: solution.probe(loading, place)?, doubts: Vec::new(), history };
+        *probe = ProbeReading { entries: solution.probe(loading, place)?, history, ..ProbeReading::default() };
     }
     for (results, &level) in case.members.iter_mut().zip(&setup.levels) {
         *results = MemberResults { member: solution.member(loading, level)?, judged: None };

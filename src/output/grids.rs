@@ -8,13 +8,14 @@ use crate::{Grid, Results};
 use bulktrace_codegen::description::Description;
 use bulktrace_solver::{Alone, Member, Progress};
 
-/// The grid of the whole family. Members that were solved one by one give it through the `even` ones.
-pub(super) fn bulk(results: &Results, loading: usize, even: &[&Member]) -> Result<vtu::Grid> {
+/// The grid of the whole family. Members that were solved one by one give it through the `even` ones, unless they
+/// meet or differ in their outline.
+pub(super) fn bulk(results: &Results, loading: usize, even: &[&Member]) -> Result<Option<vtu::Grid>> {
     Ok(match &results.fields {
-        Fields::Mesh(solution) => vtu::Grid::of_bulk(solution, loading)?,
+        Fields::Mesh(solution) => Some(vtu::Grid::of_bulk(solution, loading)?),
         Fields::Members { .. } => {
-            let (mesh, samples) = loft::loft(results.setup.mesher()?, results.setup.meshing.shapes[0], even)?;
-            vtu::Grid::of_nodes(&mesh, samples)
+            let lofted = loft::loft(results.setup.mesher()?, results.setup.meshing.shapes[0], even);
+            lofted.map(|(mesh, samples)| vtu::Grid::of_nodes(&mesh, samples))
         }
     })
 }
@@ -25,7 +26,8 @@ pub(crate) fn bulk_grid(results: &Results, loading: usize) -> Result<Grid> {
         Fields::Mesh(_) => bulk(results, loading, &[])?,
         _ => bulk(results, loading, &Source::new(results, &Alone)?.take(loading)?.even())?,
     };
-    Ok(grid.arrays(results.form()))
+    let reason = "these members fill no one grid, as they meet or differ in their outline; take the members instead";
+    Ok(grid.ok_or_else(|| crate::Error::input(reason))?.arrays(results.form()))
 }
 
 /// That of one member.

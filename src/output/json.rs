@@ -18,6 +18,9 @@ pub(super) fn object<K: ToString, V: Into<Value>>(entries: impl IntoIterator<Ite
 
 impl Results {
     pub(super) fn shape_name(&self) -> String {
+        if self.setup.meshing.is_one_member() {
+            return ["line", "quad"][self.form().dimension - 2].into();
+        }
         let mut shapes = self.setup.meshing.shapes.clone();
         shapes.sort_unstable();
         shapes.iter().map(|shape| shape.name()).collect::<Vec<_>>().join("+")
@@ -58,9 +61,10 @@ impl Results {
                 .zip(&member.largest)
                 .map(|(output, &value)| (format!("max_{}", output.name), value)),
         ));
+        all.extend(super::members::json(self.form(), member));
         all.extend(super::findings::json(self.form(), &member.findings));
         if let Some(judged) = judged {
-            let mut accuracy = object([("energy", judged.energy.error)]);
+            let mut accuracy = object([("energy", judged.energy.error), ("reactions", judged.reactions.error)]);
             accuracy.extend(self.errors_by_output(&judged.outputs));
             accuracy.extend(object(judged.findings.iter().map(|(name, doubt)| (name, doubt.error))));
             all.insert("accuracy".into(), accuracy.into());
@@ -78,7 +82,13 @@ impl Results {
             ("reactions", object(case.totals.reactions.iter().cloned()).into()),
             ("levels", case.members.iter().map(|member| self.member_object(member)).collect()),
         ]);
+        all.extend(object(self.form().totals.iter().zip(case.totals.sums.iter().copied())));
         all.extend(super::findings::json(self.form(), &case.findings));
+        for member in case.members.iter().filter(|_| self.setup.meshing.is_one_member()) {
+            for (key, value) in self.member_object(member).into_iter().filter(|(key, _)| key != "level") {
+                all.entry(key).or_insert(value);
+            }
+        }
         if self.is_estimated {
             let errors = self.doubts(case, true).into_iter().map(|(name, doubt)| (name, doubt.error));
             all.insert("accuracy".into(), object(errors).into());
@@ -106,7 +116,11 @@ pub(crate) fn json(results: &Results) -> Value {
         let named = |case: &LoadResults| {
             object([("name".to_owned(), json!(case.name))].into_iter().chain(results.load_case(case)))
         };
-        all.insert("load_cases".into(), results.cases.iter().map(named).collect());
+        let (plain, combined) = results.cases.split_at(setup.cases.partition_point(|case| !case.is_combination));
+        all.insert("load_cases".into(), plain.iter().map(named).collect());
+        if let Some(envelope) = results.envelope() {
+            all.extend(object([("combinations", combined.iter().map(named).collect()), ("envelope", envelope)]));
+        }
     }
     if setup.meshing.is_built_in() {
         all.insert("mesh".into(), json!({ "cells": run.size.cells, "layers": run.size.layers }));
@@ -120,6 +134,7 @@ pub(crate) fn json(results: &Results) -> Value {
     }
     let singular = |own: &bulktrace_solver::Singularity| json!({ "output": form.outputs[own.output].name, "at": own.place[..form.dimension], "radius": own.radius });
     let notes = form.outputs.iter().filter_map(|output| Some((output.name, setup.note_on(output)?)));
+    let notes = notes.chain(results.note_on_motions().map(|note| ("rigid_motions", note)));
     let (effort, seconds) = (run.effort, run.effort.seconds);
     let precision = if effort.single { "single" } else { "double" };
     all.extend(object([

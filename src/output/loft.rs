@@ -1,7 +1,7 @@
 //! A grid of the bulk through members that were solved on meshes of their own.
 
 use bulktrace_elements::Shape;
-use bulktrace_solver::{Member, MemberMesher, Mesh, Resolution, Result, Sampled};
+use bulktrace_solver::{Member, MemberMesher, Mesh, Resolution, Sampled};
 use rayon::prelude::*;
 
 /// The cells along a block, for beams and for shells.
@@ -11,23 +11,19 @@ const BINS: f64 = 24.0;
 
 /// Quadratic cells whose planes of nodes lie on an odd number of evenly spaced members. Each node takes the place and
 /// the results of the nearest point of its member.
-pub(super) fn loft(mesher: &MemberMesher, shape: Shape, members: &[&Member]) -> Result<(Mesh, Sampled)> {
+pub(super) fn loft(mesher: &MemberMesher, shape: Shape, members: &[&Member]) -> Option<(Mesh, Sampled)> {
     let cells = CELLS[shape.dimension() - 2];
-    let mesh = mesher.atlas().mesh(Resolution {
-        shape,
-        order: 2,
-        cells,
-        layers: members.len() / 2,
-        skew: 0.0,
-        level_order: None,
-    })?;
+    let mesh = mesher
+        .atlas()?
+        .mesh(Resolution { shape, order: 2, cells, layers: members.len() / 2, skew: 0.0, level_order: None })
+        .ok()?;
     let finders: Vec<Finder> = members.par_iter().map(|member| Finder::new(member)).collect();
     let [low, high] = mesher.levels();
     let sample = |node: &[f64; 4]| {
         finders[((node[3] - low) / (high - low) * (members.len() - 1) as f64).round() as usize].nearest(node)
     };
     let (positions, entries) = mesh.nodes.par_iter().map(sample).unzip();
-    Ok((mesh, Sampled { positions, entries }))
+    Some((mesh, Sampled { positions, entries }))
 }
 
 type Vector = [f64; 3];

@@ -36,6 +36,7 @@ impl Results {
         let (run, seconds) = (&self.run, self.run.effort.seconds);
         let ranks = if run.ranks > 1 { format!(", on {} ranks", run.ranks) } else { String::new() };
         let mesh = match run.members {
+            Some(1) => format!("one member, with {} cells of order {}", run.cells, run.order),
             Some(members) => format!(
                 "{members} members on meshes of their own, with {} cells of orders up to {}",
                 run.cells, run.order
@@ -67,6 +68,7 @@ impl Results {
                 format!("{target}± is the estimated error, relative to a result's largest size on its member"),
             ));
         }
+        facts.extend(self.note_on_motions().map(|note| ("note", note)));
         facts.extend(self.tolerance.map(|tolerance| {
             let error = tolerance.estimate.map_or("unknown".into(), |error| format!("{error:.1e}"));
             (
@@ -78,6 +80,21 @@ impl Results {
             )
         }));
         facts
+    }
+
+    pub(super) fn note_on_motions(&self) -> Option<String> {
+        let note =
+            |motions| format!("nothing holds or loads the rigid motion {motions}, so it is taken out of the results");
+        self.removed_motions.as_ref().map(note)
+    }
+
+    /// What the energy and the reactions of a load case are about.
+    pub(super) fn scope_of_totals(&self) -> &'static str {
+        match self.form().couples_levels {
+            true => "The whole body",
+            false if self.setup.meshing.is_one_member() => "The member",
+            false => "Integrated over the levels, so these are not the values of any one member",
+        }
     }
 
     fn remark(&self, output: &Output, doubt: Option<&Doubt>) -> String {
@@ -98,7 +115,7 @@ impl Results {
             .collect()
     }
 
-    fn member_lines(&self, MemberResults { member, judged }: &MemberResults) -> Vec<Line> {
+    pub(super) fn member_lines(&self, MemberResults { member, judged }: &MemberResults) -> Vec<Line> {
         let remark = error_text(judged.as_ref().map(|judged| &judged.energy));
         let mut lines = super::findings::lines(
             self.form(),
@@ -109,11 +126,15 @@ impl Results {
             return lines;
         }
         lines.push(Line { label: "energy".into(), value: number_text(member.energy), remark });
-        // Principal values add nothing to the largest value of their tensor.
-        for (index, output) in
-            self.form().outputs.iter().enumerate().filter(|(_, output)| !output.name.ends_with(char::is_numeric))
-        {
+        lines.extend(super::members::total_lines(self.form(), &member.totals));
+        lines.extend(super::members::reaction_lines(
+            self.form(),
+            member,
+            judged.as_ref().map(|judged| &judged.reactions),
+        ));
+        for (index, output) in self.form().outputs.iter().enumerate() {
             let mut remark = self.remark(output, judged.as_ref().map(|judged| &judged.outputs[index]));
+            remark.extend(super::members::range_text(self.form(), member, index).map(|range| format!("  {range}")));
             if self.singularities.iter().any(|own| {
                 own.output == index && (own.place[3] - member.level).abs() <= 1e-6 * member.level.abs().max(1e-6)
             }) {
@@ -144,7 +165,8 @@ impl Results {
 }
 
 fn write_lines(lines: &[Line], label_width: usize, out: &mut Formatter) -> Result {
-    let width = lines.iter().map(|line| line.value.len()).max().unwrap_or(0);
+    // A long value, such as a reaction with its moment, does not push all remarks aside.
+    let width = lines.iter().map(|line| line.value.len()).filter(|&length| length <= 40).max().unwrap_or(0);
     for Line { label, value, remark } in lines {
         writeln!(out, "{}", format!("  {label:<label_width$} {value:<width$}  {remark}").trim_end())?;
     }
@@ -157,7 +179,9 @@ pub(crate) fn summary(results: &Results, out: &mut Formatter) -> Result {
     let beside =
         |doubt: Doubt| if results.is_estimated { format!("  {}", error_text(Some(&doubt))) } else { String::new() };
     for (loading, case) in results.cases.iter().enumerate() {
-        let heading = if results.cases.len() > 1 { format!("Load case `{}`\n", case.name) } else { String::new() };
+        let kind = if results.setup.cases[loading].is_combination { "Combination" } else { "Load case" };
+        let mut heading = if results.cases.len() > 1 { format!("{kind} `{}`\n", case.name) } else { String::new() };
+        heading += &format!("{}:\n", results.scope_of_totals());
         writeln!(out, "\n{heading}Stored energy  {:.10e}{}", case.totals.energy, beside(case.totals.energy_doubt()))?;
         for (name, error) in results.errors.iter().filter(|_| loading == 0) {
             let label = if name.starts_with("residual") { name.to_string() } else { format!("error in {name}") };
@@ -174,6 +198,13 @@ pub(crate) fn summary(results: &Results, out: &mut Formatter) -> Result {
         for member in &case.members {
             writeln!(out, "Member on level {}", number_text(member.member.level))?;
             write_lines(&results.member_lines(member), 33, out)?;
+        }
+    }
+    for (index, &level) in results.setup.levels.iter().enumerate() {
+        let lines = results.envelope_lines(index);
+        if !lines.is_empty() {
+            writeln!(out, "\nEnvelope of the combinations on level {}", number_text(level))?;
+            write_lines(&lines, 33, out)?;
         }
     }
     Ok(())

@@ -63,3 +63,8 @@ fn nonlinear_and_unsymmetric_forms_are_right() {
 fn default_runs_are_right() {
     check_group("trust");
 }
+
+#[test]
+fn real_structures_are_right() {
+    check_group("members");
+}

@@ -49,6 +49,7 @@ pub fn curved_cell(element: &Element) -> Cell<'static> {
         size: 0.9,
         width: 1.1,
         extra_points: 0,
+        corners: [None; 4],
         across: element.layout.order % element.form.dimension,
         sides: [1.0, -1.0, -1.0, 1.0, 1.0, -1.0],
         on_boundary: [true, false, true, false, false, false],

@@ -58,6 +58,7 @@ fn boundary_nodes_lie_on_the_geometry() {
     for (level_set, levels, point, bounds, _) in DOMAINS {
         let mut definitions = Definitions::default();
         let geometry = Geometry {
+            is_equation: false,
             dimension: point.len(),
             level_set: definitions.function(level_set, "level_set").unwrap(),
             levels,

@@ -37,7 +37,7 @@ fn energy(shape: Shape, turns: [&Vec<usize>; 2]) -> f64 {
         .outer_faces()
         .filter(|&face| mesh.face_nodes(face).all(|node| mesh.nodes[node][0].abs() < 1e-12))
         .collect();
-    mesh.boundaries.push(Boundary { name: "root".into(), faces });
+    mesh.boundaries.push(Boundary::new("root", faces));
 
     let clamped = form.supports.iter().find(|support| support.name == "clamped").unwrap();
     let conditions =

@@ -78,6 +78,9 @@ impl Emitter<'_> {
             ("residual_squares", &form.residual_squares),
             ("constraints", &form.constraints),
             ("restraint", &form.restraint),
+            ("motions", &form.motions),
+            ("densities", &form.densities),
+            ("springs", &form.springs),
         ];
         let programs = labelled.map(|(label, program)| self.program(label, program));
         let labels = labelled.map(|(label, _)| format_ident!("{label}"));

@@ -54,17 +54,24 @@ impl Graph {
     pub fn smooth_switches(&mut self, root: Id) -> Vec<Id> {
         let mut pieces = Vec::new();
         for switch in self.acting_switches(root) {
-            let mut pending = vec![switch];
-            for _ in 0..2 * MOST_PIECES {
-                let Some(piece) = pending.pop() else { break };
-                match self.switches(piece).first() {
-                    Some(&inner) => {
-                        pending
-                            .extend([true, false].map(|side| self.branch(piece, |id| (id == inner).then_some(side))));
-                    }
-                    None if self.value(piece).is_none() => pieces.push(self.unsigned(piece).1),
-                    None => {}
+            pieces.extend(self.smooth_branches(switch).into_iter().map(|piece| self.unsigned(piece).1));
+        }
+        pieces.sort_unstable();
+        pieces.dedup();
+        pieces
+    }
+
+    /// The smooth expressions, one of which `root` is at any point. Constant ones are left out.
+    pub fn smooth_branches(&mut self, root: Id) -> Vec<Id> {
+        let (mut pieces, mut pending) = (Vec::new(), vec![root]);
+        for _ in 0..2 * MOST_PIECES {
+            let Some(piece) = pending.pop() else { break };
+            match self.switches(piece).last() {
+                Some(&outer) => {
+                    pending.extend([true, false].map(|side| self.branch(piece, |id| (id == outer).then_some(side))));
                 }
+                None if self.value(piece).is_none() => pieces.push(piece),
+                None => {}
             }
         }
         pieces.sort_unstable();

@@ -9,7 +9,9 @@ use bulktrace_elements::{MAX_DERIVATIVE, VALUE, total_order};
 const VALUES: [&str; 9] = ["x", "phi", "dim", "I", "pi", "facet_normal", "facet_side", "cell_size", "cell_axis"];
 
 /// Values whose names a form may also declare itself.
-const UNRESERVED: [&str; 3] = ["formula_normal", CELL_WIDTH, "p"];
+const UNRESERVED: [&str; 4] = ["formula_normal", CELL_WIDTH, CELL_ORDER, "p"];
+/// `cell::order`, which is `p` under a name that a form's own `p` does not hide.
+const CELL_ORDER: &str = "cell\u{2d0}order";
 /// `cell::width`
 const CELL_WIDTH: &str = "cell\u{2d0}width";
 
@@ -55,7 +57,7 @@ pub(crate) fn value(name: &str, dimension: usize, graph: &mut Graph) -> Option<T
         "facet_side" => graph.variable(Variable::Side).into(),
         "cell_size" => graph.variable(Variable::Size).into(),
         CELL_WIDTH => graph.variable(Variable::Width).into(),
-        "p" => graph.variable(Variable::MeshOrder).into(),
+        "p" | CELL_ORDER => graph.variable(Variable::MeshOrder).into(),
         "dim" => graph.constant(dimension as f64).into(),
         "pi" => graph.constant(std::f64::consts::PI).into(),
         "I" => Tensor::identity(dimension),

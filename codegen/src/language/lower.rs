@@ -9,7 +9,7 @@ use super::{limits, memory, projections, weak};
 use crate::description::{Assumption, Coefficient, Continuity, Essential, Field, Output, Region, Role, Support};
 use crate::graph::{Graph, Id, ZERO, generic_value};
 use crate::{Variable, lasting, suggestion};
-use bulktrace_elements::{VALUE, raised};
+use bulktrace_elements::VALUE;
 use proc_macro2::Ident;
 use std::collections::BTreeMap;
 use syn::{Error, Result};
@@ -39,8 +39,8 @@ pub(crate) struct Lowered {
     pub supports: Vec<Support>,
     pub releases: Vec<Support>,
     pub outputs: Vec<Output>,
-    /// Their entries are among those of the outputs.
-    pub totals: Vec<Output>,
+    /// Names, with their densities in the domain.
+    pub totals: Vec<(&'static str, Id)>,
     pub output_entries: Vec<Id>,
     /// Names, with the squares of the residual and of its scale.
     pub residuals: Vec<(&'static str, [Id; 2])>,
@@ -170,20 +170,7 @@ impl<'a> Lowering<'a> {
             Statement::Essential { value, against } => self.essential(name, value, against.as_ref())?,
             Statement::Total(value) => {
                 let density = self.in_cell(value, name)?.scalar().map_err(|message| Error::new(value.span, message))?;
-                // The program of the results has the slope of the level function in its weight.
-                let graph = &mut self.evaluator.graph;
-                let slopes: Vec<Id> =
-                    (0..self.form.dimension).map(|axis| graph.variable(Variable::Level(raised(VALUE, axis)))).collect();
-                let slope = graph.norm(&slopes);
-                let first = 1 + self.form.output_entries.len();
-                self.form.output_entries.push(graph.div(density, slope));
-                self.form.totals.push(Output {
-                    name: lasting::text(name),
-                    shape: &[],
-                    first,
-                    field: None,
-                    assumption: None,
-                });
+                self.form.totals.push((lasting::text(name), density));
             }
             Statement::Support(held) | Statement::Release(held) => {
                 let rows: Result<Vec<Vec<usize>>> =

@@ -17,7 +17,7 @@ crate::form! {
         // Interpolating phi leaves kinks between the cells, and stretching a kink would count as bending. So the normal
         // is first tilted to the one that both cells share, unless that is so far off that the member has a real fold.
         let turn = -dot(n + if_positive(dot(formula_normal, n) - 0.99, dot(formula_normal, q), 0) * q, grad(u) * q);
-        let edge_rotation = omega * sense;
+        let edge_rotation = facet_side * omega * sense;
         let gap = facet_side * omega - turn;
         let edge_moment = dot(q, m * q);
         // Without this term the condensed matrix can be singular. It loosens a facet's tie by the inverse square of

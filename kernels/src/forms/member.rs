@@ -41,6 +41,7 @@ crate::form! {
         field assumed::stretch: symmetric(dim - 1), projects plain::stretch;
         let excess::stretch = plain::stretch - assumed::stretch;
         let excess::share = 1;
+        let excess::shear_share = excess::share;
 
         let stretch = assumed::stretch;
         let elastic_stretch = stretch;

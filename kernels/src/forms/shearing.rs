@@ -29,12 +29,12 @@ crate::form! {
         let fibre::spin = (in_frame(grad(u))[1, 0] - in_frame(grad(u))[0, 1]) / 2;
         let fibre::drill = if dim == 2 { 0 } else { dot(fibre::turn, n) - fibre::spin };
         let fibre::slack = fibre::drill^2 + idle^2 + dot(w - fibre::change, w - fibre::change);
-        let fibre::spring = 1e-3 * excess::share * shear_stiffness;
+        let fibre::spring = 1e-3 * min(0.01, excess::shear_share) * shear_stiffness;
 
         let bend = sym(in_frame(H * grad(u) + grad(w))) - idle * in_frame(H);
         let bending_moment = bending_law(bend);
         let edge_rotation = dot(w, q) * sense;
-        let shear::square = dot(shear, shear) + excess::share * dot(excess::shear, excess::shear);
+        let shear::square = dot(shear, shear) + excess::shear_share * dot(excess::shear, excess::shear);
         let flexing_energy = 0.5 * (ddot(bend, bending_moment) + shear_stiffness * shear::square);
         energy cell += (flexing_energy + 0.5 * fibre::spring * fibre::slack) * weight;
         stored += flexing_energy * weight;

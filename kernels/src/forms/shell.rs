@@ -12,8 +12,14 @@ crate::form! {
 
         let I2 = [[1, 0], [0, 1]];
         let height = thickness;
-        // A share as stiff as bending holds the hourglass modes. Its limit keeps the rates steady on fine meshes.
-        override let excess::share = min(0.01, (height / cell::width)^2);
+        // A share as stiff as bending holds the hourglass modes of large cells. Small cells would still pick them up from
+        // their neighbours, so the whole share returns where a cell is too flat to lock, which high orders soon are.
+        let excess::warp = ddot(H, H) * (cell::width^2 / height)^2;
+        let excess::safe_share = 1 / (1 + (3 / cell::order)^7 * excess::warp);
+        override let excess::share = min(1, min(0.01, (height / cell::width)^2) + excess::safe_share);
+        override let excess::shear_share = min(1, (height / cell::width)^2);
+        // A flat cell does not stay flat under large displacements.
+        nonlinear override let excess::safe_share = 0;
         let section = thickness;
         override let member::section = section;
         override let member::second_moment = thickness^3 / 12;

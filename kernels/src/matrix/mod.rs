@@ -1,6 +1,7 @@
 //! The matrix of a cell, with its broken fields condensed, by the strategy that the compiler chose.
 
 mod array;
+mod corner;
 mod dense;
 mod factorised;
 mod mix;
@@ -146,11 +147,13 @@ impl Workspace {
             return Ok(None);
         }
         let laws = Laws::new(element, cell)?;
-        let patches = laws.patches(element, cell);
+        let mut patches = laws.patches(element, cell);
+        let corners = patches.split_off(patches.partition_point(|patch| patch.sampler.site.corner.is_none()));
         match element.kernel.strategy {
             Strategy::Factorised(sweep) => factorised::write(element, sweep, &patches, &mut self.factorised, target),
             _ => dense::write(element, &patches, &mut self.dense, target).ok_or_else(|| singular(element, cell))?,
         }
+        corners.iter().for_each(|patch| corner::add(element, patch, target));
         Ok(Some(laws))
     }
 }

@@ -104,6 +104,17 @@ impl Definitions {
         Ok(Function::new(&self.graph, root, key))
     }
 
+    /// An equation, as its left side less its right.
+    pub fn equation(&mut self, text: &str, key: &str) -> Result<Function> {
+        let root = self.read(Source { text, key }, Grammar::Equation)?;
+        Ok(Function::new(&self.graph, root, key))
+    }
+
+    /// Whether a text is meant as an inequality.
+    pub fn is_inequality(text: &str) -> bool {
+        tokens::split(text).iter().any(|placed| matches!(placed.token, Token::AtLeast | Token::AtMost))
+    }
+
     /// What is doubtful in the expressions that have been read.
     pub fn warnings(&self) -> Vec<String> {
         self.warnings.iter().map(|(key, message)| format!("{key}: {message}")).collect()

@@ -9,7 +9,6 @@ mod tokens;
 pub use definitions::Definitions;
 pub use switches::Enclosure;
 
-use crate::position;
 use bulktrace_codegen::graph::{Graph, Id, ONE, ZERO};
 use bulktrace_codegen::{CoefficientDerivative, Tape, Variable};
 use bulktrace_elements::{VALUE, lowered, raised};
@@ -63,6 +62,41 @@ impl Function {
         &self.0.key
     }
 
+    /// The function of space that this one is on a level.
+    pub fn at_level(&self, level: f64) -> Function {
+        if !self.uses(3) {
+            return self.clone();
+        }
+        let mut graph = self.0.graph.clone();
+        let root =
+            graph.substitute(&[self.0.root], |graph, variable| (variable == INPUTS[3]).then(|| graph.constant(level)));
+        Function::new(&graph, root[0], self.key())
+    }
+
+    /// The sum of some functions, each times a factor.
+    pub fn combination(terms: &[(f64, &Function)], key: &str) -> Function {
+        let sum = |of: fn(&Compiled) -> (&Graph, Id)| {
+            let (mut graph, mut sum) = (Graph::default(), ZERO);
+            for &(factor, function) in terms {
+                let (source, root) = of(&function.0);
+                let (factor, value) = (graph.constant(factor), graph.import(source, root));
+                let term = graph.mul(factor, value);
+                sum = graph.add(sum, term);
+            }
+            (graph, sum)
+        };
+        let (in_space, root) = sum(|own| (&own.graph, own.root));
+        let (in_time, timed_root) =
+            sum(|own| own.timed.as_ref().map_or((&own.graph, own.root), |timed| (&timed.graph, timed.root)));
+        Function::with_course(&in_space, root, key, time::Timed::of(&in_time, timed_root))
+    }
+
+    /// Whether two functions are the same expression.
+    pub fn is_same(&self, other: &Function) -> bool {
+        let mut graph = Graph::default();
+        graph.import(&self.0.graph, self.0.root) == graph.import(&other.0.graph, other.0.root)
+    }
+
     /// The value, if it is the same everywhere.
     pub fn constant(&self) -> Option<f64> {
         self.0.graph.value(self.0.root)
@@ -113,11 +147,13 @@ impl Function {
     pub fn normals(&self, points: &[[f64; 4]]) -> Vec<[f64; 3]> {
         let (mut normals, mut registers) = (Vec::with_capacity(points.len()), Vec::new());
         for chunk in points.chunks(4) {
-            let lanes: [_; 4] = std::array::from_fn(|lane| position(chunk[lane.min(chunk.len() - 1)]));
-            normals.extend(self.with_gradients(lanes, &mut registers)[..chunk.len()].iter().map(|(_, gradient)| {
-                let scale = gradient.norm().recip();
-                if scale.is_normal() { (gradient * scale).into() } else { [0.0; 3] }
-            }));
+            let lanes: [_; 4] = std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)]);
+            normals.extend(self.with_gradients_on_levels(lanes, &mut registers)[..chunk.len()].iter().map(
+                |(_, gradient)| {
+                    let scale = gradient.norm().recip();
+                    if scale.is_normal() { (gradient * scale).into() } else { [0.0; 3] }
+                },
+            ));
         }
         normals
     }
@@ -134,12 +170,21 @@ impl Function {
         points: [Vector3<f64>; LANES],
         registers: &mut Vec<[f64; LANES]>,
     ) -> [(f64, Vector3<f64>); LANES] {
+        self.with_gradients_on_levels(points.map(|point| [point.x, point.y, point.z, 0.0]), registers)
+    }
+
+    /// The same at points `[x, y, z, c]`, with the gradient at a fixed `c`.
+    fn with_gradients_on_levels<const LANES: usize>(
+        &self,
+        points: [[f64; 4]; LANES],
+        registers: &mut Vec<[f64; LANES]>,
+    ) -> [(f64, Vector3<f64>); LANES] {
         let tape = self
             .0
             .with_gradient
             .get_or_init(|| self.tape(&[[0; 4], raised([0; 4], 0), raised([0; 4], 1), raised([0; 4], 2)]));
         let (along, mut outputs) = (|axis: usize| std::array::from_fn(|lane| points[lane][axis]), [[0.0; LANES]; 4]);
-        tape.run(&[along(0), along(1), along(2), [0.0; LANES]], &mut outputs, registers);
+        tape.run(&[along(0), along(1), along(2), along(3)], &mut outputs, registers);
         std::array::from_fn(|lane| {
             (outputs[0][lane], Vector3::new(outputs[1][lane], outputs[2][lane], outputs[3][lane]))
         })

@@ -49,6 +49,7 @@ pub(super) struct Source<'a> {
 pub(super) enum Grammar {
     Value,
     Inequality,
+    Equation,
 }
 
 /// Descends through the rules of precedence, with one method for each.
@@ -72,6 +73,7 @@ impl<'a> Parser<'a> {
         let root = match grammar {
             Grammar::Value => parser.sum()?,
             Grammar::Inequality => parser.inequality()?,
+            Grammar::Equation => parser.equation()?,
         };
         match parser.next().token {
             Token::End => Ok(root),
@@ -103,7 +105,7 @@ impl<'a> Parser<'a> {
             Token::End => return self.error(next, format!("expected {wanted}, but the expression ends")),
             Token::Comma => "; write decimals with a point, not a comma",
             Token::AtLeast | Token::AtMost | Token::Stray('=') => {
-                "; only a bound is an inequality, and has one `<=` or `>=`"
+                "; only a bound is an inequality, and has one `<=` or `>=`, while a member or a place has one `=`"
             }
             // These start a value, so they are unexpected only right after another.
             Token::Number(_) | Token::Name(_) | Token::Open => "; a product needs `*`, and numbers carry no units",
@@ -114,6 +116,17 @@ impl<'a> Parser<'a> {
         };
         let found: String = self.source.text[next.start..].chars().take(1).collect();
         self.error(next, format!("expected {wanted}, found `{}`{hint}", found.escape_debug()))
+    }
+
+    fn equation(&mut self) -> Result<Id> {
+        let left = self.sum()?;
+        if !self.accept(Token::Stray('=')) {
+            return Err(self.unexpected("`=`"));
+        }
+        // Programmers double it.
+        self.accept(Token::Stray('='));
+        let right = self.sum()?;
+        Ok(self.definitions.graph.sub(left, right))
     }
 
     fn inequality(&mut self) -> Result<Id> {

@@ -30,6 +30,16 @@ impl Function {
         pieces.into_iter().map(|piece| Function::new(&graph, piece, self.key())).collect()
     }
 
+    /// The smooth functions, one of which this one is at any point.
+    pub(crate) fn branches(&self) -> Vec<Function> {
+        if self.is_smooth() {
+            return vec![self.clone()];
+        }
+        let mut graph = self.0.graph.clone();
+        let pieces = graph.smooth_branches(self.0.root);
+        pieces.into_iter().map(|piece| Function::new(&graph, piece, self.key())).collect()
+    }
+
     fn value_of(&self, node: Id, point: Vector3<f64>) -> f64 {
         self.0.graph.evaluate(&[node], |variable| point.get(input_number(variable)).copied().unwrap_or(0.0))[0]
     }

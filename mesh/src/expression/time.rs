@@ -9,8 +9,8 @@ pub(super) const TIME: Variable = Variable::Given(0);
 
 /// An expression with `time` still in it.
 pub(super) struct Timed {
-    graph: Graph,
-    root: Id,
+    pub graph: Graph,
+    pub root: Id,
 }
 
 impl Timed {

@@ -11,6 +11,17 @@ const NO_CELLS: &str = "the file has no surface or volume cells; once any physic
     cells in groups, so add a `Physical Surface` for beams or a `Physical Volume` for shells, and run `gmsh -2` or \
     `gmsh -3`";
 
+/// The order that all these cells must have. There is at least one.
+pub(super) fn common_order(cells: &[&FileElement]) -> Result<usize> {
+    let order = cells[0].kind.order;
+    match cells.iter().find(|cell| cell.kind.order != order) {
+        Some(FileElement { tag, kind, .. }) => {
+            Err(fault(format!("element {tag} has order {}, but others have order {order}", kind.order)))
+        }
+        None => Ok(order),
+    }
+}
+
 impl MeshFile {
     /// The cells of the highest dimension. Version 2 repeats an element for each of its groups.
     pub(super) fn cells(&self) -> Vec<(Shape, &FileElement)> {
@@ -24,12 +35,8 @@ impl MeshFile {
     /// The shapes that occur, the number of cells, and their order.
     pub fn census(&self) -> Result<(Vec<Shape>, usize, usize)> {
         let cells = self.cells();
-        let Some(&(first_shape, first)) = cells.first() else { return Err(fault(NO_CELLS)) };
-        let order = first.kind.order;
-        if let Some((_, other)) = cells.iter().find(|(_, cell)| cell.kind.order != order) {
-            let FileElement { tag, kind, .. } = other;
-            return Err(fault(format!("element {tag} has order {}, but others have order {order}", kind.order)));
-        }
+        let Some(&(first_shape, _)) = cells.first() else { return Err(fault(NO_CELLS)) };
+        let order = common_order(&cells.iter().map(|&(_, cell)| cell).collect::<Vec<&FileElement>>())?;
         if first_shape.dimension() == 2 {
             self.check_plane(&cells)?;
         }

@@ -32,7 +32,7 @@ impl MeshFile {
     }
 
     /// A group's name, or else its number.
-    fn group_name(&self, dimension: usize, number: i64) -> String {
+    pub(super) fn group_name(&self, dimension: usize, number: i64) -> String {
         let name = self.group_names.get(&(dimension, number)).filter(|name| !name.is_empty());
         name.cloned().unwrap_or(number.to_string())
     }
@@ -56,7 +56,7 @@ impl MeshFile {
         }
         for (name, key) in &import.used_boundaries {
             let reason = match groups.get(name) {
-                Some(group) => group.stray.map(|tag| not_joined(name, tag, dimension)),
+                Some(group) => group.stray.map(|tag| not_joined(name, tag, dimension - 1, dimension)),
                 None if import.bounds.iter().any(|(bound, _)| bound == name) => None,
                 None => self.why_no_faces(name, dimension),
             };
@@ -67,7 +67,7 @@ impl MeshFile {
         let boundary = |(name, Group { mut faces, stray }): (String, Group)| {
             faces.sort_unstable();
             faces.dedup();
-            stray.is_none().then_some(Boundary { name, faces })
+            stray.is_none().then(|| Boundary::new(&name, faces))
         };
         Ok(groups.into_iter().filter_map(boundary).collect())
     }
@@ -93,8 +93,9 @@ impl MeshFile {
     }
 }
 
-fn not_joined(name: &str, tag: u64, dimension: usize) -> String {
-    let (part, whole) = (ENTITIES[dimension - 1], ENTITIES[dimension]);
+/// For an element of one dimension in a mesh of another.
+pub(super) fn not_joined(name: &str, tag: u64, own_dimension: usize, dimension: usize) -> String {
+    let (part, whole) = (ENTITIES[own_dimension], ENTITIES[dimension]);
     format!(
         "the group `{name}` is not joined to the mesh, as its element {tag} is no face of any cell; in Gmsh, embed it with `{part}{{…}} In {whole}{{…}}` or `BooleanFragments`, and have the cells around it in a `Physical {whole}`"
     )

@@ -129,7 +129,7 @@ impl MeshFile {
         for ((name, _), faces) in import.bounds.iter().zip(edges.on_bounds) {
             // A group of the same name is the more direct statement.
             if mesh.boundaries.iter().all(|group| group.name != *name) {
-                mesh.boundaries.push(Boundary { name: name.clone(), faces });
+                mesh.boundaries.push(Boundary::new(name, faces));
             }
         }
         let warnings = examine(&mesh, import, &face_elements)?;
@@ -162,7 +162,7 @@ fn missing_levels(mesh: &Mesh, import: &Import) -> Option<String> {
 }
 
 /// For each way to number a cell: which of Gmsh's nodes are its vertices, and which its evenly spaced nodes.
-fn turns(shape: Shape, order: usize) -> Vec<(Vec<usize>, Vec<usize>)> {
+pub(super) fn turns(shape: Shape, order: usize) -> Vec<(Vec<usize>, Vec<usize>)> {
     let numbers: FxHashMap<[i32; 3], usize> =
         nested_lattice(shape, order as i32, NUMBERING).into_iter().zip(0..).collect();
     let points = Basis::new(shape, order, Spacing::Even, None).points();

@@ -6,6 +6,7 @@
 //! | Refuse what is no whole mesh | `foreign`, `partitions`, `census` |
 //! | Make cells of the wanted order, with their boundaries | `import`, `edges`, `groups` |
 //! | Look for what would give a wrong answer | `surface`, `seams`, `kinks` |
+//! | Or take the cells as the surface of one member | `midsurface` |
 
 mod census;
 mod edges;
@@ -14,6 +15,7 @@ mod groups;
 mod import;
 mod kinds;
 mod kinks;
+mod midsurface;
 mod partitions;
 mod scanner;
 mod seams;
@@ -22,6 +24,7 @@ mod surface;
 mod views;
 
 pub use import::Import;
+pub use midsurface::Midsurface;
 
 use crate::Error;
 use kinds::Kind;

@@ -27,6 +27,10 @@ enum View {
 pub(super) struct Views(BTreeMap<String, View>);
 
 impl Views {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Reads one section, up to its closing line.
     pub fn read(&mut self, scanner: &mut Scanner) -> Scanned<()> {
         let start = scanner.clone();

@@ -56,8 +56,20 @@ pub(super) fn combined(points: &[Vector], weights: &[f64]) -> Vector {
 
 impl Atlas {
     pub fn new(geometry: Geometry) -> Result<Self> {
-        let (surface, seed) = first_surface(&geometry)?;
-        let outline = Outline::discover(&geometry, &surface, seed)?;
+        let scale = first_scale(&geometry)?;
+        let level = geometry.level_of_inside()?;
+        Self::through_inside(geometry, level, scale)
+    }
+
+    /// The atlas of a geometry whose two levels are the same. `scale` is a typical length of that member.
+    pub(super) fn of_one_member(geometry: Geometry, scale: f64) -> Result<Self> {
+        let level = geometry.levels[0];
+        Self::through_inside(geometry, level, scale)
+    }
+
+    fn through_inside(geometry: Geometry, level: f64, scale: f64) -> Result<Self> {
+        let surface = geometry.surface(level, scale);
+        let outline = Outline::discover(&geometry, &surface, geometry.inside.into())?;
         let perimeter: f64 = outline.trace(&geometry, &surface)?.iter().flatten().map(|side| side.1.length()).sum();
         let middle =
             Surface { level: (geometry.levels[0] + geometry.levels[1]) / 2.0, scale: perimeter / 8.0, ..surface };
@@ -88,10 +100,15 @@ impl Atlas {
 
     /// Raises the degrees until the map is close. `None` if the recipe gives no sound map.
     fn fit(geometry: &Geometry, middle: &Surface, outline: &Outline, recipe: Recipe) -> Result<Option<Self>> {
-        let (mut degrees, highest) =
-            ([if geometry.dimension == 2 { 16 } else { 4 }, 2], [if geometry.dimension == 2 { 256 } else { 32 }, 32]);
+        // Along a member, and across the levels.
+        let (mut degrees, highest) = match geometry.dimension {
+            _ if geometry.levels[0] == geometry.levels[1] => ([4, 0], [16, 0]),
+            2 => ([16, 2], [256, 32]),
+            _ => ([4, 2], [32, 32]),
+        };
         loop {
-            let lines = degrees.map(|degree| Line::new(Spacing::Lobatto.nodes(degree)));
+            let lines =
+                degrees.map(|degree| Line::new(if degree == 0 { vec![0.5] } else { Spacing::Lobatto.nodes(degree) }));
             let mut atlas = Atlas {
                 geometry: geometry.clone(),
                 blocks: Vec::new(),
@@ -184,13 +201,7 @@ impl Atlas {
     }
 
     pub(super) fn surface(&self, relative: f64) -> Surface<'_> {
-        Surface {
-            level_set: &self.geometry.level_set,
-            bounds: &self.geometry.bounds,
-            level: self.level(relative),
-            scale: self.scale,
-            is_beam: self.geometry.dimension == 2,
-        }
+        self.geometry.surface(self.level(relative), self.scale)
     }
 
     pub(super) fn sheet(&self, block: usize, relative: f64) -> Sheet<'_> {
@@ -206,8 +217,20 @@ impl Atlas {
     }
 }
 
-/// The level set through the point inside, once that point is known to be inside.
-fn first_surface(geometry: &Geometry) -> Result<(Surface<'_>, Vector)> {
+impl Geometry {
+    fn surface(&self, level: f64, scale: f64) -> Surface<'_> {
+        Surface { level_set: &self.level_set, bounds: &self.bounds, level, scale, is_beam: self.dimension == 2 }
+    }
+
+    /// The level of the point inside, once that point is known to be inside.
+    pub(super) fn level_of_inside(&self) -> Result<f64> {
+        first_scale(self)?;
+        Ok(self.level_set.with_gradient(self.inside.into()).0.clamp(self.levels[0], self.levels[1]))
+    }
+}
+
+/// A length that is small enough for first steps from the point inside. Refuses a point that is not inside.
+fn first_scale(geometry: &Geometry) -> Result<f64> {
     let (inside, [low, high]) = (Vector::from(geometry.inside), geometry.levels);
     let (place, (level, gradient)) =
         (point_text(&geometry.inside[..geometry.dimension]), geometry.level_set.with_gradient(inside));
@@ -217,21 +240,11 @@ fn first_surface(geometry: &Geometry) -> Result<(Surface<'_>, Vector)> {
     let not_inside =
         |reason: String| Err(Error::at("geometry.inside", format!("{place} is not in the domain: {reason}")));
     if level < low - 1e-9 * (high - low) || level > high + 1e-9 * (high - low) {
-        return not_inside(format!(
-            "its level {} is not between {} and {}",
-            number_text(level),
-            number_text(low),
-            number_text(high)
-        ));
+        let [level, low, high] = [level, low, high].map(number_text);
+        return not_inside(format!("its level {level} is not between {low} and {high}"));
     }
     let gap = (high - low) / gradient.norm();
-    let mut surface = Surface {
-        level_set: &geometry.level_set,
-        bounds: &geometry.bounds,
-        level: level.clamp(low, high),
-        scale: gap,
-        is_beam: geometry.dimension == 2,
-    };
+    let mut surface = geometry.surface(level, gap);
     for (bound, (name, _)) in geometry.bounds.iter().enumerate() {
         match surface.clearance(bound, inside) {
             clearance if clearance > 1e-6 * gap => surface.scale = surface.scale.min(clearance),
@@ -239,5 +252,5 @@ fn first_surface(geometry: &Geometry) -> Result<(Surface<'_>, Vector)> {
             _ => return not_inside(format!("it does not meet the bound `{name}`")),
         }
     }
-    Ok((surface, inside))
+    Ok(surface.scale)
 }

@@ -65,6 +65,20 @@ impl Curve {
         a + (b - a) * (t * t * (3.0 - 2.0 * t)) + (slope_a * (1.0 - t) - slope_b * t) * (t * (1.0 - t) * (end - start))
     }
 
+    /// How far its tangent turns in all, in radians.
+    pub fn turn(&self) -> f64 {
+        self.knots.windows(2).map(|pair| pair[0].2.angle(&pair[1].2)).sum()
+    }
+
+    /// Whether a point lies on it, to a small share of the step between its knots there.
+    pub fn passes(&self, point: Vector) -> bool {
+        let is_between = |pair: &[(f64, Vector, Vector)]| {
+            let (from, to) = (pair[0].1, pair[1].1);
+            (point - from).norm() + (to - point).norm() <= 1.01 * (to - from).norm()
+        };
+        self.knots.windows(2).any(is_between)
+    }
+
     /// The fraction at which `cost` is least.
     pub fn least(&self, cost: impl Fn(Vector) -> f64) -> f64 {
         let best = |fractions: &mut dyn Iterator<Item = f64>| {

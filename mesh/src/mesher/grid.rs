@@ -138,13 +138,13 @@ impl Atlas {
 }
 
 /// A boundary for each bound and for the two limits of the levels. `owner` gives that of an outer face, counted so.
-pub(super) fn named_boundaries(
+fn named_boundaries(
     mesh: &Mesh,
     bounds: &[(String, Function)],
     owner: impl Fn(Face) -> Option<usize>,
 ) -> Vec<Boundary> {
     let names = bounds.iter().map(|bound| bound.0.as_str()).chain(LIMITS);
-    let mut boundaries: Vec<Boundary> = names.map(|name| Boundary { name: name.into(), faces: Vec::new() }).collect();
+    let mut boundaries: Vec<Boundary> = names.map(|name| Boundary::new(name, Vec::new())).collect();
     for face in mesh.outer_faces() {
         if let Some(owner) = owner(face) {
             boundaries[owner].faces.push(face);

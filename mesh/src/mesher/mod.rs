@@ -6,7 +6,7 @@
 //! 4. `grid` lays cells over that map, and `placement` moves every node on to the true geometry, on the
 //!    levels that `planes` chooses.
 //!
-//! `member` meshes a single member from the same atlas.
+//! `member` meshes a single member, from the same atlas where there is one.
 
 mod atlas;
 mod blocks;
@@ -21,7 +21,8 @@ mod surface;
 
 pub use atlas::Atlas;
 pub use member::MemberMesher;
-pub use member::{MemberMesh, Split};
+pub(crate) use member::{Axes, Group, Patches, Side, Spot};
+pub use member::{MemberMesh, Place, Split};
 pub use surface::Surface;
 
 use crate::Function;
@@ -34,6 +35,9 @@ type Vector = nalgebra::Vector3<f64>;
 pub struct Geometry {
     pub dimension: usize,
     pub level_set: Function,
+    /// Whether the member of a level is instead where `level_set` is zero, with the level put in for `c`. Such members
+    /// may meet, so they fill no bulk.
+    pub is_equation: bool,
     pub levels: [f64; 2],
     pub inside: [f64; 3],
     pub bounds: Vec<(String, Function)>,

@@ -32,26 +32,27 @@ pub(super) fn refusal(reason: impl std::fmt::Display) -> Error {
     Error::at("geometry", format!("cannot mesh this domain: {reason}. A Gmsh mesh in `mesh.file` has no such limit"))
 }
 
-fn lost(why: Lost, geometry: &Geometry) -> Error {
+pub(super) fn lost(why: Lost, dimension: usize) -> Error {
     refusal(match why {
         Lost::Endless => "a member runs on without end; add a bound that closes it".to_owned(),
         Lost::Stuck(at) => format!(
             "near {} the gradient of the level set vanishes, a function is not finite, or a bound has a kink or only touches \
              the member (give each smooth piece a bound of its own)",
-            point_text(&at.as_slice()[..geometry.dimension])
+            point_text(&at.as_slice()[..dimension])
         ),
     })
 }
 
-fn beam_guide(direction: f64) -> Guide {
+pub(super) fn beam_guide(direction: f64) -> Guide {
     Guide::Along(Constraint::Plane(Vector::zeros(), Vector::z() * direction))
 }
 
 impl Outline {
     /// The outline of the member through `seed`.
     pub fn discover(geometry: &Geometry, surface: &Surface, seed: Vector) -> Result<Self> {
-        let follow =
-            |start: Vector, guide: Guide| surface.follow(start, guide, Goal::Edge).map_err(|why| lost(why, geometry));
+        let follow = |start: Vector, guide: Guide| {
+            surface.follow(start, guide, Goal::Edge).map_err(|why| lost(why, geometry.dimension))
+        };
         let outline = |loops| Outline { level: surface.level, loops, centre: seed };
         if geometry.dimension == 2 {
             let [back, forth] = [follow(seed, beam_guide(-1.0))?, follow(seed, beam_guide(1.0))?];
@@ -162,8 +163,9 @@ impl Outline {
                     .settle_on_bounds(anchor.point, &anchor.bounds)
                     .ok_or_else(|| Self::changes(between.level))?;
             }
-            outline.centre =
-                between.settle(outline.centre, &[]).ok_or_else(|| lost(Lost::Stuck(outline.centre), geometry))?;
+            outline.centre = between
+                .settle(outline.centre, &[])
+                .ok_or_else(|| lost(Lost::Stuck(outline.centre), geometry.dimension))?;
         }
         Ok(outline)
     }
@@ -175,7 +177,7 @@ impl Outline {
             } else {
                 Guide::Along(Constraint::Bound(anchor.bounds[anchor.bounds.len() - 1]))
             };
-            let curve = surface.follow(anchor.point, guide, Goal::Edge).map_err(|why| lost(why, geometry))?;
+            let curve = surface.follow(anchor.point, guide, Goal::Edge).map_err(|why| lost(why, geometry.dimension))?;
             let sound = curve.exit == anchor.exit && curve.length() > 1e-5 * surface.scale;
             if sound { Ok((anchor.clone(), curve)) } else { Err(Self::changes(self.level)) }
         };

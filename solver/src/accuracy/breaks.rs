@@ -34,8 +34,7 @@ impl Family<'_> {
                 );
             }
         } else {
-            let cells = self.mesher.fewest_cells((low + high) / 2.0);
-            let signs = |level: f64| self.mesher.signs(level, &jumps, cells);
+            let signs = |level: f64| self.mesher.signs(level, &jumps);
             let mut levels: Vec<f64> =
                 (0..=STEPS).map(|step| low + (high - low) * step as f64 / STEPS as f64).chain(suspects).collect();
             levels.sort_by(f64::total_cmp);

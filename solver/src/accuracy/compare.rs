@@ -39,6 +39,8 @@ pub(super) struct CellError {
 pub struct Judged {
     /// That of its energy.
     pub energy: Doubt,
+    /// That of its reactions.
+    pub reactions: Doubt,
     /// The largest of each output.
     pub outputs: Vec<Doubt>,
     /// Those of what the analysis found, by name.
@@ -58,6 +60,8 @@ pub struct ProbeReading {
     pub doubts: Vec<Doubt>,
     /// Of a motion in time.
     pub history: Option<crate::ProbeHistory>,
+    /// If its member was solved by itself: how far the probe lies off that, as a share of the member's size.
+    pub miss: f64,
 }
 
 impl Samples {
@@ -138,19 +142,22 @@ impl Ladder<'_> {
 
     /// The errors on the member of a level.
     pub fn judge(&self, loading: usize, level: f64) -> Result<Judged> {
-        let (solution, cuts) = (self.solutions[0], self.solutions[0].cuts(level));
+        let cuts = self.solutions[0].cuts(level);
         let samples = self.samples(loading, &cuts)?;
         let mut totals = super::Totals { unseen: self.unseen[loading].doubt, ..Default::default() };
         // The orders differ in their geometry too, so each integrates over its own member.
         let energy = |own: &&crate::Solution| own.energy_on(loading, &own.cuts(level));
         let energies: Vec<f64> = self.solutions.iter().map(energy).collect::<Result<_>>()?;
-        let [low, high] = solution.mesh().levels();
+
         totals.energy = energies[self.finest()];
         totals.energy_error = self.error_of_energy(&energies);
-        totals.energy_scale =
-            self.scales[loading].energy / if solution.domain.plane.is_some() { 1.0 } else { high - low };
+        totals.energy_scale = self.scales[loading].energy / self.level_span();
         let judged = self.worst(loading, &samples, &self.cell_errors(&samples, &[]));
-        Ok(Judged { energy: totals.energy_doubt(), ..self.with_steps(loading, judged) })
+        Ok(Judged {
+            energy: totals.energy_doubt(),
+            reactions: self.reaction_doubt(loading, level),
+            ..self.with_steps(loading, judged)
+        })
     }
 
     /// The results at a point that lies in these cells, with their errors relative to the sizes on its `member`.
@@ -186,6 +193,7 @@ impl Ladder<'_> {
             doubts: outputs.iter().enumerate().map(doubt).collect(),
             entries: at_probe[0].clone(),
             history: None,
+            miss: 0.0,
         })
     }
 }

@@ -57,6 +57,8 @@ pub struct FamilyOutcome {
     pub effort: Effort,
     /// Why the goal was missed, if it was.
     pub obstacle: Option<Obstacle>,
+    /// The rigid motions that were taken out of some member, in words.
+    pub removed_motions: Option<String>,
 
     /// If an exact solution was given.
     pub error_integrals: Option<ErrorIntegrals>,
@@ -100,11 +102,11 @@ impl Band {
 
 impl Family<'_> {
     /// The warnings of the checks on a coarse mesh of the whole family, and the levels at which to divide it. There is
-    /// no such mesh of a folded family, whose members are checked one by one.
+    /// no such mesh of a family that has folds or places, or no atlas. Its members are checked one by one.
     pub fn prepare(&self, coarse: Option<Problem>) -> Result<(Vec<String>, Vec<f64>)> {
         let domain = coarse.map(|problem| Domain::new(problem, None)).transpose()?;
-        let warnings = domain.as_ref().map(|domain| checks::run(domain, &self.settings)).transpose()?;
-        Ok((warnings.unwrap_or_default(), self.breaks(domain.as_ref())))
+        let warnings = domain.as_ref().map(|domain| checks::examine(domain, &self.settings, true)).transpose()?;
+        Ok((warnings.map(|found| found.warnings).unwrap_or_default(), self.breaks(domain.as_ref())))
     }
 
     /// Integrates between the `breaks`. Half of the goal goes to the members, and half to the quadrature.
@@ -202,6 +204,12 @@ fn excesses(bands: &[Band], goal: Goal) -> Vec<f64> {
 }
 
 impl FamilyOutcome {
+    /// That of a family which has only one member.
+    pub fn of_only_member(member: &MemberOutcome) -> Self {
+        let totals = member.readings.iter().map(|reading| reading.totals.clone()).collect();
+        FamilyOutcome { totals, error_integrals: member.error_integrals.clone(), ..FamilyOutcome::default() }
+    }
+
     fn take_in(&mut self, bands: &[Band]) {
         for loading in 0..bands[0].members[0].readings.len() {
             let mut totals = sums(bands, loading);
@@ -218,6 +226,7 @@ impl FamilyOutcome {
             self.order = self.order.max(member.order);
             self.rounds = self.rounds.max(member.rounds);
             self.effort.add(&member.effort);
+            self.removed_motions = self.removed_motions.take().or(member.removed_motions.clone());
             self.obstacle = member.obstacle.clone().or(self.obstacle.take());
             if let Some(own) = &member.error_integrals {
                 self.error_integrals.get_or_insert_default().add(weight, own);

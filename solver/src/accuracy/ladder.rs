@@ -3,6 +3,7 @@
 use super::Doubt;
 use super::scales::{Scales, relative};
 use super::unseen::{Unseen, unseen};
+use crate::mesh::position;
 use crate::{Result, Solution};
 
 /// No difference is taken to be less than this share of the error that is left.
@@ -27,7 +28,9 @@ pub struct Totals {
     pub energy: f64,
     /// The force on each supported boundary.
     pub reactions: Vec<(String, Vec<f64>)>,
-    /// The errors of the two, not relative.
+    /// Those that the form declares, such as the mass.
+    pub sums: Vec<f64>,
+    /// The errors of the energy and the reactions, not relative.
     pub(super) energy_error: f64,
     pub(super) reaction_error: f64,
     /// What the two are small against if they are truly zero.
@@ -49,6 +52,8 @@ impl Totals {
         for ((_, sum), (_, force)) in self.reactions.iter_mut().zip(&other.reactions) {
             sum.iter_mut().zip(force).for_each(|(sum, own)| *sum += weight * own);
         }
+        self.sums.resize(other.sums.len(), 0.0);
+        self.sums.iter_mut().zip(&other.sums).for_each(|(sum, own)| *sum += weight * own);
         self.energy += weight * other.energy;
         self.energy_error += weight * other.energy_error;
         self.reaction_error += weight * other.reaction_error;
@@ -142,6 +147,30 @@ impl<'a> Ladder<'a> {
         self.error(Kind::Energy, &changes) + ROUNDING * energies[0].abs()
     }
 
+    /// The error of the reactions on one member, relative to the largest. A moment counts as a force at the distance of
+    /// the member's size.
+    pub(super) fn reaction_doubt(&self, loading: usize, level: f64) -> Doubt {
+        let (first, size) = (self.solutions[0], self.solutions[0].domain.extent());
+        let arm = if first.mesh().dimension == 2 { size } else { size + position(first.mesh().nodes[0]).norm() };
+        let numbers = |solution: &&Solution| -> Vec<f64> {
+            let reactions = solution.reactions_on(loading, level);
+            let all = reactions.iter().flat_map(|own| own.feet.iter().map(|foot| &foot.1).chain([&own.total]));
+            all.flat_map(|own| own.force.iter().copied().chain(own.moment.iter().map(|moment| moment / arm))).collect()
+        };
+        let all: Vec<Vec<f64>> = self.solutions.iter().map(numbers).collect();
+        let change = |pair: &[Vec<f64>]| pair[0].iter().zip(&pair[1]).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+        let error = self.error(Kind::Field, &all.windows(2).map(change).collect::<Vec<f64>>());
+        let largest = all[self.finest()].iter().fold(0.0, |largest: f64, number| largest.max(number.abs()));
+        let scale = self.scales[loading].force / self.level_span();
+        Doubt { error: relative(Kind::Field, error, largest, scale), place: None }.max(self.unseen[loading].doubt)
+    }
+
+    /// What an integral over all that is solved is divided by to compare with one member.
+    pub(super) fn level_span(&self) -> f64 {
+        let [low, high] = self.solutions[0].mesh().levels();
+        if self.solutions[0].domain.plane.is_some() { 1.0 } else { high - low }
+    }
+
     /// The energy and the reactions of a load case, with their errors.
     pub fn totals(&self, loading: usize) -> Result<Totals> {
         let all: Vec<Totals> =
@@ -164,7 +193,12 @@ impl Totals {
     /// Those of a solution, with no estimate.
     pub fn of(solution: &Solution, loading: usize) -> Result<Self> {
         let reactions = solution.reactions(loading).into_iter().map(|(name, force)| (name.to_owned(), force.to_vec()));
-        Ok(Totals { energy: solution.energy(loading)?, reactions: reactions.collect(), ..Totals::default() })
+        Ok(Totals {
+            energy: solution.energy(loading)?,
+            reactions: reactions.collect(),
+            sums: solution.totals(loading)?,
+            ..Totals::default()
+        })
     }
 }
 

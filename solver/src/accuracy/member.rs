@@ -3,12 +3,11 @@
 use super::compare::{Judged, ProbeReading};
 use super::ladder::{Ladder, Totals};
 use super::marking::{Failure, Survey, singular_points, splits_for_outputs};
-use super::scales::extent;
+use super::orders::describe;
 use super::{Doubt, Goal, Obstacle, Singularity};
 use crate::mesh::{MemberMesh, Split};
 use crate::{
-    Analysis, Effort, ErrorIntegrals, Exact, Findings, Function, Member, MemberMesher, Mesh, Outcome, Problem, Result,
-    Settings, Solution, solve_member,
+    Effort, ErrorIntegrals, Exact, Findings, Function, Member, MemberMesher, Mesh, Problem, Result, Settings, Solution,
 };
 use bulktrace_elements::{MAX_ORDER, Point};
 use rayon::prelude::*;
@@ -30,6 +29,9 @@ const MOST_IDLE_ROUNDS: usize = 6;
 const ROUNDS_FOR_REACTIONS: usize = 3;
 /// No solve of one member has more nodes than this. A shell's takes some seconds, and under 1 GiB.
 const MOST_NODES: usize = 45_000;
+/// A solve with no more nodes than this takes some hundredths of a second.
+const SMALL_NODES: usize = 3000;
+const LOWEST_ORDER: usize = 4;
 
 /// How members are meshed.
 #[derive(Clone, Copy, Debug, Default)]
@@ -105,6 +107,8 @@ pub struct MemberOutcome {
     pub rounds: usize,
     /// Why it fell short of its goal, if it did.
     pub obstacle: Option<Obstacle>,
+    /// The rigid motions that nothing held and that were taken out, in words.
+    pub removed_motions: Option<String>,
     /// The points away from which it was judged.
     pub singularities: Vec<Singularity>,
     /// If an exact solution was given.
@@ -143,49 +147,6 @@ impl Family<'_> {
         jumps
     }
 
-    /// The solutions at some orders, the first of which is checked if asked.
-    fn solve_orders(
-        &self,
-        mesh: &MemberMesh,
-        orders: &[usize],
-        checks: bool,
-        request: &Request,
-    ) -> Result<(Vec<Solution>, Effort)> {
-        let solve = |order: usize, analysis: Analysis| {
-            let (mesh, plane) = mesh.mesh(order)?;
-            let settings = Settings { is_checked: !(checks && order == orders[0]), analysis, ..self.settings };
-            solve_member(Problem { probes: request.probes.clone(), ..(self.pose)(mesh)? }, plane, &settings)
-        };
-        let analysis =
-            if request.is_judged { self.settings.analysis } else { self.settings.analysis.for_state_alone() };
-        let side_by_side =
-            |orders: &[usize], analysis| orders.par_iter().map(|&order| solve(order, analysis)).collect();
-        let outcomes: Vec<Result<Outcome>> = match analysis {
-            // The first order chooses the time steps for all.
-            Analysis::Transient(_) => {
-                let first = solve(orders[0], analysis)?;
-                let others: Vec<_> = side_by_side(&orders[1..], analysis.for_comparison_with(&first.solution));
-                [Ok(first)].into_iter().chain(others).collect()
-            }
-            _ => side_by_side(orders, analysis),
-        };
-        let mut outcomes = outcomes.into_iter();
-        let first = outcomes.next().expect("there is an order")?;
-        let (mut solutions, mut effort) = (vec![first.solution], first.effort);
-        for outcome in outcomes {
-            match outcome {
-                Ok(outcome) => {
-                    effort.add(&Effort { seconds: outcome.effort.seconds, ..Effort::default() });
-                    solutions.push(outcome.solution);
-                }
-                // The lowest order may not manage the geometry, and one companion is enough.
-                Err(_) if solutions.len() > 1 => break,
-                Err(error) => return Err(error),
-            }
-        }
-        Ok((solutions, effort))
-    }
-
     /// Solves a member to its goal, or as near as it gets.
     pub fn member(&self, request: &Request) -> Result<MemberOutcome> {
         let goals = [request.goal.energy, request.goal.results];
@@ -196,7 +157,12 @@ impl Family<'_> {
         let at_least = |order: usize| order.max(self.plan.order.unwrap_or(0));
         let last_order = at_least(if strictest < STRICT { STRICT_ORDER } else { USUAL_ORDER });
         let mut order = at_least(if mesh.is_beam() { USUAL_ORDER } else { FIRST_SHELL_ORDER });
-        let (mut solutions, mut effort) = self.solve_orders(&mesh, &[order, order - 2, order - 4], true, request)?;
+        // A mesh that is fine to start with leaves no room for the highest orders.
+        while order > LOWEST_ORDER.max(at_least(0)) && node_count(&mesh, order) > MOST_NODES {
+            order -= 1;
+        }
+        let freedoms = self.examine(&mesh, order)?;
+        let (mut solutions, mut effort) = self.solve_orders(&mesh, &falling_from(order), &freedoms, request)?;
         let mut history = History::default();
         loop {
             let ladder = Ladder::new(&solutions[0], &solutions[1..], mesh.follows_jumps())?;
@@ -213,7 +179,11 @@ impl Family<'_> {
                     mesh.refine(&verdict.splits);
                 }
                 order = (order + 2).min(last_order);
-                match history.obstacle(&mesh, order).map_or_else(|| self.next_round(&mesh, order, request), Err) {
+                let next_round = || {
+                    let solved = self.solve_orders(&mesh, &falling_from(order), &freedoms, request);
+                    solved.map_err(|error| Obstacle::Failed(error.to_string()))
+                };
+                match history.obstacle(&mesh, order).map_or_else(next_round, Err) {
                     Ok((next, own)) => {
                         let earlier = Effort { seconds: effort.seconds, ..Effort::default() };
                         (solutions, effort) = (next, own);
@@ -225,31 +195,38 @@ impl Family<'_> {
             }
             let mut outcome = read(&solutions[0], Some((&ladder, verdict)), request)?;
             outcome.bound_probes(request, &history.singularities);
+            outcome.removed_motions = describe(&freedoms);
             let rounds = history.excesses.len();
             return Ok(MemberOutcome { effort, rounds, obstacle, singularities: history.singularities, ..outcome });
         }
-    }
-
-    fn next_round(
-        &self,
-        mesh: &MemberMesh,
-        order: usize,
-        request: &Request,
-    ) -> std::result::Result<(Vec<Solution>, Effort), Obstacle> {
-        self.solve_orders(mesh, &[order, order - 2, order - 4], false, request)
-            .map_err(|error| Obstacle::Failed(error.to_string()))
     }
 
     /// Solves a member once, on the mesh that the user asked for.
     fn member_as_meshed(&self, request: &Request) -> Result<MemberOutcome> {
         let mesh = self.mesher.member(request.level, self.plan.cells, &[])?;
         let order = self.plan.order.unwrap_or(USUAL_ORDER);
-        // One member is small, so it can afford the sharper comparison with a higher order.
-        let other = if order + 2 <= MAX_ORDER { order + 2 } else { order - 1 };
-        let (solutions, effort) =
-            self.solve_orders(&mesh, &[order, other][..1 + usize::from(self.plan.estimates)], true, request)?;
-        Ok(MemberOutcome { effort, ..MemberOutcome::of(&solutions[0], &solutions[1..], request)? })
+        // A small member can afford the sharper comparison with a higher order.
+        let is_small = node_count(&mesh, order + 2) <= SMALL_NODES && order + 2 <= MAX_ORDER;
+        let orders = match order {
+            _ if !self.plan.estimates => vec![order],
+            _ if is_small || order <= 2 => vec![order, order + 2],
+            _ => vec![order, order - 1, order - 2],
+        };
+        let freedoms = self.examine(&mesh, order)?;
+        let (solutions, effort) = self.solve_orders(&mesh, &orders, &freedoms, request)?;
+        let removed_motions = describe(&freedoms);
+        Ok(MemberOutcome { effort, removed_motions, ..MemberOutcome::of(&solutions[0], &solutions[1..], request)? })
     }
+}
+
+/// About how many nodes a mesh has on its member.
+fn node_count(mesh: &MemberMesh, order: usize) -> usize {
+    mesh.cell_count() * order.pow(if mesh.is_beam() { 1 } else { 2 })
+}
+
+/// An order, and the two that it is compared with.
+fn falling_from(order: usize) -> [usize; 3] {
+    if order >= FIRST_SHELL_ORDER { [order, order - 2, order - 4] } else { [order, order - 1, order - 2] }
 }
 
 impl MemberOutcome {
@@ -293,6 +270,9 @@ fn read(solution: &Solution, estimate: Option<(&Ladder, Verdict)>, request: &Req
             _ => Ok(ProbeReading { entries: solution.probe(loading, places)?, ..ProbeReading::default() }),
         };
         let mut probes: Vec<ProbeReading> = places.iter().map(probe).collect::<Result<_>>()?;
+        for ((probe, places), &point) in probes.iter_mut().zip(&places).zip(&request.probes) {
+            probe.miss = solution.domain.miss(point, places[0]);
+        }
         if let Some(history) = &solution.findings(loading).history {
             probes.iter_mut().enumerate().for_each(|(index, probe)| probe.history = history.of_probe(index));
         }
@@ -322,7 +302,15 @@ impl History {
         };
         let of_energy = excess_of(Totals::energy_doubt, request.goal.energy);
         let mut of_reactions = excess_of(Totals::reaction_doubt, request.goal.results);
-        if self.rounds_for_reactions == ROUNDS_FOR_REACTIONS || request.is_judged {
+        let of_member = |loading: usize| {
+            if request.is_reported { ladder.reaction_doubt(loading, request.level) } else { Doubt::default() }
+        };
+        let of_member: Vec<Doubt> = (0..totals.len()).map(of_member).collect();
+        if request.is_judged {
+            let worst = of_member.iter().map(|doubt| doubt.error).fold(0.0, f64::max);
+            of_reactions = request.goal.results.map_or(0.0, |goal| worst / goal);
+        }
+        if self.rounds_for_reactions == ROUNDS_FOR_REACTIONS {
             of_reactions = 0.0;
         }
         let mut verdict =
@@ -335,7 +323,7 @@ impl History {
             verdict.excess = verdict.excess.max(goal.map_or(0.0, |goal| worst_output / goal));
             if verdict.excess > 1.0 {
                 verdict.splits = unseen_splits(ladder, request.goal);
-                if of_reactions > 1.0 && of_energy <= 1.0 {
+                if of_reactions > 1.0 && of_energy <= 1.0 && self.failures.is_empty() {
                     // Reactions are wrong where the resultants are.
                     self.rounds_for_reactions += 1;
                     self.failures =
@@ -354,8 +342,11 @@ impl History {
                 verdict.excess = verdict.excess.max(of_findings);
                 verdict.splits.extend(ladder.splits_for_findings());
             }
-            let judged =
-                |(survey, totals): (Survey, &Totals)| Judged { energy: totals.energy_doubt(), ..survey.judged };
+            let judged = |(survey, totals): (Survey, &Totals)| Judged {
+                energy: totals.energy_doubt(),
+                reactions: of_member[survey.loading],
+                ..survey.judged
+            };
             verdict.judged = surveys.into_iter().zip(&totals).map(judged).collect();
         }
         self.excesses.push(verdict.excess);
@@ -374,7 +365,7 @@ impl History {
                 .flat_map(|goal| surveys.iter().flat_map(move |survey| survey.failures(ladder, goal)))
                 .collect()
         };
-        let mut found = singular_points(&failures(&surveys), &self.failures, extent(solution));
+        let mut found = singular_points(&failures(&surveys), &self.failures, solution.domain.extent());
         // A probe is judged wherever it is, unless it is as good as on the point.
         for singularity in &mut found {
             let distances = request.probes.iter().map(|&probe| singularity.distance(probe));
@@ -394,7 +385,7 @@ impl History {
     fn obstacle(&self, mesh: &MemberMesh, order: usize) -> Option<Obstacle> {
         let (earlier, latest) = self.excesses.split_at(self.excesses.len().saturating_sub(MOST_IDLE_ROUNDS));
         let least = |excesses: &[f64]| excesses.iter().copied().fold(f64::MAX, f64::min);
-        if mesh.cell_count() * order.pow(if mesh.is_beam() { 1 } else { 2 }) > MOST_NODES {
+        if node_count(mesh, order) > MOST_NODES {
             Some(Obstacle::TooLarge)
         } else if self.excesses.len() >= MOST_ROUNDS || least(latest) > least(earlier) / 2.0 {
             Some(Obstacle::Stalled)

@@ -8,6 +8,7 @@
 //! | `motion` | Joins the errors of time steps to those of the mesh |
 //! | `scales` | Tells a result that is truly zero from one that has not converged |
 //! | `unseen` | Finds the part of a load or a material that falls between the quadrature points |
+//! | `orders` | Checks one member, and solves one mesh of it at several orders |
 //! | `member`, `marking` | Refine the mesh of one member |
 //! | `family`, `breaks` | Integrate over the levels, by solving as many members as that takes |
 
@@ -19,6 +20,7 @@ mod ladder;
 mod marking;
 mod member;
 mod motion;
+mod orders;
 mod scales;
 mod unseen;
 

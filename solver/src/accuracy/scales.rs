@@ -65,11 +65,6 @@ pub(super) fn quadratic_energy(solution: &Solution, sampler: &Sampler, unknowns:
     Ok((stored(1.0)? + stored(-1.0)?) / 2.0 - stored(0.0)?)
 }
 
-/// The diagonal of the box around all that is solved.
-pub(super) fn extent(solution: &Solution) -> f64 {
-    solution.domain.extent()
-}
-
 impl Scales {
     pub fn new(solution: &Solution, loading: usize) -> Result<Self> {
         let (form, main, cells) = (solution.form(), solution.domain.main_field(), solution.domain.cells());
@@ -93,7 +88,7 @@ impl Scales {
                 Ok(sampler.run(&form.stored, &vec![0.0; unknowns.len()])?.sum(0) / share)
             })?;
         }
-        let size = extent(solution);
+        let size = solution.domain.extent();
         let over_time = solution.findings(loading).history.as_ref().map_or(0.0, crate::History::peak_energy);
         let trial = |field: usize| Trial::new(solution, loading, field, &chosen, share, size);
         let of_main = trial(main)?;

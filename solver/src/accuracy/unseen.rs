@@ -202,8 +202,9 @@ impl Region<'_> {
 /// What is missed of one function on some regions. `others` is the mean size of the other components of its coefficient.
 fn of_function(function: &Function, regions: &[Region], others: f64, follows_jumps: bool) -> Vec<(usize, Doubt)> {
     let examine = |region: &Region| {
-        let middle = position(region.positions(region.grid([[0.0, 1.0]; 3], &[0.5]))[0]);
-        let function = if follows_jumps { function.branch_at(middle) } else { function.clone() };
+        let middle = region.positions(region.grid([[0.0, 1.0]; 3], &[0.5]))[0];
+        let (middle, level) = (position(middle), middle[3]);
+        let function = if follows_jumps { function.at_level(level).branch_at(middle) } else { function.clone() };
         (region.examine(&function, [[0.0, 1.0]; 3]), function)
     };
     let wholes: Vec<(Part, Function)> = regions.par_iter().map(examine).collect();

@@ -170,6 +170,18 @@ pub(crate) fn run(
     settings: &Settings,
     context: Context,
 ) -> Result<Solved> {
+    let mut solved = dispatch(domain, part, patterns, settings, context)?;
+    crate::results::add_springs(domain, part, &mut solved.responses, context.ranks)?;
+    Ok(solved)
+}
+
+fn dispatch(
+    domain: &Domain,
+    part: &Part,
+    patterns: &Patterns,
+    settings: &Settings,
+    context: Context,
+) -> Result<Solved> {
     match settings.analysis {
         Analysis::Static if domain.form.algebra == Algebra::Nonlinear => {
             nonlinear::run(Nonlinear::USUAL, domain, part, patterns, settings, context)

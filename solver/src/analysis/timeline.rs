@@ -16,6 +16,8 @@ const MOST_MISSED: f64 = 0.1;
 pub(super) struct Timeline<'a> {
     domain: &'a Domain,
     loading: &'a Loading,
+    /// The value of each condition.
+    held: Vec<&'a Function>,
     end_time: f64,
     /// The instants at which a load jumps or has a kink, in ascending order.
     breaks: Vec<f64>,
@@ -29,9 +31,10 @@ pub(super) struct Timeline<'a> {
 
 impl<'a> Timeline<'a> {
     pub fn new(domain: &'a Domain, loading: usize, end_time: f64) -> Self {
-        let loading = &domain.problem.loadings[loading];
+        let (held, loading) =
+            (domain.prescribed(loading).collect::<Vec<&Function>>(), &domain.problem.loadings[loading]);
         let loads = || loading.slots.iter().chain(loading.on_boundaries.iter().map(|given| &given.2));
-        let prescribed = || domain.problem.conditions.iter().map(|condition| &condition.value);
+        let prescribed = || held.iter().copied();
         let times: Vec<f64> = (0..=SCANNED_INSTANTS).map(|k| end_time * k as f64 / SCANNED_INSTANTS as f64).collect();
         let cells = domain.cells();
         let points: Vec<[f64; 4]> = cells
@@ -46,7 +49,7 @@ impl<'a> Timeline<'a> {
         breaks.sort_by(f64::total_cmp);
         breaks.dedup();
         let (loads_change, supports_move) = (loads().any(Function::is_timed), prescribed().any(Function::is_timed));
-        Timeline { domain, loading, end_time, breaks, scans, loads_change, supports_move }
+        Timeline { domain, loading, held, end_time, breaks, scans, loads_change, supports_move }
     }
 
     /// Whether so many steps, which are a power of two, see what the loads do.
@@ -90,8 +93,8 @@ impl<'a> Timeline<'a> {
 
     /// The vector of the prescribed values at a time. `None` if all of them are always zero.
     pub fn prescribed(&self, pencil: &Pencil, time: f64) -> Result<Option<Vec<f64>>> {
-        let mut values = self.domain.problem.conditions.iter().map(|condition| &condition.value);
-        let is_fixed = values.all(|value| value.constant() == Some(0.0) && !value.is_timed());
-        (!is_fixed).then(|| pencil.prescribed_at(time)).transpose()
+        let given: Vec<Function> = self.held.iter().map(|value| value.at_time(time)).collect();
+        let is_fixed = self.held.iter().all(|value| value.constant() == Some(0.0) && !value.is_timed());
+        (!is_fixed).then(|| pencil.prescribed(&given)).transpose()
     }
 }

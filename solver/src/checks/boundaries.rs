@@ -8,8 +8,9 @@ use bulktrace_codegen::description::{Region, Role};
 use bulktrace_kernels::{Cell, Coefficients, Fault, Sampler};
 
 /// Whether a component keeps its meaning when a face is seen from its other side.
-fn is_two_sided(components: &[&str], index: usize) -> bool {
-    components.get(index).is_some_and(|name| ["x", "y", "z"].contains(name))
+fn is_two_sided(dimension: usize, components: &[&str], index: usize) -> bool {
+    // A beam's rotation and moment are about z.
+    components.get(index).map_or(dimension == 2, |name| ["x", "y", "z"].contains(name))
 }
 
 pub(super) fn check(domain: &Domain, elements: &Elements) -> Result<()> {
@@ -17,7 +18,7 @@ pub(super) fn check(domain: &Domain, elements: &Elements) -> Result<()> {
     let held = problem.conditions.iter().map(|condition| {
         let two_sided = form.essentials.iter().any(|e| {
             e.rows().contains(&condition.row)
-                && (is_two_sided(e.components, condition.row - e.first_row)
+                && (is_two_sided(form.dimension, e.components, condition.row - e.first_row)
                     || e.name == form.outputs[form.main_output].name && e.components.is_empty())
         });
         (condition.boundary, &condition.value, two_sided)
@@ -26,13 +27,54 @@ pub(super) fn check(domain: &Domain, elements: &Elements) -> Result<()> {
         (
             *boundary,
             value,
-            form.coefficients
-                .iter()
-                .any(|c| c.slots().contains(slot) && is_two_sided(c.components, slot - c.first_slot)),
+            form.coefficients.iter().any(|c| {
+                c.slots().contains(slot)
+                    && is_two_sided(
+                        if form.couples_levels { 3 } else { form.dimension },
+                        c.components,
+                        slot - c.first_slot,
+                    )
+            }),
         )
     });
+    check_points(domain)?;
     held.chain(loaded).try_for_each(|(boundary, value, two_sided)| check_one(domain, boundary, value, two_sided))?;
     check_in_level_sets(domain, elements)
+}
+
+/// A single point of a shell has no edge whose directions a rotation or a moment could refer to.
+fn check_points(domain: &Domain) -> Result<()> {
+    let (form, problem, boundaries) = (domain.form, &domain.problem, &domain.mesh().boundaries);
+    let suits = |components: &[&str], index: usize| match components.get(index) {
+        Some(name) => ["x", "y", "z", "n"].contains(name),
+        None => form.fields[domain.main_field()].components == 1,
+    };
+    let refuse = |boundary: usize, key: &str| {
+        let name = &boundaries[boundary].name;
+        let reason = "takes only displacements, forces and springs along x, y, z or n. Put rotations, moments and hinges on a line";
+        if boundaries[boundary].corners.is_empty() {
+            Ok(())
+        } else {
+            Err(Error::at(key, format!("`{name}` is a point of a shell, which {reason}")))
+        }
+    };
+    for condition in &problem.conditions {
+        let mut owners = form.essentials.iter().filter(|essential| essential.rows().contains(&condition.row));
+        if !owners.any(|own| own.field == domain.main_field() && suits(own.components, condition.row - own.first_row)) {
+            refuse(condition.boundary, condition.value.key())?;
+        }
+    }
+    for (boundary, slot, value) in problem.loadings.iter().flat_map(|loading| &loading.on_boundaries) {
+        if !form
+            .coefficients
+            .iter()
+            .any(|own| own.slots().contains(slot) && suits(own.components, slot - own.first_slot))
+        {
+            refuse(*boundary, value.key())?;
+        }
+    }
+    let key = |boundary: usize| format!("boundary.{}", boundaries[boundary].name);
+    problem.releases.iter().try_for_each(|release| refuse(release.boundary, &key(release.boundary)))
 }
 
 /// The material, and of all loads only a unit value in one slot.
@@ -60,7 +102,8 @@ impl Coefficients for UnitLoad<'_> {
 fn check_in_level_sets(domain: &Domain, elements: &Elements) -> Result<()> {
     let (form, boundaries) = (domain.form, &domain.mesh().boundaries);
     let applies = |boundary: usize, value: &Function| {
-        value.constant() != Some(0.0) && !boundaries[boundary].faces.iter().any(|&face| domain.crosses_levels(face))
+        let faces = &boundaries[boundary].faces;
+        value.constant() != Some(0.0) && !faces.is_empty() && !faces.iter().any(|&face| domain.crosses_levels(face))
     };
     let refuse = |boundary: usize, value: &Function| {
         let name = &boundaries[boundary].name;
@@ -102,12 +145,17 @@ fn check_in_level_sets(domain: &Domain, elements: &Elements) -> Result<()> {
 }
 
 fn check_one(domain: &Domain, boundary: usize, value: &Function, two_sided: bool) -> Result<()> {
-    let crate::Boundary { name, faces } = &domain.mesh().boundaries[boundary];
+    let crate::Boundary { name, faces, corners, is_oriented } = &domain.mesh().boundaries[boundary];
+    // Members may change their outline with the level, so one of them need not reach every bound.
+    if !corners.is_empty() || (faces.is_empty() && domain.plane.is_some()) {
+        return Ok(());
+    }
     let reason = if faces.is_empty() {
         "has no faces: its bound does not reach the domain".into()
     } else if !faces.iter().any(|&face| domain.acts_on(face)) {
         format!("lies in a level set, so it is no edge of any member, and `{}` can put nothing on it", domain.form.name)
     } else if !two_sided
+        && !is_oriented
         && value.constant() != Some(0.0)
         && faces.iter().any(|&face| domain.mesh().topology.neighbour(face).is_some())
     {

@@ -3,6 +3,7 @@
 use crate::mesh::{Face, Partition};
 use crate::number_text;
 use crate::problem::Domain;
+use bulktrace_kernels::FIRST_CORNER;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
@@ -12,7 +13,7 @@ const MOST_BANDS: usize = 48;
 /// A connected piece of one member, or of the whole body.
 pub(super) struct Piece {
     pub cells: Vec<usize>,
-    /// Its faces that are outer or in a boundary.
+    /// Its faces that are outer or in a boundary, and its corners that are in one.
     pub faces: Vec<Face>,
 }
 
@@ -33,7 +34,11 @@ pub(super) fn slices(domain: &Domain) -> Vec<Slice> {
         let (mut partition, mut edges) = (Partition::new(mesh.cells.len()), FxHashMap::<usize, Vec<Face>>::default());
         for &(face, _) in ranges.iter().filter(|(_, range)| crosses(*range)) {
             mesh.topology.neighbour(face).inspect(|other| partition.join(face.0, other.0));
-            edges.entry(face.0).or_default().extend(domain.memberships.contains_key(&face).then_some(face));
+            let sides = [face].into_iter().chain(mesh.topology.neighbour(face));
+            edges.entry(face.0).or_default().extend(sides.filter(|side| domain.memberships.contains_key(side)));
+        }
+        for &(cell, corner) in mesh.boundaries.iter().flat_map(|boundary| &boundary.corners) {
+            edges.entry(cell).or_default().push((cell, FIRST_CORNER + corner));
         }
         let groups = partition.groups((0..mesh.cells.len()).filter(|&cell| crosses(domain.metrics[cell].levels)));
         let piece = |cells: Vec<usize>| Piece {

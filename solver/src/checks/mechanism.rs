@@ -4,15 +4,16 @@
 //! the mesh. So each piece of each level is asked whether its supports and its energy resist all of the form's modes.
 
 use super::family::{Piece, Slice};
-use crate::mesh::{Face, position};
+use crate::mesh::{Face, Partition, position};
 use crate::problem::{Domain, Elements};
 use crate::results::contour;
 use crate::{Error, Result, number_text};
 use bulktrace_codegen::description::{Program, Region};
 use bulktrace_elements::{Basis, Line, Point, Points, Rule, Spacing, Table, VALUE};
-use bulktrace_kernels::Sampler;
+use bulktrace_kernels::{FIRST_CORNER, Sampler};
 use nalgebra::{DMatrix, DVector};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 use std::sync::Arc;
 
 /// The least eigenvalue of the restraints over the greatest, below which a mode is free. It is the square of a lever
@@ -27,41 +28,77 @@ const SCANNED_LEVELS: usize = 6;
 /// And on each of them so many faces of each support.
 const SCANNED_FACES: usize = 3;
 
-pub(super) fn check(domain: &Domain, elements: &Elements, slices: &[Slice]) -> Result<()> {
-    if domain.form.modes.is_empty() {
-        return Ok(());
+/// The rigid motions of a piece that nothing resists.
+pub(crate) struct FreeMotions {
+    pub cells: Vec<usize>,
+    /// For each motion, the share of each of the form's modes in it.
+    pub shares: Vec<DVector<f64>>,
+    /// The point about which the modes turn, and the distance at which they move by 1.
+    pub pivot: [f64; 4],
+    /// Their names, in quotes.
+    pub text: String,
+    /// The name of a hinge and its place, if the parts on its sides move differently.
+    hinge: Option<String>,
+}
+
+impl FreeMotions {
+    fn blame(&self, what: &str, addition: &str) -> Error {
+        let remedy = match &self.hinge {
+            Some(hinge) => {
+                format!("nothing keeps it from folding at the hinge {hinge}. Add a support, or leave out the hinge")
+            }
+            None => format!("nothing holds the rigid motion {}{addition}. Add a support", self.text),
+        };
+        Error::at("boundary", format!("{what} a mechanism: {remedy}"))
     }
-    let examine = |slice: &Slice| {
+
+    /// The error for one member. `addition` follows the names of the motions.
+    pub fn refusal(&self, level: f64, addition: &str) -> Error {
+        self.blame(&format!("the member on level {} is", number_text(level)), addition)
+    }
+}
+
+/// Refuses what can move without energy, but for pieces that move as a whole if it `allows_free` motions.
+pub(super) fn check(
+    domain: &Domain,
+    elements: &Elements,
+    slices: &[Slice],
+    allows_free: bool,
+) -> Result<Vec<FreeMotions>> {
+    if domain.form.modes.is_empty() {
+        return Ok(Vec::new());
+    }
+    let examine = |slice: &Slice| -> Result<Vec<FreeMotions>> {
         slice
             .pieces
             .iter()
-            .find_map(|piece| Restraints::free_motion(domain, elements, slice.level, piece).transpose())
-            .transpose()
+            .filter_map(|piece| Restraints::free_motion(domain, elements, slice.level, piece).transpose())
+            .collect()
     };
-    let findings: Vec<Option<String>> =
+    let findings: Vec<Vec<FreeMotions>> =
         slices.par_iter().map(examine).collect::<Vec<Result<_>>>().into_iter().collect::<Result<_>>()?;
-    let Some((first, motion)) = findings.iter().enumerate().find_map(|(index, motion)| Some((index, motion.as_ref()?)))
-    else {
-        return check_single_levels(domain, elements, slices);
+    if findings.iter().all(Vec::is_empty) {
+        return check_single_levels(domain, elements, slices).map(|()| Vec::new());
+    }
+    let is_refused = |free: &&FreeMotions| !allows_free || free.hinge.is_some();
+    let refused: Vec<Option<&FreeMotions>> = findings.iter().map(|found| found.iter().find(is_refused)).collect();
+    let Some((first, motions)) = refused.iter().enumerate().find_map(|(index, free)| Some((index, (*free)?))) else {
+        return Ok(findings.into_iter().flatten().collect());
     };
-    let last = first + findings[first..].iter().take_while(|motion| motion.is_some()).count() - 1;
+    let last = first + refused[first..].iter().take_while(|free| free.is_some()).count() - 1;
     let [from, to] = [slices[first].band[0], slices[last].band[1]].map(number_text);
-    let others = if findings[last + 1..].iter().any(Option::is_some) { ", and others above," } else { "" };
+    let others = if refused[last + 1..].iter().any(Option::is_some) { ", and others above," } else { "" };
     let what = match slices[first].level {
         None => "the body is".into(),
         Some(_) if from == to => format!("the member on level {from} is"),
         Some(_) => format!("the members on levels {from} to {to}{others} are"),
     };
-    Err(refusal(&what, motion))
-}
-
-fn refusal(what: &str, motion: &str) -> Error {
-    Error::at("boundary", format!("{what} a mechanism: nothing holds the rigid motion {motion}. Add a support"))
+    Err(motions.blame(&what, ""))
 }
 
 /// Looks for one level among sound ones on which the supports lose their hold, as when their lines meet in a point.
 fn check_single_levels(domain: &Domain, elements: &Elements, slices: &[Slice]) -> Result<()> {
-    if domain.form.couples_levels || domain.plane.is_some() {
+    if domain.form.couples_levels || domain.plane.is_some() || !domain.problem.releases.is_empty() {
         return Ok(());
     }
     // Members that shrink to a point lose their lever arms too, but only in a mesh that does not follow the levels.
@@ -85,7 +122,7 @@ fn check_single_levels(domain: &Domain, elements: &Elements, slices: &[Slice]) -
             {
                 let unit = 10f64.powi((high - low).log10().floor() as i32 - 4);
                 let rounded = (level(share) / unit).round() * unit;
-                return Err(refusal(&format!("the member on level {} is", number_text(rounded)), &motion));
+                return Err(motion.refusal(rounded, ""));
             }
         }
         Ok(())
@@ -115,7 +152,10 @@ fn least_between([mut low, mut high]: [f64; 2], function: impl Fn(f64) -> Result
 struct Restraints<'a> {
     domain: &'a Domain,
     elements: &'a Elements,
+    /// It has a row for each mode of each body.
     gram: DMatrix<f64>,
+    /// Hinges divide a piece into rigid bodies. This has the body of each cell, or is empty if there is only one.
+    bodies: FxHashMap<usize, usize>,
     span: f64,
     /// The first point examined.
     pivot: Option<[f64; 4]>,
@@ -125,7 +165,7 @@ impl<'a> Restraints<'a> {
     /// The faces of a piece that are supported, each with the rows that it holds.
     fn supported(domain: &Domain, piece: &Piece) -> Vec<(Face, Vec<usize>)> {
         let rows_on = |face: Face| {
-            let exists = |row: usize| domain.crosses_levels(face) || !domain.holds_facet_field(row);
+            let exists = |row: usize| !domain.holds_facet_field(row) || domain.crosses_levels(face);
             let conditions = domain.problem.conditions.iter();
             conditions
                 .filter(|c| domain.is_in(face, c.boundary) && exists(c.row))
@@ -142,7 +182,71 @@ impl<'a> Restraints<'a> {
                 + domain.metrics[cell].size
         };
         let (count, span) = (domain.form.modes.len(), cells.iter().map(reach).fold(0.0, f64::max));
-        Restraints { domain, elements, gram: DMatrix::zeros(count, count), span, pivot: None }
+        Restraints {
+            domain,
+            elements,
+            gram: DMatrix::zeros(count, count),
+            bodies: FxHashMap::default(),
+            span,
+            pivot: None,
+        }
+    }
+
+    /// Divides a piece at its hinges, and ties the bodies there in all that is not released. Gives those faces.
+    fn join_at_hinges(&mut self, level: Option<f64>, piece: &Piece) -> Result<Vec<Face>> {
+        let (domain, mesh, released) = (self.domain, self.domain.mesh(), self.domain.joints.faces());
+        let hinges: Vec<Face> = piece.faces.iter().copied().filter(|face| released.contains(face)).collect();
+        if hinges.is_empty() {
+            return Ok(hinges);
+        }
+        let mut partition = Partition::new(mesh.cells.len());
+        for face in mesh.faces().filter(|face| !released.contains(face)) {
+            mesh.topology.neighbour(face).inspect(|other| partition.join(face.0, other.0));
+        }
+        let groups = partition.groups(piece.cells.iter().copied());
+        self.bodies =
+            groups.iter().enumerate().flat_map(|(body, cells)| cells.iter().map(move |&cell| (cell, body))).collect();
+        let count = domain.form.modes.len();
+        self.gram = DMatrix::zeros(count * groups.len(), count * groups.len());
+        for &face in &hinges {
+            let rows = domain.form.essentials.iter().filter(|essential| !domain.joints.releases(face, essential.field));
+            let rows: Vec<usize> = rows.flat_map(|essential| essential.rows()).collect();
+            let [own, other] = [face, mesh.topology.neighbour(face).unwrap_or(face)].map(|side| self.first_row(side.0));
+            let units = self.directions((face.0, Some(face.1)), level, &domain.form.restraint, Some(&rows), false)?;
+            for mut tie in units.into_iter().flatten() {
+                let moved = tie.rows(own, count).into_owned();
+                tie.rows_mut(other, count).axpy(-1.0, &moved, 1.0);
+                self.gram.ger(1.0, &tie, &tie, 1.0);
+            }
+        }
+        Ok(hinges)
+    }
+
+    /// The row of the first mode of a cell's body.
+    fn first_row(&self, cell: usize) -> usize {
+        self.bodies.get(&cell).map_or(0, |body| body * self.domain.form.modes.len())
+    }
+
+    /// Words for the hinge at which some free motions fold most, if they do.
+    fn folding_hinge(&self, free: &[DVector<f64>], hinges: &[Face], level: Option<f64>) -> Option<String> {
+        let (mesh, count) = (self.domain.mesh(), self.domain.form.modes.len());
+        let fold = |&face: &Face| {
+            let [own, other] = [face, mesh.topology.neighbour(face).unwrap_or(face)].map(|side| self.first_row(side.0));
+            (
+                free.iter()
+                    .map(|motion| (motion.rows(own, count) - motion.rows(other, count)).norm_squared())
+                    .sum::<f64>(),
+                face,
+            )
+        };
+        let (_, face) = hinges.iter().map(fold).max_by(|a, b| a.0.total_cmp(&b.0)).filter(|most| most.0 > FIRM)?;
+        let release = self.domain.problem.releases.iter().find(|release| self.domain.is_in(face, release.boundary))?;
+        let point = level.and_then(|level| crossings(self.domain, face, level).first().copied());
+        let point = point.unwrap_or(mesh.cells[face.0].shape.face_point(face.1, [0.5; 2]));
+        // The level lies a little inside the slab, which must not show in the digits.
+        let unit = 10f64.powi(self.span.log10().floor() as i32 - 5);
+        let place = mesh.map(face.0, &[point], VALUE)[0].map(|x| (x / unit).round() * unit);
+        Some(format!("`{}` at {}", mesh.boundaries[release.boundary].name, self.domain.place(&place)))
     }
 
     /// The lever arm, relative to the piece, with which a few faces of each support hold its weakest mode.
@@ -169,12 +273,16 @@ impl<'a> Restraints<'a> {
         elements: &'a Elements,
         level: Option<f64>,
         piece: &Piece,
-    ) -> Result<Option<String>> {
-        let (form, count) = (domain.form, domain.form.modes.len());
+    ) -> Result<Option<FreeMotions>> {
+        let form = domain.form;
         let supported = Self::supported(domain, piece);
-        let cells: Vec<usize> =
-            if supported.is_empty() { piece.cells.clone() } else { supported.iter().map(|(face, _)| face.0).collect() };
+        let cells: Vec<usize> = match supported.is_empty() || domain.plane.is_some() {
+            true => piece.cells.clone(),
+            false => supported.iter().map(|(face, _)| face.0).collect(),
+        };
         let mut restraints = Self::new(domain, elements, &cells);
+        let hinges = restraints.join_at_hinges(level, piece)?;
+        let count = restraints.gram.nrows();
         let resistance =
             |region: Region| Some(&form.integrals[region as usize].resistance).filter(|program| program.outputs > 0);
         let by_supports = supported.iter().map(|(face, rows)| (face.0, Some(face.1), &form.restraint, Some(&rows[..])));
@@ -205,7 +313,15 @@ impl<'a> Restraints<'a> {
         }
         let firmest = restraints.gram.clone().symmetric_eigenvalues().max();
         free.retain(|mode| mode.dot(&((&restraints.gram - &doubt) * mode)) <= FREE * firmest);
-        Ok((!free.is_empty()).then(|| restraints.describe(&free, cells[0])))
+        if free.is_empty() {
+            return Ok(None);
+        }
+        let hinge = restraints.folding_hinge(&free, &hinges, level);
+        let shares: Vec<DVector<f64>> =
+            free.iter().map(|motion| motion.rows(0, form.modes.len()).normalize()).collect();
+        let [x, y, z, _] = restraints.pivot.unwrap_or(domain.metrics[cells[0]].origin);
+        let text = restraints.describe(&shares, cells[0]);
+        Ok(Some(FreeMotions { cells: piece.cells.clone(), shares, pivot: [x, y, z, restraints.span], text, hinge }))
     }
 
     /// What some rows of a program make of the modes at each point, as unit vectors. `coarse` takes one order off the cell.
@@ -217,9 +333,12 @@ impl<'a> Restraints<'a> {
         rows: Option<&[usize]>,
         coarse: bool,
     ) -> Result<Vec<Option<DVector<f64>>>> {
-        let (mesh, values, count) = (self.domain.mesh(), self.domain.values(0), self.gram.nrows());
+        let (mesh, values, count) = (self.domain.mesh(), self.domain.values(0), self.domain.form.modes.len());
         let shape = mesh.cells[index].shape;
+        let corner = face.and_then(|face| face.checked_sub(FIRST_CORNER)).zip(self.domain.plane.as_ref());
+        let face = corner.map(|(corner, _)| 2 + corner / 2).or(face);
         let points = match (level, face) {
+            _ if let Some((corner, plane)) = corner => Points::List(vec![self.domain.corner_point(corner, plane)]),
             (Some(level), Some(face)) => Points::List(crossings(self.domain, (index, face), level)),
             (Some(level), None) => contour(mesh, index, level).rule.points,
             (None, _) => Rule::new(shape, 1, face).points,
@@ -236,10 +355,14 @@ impl<'a> Restraints<'a> {
             let fewer = Table::new(own.clone(), Points::List(lower.points())).evaluate(VALUE, &cell.nodes);
             cell.nodes = Table::new(lower, Points::List(own.points())).evaluate(VALUE, &fewer);
         }
-        let columns = Sampler::new(element, &element.site(Rule::unweighted(points), face), &cell).run(program, &[])?;
+        let mut site = element.site(Rule::unweighted(points), face);
+        site.corner = corner.map(|(corner, _)| corner);
+        let columns = Sampler::new(element, &site, &cell).run(program, &[])?;
+        let own_rows = self.first_row(index)..self.first_row(index) + count;
         let all: Vec<usize> = (0..program.outputs / count).collect();
         let unit = |(point, row): (usize, &usize)| {
-            DVector::from_fn(count, |mode, _| columns.get(row * count + mode, point))
+            let entry = |mode: usize| columns.get(row * count + mode - own_rows.start, point);
+            DVector::from_fn(self.gram.nrows(), |mode, _| if own_rows.contains(&mode) { entry(mode) } else { 0.0 })
                 .try_normalize(1e-9 * self.span.recip().min(1.0))
         };
         Ok((0..columns.points())
@@ -279,7 +402,7 @@ impl<'a> Restraints<'a> {
 }
 
 /// Points of a face on a level: where it crosses the face's edges and middle lines.
-fn crossings(domain: &Domain, (cell, face): Face, level: f64) -> Vec<Point> {
+pub(crate) fn crossings(domain: &Domain, (cell, face): Face, level: f64) -> Vec<Point> {
     let (mesh, shape) = (domain.mesh(), domain.mesh().cells[cell].shape);
     let lines: &[[f64; 4]] = match (mesh.dimension, shape.is_simplex()) {
         (2, _) => &[[0.0, 0.0, 1.0, 0.0]],

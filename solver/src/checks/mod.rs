@@ -5,6 +5,8 @@ mod family;
 mod mechanism;
 pub(crate) mod memory;
 
+pub(crate) use mechanism::{FreeMotions, crossings};
+
 use crate::problem::Domain;
 use crate::{Result, Settings};
 use bulktrace_codegen::description::Order;
@@ -12,22 +14,32 @@ use bulktrace_elements::layout::Across;
 
 /// The warnings.
 pub(crate) fn run(domain: &Domain, settings: &Settings) -> Result<Vec<String>> {
-    if settings.is_checked {
-        return Ok(Vec::new());
-    }
+    if settings.is_checked { Ok(Vec::new()) } else { Ok(examine(domain, settings, false)?.warnings) }
+}
+
+/// What the checks found that is no reason to refuse a problem.
+pub(crate) struct Examined {
+    pub warnings: Vec<String>,
+    /// For each piece of a member that can move as a rigid body.
+    pub free: Vec<FreeMotions>,
+}
+
+/// Runs all checks. Unless it `allows_free` motions, they are refused.
+pub(crate) fn examine(domain: &Domain, settings: &Settings, allows_free: bool) -> Result<Examined> {
     (0..domain.problem.loadings.len()).try_for_each(|loading| domain.values(loading).check())?;
     let elements = domain.elements(settings, Across::Full);
     boundaries::check(domain, &elements)?;
     let slices = family::slices(domain);
-    if settings.analysis.needs_supports() {
-        mechanism::check(domain, &elements, &slices)?;
-    }
-    Ok(family::doubts(domain, &slices).into_iter().chain(locking(domain)).collect())
+    let free = match settings.analysis.needs_supports() {
+        true => mechanism::check(domain, &elements, &slices, allows_free)?,
+        false => Vec::new(),
+    };
+    Ok(Examined { warnings: family::doubts(domain, &slices).into_iter().chain(locking(domain)).collect(), free })
 }
 
 /// Whether the supports and the form's own energy hold every rigid motion.
 pub(crate) fn is_held(domain: &Domain, settings: &Settings) -> bool {
-    mechanism::check(domain, &domain.elements(settings, Across::Full), &family::slices(domain)).is_ok()
+    mechanism::check(domain, &domain.elements(settings, Across::Full), &family::slices(domain), false).is_ok()
 }
 
 /// Low orders cannot bend a curved member without stretching it. That matters to forms whose main field is a vector.

@@ -1,6 +1,6 @@
 //! Single members of the family.
 
-use super::{Contour, Sampled, Snapshot, Solution, contour};
+use super::{Contour, Extreme, Reaction, Sampled, Snapshot, Solution, contour};
 use crate::{Findings, Result};
 use bulktrace_codegen::description::Output;
 use bulktrace_elements::Rule;
@@ -17,6 +17,12 @@ pub struct Member {
     pub energy: f64,
     /// The largest [`magnitude`] of each output.
     pub largest: Vec<f64>,
+    /// For each output that is a scalar, its least and its greatest value.
+    pub extremes: Vec<Option<[Extreme; 2]>>,
+    /// Those that the form declares, such as the mass.
+    pub totals: Vec<f64>,
+    /// By boundary. Members that are coupled have none of their own.
+    pub reactions: Vec<Reaction>,
     pub vertices: Sampled,
     /// Segments or triangles.
     pub facets: Vec<Vec<usize>>,
@@ -55,16 +61,21 @@ pub(crate) struct Cut {
 }
 
 impl Solution {
+    /// A level that runs along faces is moved just off them, so that it is cut from the cells of one side only.
+    pub(super) fn level_inside(&self, level: f64) -> f64 {
+        let [low, high] = self.mesh().levels();
+        let nudge = 1e-9 * (high - low) + 4.0 * self.mesh().level_tolerance();
+        (level + nudge).clamp(low + nudge, high - nudge)
+    }
+
     /// Where a level cuts the cells.
     pub(crate) fn cuts(&self, level: f64) -> Vec<Cut> {
-        let (mesh, [low, high]) = (self.mesh(), self.mesh().levels());
+        let mesh = self.mesh();
         if let Some(plane) = &self.domain.plane {
             let contour = super::contour::plane(mesh, plane.at, mesh.rise(plane));
             return plane.cells.iter().map(|&cell| Cut { cell, contour: contour.clone() }).collect();
         }
-        // A level that runs along faces is moved just off them, so that it is cut from the cells of one side only.
-        let nudge = 1e-9 * (high - low) + 4.0 * mesh.level_tolerance();
-        let level = (level + nudge).clamp(low + nudge, high - nudge);
+        let level = self.level_inside(level);
         // Between its nodes the level function may overshoot them a little.
         let may_cross = |&cell: &usize| {
             let [low, high] = self.domain.metrics[cell].levels;
@@ -121,11 +132,18 @@ impl Solution {
         let at_vertices = |contour: &Contour| Rule::unweighted(contour.vertices.clone());
         let samples =
             self.map_cuts(loading, &cuts, at_vertices, |sampler, unknowns| self.sampled(sampler, unknowns))?;
-        let largest = self.form().outputs.par_iter().map(|output| self.peak(loading, output, &cuts, &samples));
+        let peaks = self.form().outputs.par_iter().map(|output| self.peaks(loading, output, &cuts, &samples));
+        let (largest, extremes) = peaks.unzip();
+        let densities = |sampler: &Sampler, unknowns: &[f64]| Ok(sampler.run(&self.form().densities, unknowns)?);
+        let densities = self.map_cuts(loading, &cuts, |contour| contour.rule.clone(), densities)?;
+        let total = |index: usize| densities.iter().map(|columns| columns.sum(index)).sum();
         let mut member = Member {
             level,
             energy: self.energy_on(loading, &cuts)?,
-            largest: largest.collect(),
+            largest,
+            extremes,
+            totals: (0..self.form().totals.len()).map(total).collect(),
+            reactions: self.reactions_on(loading, level),
             vertices: Sampled::default(),
             facets: Vec::new(),
             snapshots: self.snapshots_on(loading, &cuts)?,

@@ -6,6 +6,7 @@ mod members;
 mod nearest;
 mod peaks;
 mod probes;
+mod reactions;
 mod resolution;
 mod shapes;
 
@@ -13,6 +14,9 @@ pub(crate) use contour::{Contour, contour};
 pub use errors::{ErrorIntegrals, Exact};
 pub(crate) use members::Cut;
 pub use members::{Member, magnitude};
+pub use peaks::Extreme;
+pub(crate) use reactions::add_springs;
+pub use reactions::{Reaction, Resultant};
 pub use shapes::Snapshot;
 
 use crate::problem::{Domain, Elements};
@@ -39,7 +43,7 @@ pub struct Solution {
     starts: Vec<usize>,
     /// `[loading][unknown]`
     values: Vec<Vec<f64>>,
-    /// `[loading][boundary][component]`
+    /// By load case, laid out as [`Domain::no_reactions`].
     reactions: Vec<Vec<f64>>,
     /// By load case. They are empty if several levels were solved, since each has its own.
     findings: Vec<Findings>,
@@ -54,9 +58,8 @@ impl Solution {
             let own = elements.of(cell.shape).layout.blocks.iter().filter(|block| block.face.is_none());
             starts.push(starts[starts.len() - 1] + own.map(|block| block.unknowns.len()).sum::<usize>());
         }
-        let (loadings, components) =
-            (domain.problem.loadings.len(), domain.form.fields[domain.main_field()].components);
-        let reactions = vec![vec![0.0; domain.mesh().boundaries.len() * components]; loadings];
+        let loadings = domain.problem.loadings.len();
+        let reactions = vec![domain.no_reactions(); loadings];
         let (findings, shapes) = (vec![Findings::default(); loadings], vec![Vec::new(); loadings]);
         Solution {
             values: vec![vec![0.0; starts[starts.len() - 1]]; loadings],
@@ -142,14 +145,25 @@ impl Solution {
 
     /// The force that each supported boundary exerts on all members together.
     pub fn reactions(&self, loading: usize) -> Vec<(&str, &[f64])> {
-        let (boundaries, reactions) = (&self.mesh().boundaries, &self.reactions[loading]);
-        let all = boundaries
-            .iter()
-            .zip(reactions.chunks(reactions.len().checked_div(boundaries.len()).unwrap_or(1)))
-            .enumerate();
-        let supported = all
-            .filter(|(index, _)| self.domain.problem.conditions.iter().any(|condition| condition.boundary == *index));
-        supported.map(|(_, (boundary, force))| (boundary.name.as_str(), force)).collect()
+        let named =
+            |boundary: usize| (self.mesh().boundaries[boundary].name.as_str(), self.reaction(loading, boundary));
+        self.domain.bearings().into_iter().map(named).collect()
+    }
+
+    fn reaction(&self, loading: usize, boundary: usize) -> &[f64] {
+        let components = self.form().fields[self.domain.main_field()].components;
+        &self.reactions[loading][boundary * components..][..components]
+    }
+
+    /// The forces on the pins that stop free rigid motions.
+    pub(crate) fn pin_forces(&self, loading: usize) -> Vec<f64> {
+        let pins =
+            self.mesh().boundaries.iter().enumerate().filter(|(_, boundary)| crate::freedoms::is_pin(&boundary.name));
+        pins.flat_map(|(boundary, _)| self.reaction(loading, boundary)).copied().collect()
+    }
+
+    pub(crate) fn unknowns_mut(&mut self, loading: usize, cell: usize) -> &mut [f64] {
+        &mut self.values[loading][self.starts[cell]..self.starts[cell + 1]]
     }
 
     /// The unknowns of a cell, without those on its facets.
@@ -204,6 +218,11 @@ impl Solution {
     /// The energy stored in all members together.
     pub fn energy(&self, loading: usize) -> Result<f64> {
         Ok(self.integrate_program(loading, 0, &self.form().stored)?[0])
+    }
+
+    /// The form's totals, such as the mass, of all members together.
+    pub fn totals(&self, loading: usize) -> Result<Vec<f64>> {
+        self.integrate_program(loading, 0, &self.form().densities)
     }
 
     pub(crate) fn sampled(&self, sampler: &Sampler, unknowns: &[f64]) -> Result<Sampled> {

@@ -52,6 +52,11 @@ impl Domain {
         found.into_iter().filter(is_nearest).map(|(_, cell, point)| (cell, point)).collect()
     }
 
+    /// How far a point is from the one that was found for it, as a share of the member's size.
+    pub(crate) fn miss(&self, target: Point, (cell, point): (usize, Point)) -> f64 {
+        (position(self.mesh().map(cell, &[point], VALUE)[0]) - Vector3::from(target)).norm() / self.extent()
+    }
+
     /// The point of a cell's plane at a height that is nearest to a target, by the method of Gauss and Newton.
     fn foot(&self, cell: usize, height: f64, target: Vector3<f64>) -> Point {
         let mesh = self.mesh();

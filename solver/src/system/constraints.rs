@@ -3,11 +3,12 @@
 use super::Part;
 use super::iterate::dot;
 use super::unknowns::Unknowns;
-use crate::problem::Domain;
-use crate::{Error, Result};
-use bulktrace_codegen::description::Continuity;
+use crate::mesh::Face;
+use crate::problem::{Condition, Domain};
+use crate::{Error, Function, Result};
+use bulktrace_codegen::description::{Continuity, Essential};
 use bulktrace_elements::{Points, Rule};
-use bulktrace_kernels::Sampler;
+use bulktrace_kernels::{Element, Sampler, Site};
 use nalgebra::DVector;
 use rustc_hash::FxHashMap;
 use std::collections::BTreeMap;
@@ -22,7 +23,14 @@ struct Row {
     direction: DVector<f64>,
     value: f64,
     position: [f64; 4],
+    /// The face or the corner that gave it.
+    face: Face,
+    /// What `direction · unknowns` is in each rigid motion about the origin.
+    in_modes: DVector<f64>,
 }
+
+/// The field of a node that has conditions, and those.
+type NodeRows = (usize, Vec<Row>);
 
 /// A node with a condition.
 pub(crate) struct Held {
@@ -38,13 +46,14 @@ pub(crate) struct Held {
 pub(crate) struct Constraints(pub BTreeMap<u32, Held>);
 
 impl Constraints {
-    pub fn new(domain: &Domain, part: &Part, unknowns: &Unknowns) -> Result<Self> {
-        Self::at_time(domain, part, unknowns, None)
+    /// With the values of one load case. The directions are the same in all.
+    pub fn new(domain: &Domain, part: &Part, unknowns: &Unknowns, loading: usize) -> Result<Self> {
+        Self::with_values(domain, part, unknowns, &domain.prescribed(loading).cloned().collect::<Vec<Function>>())
     }
 
-    /// With the values of a time, or else with those of the end.
-    pub fn at_time(domain: &Domain, part: &Part, unknowns: &Unknowns, time: Option<f64>) -> Result<Self> {
-        let rows = Self::rows(domain, part, unknowns, time)?;
+    /// With a value for each condition.
+    pub fn with_values(domain: &Domain, part: &Part, unknowns: &Unknowns, given: &[Function]) -> Result<Self> {
+        let rows = Self::rows(domain, part, unknowns, given)?;
         let mut scales = vec![0.0f64; domain.form.fields.len()];
         rows.values().for_each(|(field, rows)| {
             scales[*field] = rows.iter().map(|row| row.value.abs()).fold(scales[*field], f64::max)
@@ -59,90 +68,53 @@ impl Constraints {
         self.0.values().any(|held| held.value.iter().any(|&value| value != 0.0))
     }
 
-    fn rows(
-        domain: &Domain,
-        part: &Part,
-        unknowns: &Unknowns,
-        time: Option<f64>,
-    ) -> Result<BTreeMap<u32, (usize, Vec<Row>)>> {
-        let (form, values) = (domain.form, domain.values(0));
-        let (mut nodes, mut sites) = (BTreeMap::<u32, (usize, Vec<Row>)>::new(), FxHashMap::default());
+    /// Writes the prescribed values into a vector of all unknowns.
+    pub fn impose(&self, values: &mut [f64]) {
+        for (&first, held) in &self.0 {
+            values[first as usize..][..held.value.len()].copy_from_slice(held.value.as_slice());
+        }
+    }
+
+    fn rows(domain: &Domain, part: &Part, unknowns: &Unknowns, given: &[Function]) -> Result<BTreeMap<u32, NodeRows>> {
+        let (mut nodes, mut sites) = (BTreeMap::<u32, NodeRows>::new(), FxHashMap::default());
         for (position, &index) in part.cells.iter().enumerate() {
             let shape = domain.mesh().cells[index].shape;
             let element = part.elements.of(shape);
-            for face in (0..shape.faces().len())
-                .filter(|&face| domain.memberships.contains_key(&(index, face)) && domain.acts_on((index, face)))
-            {
-                let mut first_output = 0;
-                for essential in form.essentials {
-                    let (field, outputs) = (&form.fields[essential.field], first_output);
-                    first_output += essential.rows().len() * field.components;
-                    let conditions = domain.problem.conditions.iter().enumerate();
-                    let mut conditions = conditions
-                        .filter(|(_, c)| essential.rows().contains(&c.row) && domain.is_in((index, face), c.boundary))
-                        .peekable();
-                    let exists = conditions.peek().is_some()
-                        && (field.continuity != Continuity::Facet || domain.metrics[index].sides[face] != 0.0);
-                    let Some(block) = element.layout.block(essential.field, Some(face)).filter(|_| exists) else {
+            for (face, quadrature) in domain.boundary_sites(element, index) {
+                for essential in domain.form.essentials {
+                    let field = &domain.form.fields[essential.field];
+                    let applies =
+                        |held: &Condition| essential.rows().contains(&held.row) && domain.is_in(face, held.boundary);
+                    let conditions = domain.problem.conditions.iter().enumerate().filter(|(_, held)| applies(held));
+                    let conditions: Vec<usize> = conditions.map(|(number, _)| number).collect();
+                    let exists = !conditions.is_empty()
+                        && (field.continuity != Continuity::Facet || domain.crosses_levels(face));
+                    let Some(block) = element.layout.block(essential.field, quadrature.face).filter(|_| exists) else {
                         continue;
                     };
-                    let on_face = block.basis.on_face(face);
-                    let site =
-                        sites.entry((shape, face, essential.field)).or_insert_with(|| {
-                            element.site(
-                                Rule::unweighted(part.points(
-                                    shape,
-                                    on_face.iter().map(|&node| block.basis.nodes()[node].point).collect(),
-                                )),
-                                Some(face),
-                            )
-                        });
-                    let cell = values.cell(index);
-                    let sampler = Sampler::new(element, site, &cell);
-                    let (factors, positions) = (sampler.run(&form.constraints, &[])?, sampler.positions());
-                    let exact = domain
-                        .problem
-                        .manufactured
-                        .as_ref()
-                        .map(|manufactured| sampler.run(&manufactured.rows, &[]))
-                        .transpose()?;
-                    for (number, condition) in conditions {
-                        let at_time = time.map(|time| condition.value.at_time(time));
-                        let given = domain.finite(at_time.as_ref().unwrap_or(&condition.value), [0; 4], &positions)?;
-                        let first = outputs + (condition.row - essential.first_row) * field.components;
-                        for (point, &node) in on_face.iter().enumerate() {
-                            let direction = DVector::from_fn(field.components, |component, _| {
-                                factors.get(first + component, point)
+                    let (site, first_unknowns): (&Site, Vec<usize>) = match quadrature.corner {
+                        Some(corner) => (quadrature, vec![Element::unknown_at_corner(block, corner)]),
+                        None => {
+                            let on_face = block.basis.on_face(face.1);
+                            let site = sites.entry((shape, face.1, essential.field)).or_insert_with(|| {
+                                let points = on_face.iter().map(|&node| block.basis.nodes()[node].point).collect();
+                                element.site(Rule::unweighted(part.points(shape, points)), Some(face.1))
                             });
-                            let (length, value) = (
-                                direction.norm(),
-                                exact.as_ref().map_or(given[point], |exact| exact.get(condition.row, point)),
-                            );
-                            // A direction vanishes where the boundary touches a level set.
-                            if length > 1e-6 {
-                                let rows = &mut nodes
-                                    .entry(
-                                        unknowns.of_cell[position][block.unknowns.start + node - element.layout.broken],
-                                    )
-                                    .or_insert((essential.field, Vec::new()))
-                                    .1;
-                                merge(
-                                    rows,
-                                    Row {
-                                        condition: number,
-                                        direction: direction / length,
-                                        value: value / length,
-                                        position: positions[point],
-                                    },
-                                );
-                            }
+                            (site, on_face.iter().map(|node| block.unknowns.start + node).collect())
                         }
+                    };
+                    let on_site = OnSite { domain, element, site, face, essential, given };
+                    for (point, row) in on_site.rows(&conditions)? {
+                        let number = unknowns.of_cell[position][first_unknowns[point] - element.layout.broken];
+                        merge(&mut nodes.entry(number).or_insert((essential.field, Vec::new())).1, row);
                     }
                 }
             }
         }
         for row in nodes.values_mut().flat_map(|node| &mut node.1) {
-            row.value /= row.direction.normalize_mut();
+            let length = row.direction.normalize_mut();
+            row.value /= length;
+            row.in_modes /= length;
         }
         Ok(nodes)
     }
@@ -168,10 +140,12 @@ impl Constraints {
         }
     }
 
-    /// Adds to `[boundary][component]` the forces that hold a field. Where boundaries meet, the node's force is split
-    /// with the least sum of squares, so the shares always add up.
-    pub fn add_reactions(&self, domain: &Domain, field: usize, forces: &[f64], reactions: &mut [f64]) {
-        for (&first, held) in self.0.iter().filter(|(_, held)| held.field == field) {
+    /// The forces that hold the fields, laid out as [`Domain::no_reactions`]. Where boundaries meet, the node's force is
+    /// split with the least sum of squares, so the shares always add up.
+    pub fn reactions(&self, domain: &Domain, forces: &[f64]) -> Vec<f64> {
+        let mut reactions = domain.no_reactions();
+        let (totals, foot_sums) = reactions.split_at_mut(domain.first_foot_sum());
+        for (&first, held) in &self.0 {
             let size = held.value.len();
             let directions = held.rows.iter().map(|row| &row.direction).chain(&held.free);
             let mut gram = nalgebra::DMatrix::zeros(size, size);
@@ -180,12 +154,65 @@ impl Constraints {
             let potential = inverse * DVector::from_column_slice(&forces[first as usize..][..size]);
             for row in &held.rows {
                 let share = row.direction.dot(&potential);
-                reactions[domain.problem.conditions[row.condition].boundary * size..]
-                    .iter_mut()
-                    .zip(&row.direction)
-                    .for_each(|(sum, along)| *sum += share * along);
+                let boundary = domain.problem.conditions[row.condition].boundary;
+                if held.field == domain.main_field() {
+                    totals[boundary * size..]
+                        .iter_mut()
+                        .zip(&row.direction)
+                        .for_each(|(sum, along)| *sum += share * along);
+                }
+                domain.feet.add(foot_sums, boundary, row.face, row.position[3], (&row.in_modes * share).as_slice());
             }
         }
+        reactions
+    }
+}
+
+/// One essential quantity at the nodes of one face or corner.
+struct OnSite<'a> {
+    domain: &'a Domain,
+    element: &'a Element,
+    site: &'a Site,
+    face: Face,
+    essential: &'a Essential,
+    /// The value of each condition.
+    given: &'a [Function],
+}
+
+impl OnSite<'_> {
+    /// The rows of some conditions, each with the number of its point.
+    fn rows(&self, conditions: &[usize]) -> Result<Vec<(usize, Row)>> {
+        let (domain, form, values) = (self.domain, self.domain.form, self.domain.values(0));
+        let cell = values.cell(self.face.0);
+        let sampler = Sampler::new(self.element, self.site, &cell);
+        let (factors, in_modes) = (sampler.run(&form.constraints, &[])?, sampler.run(&form.restraint, &[])?);
+        let exact = domain.problem.manufactured.as_ref().map(|exact| sampler.run(&exact.rows, &[])).transpose()?;
+        let (positions, components, modes) =
+            (sampler.positions(), form.fields[self.essential.field].components, form.modes.len());
+        let earlier = form.essentials.iter().take_while(|other| other.first_row != self.essential.first_row);
+        let first_factor: usize = earlier.map(|other| other.rows().len() * form.fields[other.field].components).sum();
+        let mut rows = Vec::new();
+        for &number in conditions {
+            let condition = &domain.problem.conditions[number];
+            let given = domain.finite(&self.given[number], [0; 4], &positions)?;
+            let first = first_factor + (condition.row - self.essential.first_row) * components;
+            for (point, &position) in positions.iter().enumerate() {
+                let direction = DVector::from_fn(components, |component, _| factors.get(first + component, point));
+                let length = direction.norm();
+                // A direction vanishes where the boundary touches a level set.
+                if length > 1e-6 {
+                    let value = exact.as_ref().map_or(given[point], |exact| exact.get(condition.row, point)) / length;
+                    let in_modes =
+                        DVector::from_fn(modes, |mode, _| in_modes.get(condition.row * modes + mode, point) / length);
+                    let direction = direction / length;
+                    rows.push((
+                        point,
+                        Row { condition: number, direction, value, position, face: self.face, in_modes },
+                    ));
+                }
+            }
+        }
+        Ok(rows)
     }
 }
 
@@ -193,7 +220,11 @@ impl Constraints {
 fn merge(rows: &mut Vec<Row>, new: Row) {
     let cosine = |row: &Row| row.direction.dot(&new.direction) / row.direction.norm();
     match rows.iter_mut().find(|row| row.condition == new.condition && cosine(row) > 0.85) {
-        Some(row) => (row.direction, row.value) = (new.direction + &row.direction, row.value + new.value),
+        Some(row) => {
+            row.direction += new.direction;
+            row.value += new.value;
+            row.in_modes += new.in_modes;
+        }
         None => rows.push(new),
     }
 }

@@ -70,9 +70,7 @@ impl System<'_> {
     /// Integrates the loads, and imposes the prescribed values.
     pub(super) fn start(&self, loading: usize, condensed: &[Condensed], ranks: &dyn Ranks) -> Result<Loaded> {
         let mut values = vec![0.0; self.unknowns.count];
-        for (&first, held) in &self.constraints.0 {
-            values[first as usize..][..held.value.len()].copy_from_slice(held.value.as_slice());
-        }
+        ranks.agree(self.impose(loading, &mut values))?;
         let loads = self.loads(&self.domain.values(loading), ranks)?;
         Ok(Loaded { state: self.state_of(values, Some(&loads), condensed, ranks)?, loading, loads })
     }
@@ -145,7 +143,7 @@ impl System<'_> {
         ranks: &dyn Ranks,
     ) -> Result<Response> {
         // Prescribed values make the first work far larger than the solution's, so they earn one more step.
-        let least_steps = 1 + usize::from(self.constraints.prescribes_motion());
+        let least_steps = 1 + usize::from(self.prescribes_motion());
         let (mut steps, mut work_done, mut residual) = (0, 0.0, f64::MAX);
         let mut last_step: Option<State> = None;
         let is_settled = loop {
@@ -193,11 +191,7 @@ impl System<'_> {
 
     /// A load case as results take it in, from the unknowns of this rank's cells and the forces on all unknowns.
     pub(super) fn response(&self, cells: Vec<Vec<f64>>, forces: &[f64], residual: f64) -> Response {
-        let form = self.domain.form;
-        let main = self.domain.main_field();
-        let mut reactions = vec![0.0; self.domain.mesh().boundaries.len() * form.fields[main].components];
-
-        self.constraints.add_reactions(self.domain, main, forces, &mut reactions);
+        let reactions = self.constraints.reactions(self.domain, forces);
         Response { cells: self.own.iter().copied().zip(cells).collect(), reactions, residual, ..Response::default() }
     }
 }

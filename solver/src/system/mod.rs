@@ -49,7 +49,7 @@ pub(crate) struct Part<'a> {
 pub(crate) struct Response {
     /// The unknowns of each of this rank's cells, with its position in the part.
     pub cells: Vec<(usize, Vec<f64>)>,
-    /// `[boundary][component]` for the main field, summed over the ranks.
+    /// Laid out as [`Domain::no_reactions`], and summed over the ranks.
     pub reactions: Vec<f64>,
     /// The energy norm of the error that the residual shows, relative to that of the solution.
     pub residual: f64,
@@ -118,7 +118,7 @@ fn solve_definite(
     let Pattern { equations, factor_entries, factor_work, .. } = *system.pattern;
     let repays = factor_work > WORK_AN_ENTRY * factor_entries * domain.problem.loadings.len() as f64;
     // A prescribed motion swamps the scale on which residuals are judged, so slow corrections would pass for settled.
-    let is_possible = context.export.is_none() && !system.constraints.prescribes_motion();
+    let is_possible = context.export.is_none() && !system.prescribes_motion();
     let wanted = is_possible && (precision == Precision::Mixed || precision == Precision::Auto && repays);
     // Whatever goes wrong in single precision, double precision either mends or reports.
     let in_single = (context.linear.in_single_precision().filter(|_| wanted)).and_then(|factorise| {
@@ -153,6 +153,22 @@ impl<'a> System<'a> {
     /// That of the cell at a position in the part.
     fn element(&self, position: usize) -> &'a Element {
         self.part.elements.of(self.domain.mesh().cells[self.part.cells[position]].shape)
+    }
+
+    /// Whether some value is held away from zero in any load case.
+    fn prescribes_motion(&self) -> bool {
+        self.constraints.prescribes_motion()
+            || self.domain.problem.loadings.iter().any(|own| !own.prescribed.is_empty())
+    }
+
+    /// Writes the values that a load case prescribes into a vector of all unknowns.
+    fn impose(&self, loading: usize, values: &mut [f64]) -> Result<()> {
+        if [0, loading].iter().all(|&own| self.domain.problem.loadings[own].prescribed.is_empty()) {
+            self.constraints.impose(values);
+        } else {
+            Constraints::new(self.domain, self.part, self.unknowns, loading)?.impose(values);
+        }
+        Ok(())
     }
 
     /// Assembles and factorises in one precision, and solves for every load case.
@@ -195,7 +211,7 @@ impl<'a> System<'a> {
         seconds: &mut Seconds,
     ) -> Result<Self> {
         let unknowns = part.unknowns.get_or_init(|| Unknowns::new(domain, part.elements, part.cells));
-        let constraints = Constraints::new(domain, part, unknowns)?;
+        let constraints = Constraints::new(domain, part, unknowns, 0)?;
         let mut equations = vec![NOWHERE; unknowns.count];
         let mut is_free = vec![true; unknowns.count];
         for (&first, held) in &constraints.0 {

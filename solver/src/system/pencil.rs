@@ -97,14 +97,11 @@ impl<'a> Pencil<'a> {
         self.system.constraints.to_axes(vector);
     }
 
-    /// The vector that has the values prescribed at a time, and is zero elsewhere.
-    pub fn prescribed_at(&self, time: f64) -> Result<Vec<f64>> {
+    /// The vector that has these values of the conditions, and is zero elsewhere.
+    pub fn prescribed(&self, given: &[crate::Function]) -> Result<Vec<f64>> {
         let System { domain, part, unknowns, .. } = self.system;
-        let constraints = Constraints::at_time(domain, part, unknowns, Some(time));
         let mut values = vec![0.0; self.size()];
-        for (&first, held) in &self.context.ranks.agree(constraints)?.0 {
-            values[first as usize..][..held.value.len()].copy_from_slice(held.value.as_slice());
-        }
+        self.context.ranks.agree(Constraints::with_values(domain, part, unknowns, given))?.impose(&mut values);
         Ok(values)
     }
 

@@ -17,6 +17,13 @@ pub(crate) struct Unknowns {
     pub count: usize,
 }
 
+/// At a hinge, the released field has a group of its own on each side.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+struct Sector {
+    field: usize,
+    first_cell: usize,
+}
+
 impl Unknowns {
     pub fn new(domain: &Domain, elements: &Elements, cells: &[usize]) -> Self {
         let mut unknowns = Unknowns {
@@ -26,7 +33,7 @@ impl Unknowns {
             groups: Vec::new(),
             count: 0,
         };
-        let mut group_of: FxHashMap<u32, u32> = FxHashMap::default();
+        let mut group_of: FxHashMap<(u32, Option<Sector>), u32> = FxHashMap::default();
         for &index in cells {
             let (cell, entities) = (&domain.mesh().cells[index], domain.mesh().topology.entities(index));
             let layout = &elements.of(cell.shape).layout;
@@ -34,9 +41,17 @@ impl Unknowns {
             let active = kept.filter(|block| block.face.is_none_or(|face| domain.metrics[index].sides[face] != 0.0));
             let (mut numbers, mut shared, mut interior) =
                 (vec![NOWHERE; layout.unknowns - layout.broken], Vec::new(), 0..0);
-            for (local, &entity) in entities.iter().enumerate() {
+            let sector_of = |local: usize, field: usize| {
+                domain.joints.sector(index, local, field).map(|first_cell| Sector { field, first_cell })
+            };
+            let sectors = |local: usize| {
+                let released = (0..domain.form.fields.len()).filter_map(move |field| sector_of(local, field));
+                [None].into_iter().chain(released.map(Some)).map(move |sector| (local, sector))
+            };
+            for (local, sector) in (0..entities.len()).flat_map(sectors) {
                 let mut members = Vec::new();
-                for block in active.clone().filter(|block| block.face.is_none_or(|face| face == local)) {
+                let on_entity = active.clone().filter(|block| block.face.is_none_or(|face| face == local));
+                for block in on_entity.filter(|block| sector_of(local, block.field) == sector) {
                     let components = block.unknowns.clone().step_by(block.basis.nodes().len());
                     members.extend(
                         block
@@ -57,7 +72,7 @@ impl Unknowns {
                     interior = fresh();
                     interior.clone()
                 } else {
-                    let group = *group_of.entry(entity).or_insert_with(|| {
+                    let group = *group_of.entry((entities[local], sector)).or_insert_with(|| {
                         unknowns.groups.push(fresh());
                         unknowns.groups.len() as u32 - 1
                     });

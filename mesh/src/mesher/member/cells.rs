@@ -4,23 +4,20 @@
 //! mesh has no hanging nodes, and cells can be long and thin along an edge layer.
 
 use super::super::Vector;
-use super::super::grid::named_boundaries;
-use super::super::outline::refusal;
-use super::patchwork::{EdgeKey, Patchwork, edge_key, sides_along};
-use crate::{Mesh, Plane};
-use crate::{Result, number_text};
-use bulktrace_elements::{Shape, Spacing};
+use super::patches::{Group, Patches, Spot};
+use super::patchwork::{EdgeKey, edge_key, sides_along};
+use super::slab::Slab;
 use rustc_hash::FxHashMap;
+use std::sync::Arc;
 
-/// The thickness of the slab, over the shortest edge of any patch. Results do not depend on it, but a thick slab could
-/// fold and a very thin one would lose digits.
-const THICKNESS: f64 = 0.02;
 /// A cut that is nearer to another than this share of the cell that asks for it is left out.
 const LEAST_GAP: f64 = 0.2;
+/// A point lies on a mesh line if it is nearer than this share of its patch.
+const ON_LINE: f64 = 1e-5;
 
 /// How an axis of a patch runs through a strip.
 #[derive(Clone, Copy)]
-struct Crossing {
+pub(super) struct Crossing {
     strip: usize,
     is_reversed: bool,
 }
@@ -28,7 +25,9 @@ struct Crossing {
 /// A cut through a cell, and so through its whole strip.
 #[derive(Clone, Copy)]
 pub struct Split {
+    /// The number of the cell.
     pub cell: usize,
+    /// The axis of the cell that is divided.
     pub axis: usize,
     /// Where, from 0 to 1 along that axis of the cell.
     pub share: f64,
@@ -36,9 +35,9 @@ pub struct Split {
 
 /// A cell's patch, and its place along each axis of that.
 #[derive(Clone, Copy)]
-struct Place {
-    patch: usize,
-    steps: [usize; 2],
+pub(super) struct Position {
+    pub patch: usize,
+    pub steps: [usize; 2],
 }
 
 #[derive(PartialEq, Eq, Hash)]
@@ -51,63 +50,74 @@ enum VertexKey {
 
 /// The cells of one member, from which meshes of any order are made.
 pub struct MemberMesh {
-    patchwork: Patchwork,
-    /// The lowest and the highest level of the family, within which the slab stays.
-    levels: [f64; 2],
+    pub(super) patches: Arc<dyn Patches>,
+    pub(super) groups: Vec<Group>,
+    pub(super) slab: Slab,
+    pub(super) follows_jumps: bool,
+    /// The diagonal of the box around the corners of the patches.
+    pub(super) size: f64,
+    pub(super) shortest_side: f64,
     /// `[patch][axis]`
-    crossings: Vec<Vec<Crossing>>,
+    pub(super) crossings: Vec<Vec<Crossing>>,
     /// For each strip, the shares from 0 to 1 at which it is divided.
-    divisions: Vec<Vec<f64>>,
+    pub(super) divisions: Vec<Vec<f64>>,
+}
+
+/// How each axis of each patch runs through a strip, and the number of strips.
+fn find_strips(patches: &[Vec<usize>]) -> (Vec<Vec<Crossing>>, usize) {
+    let axes = patches[0].len() / 2;
+    let all = || (0..patches.len()).flat_map(|patch| (0..axes).map(move |axis| (patch, axis)));
+    let mut users: FxHashMap<EdgeKey, Vec<(usize, usize)>> = FxHashMap::default();
+    for (patch, axis) in all() {
+        for side in sides_along(&patches[patch], axis) {
+            users.entry(edge_key(side)).or_default().push((patch, axis));
+        }
+    }
+    let (mut crossings, mut strips) = (vec![vec![None; axes]; patches.len()], 0);
+    for first in all() {
+        let mut pending = vec![(first, false)];
+        strips += usize::from(crossings[first.0][first.1].is_none());
+        while let Some(((patch, axis), is_reversed)) = pending.pop() {
+            if crossings[patch][axis].is_some() {
+                continue;
+            }
+            crossings[patch][axis] = Some(Crossing { strip: strips - 1, is_reversed });
+            for side in sides_along(&patches[patch], axis) {
+                for &(other, other_axis) in &users[&edge_key(side)] {
+                    let runs_alike = sides_along(&patches[other], other_axis).contains(&side);
+                    pending.push(((other, other_axis), is_reversed == runs_alike));
+                }
+            }
+        }
+    }
+    (crossings.into_iter().map(|axes| axes.into_iter().flatten().collect()).collect(), strips)
 }
 
 impl MemberMesh {
-    pub(super) fn new(patchwork: Patchwork, levels: [f64; 2]) -> Self {
-        let mut users: FxHashMap<EdgeKey, Vec<(usize, usize)>> = FxHashMap::default();
-        for (index, patch) in patchwork.patches.iter().enumerate() {
-            for axis in 0..patchwork.axes() {
-                sides_along(patch, axis)
-                    .into_iter()
-                    .for_each(|side| users.entry(edge_key(side)).or_default().push((index, axis)));
+    /// With one cell to a patch.
+    pub(super) fn new(patches: Arc<dyn Patches>, groups: Vec<Group>, slab: Slab) -> Self {
+        let (crossings, strips) = find_strips(patches.corners());
+        let (ends, mut shortest_side, mut points) = ([0.0, 1.0], f64::MAX, Vec::<Vector>::new());
+        for (patch, corners) in patches.corners().iter().enumerate() {
+            let own = patches.grid(patch, [&ends, &ends[..corners.len() / 2]]).unwrap_or_default();
+            for (index, point) in own.iter().enumerate() {
+                shortest_side = own[..index].iter().map(|other| (other - point).norm()).fold(shortest_side, f64::min);
             }
+            points.extend(own);
         }
-        let mut crossings = vec![vec![None; patchwork.axes()]; patchwork.patches.len()];
-        let mut strips = 0;
-        for first in (0..patchwork.patches.len()).flat_map(|patch| (0..patchwork.axes()).map(move |axis| (patch, axis)))
-        {
-            let mut pending = vec![(first, false)];
-            strips += usize::from(crossings[first.0][first.1].is_none());
-            while let Some(((patch, axis), is_reversed)) = pending.pop() {
-                if crossings[patch][axis].is_some() {
-                    continue;
-                }
-                crossings[patch][axis] = Some(Crossing { strip: strips - 1, is_reversed });
-                for side in sides_along(&patchwork.patches[patch], axis) {
-                    for &(other, other_axis) in &users[&edge_key(side)] {
-                        let runs_alike = sides_along(&patchwork.patches[other], other_axis).contains(&side);
-                        pending.push(((other, other_axis), is_reversed == runs_alike));
-                    }
-                }
-            }
-        }
-        let crossings = crossings.into_iter().map(|axes| axes.into_iter().flatten().collect()).collect();
-        MemberMesh { patchwork, levels, crossings, divisions: vec![vec![0.0, 1.0]; strips] }
-    }
-
-    pub(super) fn has_folds(&self) -> bool {
-        let Patchwork { vertices, bound_count, fold_count, patches, .. } = &self.patchwork;
-        let is_on_fold = |vertex: &super::patchwork::Vertex| {
-            vertex.curves.iter().any(|curve| (*bound_count..bound_count + fold_count).contains(curve))
-        };
-        patches.len() > 1 && vertices.iter().any(is_on_fold)
+        let extents = [0, 1, 2].map(|axis| crate::range_of(points.iter().map(|point| point[axis])));
+        let size = Vector::from(extents.map(|[low, high]| high - low)).norm();
+        let divisions = vec![vec![0.0, 1.0]; strips];
+        MemberMesh { patches, groups, slab, follows_jumps: false, size, shortest_side, crossings, divisions }
     }
 
     /// Whether it has mesh lines wherever a coefficient jumps.
     pub fn follows_jumps(&self) -> bool {
-        self.patchwork.curves.len() > self.patchwork.bound_count + self.patchwork.fold_count
+        self.follows_jumps
     }
 
     /// The shares at which a patch is divided along an axis.
-    fn shares(&self, patch: usize, axis: usize) -> Vec<f64> {
+    pub(super) fn shares(&self, patch: usize, axis: usize) -> Vec<f64> {
         match self.crossings[patch].get(axis) {
             None => vec![0.0, 1.0],
             Some(&Crossing { strip, is_reversed: false }) => self.divisions[strip].clone(),
@@ -115,34 +125,53 @@ impl MemberMesh {
         }
     }
 
-    fn counts(&self, patch: usize) -> [usize; 2] {
+    /// The number of the share that is nearest to a coordinate.
+    pub(super) fn nearest_line(&self, patch: usize, axis: usize, coordinate: f64) -> usize {
+        let gaps = self.shares(patch, axis).into_iter().map(|share| (share - coordinate).abs());
+        gaps.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |nearest| nearest.0)
+    }
+
+    /// The cells of a patch along each axis.
+    pub(super) fn counts(&self, patch: usize) -> [usize; 2] {
         [0, 1]
             .map(|axis| self.crossings[patch].get(axis).map_or(1, |crossing| self.divisions[crossing.strip].len() - 1))
     }
 
     /// Every cell, in the order of the meshes.
-    fn places(&self) -> Vec<Place> {
+    pub(super) fn positions(&self) -> Vec<Position> {
         let of_patch = |patch: usize| {
             let [along, across] = self.counts(patch);
-            (0..along * across).map(move |cell| Place { patch, steps: [cell % along, cell / along] })
+            (0..along * across).map(move |cell| Position { patch, steps: [cell % along, cell / along] })
         };
         (0..self.crossings.len()).flat_map(of_patch).collect()
     }
 
+    /// Whether it is a curve in the plane.
     pub fn is_beam(&self) -> bool {
-        self.patchwork.is_beam
+        self.crossings[0].len() == 1
     }
 
+    /// The number of its cells.
     pub fn cell_count(&self) -> usize {
         (0..self.crossings.len()).map(|patch| self.counts(patch).iter().product::<usize>()).sum()
     }
 
+    /// Makes a vertex of a point.
+    pub(super) fn divide_at(&mut self, Spot { patch, at }: Spot) {
+        for (&Crossing { strip, is_reversed }, share) in self.crossings[patch].iter().zip(at) {
+            let (cut, shares) = (if is_reversed { 1.0 - share } else { share }, &mut self.divisions[strip]);
+            if shares.iter().all(|known| (known - cut).abs() > ON_LINE) {
+                shares.insert(shares.partition_point(|&known| known < cut), cut);
+            }
+        }
+    }
+
     /// Makes these cuts. Where two nearly coincide, the earlier stands for both.
     pub fn refine(&mut self, splits: &[Split]) {
-        let places = self.places();
+        let positions = self.positions();
         let mut divisions = self.divisions.clone();
         for &Split { cell, axis, share } in splits {
-            let Place { patch, steps } = places[cell];
+            let Position { patch, steps } = positions[cell];
             let (shares, Crossing { strip, is_reversed }) = (self.shares(patch, axis), self.crossings[patch][axis]);
             let width = shares[steps[axis] + 1] - shares[steps[axis]];
             let in_patch = shares[steps[axis]] + share * width;
@@ -160,7 +189,7 @@ impl MemberMesh {
     }
 
     fn vertex_key(&self, patch: usize, steps: [usize; 2]) -> VertexKey {
-        let (corners, counts) = (&self.patchwork.patches[patch], self.counts(patch));
+        let (corners, counts) = (&self.patches.corners()[patch], self.counts(patch));
         let end = |axis: usize| [0, counts[axis]].iter().position(|&end| end == steps[axis]);
         let on_side = |axis: usize, which: usize| {
             let side = sides_along(corners, axis)[which];
@@ -174,92 +203,14 @@ impl MemberMesh {
         }
     }
 
-    /// The bound on which a face of a cell lies.
-    fn bound_of(&self, Place { patch, steps }: Place, face: usize) -> Option<usize> {
-        let (axis, end, corners) = (face / 2, face % 2, &self.patchwork.patches[patch]);
-        let is_on_side = steps[axis] + end == end * self.counts(patch)[axis];
-        let curve = match self.patchwork.is_beam {
-            true => self.patchwork.vertices[corners[end]].curves.first().copied(),
-            false => self.patchwork.edge(sides_along(corners, 1 - axis)[end]).curve,
-        };
-        curve.filter(|&curve| is_on_side && curve < self.patchwork.bound_count)
-    }
-
-    /// The slab at one order, and where in it the member lies. All orders have the same cells with the same coordinates.
-    pub fn mesh(&self, order: usize) -> Result<(Mesh, Plane)> {
-        let (patchwork, places) = (&self.patchwork, self.places());
-        let shape = if patchwork.is_beam { Shape::Quad } else { Shape::Hex };
+    /// For each cell, numbers of its vertices on the member that it shares with its neighbours.
+    pub(super) fn vertex_numbers(&self, positions: &[Position]) -> Vec<Vec<u32>> {
         let mut numbers = FxHashMap::default();
-        let mut corners = Vec::new();
-        for place in &places {
-            let mut base = Vec::new();
-            for corner in 0..shape.vertex_count() / 2 {
-                let key = self.vertex_key(place.patch, [place.steps[0] + corner % 2, place.steps[1] + corner / 2]);
-                let next = numbers.len() as u32;
-                base.push(*numbers.entry(key).or_insert(next));
-            }
-            corners.push((
-                shape,
-                [0, 1].iter().flat_map(|plane| base.iter().map(move |vertex| 2 * vertex + plane)).collect(),
-            ));
-        }
-        let (mut mesh, _) = Mesh::connect(corners, order)?;
-        let lost = || refusal(format!("a node cannot be put on the member on level {}", number_text(patchwork.level)));
-        let grids: Vec<NodeGrid> = (0..patchwork.patches.len())
-            .map(|patch| self.node_grid(patch, order))
-            .collect::<Option<_>>()
-            .ok_or_else(lost)?;
-
-        let shortest = patchwork.edges.keys().map(|&key| patchwork.chord(key)).fold(f64::MAX, f64::min);
-        let fastest = grids.iter().flat_map(|grid| &grid.drifts).map(Vector::norm).fold(0.0, f64::max);
-        let [low, high] = self.levels;
-        let thickness = (THICKNESS * shortest / fastest).min((high - low) / 2.0);
-        let at = f64::from(patchwork.level > (low + high) / 2.0);
-        let rises: Vec<f64> = Spacing::Lobatto.nodes(order).iter().map(|height| (height - at) * thickness).collect();
-        for (cell, place) in mesh.cells.iter().zip(&places) {
-            let grid = &grids[place.patch];
-            for (plane, rise) in cell.nodes.chunks(cell.nodes.len() / (order + 1)).zip(&rises) {
-                for (local, &node) in plane.iter().enumerate() {
-                    let row = place.steps[1] * order + local / (order + 1);
-                    let index = row * grid.row_length + place.steps[0] * order + local % (order + 1);
-                    let point = grid.points[index] + grid.drifts[index] * *rise;
-                    mesh.nodes[node as usize] = [point.x, point.y, point.z, patchwork.level + rise];
-                }
-            }
-        }
-
-        let owner = |(cell, face): (usize, usize)| match face / 2 < patchwork.axes() {
-            true => self.bound_of(places[cell], face),
-            false => Some(patchwork.bound_count + face % 2),
+        let mut number = |&Position { patch, steps }: &Position, corner: usize| {
+            let next = numbers.len() as u32;
+            *numbers.entry(self.vertex_key(patch, [steps[0] + corner % 2, steps[1] + corner / 2])).or_insert(next)
         };
-        mesh.boundaries = named_boundaries(&mesh, &patchwork.curves[..patchwork.bound_count], owner);
-        Ok((mesh, Plane { level: patchwork.level, at, cells: (0..places.len()).collect() }))
+        let count = self.patches.corners()[0].len();
+        positions.iter().map(|position| (0..count).map(|corner| number(position, corner)).collect()).collect()
     }
-
-    fn node_grid(&self, patch: usize, order: usize) -> Option<NodeGrid> {
-        let nodes = Spacing::Lobatto.nodes(order);
-        let [along, mut across] = [0, 1].map(|axis| {
-            let shares = self.shares(patch, axis);
-            let of_cell = |ends: &[f64]| {
-                nodes[..order].iter().map(|node| ends[0] + (ends[1] - ends[0]) * node).collect::<Vec<f64>>()
-            };
-            shares.windows(2).flat_map(of_cell).chain([1.0]).collect::<Vec<f64>>()
-        });
-        across.truncate(if self.patchwork.is_beam { 1 } else { usize::MAX });
-        let corners = &self.patchwork.patches[patch];
-        let points = self.patchwork.points(corners, [&along, &across])?;
-        Some(NodeGrid {
-            drifts: self.patchwork.drifts(corners, [&along, &across], &points)?,
-            points,
-            row_length: along.len(),
-        })
-    }
-}
-
-/// The nodes of all cells of a patch, row by row.
-struct NodeGrid {
-    points: Vec<Vector>,
-    /// How fast each moves as the level rises.
-    drifts: Vec<Vector>,
-    row_length: usize,
 }

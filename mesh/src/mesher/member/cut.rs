@@ -5,6 +5,8 @@
 
 use super::super::Vector;
 use super::super::surface::Constraint;
+use super::Attempt;
+use super::figure::Figure;
 use super::patchwork::{EdgeKey, Patch, Patchwork, edge_key, sides};
 use crate::Function;
 use bulktrace_elements::Spacing;
@@ -19,19 +21,80 @@ const MOST_TURN: f64 = 0.9;
 /// A patch is halved at most so often to find a small closed curve.
 const MOST_HALVINGS: usize = 20;
 
+/// One curve has at most so many closed pieces.
+const MOST_ISLANDS: usize = 64;
+
+/// The functions along whose zeros a member is cut, besides its bounds.
+pub(super) struct Cuts<'a> {
+    pub folds: &'a [Function],
+    pub others: &'a [Function],
+}
+
 impl Patchwork {
-    /// Makes mesh lines of the zeros of these functions. `reach` is how far a vertex may move, over its shortest edge.
-    pub fn cut_along(&mut self, folds: &[Function], jumps: &[Function], reach: f64) -> Option<()> {
-        self.fold_count = folds.len();
-        self.curves.extend(folds.iter().chain(jumps).map(|function| (String::new(), function.clone())));
-        let curves = self.bound_count..self.curves.len();
-        if curves.is_empty() {
-            return Some(());
+    /// Makes mesh lines of the edges of the member and of other curves, and drops what lies outside.
+    pub fn cut_along(&mut self, figure: &Figure, cuts: &Cuts, attempt: Attempt) -> Option<()> {
+        self.add_curves(figure, cuts);
+        let (mut open, mut closed) = (Vec::new(), Vec::new());
+        for curve in 0..self.curves.len() {
+            let is_used = self.vertices.iter().any(|vertex| vertex.curves.contains(&curve));
+            match self.crossing(curve, !is_used)? {
+                Some(start) if attempt.makes_islands && !self.is_beam && self.island(curve, start).is_some() => {
+                    closed.push(curve);
+                }
+                // A curve that runs along mesh lines still needs to be marked on them.
+                crossing if crossing.is_some() || !is_used => open.push(curve),
+                _ => {}
+            }
         }
+        self.cut_open(&open, attempt.reach)?;
+        if closed.is_empty() {
+            self.trim(figure)?;
+        }
+        self.halve(BTreeSet::new())?;
+        for &curve in &closed {
+            for count in 0.. {
+                let Some(start) = self.crossing(curve, true)? else { break };
+                let island = self.island(curve, start).filter(|_| count < MOST_ISLANDS)?;
+                self.insert(&island)?;
+            }
+        }
+        if closed.is_empty() { Some(()) } else { self.trim(figure) }
+    }
+
+    fn add_curves(&mut self, figure: &Figure, cuts: &Cuts) {
+        for (name, bound) in &figure.bounds {
+            for branch in if self.is_beam { vec![bound.clone()] } else { bound.branches() } {
+                if !self.curves.iter().any(|(_, known)| known.is_same(&branch)) {
+                    self.curves.push((name.clone(), branch));
+                }
+            }
+        }
+        (self.bound_count, self.fold_count) = (self.curves.len(), cuts.folds.len());
+        self.curves.extend(cuts.folds.iter().chain(cuts.others).map(|function| (String::new(), function.clone())));
+    }
+
+    /// A point near a curve, in a patch that it runs through, if there is one. Only a `thorough` search finds a curve
+    /// that slips between the samples.
+    fn crossing(&self, curve: usize, is_thorough: bool) -> Option<Option<Vector>> {
+        for patch in &self.patches {
+            let points = self.samples(patch)?;
+            let has_side = |sign: i8| points.iter().any(|&point| self.side_of(curve, point) == sign);
+            if (has_side(1) && has_side(-1)) || (is_thorough && self.hides_curve(patch, curve, &points)?) {
+                // A piece of the curve that is a mesh line already is not the one that is sought.
+                let distance = |point: &Vector| self.surface().clearance(curve, *point).abs();
+                let off_curve = points.iter().copied().filter(|&point| self.side_of(curve, point) != 0);
+                return Some(off_curve.min_by(|a, b| distance(a).total_cmp(&distance(b))));
+            }
+        }
+        Some(None)
+    }
+
+    /// Cuts the patches in two along these curves. `reach` is how far a vertex may move, over its shortest edge.
+    fn cut_open(&mut self, curves: &[usize], reach: f64) -> Option<()> {
         for halvings in 0.. {
             let mut marked = BTreeSet::new();
-            for patch in &self.patches {
-                if !self.is_plainly_crossed(patch, curves.clone())? {
+            for patch in self.patches.iter().filter(|_| !curves.is_empty()) {
+                if !self.is_plainly_crossed(patch, curves)? {
                     marked.extend(sides(patch).map(edge_key));
                 }
             }
@@ -40,15 +103,16 @@ impl Patchwork {
             }
             (halvings < MOST_HALVINGS).then(|| self.halve(marked))??;
         }
-        for curve in curves {
+        for &curve in curves {
             self.attract_vertices(curve, reach)?;
             self.cut(curve)?;
         }
-        self.halve(BTreeSet::new())
+        Some(())
     }
 
     /// For each function, whether it is negative and whether it is positive somewhere on the patches.
     pub fn signs(mut self, functions: &[Function]) -> Option<Vec<[bool; 2]>> {
+        let first = self.curves.len();
         self.curves.extend(functions.iter().map(|function| (String::new(), function.clone())));
         let samples: Vec<Vec<Vector>> = self.patches.iter().map(|patch| self.samples(patch)).collect::<Option<_>>()?;
         let of_curve = |curve: usize| {
@@ -56,16 +120,17 @@ impl Patchwork {
             let hides = |(patch, points): (&Patch, &Vec<Vector>)| self.hides_curve(patch, curve, points) == Some(true);
             if found == [true; 2] || self.patches.iter().zip(&samples).any(hides) { [true; 2] } else { found }
         };
-        Some((self.bound_count..self.curves.len()).map(of_curve).collect())
+        Some((first..self.curves.len()).map(of_curve).collect())
     }
 
-    fn samples(&self, patch: &[usize]) -> Option<Vec<Vector>> {
+    /// The points of an even grid on a patch.
+    pub fn samples(&self, patch: &[usize]) -> Option<Vec<Vector>> {
         let shares = Spacing::Even.nodes(STEPS);
         self.points(patch, [&shares, if self.is_beam { &[0.0] } else { &shares }])
     }
 
     /// On which side of a curve a point lies: -1, 1, or 0 if on it.
-    fn side_of(&self, curve: usize, point: Vector) -> i8 {
+    pub fn side_of(&self, curve: usize, point: Vector) -> i8 {
         match self.surface().clearance(curve, point) / self.scale {
             distance if distance > ON_CURVE => 1,
             distance if distance < -ON_CURVE => -1,
@@ -74,7 +139,7 @@ impl Patchwork {
     }
 
     /// Whether each curve misses a four-sided patch, or else crosses it once and nearly straight.
-    fn is_plainly_crossed(&self, patch: &[usize], curves: std::ops::Range<usize>) -> Option<bool> {
+    fn is_plainly_crossed(&self, patch: &[usize], curves: &[usize]) -> Option<bool> {
         let points = self.samples(patch)?;
         let row = STEPS + 1;
         let rims: Vec<Vec<usize>> = match self.is_beam {
@@ -86,7 +151,7 @@ impl Patchwork {
                 (0..row).rev().map(|k| k * row).collect(),
             ],
         };
-        for curve in curves {
+        for &curve in curves {
             let signs: Vec<i8> = points.iter().map(|&point| self.side_of(curve, point)).collect();
             if !(signs.contains(&1) && signs.contains(&-1)) {
                 if self.hides_curve(patch, curve, &points)? {

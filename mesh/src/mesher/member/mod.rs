@@ -1,125 +1,232 @@
-//! Meshes one member by itself, with mesh lines along its folds and wherever a coefficient jumps.
+//! Meshes one member by itself, with mesh lines along its folds, through its places and wherever a coefficient jumps.
 //!
-//! 1. `patchwork` takes a few large curved patches from the atlas, and `sheet` maps each on to the member.
-//! 2. `cut` cuts them along curves, and makes the pieces four-sided again.
-//! 3. `cells` divides the patches into cells, as finely and as unevenly as the error asks.
+//! 1. `figure` finds the member of a level: its functions, and points on it.
+//! 2. `cover` lays a few large curved patches over it, which `patchwork` holds and `sheet` maps on to the member. They
+//!    come from an atlas, or else from `net`, and may reach past its edges.
+//! 3. `cut` and `island` make mesh lines of curves, and `trim` drops what lies outside.
+//! 4. `places` finds the named points and lines.
+//! 5. `cells` divides the patches into cells, as finely and as unevenly as the error asks.
 //!
-//! The kernels know only bulk cells, so each cell is drawn out into a thin slab that has the member on one face.
+//! The kernels know only bulk cells, so `slab` draws each cell out into a thin one that has the member on one face.
 
 mod cells;
+mod cover;
 mod cut;
+mod figure;
+mod island;
+mod net;
+mod patches;
 mod patchwork;
+mod places;
 mod sheet;
+mod slab;
+mod trim;
 
 pub use cells::{MemberMesh, Split};
+pub(crate) use patches::{Axes, Group, Patches, Side, Spot};
+pub use places::Place;
 
 use super::outline::refusal;
-use super::{Atlas, Geometry, Surface, Vector};
-use crate::{Function, Result, number_text};
+use super::{Atlas, Geometry, Vector};
+use crate::{Function, Midsurface, Result, number_text};
+use cover::Cover;
+use cut::Cuts;
+use figure::{Figure, Seeds};
 use patchwork::Patchwork;
+use slab::Slab;
+use std::sync::Arc;
 
-/// The lengths over which folds are rounded off for the atlas, as shares of the member's size. The first that works is
-/// taken.
-const ROUNDINGS: [f64; 2] = [0.1, 0.02];
-/// The attempts at cutting a member: how many more patches to start from, and how far vertices may move on to a curve,
-/// as a share of their shortest edge. A curve that only touches a mesh line spoils one attempt, but hardly all.
-const ATTEMPTS: [(usize, f64); 5] = [(0, 0.2), (1, 0.2), (0, 0.0), (3, 0.1), (5, 0.3)];
+/// One way to cut a member. A curve that only touches a mesh line spoils one attempt, but hardly all.
+#[derive(Clone, Copy)]
+struct Attempt {
+    /// How many more cells along a block to start from.
+    more_cells: usize,
+    /// How far vertices may move on to a curve, as a share of their shortest edge.
+    reach: f64,
+    /// Whether a small closed curve gets rings of patches of its own.
+    makes_islands: bool,
+}
+
+const ATTEMPTS: [Attempt; 7] = [
+    Attempt { more_cells: 0, reach: 0.2, makes_islands: true },
+    Attempt { more_cells: 1, reach: 0.2, makes_islands: true },
+    Attempt { more_cells: 0, reach: 0.2, makes_islands: false },
+    Attempt { more_cells: 1, reach: 0.3, makes_islands: false },
+    Attempt { more_cells: 0, reach: 0.0, makes_islands: false },
+    Attempt { more_cells: 3, reach: 0.1, makes_islands: false },
+    Attempt { more_cells: 5, reach: 0.3, makes_islands: false },
+];
+
+/// A family that is given by formulas.
+struct Formulas {
+    geometry: Geometry,
+    /// That of the whole family, if it has one. An atlas must be smooth, so its folds are rounded.
+    atlas: Option<Atlas>,
+    seeds: Seeds,
+}
+
+enum Source {
+    Formulas(Box<Formulas>),
+    File(Arc<Midsurface>),
+}
 
 /// Makes the meshes of single members of one family.
 pub struct MemberMesher {
-    /// That of a folded family is of a rounded one, since an atlas must be smooth.
-    atlas: Atlas,
-    level_set: Function,
-    is_rounded: bool,
+    source: Source,
+    places: Vec<Place>,
 }
 
 impl MemberMesher {
     /// Traces the family.
-    pub fn new(geometry: &Geometry) -> Result<Self> {
-        let level_set = geometry.level_set.clone();
-        let roundings = ROUNDINGS.iter().filter(|_| !level_set.is_smooth());
-        match roundings.into_iter().find_map(|&share| Atlas::new(rounded(geometry, share)?).ok()) {
-            Some(atlas) => Ok(MemberMesher { atlas, level_set, is_rounded: true }),
-            None => Ok(MemberMesher { atlas: Atlas::new(geometry.clone())?, level_set, is_rounded: false }),
+    pub fn new(geometry: &Geometry, places: &[Place]) -> Result<Self> {
+        let mut formulas = Formulas { geometry: geometry.clone(), atlas: None, seeds: Seeds::at_inside(geometry)? };
+        formulas.atlas = formulas.seeds.family_atlas(geometry);
+        if formulas.atlas.is_none() {
+            let figure = formulas.seeds.figure(geometry, formulas.seeds.level)?;
+            formulas.seeds.spread(&formulas.patchwork(&figure, None, &[], &[])?);
         }
+        Ok(MemberMesher { source: Source::Formulas(Box::new(formulas)), places: places.to_vec() })
     }
 
-    /// The atlas. Where the level set has switches, it may be that of a family with rounded folds.
-    pub fn atlas(&self) -> &Atlas {
-        &self.atlas
+    /// The family of one member, on level 0, whose surface or curve a file gives.
+    pub fn of_file(surface: Arc<Midsurface>, places: &[Place]) -> Self {
+        MemberMesher { source: Source::File(surface), places: places.to_vec() }
     }
 
-    /// Whether [`MemberMesher::atlas`] only comes near the members.
+    fn formulas(&self) -> Option<&Formulas> {
+        if let Source::Formulas(formulas) = &self.source { Some(formulas) } else { None }
+    }
+
+    /// The atlas of the whole family, if its members are alike and do not meet. Its folds are rounded.
+    pub fn atlas(&self) -> Option<&Atlas> {
+        self.formulas()?.atlas.as_ref()
+    }
+
+    /// Whether the level set has switches, so that an atlas only comes near the members.
     pub fn is_rounded(&self) -> bool {
-        self.is_rounded
+        self.formulas().is_some_and(|formulas| !formulas.geometry.level_set.is_smooth())
     }
 
     /// Whether the members are curves in the plane.
     pub fn is_beam(&self) -> bool {
-        self.atlas.geometry.dimension == 2
+        match &self.source {
+            Source::Formulas(formulas) => formulas.geometry.dimension == 2,
+            Source::File(surface) => surface.is_beam(),
+        }
     }
 
     /// The lowest and the highest level.
     pub fn levels(&self) -> [f64; 2] {
-        self.atlas.geometry.levels
+        self.formulas().map_or([0.0; 2], |formulas| formulas.geometry.levels)
     }
 
     /// For each function, whether it is negative and whether it is positive somewhere on a member.
-    pub fn signs(&self, level: f64, functions: &[Function], cells: usize) -> Option<Vec<[bool; 2]>> {
-        Patchwork::new(&self.atlas, level, cells)?.signs(functions)
+    pub fn signs(&self, level: f64, functions: &[Function]) -> Option<Vec<[bool; 2]>> {
+        let formulas = self.formulas()?;
+        let patchwork = match &formulas.atlas {
+            Some(atlas) => Patchwork::new(atlas, level, self.fewest_cells(level))?,
+            None => {
+                let figure = formulas.seeds.figure(&formulas.geometry, level).ok()?;
+                formulas.patchwork(&figure, None, &[], &[]).ok()?
+            }
+        };
+        patchwork.signs(&on_level(functions, level))
     }
 
-    /// The number of cells along a block from which the mesh of a member starts.
+    /// The number of cells along a block of the family's atlas, from which the mesh of a member starts.
     pub fn fewest_cells(&self, level: f64) -> usize {
-        match self.is_rounded {
-            // A rounded fold turns sharply, but is cut out before that matters.
-            true => [8, 4][self.atlas.geometry.dimension - 2],
-            false => Patchwork::fewest_cells(&self.atlas, level),
-        }
+        self.atlas().map_or(2, |atlas| cover::fewest_cells(atlas, level, self.is_rounded()))
     }
 
     /// Whether the level set changes its branch within the lowest, the middle or the highest member.
     pub fn has_folds(&self) -> bool {
-        let [low, high] = self.levels();
-        let is_folded = |level: f64| self.member(level, None, &[]).is_ok_and(|mesh| mesh.has_folds());
-        !self.level_set.is_smooth() && [low, (low + high) / 2.0, high].into_iter().any(is_folded)
+        let ([low, high], Some(formulas)) = (self.levels(), self.formulas()) else { return false };
+        let is_folded =
+            |level: f64| formulas.cut(level, None, &[], &[]).is_ok_and(|(patchwork, _)| patchwork.has_folds());
+        self.is_rounded() && [low, (low + high) / 2.0, high].into_iter().any(is_folded)
     }
 
     /// The coarsest mesh of a member that has so many `cells` along a block, if they are given. It follows the zeros of
     /// `jumps` where it can.
     pub fn member(&self, level: f64, cells: Option<usize>, jumps: &[Function]) -> Result<MemberMesh> {
-        let folds = self.level_set.switches();
-        let start = cells.unwrap_or_else(|| self.fewest_cells(level));
-        // A jump that no attempt can follow stays inside cells, where the error estimate finds it.
-        for jumps in [jumps, &[]] {
-            for (more, reach) in ATTEMPTS {
-                let attempt = || {
-                    let mut patchwork = Patchwork::new(&self.atlas, level, start + more)?;
-                    patchwork.cut_along(&folds, jumps, reach)?;
-                    patchwork.move_on_to(&self.level_set)?;
-                    if cells.is_none() {
-                        patchwork.halve_curved_patches()?;
-                    }
-                    patchwork.is_sound().then_some(patchwork)
-                };
-                if let Some(patchwork) = attempt() {
-                    return Ok(MemberMesh::new(patchwork, self.levels()));
-                }
+        let places: Vec<Place> = self.places.iter().map(|place| place.on_level(level)).collect();
+        let mut mesh = match &self.source {
+            Source::File(surface) => {
+                MemberMesh::new(surface.clone(), surface.groups().to_vec(), Slab::apart(level, self.levels()))
             }
-        }
-        Err(refusal(format!("the member on level {} cannot be split into sound cells", number_text(level))))
+            Source::Formulas(formulas) => {
+                let lines: Vec<Function> = places.iter().flat_map(|place| place.mesh_lines(self.is_beam())).collect();
+                // A jump that no attempt can follow stays inside cells, where the error estimate finds it.
+                let with_jumps = Some(on_level(jumps, level)).filter(|jumps| !jumps.is_empty());
+                let with_jumps = with_jumps.and_then(|jumps| formulas.cut(level, cells, &lines, &jumps).ok());
+                let follows_jumps = with_jumps.is_some();
+                let (patchwork, groups) = with_jumps.map_or_else(|| formulas.cut(level, cells, &lines, &[]), Ok)?;
+                let slab = match formulas.geometry.is_equation {
+                    true => Slab::apart(level, self.levels()),
+                    false => Slab::within(level, self.levels()),
+                };
+                MemberMesh { follows_jumps, ..MemberMesh::new(Arc::new(patchwork), groups, slab) }
+            }
+        };
+        places.iter().try_for_each(|place| mesh.add_place(place))?;
+        Ok(mesh)
     }
 }
 
-/// The family with its folds rounded off over a share of its size.
-fn rounded(geometry: &Geometry, share: f64) -> Option<Geometry> {
-    let inside = Vector::from(geometry.inside);
-    let level = geometry.level_set.with_gradient(inside).0;
-    let is_beam = geometry.dimension == 2;
-    let sharp = Surface { level_set: &geometry.level_set, bounds: &geometry.bounds, level, scale: 1.0, is_beam };
-    let clearances = (0..geometry.bounds.len()).map(|bound| sharp.clearance(bound, inside));
-    let size = clearances.filter(|&clearance| clearance < f64::MAX).reduce(f64::max)?;
-    let level_set = geometry.level_set.rounded(inside, share * size);
-    let inside = Surface { level_set: &level_set, scale: size, ..sharp }.settle(inside, &[])?;
-    Some(Geometry { level_set, inside: inside.into(), ..geometry.clone() })
+fn on_level(functions: &[Function], level: f64) -> Vec<Function> {
+    functions.iter().map(|function| function.at_level(level)).collect()
+}
+
+impl Formulas {
+    /// The patches of a member, with a group of sides for each bound.
+    fn cut(
+        &self,
+        level: f64,
+        cells: Option<usize>,
+        lines: &[Function],
+        jumps: &[Function],
+    ) -> Result<(Patchwork, Vec<Group>)> {
+        let figure = match &self.atlas {
+            Some(atlas) => self.seeds.figure_of_atlas(&self.geometry, atlas, level),
+            None => self.seeds.figure(&self.geometry, level)?,
+        };
+        let patchwork = self.patchwork(&figure, cells, lines, jumps)?;
+        let groups = patchwork.rim_groups(&figure.bounds);
+        Ok((patchwork, groups))
+    }
+
+    /// Tries each way to cover a member with each way to cut it.
+    fn patchwork(
+        &self,
+        figure: &Figure,
+        cells: Option<usize>,
+        lines: &[Function],
+        jumps: &[Function],
+    ) -> Result<Patchwork> {
+        let cuts = Cuts { folds: &figure.sharp.switches(), others: &[lines, jumps].concat() };
+        let attempt = |cover: &Cover, attempt: Attempt| {
+            let mut patchwork = cover.patchwork(figure, cells, attempt.more_cells)?;
+            patchwork.cut_along(figure, &cuts, attempt)?;
+            patchwork.move_on_to(&figure.sharp)?;
+            if cells.is_none() {
+                patchwork.halve_curved_patches()?;
+            }
+            patchwork.is_sound().then_some(patchwork)
+        };
+        for cover in Cover::candidates(figure, self.atlas.as_ref()) {
+            let cover = cover?;
+            if let Some(patchwork) = ATTEMPTS.into_iter().find_map(|each| attempt(&cover, each)) {
+                return Ok(patchwork);
+            }
+        }
+        Err(refusal(format!(
+            "the member on level {} cannot be split into sound cells, as where two of its edges only touch, or its gradient vanishes",
+            number_text(figure.family_level)
+        )))
+    }
+}
+
+/// Two unit vectors at right angles in the tangent plane. A beam has only the first.
+fn tangents_of(normal: Vector, is_beam: bool) -> Vec<Vector> {
+    if is_beam { vec![normal.cross(&Vector::z())] } else { super::surface::tangents(normal).into() }
 }

@@ -60,7 +60,7 @@ pub(super) struct Patchwork {
     pub level: f64,
     pub scale: f64,
     pub is_beam: bool,
-    /// The bounds, then the folds, then the jumps. Each is zero on its curve.
+    /// The smooth branches of the bounds, then the folds, then the places and the jumps. Each is zero on its curve.
     pub curves: Vec<(String, Function)>,
     pub bound_count: usize,
     pub fold_count: usize,
@@ -71,26 +71,34 @@ pub(super) struct Patchwork {
 }
 
 impl Patchwork {
-    /// The grid that the atlas lays over a member, with so many cells along a block.
-    pub fn new(atlas: &Atlas, level: f64, cells: usize) -> Option<Self> {
-        let [low, high] = atlas.geometry.levels;
-        let relative = ((level - low) / (high - low)).clamp(0.0, 1.0);
-        let surface = atlas.surface(relative);
-        let (footprint, vertex_count) = atlas.footprint(cells);
-        let mut patchwork = Patchwork {
-            level_set: atlas.geometry.level_set.clone(),
+    /// With no patches yet. The bounds of the surface are its first curves.
+    pub fn empty(surface: Surface) -> Self {
+        // A shell's edges are cut one smooth branch at a time, which are added later.
+        let curves = surface.bounds.iter().filter(|(_, bound)| surface.is_beam || bound.is_smooth()).cloned();
+        let curves: Vec<(String, Function)> = curves.collect();
+        Patchwork {
+            level_set: surface.level_set.clone(),
             follows_branches: false,
-            level,
+            level: surface.level,
             scale: surface.scale,
             is_beam: surface.is_beam,
-            curves: atlas.geometry.bounds.clone(),
-            bound_count: atlas.geometry.bounds.len(),
+            bound_count: curves.len(),
+            curves,
             fold_count: 0,
-            vertices: (0..vertex_count).map(|_| Vertex { point: Vector::zeros(), curves: Vec::new() }).collect(),
+            vertices: Vec::new(),
             edges: BTreeMap::new(),
             patches: Vec::new(),
             line: Line::new(Spacing::Lobatto.nodes(SHAPE_DEGREE)),
-        };
+        }
+    }
+
+    /// The grid that the atlas lays over a member, with so many cells along a block.
+    pub fn new(atlas: &Atlas, level: f64, cells: usize) -> Option<Self> {
+        let [low, high] = atlas.geometry.levels;
+        let relative = if high > low { ((level - low) / (high - low)).clamp(0.0, 1.0) } else { 0.5 };
+        let (footprint, vertex_count) = atlas.footprint(cells);
+        let mut patchwork = Patchwork::empty(Surface { level, ..atlas.surface(relative) });
+        patchwork.vertices.extend((0..vertex_count).map(|_| Vertex { point: Vector::zeros(), curves: Vec::new() }));
         let ramp = Ramp::new(atlas, 0.0);
         for (block, mut spots) in footprint {
             if spots.len() == 4 {
@@ -117,7 +125,19 @@ impl Patchwork {
             }
             patchwork.patches.push(spots.iter().map(|spot| spot.0 as usize).collect());
         }
+        // Two blocks put their common vertex in slightly different places. An edge that missed it by even 1e-9 would
+        // show in the shear force of small cells.
+        for key in patchwork.edges.keys().copied().collect::<Vec<EdgeKey>>() {
+            patchwork.set_edge(key, patchwork.edges[&key].curve, |all, share| Some(all.near_side(key, share)))?;
+        }
         Some(patchwork)
+    }
+
+    /// Whether a fold runs through it.
+    pub fn has_folds(&self) -> bool {
+        let folds = self.bound_count..self.bound_count + self.fold_count;
+        let is_on_fold = |&vertex: &usize| self.vertices[vertex].curves.iter().any(|curve| folds.contains(curve));
+        self.patches.len() > 1 && self.patches.iter().flatten().any(is_on_fold)
     }
 
     /// The fewest cells along a block whose edges a low polynomial can follow.
@@ -290,10 +310,12 @@ impl Patchwork {
 
     /// The smooth function whose level set holds a patch.
     pub fn branch(&self, patch: &[usize]) -> Function {
-        match self.follows_branches {
-            true => self.level_set.branch_at(self.near_centre(patch)),
-            false => self.level_set.clone(),
-        }
+        if self.follows_branches { self.branch_at(self.near_centre(patch)) } else { self.level_set.clone() }
+    }
+
+    /// The same around a point.
+    pub fn branch_at(&self, point: Vector) -> Function {
+        if self.follows_branches { self.level_set.branch_at(point) } else { self.level_set.clone() }
     }
 
     /// Takes the patches, which have been cut along the folds, from the atlas's level set on to the true one.

@@ -2,6 +2,7 @@
 
 use super::super::surface::Constraint;
 use super::super::{Surface, Vector};
+use super::patches::{Axes, Patches};
 use super::patchwork::{Patchwork, sides_along};
 use crate::position;
 use bulktrace_elements::Spacing;
@@ -9,8 +10,19 @@ use bulktrace_elements::Spacing;
 /// The least sine of the angle between the axes of a patch. In a flatter corner the resultants would be noise.
 const LEAST_SINE: f64 = 0.02;
 
-/// The coordinates of a grid along each axis of a patch. A beam has the one coordinate 0 along the second.
-pub(super) type Axes<'a> = [&'a [f64]; 2];
+impl Patches for Patchwork {
+    fn corners(&self) -> &[Vec<usize>] {
+        &self.patches
+    }
+
+    fn grid(&self, patch: usize, axes: Axes) -> Option<Vec<Vector>> {
+        self.points(&self.patches[patch], axes)
+    }
+
+    fn drifts(&self, patch: usize, axes: Axes, points: &[Vector]) -> Option<Vec<Vector>> {
+        self.velocities(&self.patches[patch], axes, points)
+    }
+}
 
 impl Patchwork {
     /// Spreads values on the sides of a patch over a grid, the first axis fastest, as a Coons patch does.
@@ -52,7 +64,7 @@ impl Patchwork {
     }
 
     /// How fast the `points` of that grid move as the level rises, if they keep to the bounds and the folds.
-    pub fn drifts(&self, patch: &[usize], axes: Axes, points: &[Vector]) -> Option<Vec<Vector>> {
+    fn velocities(&self, patch: &[usize], axes: Axes, points: &[Vector]) -> Option<Vec<Vector>> {
         let level_set = self.branch(patch);
         let surface = Surface { level_set: &level_set, ..self.surface() };
         let on_side = |side: [usize; 2], share: f64| {

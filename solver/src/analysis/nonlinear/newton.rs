@@ -106,7 +106,7 @@ impl<'a> Newton<'a> {
             operator,
             loading,
             main: space.main_field(),
-            prescribed: space.prescribed(),
+            prescribed: space.prescribed(loading)?,
             manufactured: space.manufactured_forces(&values)?,
             restrained: space.stored_energy(&space.at_rest(), &values)?.abs().sqrt(),
             tangents: RefCell::new(Tangents::new(space, symmetry)),

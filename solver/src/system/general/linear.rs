@@ -23,7 +23,7 @@ pub(in crate::system) fn solve(domain: &Domain, part: &Part, patterns: &Patterns
     let space = Space::new(domain, part, patterns, context)?;
     let mut effort = space.effort();
     let equations = space.operator(OperatorName::Equations)?;
-    let start = space.state(space.prescribed());
+    let start = space.state(space.prescribed(0)?);
     // All load cases have the same matrix.
     let tangent = space.tangent(&equations, &start, &domain.values(0))?;
     let symmetry =
@@ -35,7 +35,7 @@ pub(in crate::system) fn solve(domain: &Domain, part: &Part, patterns: &Patterns
     let started = Instant::now();
     let mut responses = Vec::new();
     for loading in 0..domain.problem.loadings.len() {
-        let values = domain.values(loading);
+        let (values, start) = (domain.values(loading), space.state(space.prescribed(loading)?));
         let mut forces = space.forces(&equations, &start, &values)?.total;
         if let Some(manufactured) = space.manufactured_forces(&values)? {
             add_multiple(&mut forces, 1.0, &manufactured);

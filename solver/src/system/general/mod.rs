@@ -152,13 +152,11 @@ impl<'a> Space<'a> {
         State { values, memory: Arc::new(vec![Memory::default(); self.system.own.len()]) }
     }
 
-    /// The vector that has the prescribed values, and is zero elsewhere.
-    pub fn prescribed(&self) -> Vec<f64> {
+    /// The vector that has the values that a load case prescribes, and is zero elsewhere.
+    pub fn prescribed(&self, loading: usize) -> Result<Vec<f64>> {
         let mut values = vec![0.0; self.size()];
-        for (&first, held) in &self.system.constraints.0 {
-            values[first as usize..][..held.value.len()].copy_from_slice(held.value.as_slice());
-        }
-        values
+        self.context.ranks.agree(self.system.impose(loading, &mut values))?;
+        Ok(values)
     }
 
     /// The unknowns of the cell at a position in the part, with zeros for the projected fields.
