@@ -102,7 +102,12 @@ impl Path<'_, '_> {
                     continue;
                 }
             };
-            let bend = if is_at_kink { 2.0 * trial.miss_at_end } else { trial.bend };
+            let bend = match self.highest {
+                _ if is_at_kink => 2.0 * trial.miss_at_end,
+                // No earlier step limits the first one, and its angles alone may hide a whole snap.
+                0.0 => trial.bend.max(trial.miss_at_end),
+                _ => trial.bend,
+            };
             let turns_first = trial.direction < 0.0 && self.findings.limit_load.is_none();
             if !(bend <= 2.0 * wanted_bend) || trial.end.load_factor > 1.0 {
                 (length, failures) = (length * (wanted_bend / bend).clamp(CUT, 0.5), failures + 1);
