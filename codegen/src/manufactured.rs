@@ -57,11 +57,12 @@ pub fn manufacture(description: &Description) -> Result<Manufactured, String> {
         }
     }
     let mut exact = Motion(values).with_followers(form);
-    let has_broken_unknowns = description.broken_slots() > description.projected_slots();
-    if has_broken_unknowns && form.weak(Region::Cell) != ZERO {
-        return Err("broken fields are derived only from a potential, and this form has none".into());
-    }
     let broken_slots = description.projected_slots()..description.broken_slots();
+    let tests_broken =
+        |variable: &Variable| matches!(*variable, Variable::Test(slot, _) if broken_slots.contains(&slot.into()));
+    if form.graph.variables(&[form.weak(Region::Cell)]).iter().any(tests_broken) {
+        return Err("broken fields are derived only from a potential, and this form has none for them".into());
+    }
     let broken = solve_broken(form, &exact, broken_slots.clone())?;
     exact.0.extend(broken_slots.zip(broken));
 

@@ -16,9 +16,8 @@ pub type SlotDerivative = (usize, Derivative);
 pub enum OperatorName {
     /// Its energies and its weak terms.
     Equations,
-    /// The same with the statements that are marked `nonlinear`.
-    NonlinearEquations,
-    /// What the stresses and the loads of a linear solution add to the stiffness, by those statements. Only its tangent
+
+    /// What the stresses and the loads of a linear solution add to the stiffness, by the `nonlinear` statements. Only its tangent
     /// has a meaning, at that solution.
     StressStiffness,
     /// What an `operator` statement declares, such as `mass`.
@@ -95,7 +94,7 @@ pub(crate) fn stays_linear(form: &Description) -> String {
 
 impl Deriver {
     fn new(form: &Description, name: OperatorName, on_one_level: bool) -> Result<Self, String> {
-        let is_nonlinear = matches!(name, OperatorName::NonlinearEquations | OperatorName::StressStiffness);
+        let is_nonlinear = name == OperatorName::StressStiffness;
         let statements = if is_nonlinear { Statements::WithNonlinear } else { form.statements };
         let compiler = Scope::of_source(form.source, statements)
             .and_then(|scope| Compiler::new(&scope, form.dimension, Graph::default()));

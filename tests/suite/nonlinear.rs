@@ -164,3 +164,25 @@ fn a_member_that_cannot_move_takes_its_heat_as_stress() {
 fn a_linear_form_is_refused() {
     refused(ELASTICA, &["model=kirchhoff-beam-cartesian"], &["analysis.type", "no `nonlinear` statements"]);
 }
+
+#[test]
+fn a_shell_that_twists_ends_in_one_state_however_many_steps_it_takes() {
+    let settings = [
+        "boundary.tip.force=[0, 30, '4 * c * y']",
+        "mesh={ cells = 1, order = 4, level_order = 1 }",
+        "solver.estimate=false",
+    ];
+    let [few, many] =
+        ["analysis.steps=1", "analysis.steps=12"].map(|steps| solve(STRIPS, &[&settings[..], &[steps]].concat()));
+    assert!(number(&few, "probes.0.deformed_normal.1").abs() > 0.1);
+    assert_close(number(&few, "probes.0.displacement.1"), number(&many, "probes.0.displacement.1"), 1e-8);
+}
+
+#[test]
+fn a_manufactured_large_displacement_converges_at_the_full_rate() {
+    let settings =
+        ["exact={ manufactured = true, displacement = ['0.01 * sin(x) * y', '0.01 * x^2'] }", "material.inertia=1e-4"];
+    let runs = converge(CURVED, "4", "4,8", &settings);
+    let [coarse, fine] = [0, 1].map(|run| number(&runs[run], "errors.displacement"));
+    assert!(coarse / fine > 2f64.powf(4.5), "{coarse:e} and {fine:e}");
+}

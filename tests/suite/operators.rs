@@ -3,7 +3,7 @@
 use crate::common::Random;
 use crate::kernels::curved_cell;
 use bulktrace_codegen::OperatorName;
-use bulktrace_codegen::description::Instructions;
+use bulktrace_codegen::description::{Algebra, Instructions};
 use bulktrace_elements::Shape;
 use bulktrace_elements::layout::Across;
 use bulktrace_kernels::{CellOperator, Element, Kernel, Memory, Model, Sampler, forms};
@@ -133,5 +133,13 @@ fn a_large_rigid_rotation_neither_stretches_nor_bends() {
         for (rigid, inflated) in strains(1.0).into_iter().zip(strains(1.1)) {
             assert!(inflated > 1e-6 && rigid.abs() < 1e-22 * inflated, "{name}: {rigid:e} against {inflated:e}");
         }
+    }
+}
+
+#[test]
+fn the_models_of_structures_are_known_to_be_definite() {
+    for model in forms::models() {
+        let expected = if model.name() == "advection-diffusion" { Algebra::Unsymmetric } else { Algebra::Definite };
+        assert!(model.kernels().iter().all(|kernel| kernel.form.description().algebra == expected), "{}", model.name());
     }
 }

@@ -17,7 +17,7 @@ use std::sync::Arc;
 const ROUGH: f64 = 1e-3;
 /// For a state that is reported, a correction of this share of the state is the last.
 const EXACT: f64 = 1e-9;
-/// Below this share, corrections that no longer fall are rounding.
+/// Below this share, corrections that do not halve in two steps are rounding.
 const ROUNDING: f64 = 1e-5;
 
 /// A factor tells of the stability of a state if it was made within this share of a step from it.
@@ -234,7 +234,8 @@ impl<'a> Newton<'a> {
             let correction =
                 size / (self.norm(&state.values) + self.restrained * load_factor.abs()).max(f64::MIN_POSITIVE);
             corrections.push(correction);
-            let is_rounding = correction < ROUNDING && correction > last / 2.0;
+            let is_rounding = correction < ROUNDING
+                && corrections.iter().rev().nth(2).is_some_and(|&earlier| correction > earlier / 2.0);
             let is_settled = correction <= EXACT || is_rounding || (!step.is_exact && size <= ROUGH * prediction);
             if is_settled {
                 self.tangents.borrow_mut().renew_unless_near(&at.tangent, &at.values, NEAR * prediction)?;
