@@ -82,6 +82,8 @@ pub(crate) struct Domain {
     has_rational_terms: bool,
     /// For each load case, once a nonlinear analysis has given it one.
     pub imperfections: Vec<OnceLock<Offsets>>,
+    /// For each load case, the share of it that a nonlinear analysis has reached.
+    pub load_factors: Vec<OnceLock<f64>>,
     /// The one member that is solved, unless all are.
     pub plane: Option<Plane>,
     /// The boundaries of each face that is outer or in one.
@@ -125,6 +127,7 @@ impl Domain {
         let mut domain = Domain {
             metrics,
             imperfections,
+            load_factors: vec![OnceLock::new(); problem.loadings.len()],
             has_rational_terms,
             plane,
             problem,
@@ -276,7 +279,12 @@ impl Domain {
     }
 
     pub fn values(&self, loading: usize) -> Values<'_> {
-        Values { imperfection: self.imperfections[loading].get(), ..self.values_of(&self.problem.loadings[loading]) }
+        let load_factor = self.load_factors[loading].get().copied().unwrap_or(1.0);
+        Values {
+            load_factor,
+            imperfection: self.imperfections[loading].get(),
+            ..self.values_of(&self.problem.loadings[loading])
+        }
     }
 
     /// The coefficients of a load case that need not be one of the problem's.

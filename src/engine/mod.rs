@@ -146,7 +146,12 @@ impl Engine<'_> {
         check_modes(&results)?;
         let needs_loads = !matches!(setup.settings.analysis, Analysis::Vibration(Vibration { prestress: false, .. }));
         let is_unloaded = |case: &&LoadResults| case.totals.energy == 0.0 && case.totals.unseen().error == 0.0;
-        for case in results.cases.iter().filter(|_| needs_loads).filter(is_unloaded) {
+        for case in results
+            .cases
+            .iter()
+            .filter(|_| needs_loads && !results.run.effort.troubles.falls_short())
+            .filter(is_unloaded)
+        {
             let doubt = if job.estimates { "" } else { "; a load on a patch narrower than a cell can be missed" };
             results
                 .warnings

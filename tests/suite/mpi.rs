@@ -82,3 +82,12 @@ fn the_ranks_of_a_machine_share_its_memory() {
     let output = on_ranks_with(&[("BULKTRACE_MEMORY_GIB", "0.2")], 2, &arguments);
     assert_refusal(&output, &["0.10 GiB are available to each of the 2 ranks"]);
 }
+
+#[test]
+fn ranks_share_unsymmetric_and_nonlinear_solves() {
+    let settings = ["solver={ method = 'bulk', estimate = false }", "mesh={ cells = 4, layers = 2 }"];
+    for case in ["tests/cases/general/advection-arcs.toml", "tests/cases/general/curved-cantilevers.toml"] {
+        let shared = json(on_ranks(2, &with_settings(&["solve", case, "--json"], &settings)));
+        assert_close(number(&shared, "energy"), energy(case, &settings), 1e-8);
+    }
+}

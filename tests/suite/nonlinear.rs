@@ -161,6 +161,40 @@ fn a_member_that_cannot_move_takes_its_heat_as_stress() {
 }
 
 #[test]
+fn a_cable_hangs_as_a_parabola() {
+    let folder = Scratch::new();
+    let settings = [
+        "material.inertia=1e-12",
+        "boundary={ foot.support = 'pinned', head.support = 'pinned' }",
+        "load.body=[0, -10]",
+        "mesh.cells=8",
+    ];
+    let result = solve(&folder.write("case.toml", COLUMNS), &settings);
+    assert_close(number(&result, "probes.0.displacement.1"), -(3.0f64 * 10.0 * 1e4 / (64.0 * 1e8)).cbrt(), 1e-3);
+}
+
+#[test]
+fn a_path_that_never_reaches_the_load_gives_its_limit_and_a_warning() {
+    let folder = Scratch::new();
+    let form = "Bratu extends LaplaceBeltrami { override energy cell = (0.5 * dot(slope, slope) - source * exp(u)) * coarea; }";
+    folder.write("bratu.form", form);
+    let settings = [
+        "model=bratu.form",
+        "material={}",
+        "load.source=0.05",
+        "boundary={ foot.value = 0, head.value = 0 }",
+        "analysis.control=arc-length",
+    ];
+    let result = solve(&folder.write("case.toml", COLUMNS), &settings);
+    // Bratu's equation has no solution past a source of 3.513830719 / L².
+    assert_close(number(&result, "levels.0.limit_load"), 3.513830719 / 5.0, 1e-6);
+    assert!(
+        number(&result, "levels.0.load_factor") < 0.1
+            && result["warnings"].to_string().contains("short of the full load")
+    );
+}
+
+#[test]
 fn a_linear_form_is_refused() {
     refused(ELASTICA, &["model=kirchhoff-beam-cartesian"], &["analysis.type", "no `nonlinear` statements"]);
 }

@@ -29,7 +29,7 @@ crate::form! {
         nonlinear let large::twist(i, j) = dot(large::change[i], transpose(frame)[j])
             + dot(transpose(frame)[i] + large::change[i], large::turned(transpose(frame)[j]));
         // The weak spring would leave so little stiffness that Newton's method crawls. This one is as stiff as bending.
-        nonlinear override let fibre::spring = excess::share * shear_stiffness;
+        nonlinear override let fibre::spring = 1e3 * fibre::spring;
         nonlinear override let fibre::drill = if dim == 2 { 0 } else { (large::twist(1, 0) - large::twist(0, 1)) / 2 };
     }
 }

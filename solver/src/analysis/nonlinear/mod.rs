@@ -3,6 +3,7 @@
 mod imperfection;
 mod newton;
 mod path;
+mod stride;
 mod tangents;
 
 use super::{Control, Nonlinear, Troubles};
@@ -42,6 +43,10 @@ pub(super) fn run(
         let newton = Newton::new(&space, loading)?;
         let (end, findings) = path::follow(&newton, own)?;
         effort.troubles.add(Troubles::of(&findings, space.level()));
+        // Results that depend on the loads, as thermal stresses do, must see those that were reached.
+        if domain.plane.is_some() || !space.is_one_level() {
+            domain.load_factors[loading].get_or_init(|| end.load_factor);
+        }
         let mut response = newton.response(&end)?;
         response.findings = findings;
         effort.residual = effort.residual.max(response.residual);

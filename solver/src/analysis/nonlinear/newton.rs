@@ -167,7 +167,13 @@ impl<'a> Newton<'a> {
         let state = self.space.at_rest();
         let forces = self.forces(&state, 0.0)?;
         let at = self.linearise(&state, 0.0, &forces.stresses, 0.0)?;
-        let (slope, stress_slope) = self.slopes(&at, &state, 0.0)?;
+        let (slope, stress_slope) = self.slopes(&at, &state, 0.0).map_err(|error| match error {
+            Error::Input(fault) if fault.key.is_none() => Error::ill_posed(format!(
+                "Newton's method starts where all fields are zero, and needs a regular tangent there, but {}",
+                fault.message
+            )),
+            other => other,
+        })?;
         let rest = Equilibrium {
             moves: self.moves(&slope),
             negative_pivots: self.tangents.borrow().negative_pivots(),

@@ -4,6 +4,7 @@
 //! if its chord lies near the tangents at both ends, and if the state stays stable.
 
 use super::newton::{Equilibrium, Failure, Newton, Step};
+use super::stride::Stride;
 use crate::analysis::{Control, Findings, Nonlinear, PathPoint, Shortfall};
 use crate::system::general::add_multiple;
 use crate::{Result, load_factor_text};
@@ -12,17 +13,6 @@ use crate::{Result, load_factor_text};
 /// Past a snap the tangent at the end misses the chord by two thirds or more.
 const BEND_BY_LOAD: f64 = 0.3;
 const BEND_BY_ARC: f64 = 0.2;
-/// The most by which a step is longer than the last.
-const MOST_GROWTH: f64 = 4.0;
-const LENGTHENING: f64 = 1.25;
-/// And the least by which one is cut that led nowhere.
-const CUT: f64 = 0.35;
-/// The path is given up at steps of this share of the highest load so far.
-const SHORTEST_STEP: f64 = 1e-5;
-/// At the start there is no such load, and it is given up after so many failures in a row.
-const MOST_FAILURES: usize = 30;
-/// After so many failures in a row the path may have a kink, as where a contact opens, and only the tangent past it counts.
-const FAILURES_AT_A_KINK: usize = 8;
 /// A bifurcation is located to this share of its load.
 const BIFURCATION_RESOLUTION: f64 = 1e-3;
 /// A limit point is located until the path is this flat. Its load is then right to about the square of that.
@@ -30,6 +20,8 @@ const FLAT: f64 = 1e-4;
 const MOST_SEARCH_STEPS: usize = 12;
 /// So many steps are taken beyond those that the case asks for.
 const MOST_STEPS: usize = 400;
+/// A path whose load still falls at so many times the displacement of its limit point is followed no further.
+const RUNAWAY: f64 = 30.0;
 /// Where the main field grows so much faster than on average so far, a limit point is near.
 const SOFT: f64 = 8.0;
 
@@ -78,70 +70,81 @@ pub(super) fn follow(newton: &Newton, settings: Nonlinear) -> Result<(Equilibriu
 impl Path<'_, '_> {
     /// Steps on to the full load, or gives the likely cause for which it could not.
     fn walk(&mut self) -> Result<Option<String>> {
-        let wanted_bend = if self.is_by_arc() { BEND_BY_ARC } else { BEND_BY_LOAD };
-        let (mut length, mut failures, mut last_failure) = (f64::MAX, 0, Failure::Diverged);
-        // A change of stability is known to lie within this length ahead.
-        let mut suspect: Option<f64> = None;
+        let mut stride = Stride::new(if self.is_by_arc() { BEND_BY_ARC } else { BEND_BY_LOAD });
+        let mut last_failure = Failure::Diverged;
         while self.here.load_factor < 1.0 {
-            if self.findings.path.len() > MOST_STEPS + self.settings.steps.unwrap_or(0) {
-                return Ok(Some(format!("it is still under way after {} steps", self.findings.path.len() - 1)));
+            if let Some(cause) = self.reason_to_stop() {
+                return Ok(Some(cause));
             }
-            if length < SHORTEST_STEP * self.highest || failures > MOST_FAILURES {
+            if stride.is_exhausted(self.highest) {
                 return Ok(Some(self.likely_cause(&last_failure)));
             }
-            // A step is lengthened a little if that spares a last short one.
-            let longest = self.longest_step();
-            let may_lengthen = failures == 0 && suspect.is_none();
-            length = if may_lengthen && LENGTHENING * length > longest { longest } else { length.min(longest) };
-            // Such a try takes long, and mostly the step is just still too long.
-            let is_at_kink = failures > 0 && failures % FAILURES_AT_A_KINK == 0;
-            let trial = match self.attempt(length, false, is_at_kink)? {
-                Ok(trial) => trial,
+            stride.limit_to(self.longest_step());
+            match self.attempt(stride.length, false, stride.suspects_kink())? {
+                Ok(trial) => self.consider(trial, &mut stride)?,
                 Err(failure) => {
-                    (length, failures, last_failure) = (CUT * length, failures + 1, failure);
-                    continue;
+                    stride.failed();
+                    last_failure = failure;
                 }
-            };
-            let bend = match self.highest {
-                _ if is_at_kink => 2.0 * trial.miss_at_end,
-                // No earlier step limits the first one, and its angles alone may hide a whole snap.
-                0.0 => trial.bend.max(trial.miss_at_end),
-                _ => trial.bend,
-            };
-            let turns_first = trial.direction < 0.0 && self.findings.limit_load.is_none();
-            if !(bend <= 2.0 * wanted_bend) || trial.end.load_factor > 1.0 {
-                (length, failures) = (length * (wanted_bend / bend).clamp(CUT, 0.5), failures + 1);
-                continue;
             }
-            let resolution = BIFURCATION_RESOLUTION * self.highest.max(trial.end.load_factor);
-            let expected_pivots = self.stable_pivots.map(|stable| stable + usize::from(turns_first));
-            let branches = self.is_watched && trial.end.negative_pivots != expected_pivots;
-            if branches && length > resolution {
-                (suspect, length) = (Some(length), length / 2.0);
-                continue;
-            }
-            if turns_first {
-                let limit_load = self.limit_load(length, &trial)?;
-                if limit_load > 1.0 {
-                    (length, failures) = (length / 2.0, failures + 1);
-                    continue;
-                }
-                self.findings.limit_load = Some(limit_load);
-            }
-            if branches {
-                self.warn_of_bifurcation((self.here.load_factor + trial.end.load_factor) / 2.0);
-            }
-            self.is_watched &= !branches && !turns_first;
-            (self.here, self.direction, failures) = (trial.end, trial.direction, 0);
-            self.note();
-            suspect = suspect.map(|ahead| ahead - length).filter(|&ahead| self.is_watched && ahead > resolution / 4.0);
-            length = match suspect {
-                Some(ahead) if ahead > resolution => ahead / 2.0,
-                Some(ahead) => ahead,
-                None => length * (wanted_bend / bend).clamp(0.5, MOST_GROWTH),
-            };
         }
         Ok(None)
+    }
+
+    /// Takes a step if it has stayed on the path, and sets the length of the next try.
+    fn consider(&mut self, trial: Trial, stride: &mut Stride) -> Result<()> {
+        let bend = if stride.suspects_kink() {
+            // Only the tangent past a kink can match the chord.
+            2.0 * trial.miss_at_end
+        } else if self.highest == 0.0 {
+            // No earlier step limits the first one, and its angles alone may hide a whole snap.
+            trial.bend.max(trial.miss_at_end)
+        } else {
+            trial.bend
+        };
+        if !stride.allows(bend) || trial.end.load_factor > 1.0 {
+            stride.went_too_far(bend);
+            return Ok(());
+        }
+
+        // A limit point adds one negative pivot. Any other change of their number is a bifurcation.
+        let turns_first = trial.direction < 0.0 && self.findings.limit_load.is_none();
+        let expected_pivots = self.stable_pivots.map(|stable| stable + usize::from(turns_first));
+        let branches = self.is_watched && trial.end.negative_pivots != expected_pivots;
+        let resolution = BIFURCATION_RESOLUTION * self.highest.max(trial.end.load_factor);
+        if branches && stride.length > resolution {
+            stride.bisect();
+            return Ok(());
+        }
+        if turns_first {
+            let limit_load = self.limit_load(stride.length, &trial)?;
+            if limit_load > 1.0 {
+                stride.went_too_far(bend);
+                return Ok(());
+            }
+            self.findings.limit_load = Some(limit_load);
+        }
+        if branches {
+            self.warn_of_bifurcation((self.here.load_factor + trial.end.load_factor) / 2.0);
+        }
+
+        self.is_watched &= !branches && !turns_first;
+        self.here = trial.end;
+        self.direction = trial.direction;
+        self.note();
+        stride.succeeded(bend, self.is_watched.then_some(resolution));
+        Ok(())
+    }
+
+    /// Why a path that could be followed further is not.
+    fn reason_to_stop(&self) -> Option<String> {
+        let path = &self.findings.path;
+        if path.len() > MOST_STEPS + self.settings.steps.unwrap_or(0) {
+            return Some(format!("it is still under way after {} steps", path.len() - 1));
+        }
+        let at_limit = path.windows(2).find(|pair| pair[1].load_factor < pair[0].load_factor)?[1].displacement;
+        let runs_away = self.direction < 0.0 && path[path.len() - 1].displacement > RUNAWAY * at_limit;
+        runs_away.then(|| "past the limit point the load keeps falling".into())
     }
 
     fn is_by_arc(&self) -> bool {

@@ -34,6 +34,7 @@ pub(crate) use crate::linear::vector::add_multiple;
 use crate::problem::{Domain, Values};
 use crate::{Context, Effort, Error, Result, Seconds};
 use bulktrace_codegen::{Operator, OperatorName};
+use bulktrace_elements::layout::Across;
 use bulktrace_kernels::{CellOperator, CellTangent, Memory, NOWHERE, Sampler};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -117,6 +118,11 @@ impl<'a> Space<'a> {
     /// The length of a vector.
     pub fn size(&self) -> usize {
         self.broken.last().map_or(self.system.unknowns.count, |last| last.end)
+    }
+
+    /// Whether the part is a single level, and not the bulk.
+    pub fn is_one_level(&self) -> bool {
+        matches!(self.system.element(0).layout.across, Across::Level(..))
     }
 
     /// The level of a point in the part, which for one member is that of all.
