@@ -60,6 +60,24 @@ impl Motion {
         self.0.extend(form.followers.keys().copied().zip(values));
         self
     }
+
+    /// The same for a motion that is only a direction, so that of a nonlinear follower only the slope at rest counts.
+    fn with_linear_followers(mut self, form: &mut Lowered) -> Self {
+        let (followers, graph) = (form.followers.values().copied().collect::<Vec<Id>>(), &mut form.graph);
+        if followers.iter().all(|&follower| graph.degree(follower) <= 1) {
+            return self.with_followers(form);
+        }
+        let slopes = graph.differentiate(&followers, |graph, variable| match variable {
+            Variable::Field(..) => {
+                let own = graph.variable(variable);
+                self.insert(&[own], graph)[0]
+            }
+            _ => ZERO,
+        });
+        let at_rest = Motion(BTreeMap::new()).insert(&slopes, graph);
+        self.0.extend(form.followers.keys().copied().zip(at_rest));
+        self
+    }
 }
 
 /// Constants of each independent continuous field, and turns of those that are vectors. They are only candidates:
@@ -93,7 +111,7 @@ pub(crate) fn candidates(form: &mut Lowered) -> Vec<(String, Motion)> {
             found.push((format!("rotation about {}{owner}", ["x", "y", "z"][axis]), values.into()));
         }
     }
-    found.into_iter().map(|(name, values)| (name, Motion(values).with_followers(form))).collect()
+    found.into_iter().map(|(name, values)| (name, Motion(values).with_linear_followers(form))).collect()
 }
 
 /// `[row][mode]`

@@ -170,7 +170,8 @@ fn rigid_motions_cost_no_energy() {
             unknowns
         };
         let turn = |[x, y, z, _]: [f64; 4]| [0.5 * z - y, x - 0.7 * z, solid * (0.7 * y - 0.5 * x)];
-        let curved = curved_cell(&element);
+        // The springs on a boundary would resist.
+        let curved = Cell { on_boundary: [false; 6], ..curved_cell(&element) };
         let scale = relaxed_energy(&element, &curved, motion(&curved, &|[x, y, z, _]| [x, y, z]));
         assert!(scale > 1e-3);
         assert!(relaxed_energy(&element, &curved, motion(&curved, &|_| [1.0, -2.0, 3.0])).abs() < 1e-10 * scale);

@@ -71,6 +71,13 @@ fn the_bulk_and_the_shearing_models_give_the_elastica() {
 }
 
 #[test]
+fn a_support_balances_the_loads_on_the_deformed_member() {
+    let result = solve(ELASTICA, &[]);
+    let arm = 10.0 + number(&result, "probes.1.displacement.0");
+    assert_close(number(&result, "levels.1.reactions.root.moment"), 10.0 * arm, 1e-6);
+}
+
+#[test]
 fn a_pressure_follows_the_member() {
     // Whatever shape the cantilever takes, the pressure on it adds up to that on its chord.
     let result = solve(
@@ -215,7 +222,7 @@ fn a_shell_that_twists_ends_in_one_state_however_many_steps_it_takes() {
 #[test]
 fn a_manufactured_large_displacement_converges_at_the_full_rate() {
     let settings =
-        ["exact={ manufactured = true, displacement = ['0.01 * sin(x) * y', '0.01 * x^2'] }", "material.inertia=1e-4"];
+        ["exact={ manufactured = true, displacement = ['0.1 * sin(x) * y', '0.1 * x^2'] }", "material.inertia=1e-2"];
     let runs = converge(CURVED, "4", "4,8", &settings);
     let [coarse, fine] = [0, 1].map(|run| number(&runs[run], "errors.displacement"));
     assert!(coarse / fine > 2f64.powf(4.5), "{coarse:e} and {fine:e}");

@@ -52,11 +52,12 @@ fn energy(shape: Shape, turns: [&Vec<usize>; 2]) -> f64 {
     }
     let problem = Problem {
         linear_kernels: Vec::new(),
+        releases: Vec::new(),
         kernels: vec![kernel.clone()],
         mesh,
         level_set: None,
         is_unstructured: false,
-        loadings: vec![Loading { slots, on_boundaries: Vec::new() }],
+        loadings: vec![Loading { prescribed: Vec::new(), slots, on_boundaries: Vec::new() }],
         conditions,
         probes: Vec::new(),
         manufactured: None,

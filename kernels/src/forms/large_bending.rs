@@ -36,6 +36,12 @@ crate::form! {
         nonlinear let large::turn = large::angle + atan2(large::across, large::along);
         nonlinear let large::kink = if_positive(dot(formula_normal, n) - 0.99, dot(formula_normal, q), 0)
             * dot(q + 0.5 * grad(u) * q, grad(u) * q);
+        // What omega follows in a manufactured solution. In space it depends on the path, and there is none such.
+        nonlinear override let turn = if dim == 2 {
+            atan2(-dot(n, large::conormal), dot(q, large::conormal) + large::fading) - large::kink
+        } else {
+            turn
+        };
         // `bend` is an angle times a stretched length, and so must the gap be.
         nonlinear override let gap = (facet_side * omega - large::turn + large::kink) * norm([large::along, large::across]);
     }
