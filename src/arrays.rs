@@ -6,8 +6,8 @@ use crate::error::Result;
 use crate::results::Fields;
 use crate::{Case, Error, Program, Results, output};
 use bulktrace_codegen::description::Output;
-use bulktrace_solver::{Alone, Matrix, Method};
-use std::sync::{Arc, Mutex, PoisonError};
+use bulktrace_solver::{Alone, Method};
+use std::sync::Arc;
 
 /// The most probes that one case may have.
 const PROBES_AT_ONCE: usize = 10_000;
@@ -44,12 +44,25 @@ pub struct Grid {
     pub levels: Vec<f64>,
     /// Every output of the form.
     pub fields: Vec<Field>,
+    /// The main output in each mode of vibration or of buckling.
+    pub modes: Vec<Field>,
+    /// The states of a motion at some times.
+    pub frames: Vec<Frame>,
     /// The points of all cells, one cell after the other.
     pub connectivity: Vec<usize>,
     /// Where each cell starts in `connectivity`, and where the last one ends.
     pub offsets: Vec<usize>,
     /// VTK's number for the kind of each cell.
     pub cell_types: Vec<u8>,
+}
+
+/// A motion at one time.
+#[derive(Clone, Debug, Default)]
+pub struct Frame {
+    /// That time.
+    pub time: f64,
+    /// The main output, and the scalar ones.
+    pub fields: Vec<Field>,
 }
 
 /// What was read at some points.
@@ -61,60 +74,30 @@ pub struct Probed {
     pub warnings: Vec<String>,
 }
 
-/// A sparse square matrix, as a list of its entries.
-#[derive(Clone, Debug, Default)]
-pub struct SparseMatrix {
-    /// The number of rows.
-    pub size: usize,
-    /// The row of each entry, counted from 0.
-    pub rows: Vec<usize>,
-    /// The column of each entry.
-    pub columns: Vec<usize>,
-    /// The value of each entry.
-    pub values: Vec<f64>,
-}
-
-impl SparseMatrix {
-    fn push(&mut self, row: usize, column: usize, value: f64) {
-        self.rows.push(row);
-        self.columns.push(column);
-        self.values.push(value);
-    }
-
-    /// Both triangles of a matrix that stores the lower one.
-    fn of_symmetric(matrix: &Matrix) -> Self {
-        let mut whole = SparseMatrix { size: matrix.size(), ..SparseMatrix::default() };
-        for (row, column, value) in matrix.entries() {
-            whole.push(row, column, value);
-            if row != column {
-                whole.push(column, row, value);
-            }
-        }
-        whole
-    }
-}
-
-/// The assembled equations of the whole family, after condensation and with the supports taken out.
+/// The equations of the whole family at rest, with the broken fields condensed and the held unknowns taken out.
 #[derive(Clone, Debug, Default)]
 pub struct System {
-    /// The stiffness.
-    pub stiffness: SparseMatrix,
+    /// The row, the column and the value of each entry, counted from 0. Entries in the same place add up.
+    pub stiffness: Vec<(usize, usize, f64)>,
+    /// Likewise, unless the form declares no `operator mass`.
+    pub mass: Option<Vec<(usize, usize, f64)>>,
     /// The right-hand side of the first load case.
     pub load: Vec<f64>,
 }
 
 impl Program {
-    /// The equations that `bulktrace solve --export-matrix` writes.
+    /// The matrices of a case on its `[mesh]`, which is not refined.
     pub fn assemble(&self, case: &Case) -> Result<System> {
-        let system = Mutex::new(System::default());
-        let export = |matrix: &Matrix, load: &[f64]| {
-            let assembled = System { stiffness: SparseMatrix::of_symmetric(matrix), load: load.to_vec() };
-            *system.lock().unwrap_or_else(PoisonError::into_inner) = assembled;
-            Ok(())
+        let setup = self.read(case)?;
+        let assemble = || {
+            if let Some((key, reason)) = setup.meshing.against_bulk() {
+                let message = format!("the matrices of all members together are asked for, but {reason}");
+                return Err(bulktrace_solver::Error::at(key, message));
+            }
+            bulktrace_solver::assemble(setup.bulk_problem(setup.size)?, &setup.settings)
         };
-        let engine = Engine { export: Some(&export), ..Engine::default() };
-        engine.solve(&Arc::new(self.read(case)?), Wishes::default()).map_err(|error| case.locate(error))?;
-        Ok(system.into_inner().unwrap_or_else(PoisonError::into_inner))
+        let assembled = assemble().map_err(|error| case.locate(error))?;
+        Ok(System { stiffness: assembled.stiffness, mass: assembled.mass, load: assembled.load })
     }
 }
 
@@ -212,7 +195,7 @@ impl Results {
     fn solve_again(&self, case: &Case) -> Result<Results> {
         let setup = Arc::new(self.setup.program.read(case)?);
         let wishes = Wishes { tolerance: self.tolerance.map(|tolerance| tolerance.requested), ..Wishes::default() };
-        Engine::default().solve(&setup, wishes).map_err(|error| case.locate(error))
+        Engine::default().analyse(&setup, wishes).map_err(|error| case.locate(error))
     }
 
     /// The mesh of the whole family with all outputs, as in `bulk.vtu`.
@@ -233,12 +216,18 @@ impl Results {
         }
         let case = self.setup.case.clone().set(&format!("output={{ levels = [{level:?}] }}"))?;
         let member = match &self.fields {
-            Fields::Mesh(solution) if solution.mesh().levels()[0] <= level && level <= solution.mesh().levels()[1] => {
-                solution.member(loading, level)?
-            }
+            Fields::Mesh(solution) if self.keeps_member(solution, level) => solution.member(loading, level)?,
             _ => self.solve_again(&case)?.cases.swap_remove(loading).members.swap_remove(0).member,
         };
         Ok(output::member_grid(self.form(), &member))
+    }
+
+    /// Whether a solution on one mesh has all that the member on a level has. Levels that are solved together each have
+    /// modes and motions of their own, which are not kept.
+    fn keeps_member(&self, solution: &bulktrace_solver::Solution, level: f64) -> bool {
+        let [low, high] = solution.mesh().levels();
+        let is_static = self.setup.settings.analysis == bulktrace_solver::Analysis::Static;
+        (low..=high).contains(&level) && (is_static || self.run.method == Method::Bulk)
     }
 
     /// The page that `--out` writes as `report.html`.

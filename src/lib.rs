@@ -14,6 +14,7 @@
 mod arrays;
 mod case;
 mod commands;
+mod design;
 mod doubts;
 mod engine;
 mod error;
@@ -23,7 +24,7 @@ mod results;
 mod study;
 mod worker;
 
-pub use arrays::{Field, Grid, Probed, SparseMatrix, System};
+pub use arrays::{Field, Frame, Grid, Probed, System};
 
 pub use bulktrace_kernels::{Mistake, Model, form, forms, kernels};
 pub use case::Case;

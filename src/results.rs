@@ -2,6 +2,7 @@
 
 use crate::Error;
 use crate::case::{Setup, Size};
+use crate::design::{Optimum, Sensitivities};
 use crate::output::{self, Staging};
 use bulktrace_codegen::description::Description;
 use bulktrace_solver::{
@@ -30,6 +31,8 @@ pub(crate) struct LoadResults {
     pub samples: Vec<Judged>,
     /// What the analysis found in a bulk solve.
     pub findings: Findings,
+    /// The derivatives by the design values.
+    pub sensitivities: Sensitivities,
     /// What it had to say of members that were solved by themselves, with their levels.
     pub member_warnings: Vec<(f64, String)>,
 }
@@ -44,6 +47,7 @@ impl LoadResults {
             members: setup.levels.iter().map(|_| MemberResults::default()).collect(),
             samples: Vec::new(),
             findings: Findings::default(),
+            sensitivities: Sensitivities::default(),
             member_warnings: Vec::new(),
         }
     }
@@ -154,6 +158,12 @@ pub struct Results {
     /// The rigid motions that nothing held and that were taken out, in words.
     pub(crate) removed_motions: Option<String>,
     pub(crate) tolerance: Option<Tolerance>,
+    /// The level and the weight of each member in the integrals, if they were solved one by one.
+    pub(crate) quadrature: Vec<(f64, f64)>,
+    /// Members that wait for their sensitivities: those that the case asks about, and then those of the integrals.
+    pub(crate) solutions: Vec<Solution>,
+    /// What `[optimise]` found. The other results are then those at the optimum.
+    pub(crate) optimum: Option<Optimum>,
     /// The true errors, where they are known.
     pub(crate) errors: Vec<(&'static str, f64)>,
     pub(crate) warnings: Vec<String>,
@@ -179,6 +189,9 @@ impl Results {
             obstacle: None,
             removed_motions: None,
             tolerance: None,
+            quadrature: Vec::new(),
+            solutions: Vec::new(),
+            optimum: None,
             errors: Vec::new(),
             warnings: Vec::new(),
             total_seconds: 0.0,
@@ -250,6 +263,9 @@ impl Results {
             return Some(Error::failure(format!(
                 "the nonlinear analysis reached only {reached} times the load; the results are those of the last good state"
             )));
+        }
+        if let Some(reason) = self.optimum.as_ref().and_then(Optimum::shortfall) {
+            return Some(Error::failure(reason));
         }
         if self.tolerance.is_some_and(|tolerance| !tolerance.is_reached()) {
             return Some(Error::failure("the tolerance was not reached; the results are those of the finest solve"));

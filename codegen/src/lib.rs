@@ -22,6 +22,7 @@ mod compile;
 mod cut;
 pub mod description;
 mod emit;
+mod functional;
 pub mod graph;
 mod inspect;
 mod language;
@@ -38,6 +39,7 @@ mod text;
 mod unroll;
 mod variable;
 
+pub use functional::gradient_of;
 pub use graph::Tape;
 pub use inspect::{interpret, kernel_source, mathematics};
 pub use manufactured::{Manufactured, manufacture};

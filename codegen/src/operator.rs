@@ -25,6 +25,7 @@ pub enum OperatorName {
 }
 
 /// The nonzero derivatives of some quantities at a point, with respect to the fields there.
+#[derive(Clone)]
 pub struct Slopes {
     /// What the quantities depend on. Sorted.
     pub columns: Vec<SlotDerivative>,
@@ -35,6 +36,7 @@ pub struct Slopes {
 }
 
 /// The weighted forces of one integral at a point, and their derivatives.
+#[derive(Clone)]
 pub struct Integrand {
     /// What each force acts on. Sorted.
     pub targets: Vec<SlotDerivative>,
@@ -45,6 +47,7 @@ pub struct Integrand {
 }
 
 /// The strains of which some broken fields are the projections.
+#[derive(Clone)]
 pub struct ProjectedStrains {
     /// The strain of each projected slot.
     pub values: Program,
@@ -84,6 +87,27 @@ impl Operator {
             let deriver = Deriver::new(form, name, on_one_level)?;
             Ok(if name == OperatorName::StressStiffness { deriver.stress_stiffness() } else { deriver.operator() })
         })
+    }
+
+    /// The operator whose tangent is the transpose of this one's, from the same programs. Its forces have no meaning.
+    pub fn transposed(&self) -> Self {
+        let transposed = |integrand: &Integrand| {
+            let Integrand { targets, forces, tangent } = integrand.clone();
+            let mut entries = tangent.entries;
+            entries.iter_mut().for_each(|entry| std::mem::swap(&mut entry.row, &mut entry.column));
+            entries.sort_by_key(|entry| (entry.row, entry.column));
+            Integrand {
+                targets: tangent.columns,
+                forces,
+                tangent: Slopes { columns: targets, entries, program: tangent.program },
+            }
+        };
+        Operator {
+            integrands: self.integrands.each_ref().map(transposed),
+            renewals: self.renewals.clone(),
+            strains: self.strains.clone(),
+            is_elastic: self.is_elastic,
+        }
     }
 }
 

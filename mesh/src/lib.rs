@@ -9,15 +9,17 @@ mod layers;
 mod locate;
 mod mesher;
 mod metrics;
+mod motion;
 mod topology;
 
-pub use expression::{Definitions, Enclosure, Function};
+pub use expression::{Definitions, Enclosure, Formula, Function};
 pub use gmsh::{Import, MeshFile, Midsurface};
 
 pub use layers::{Layer, Plane, height_of};
 pub use mesher::{Atlas, Geometry, MemberMesher, Resolution};
 pub use mesher::{MemberMesh, Place, Split};
 pub use metrics::{Metrics, jacobian};
+pub use motion::{Motion, Outline};
 pub use topology::{Partition, Topology};
 
 use bulktrace_elements::{Basis, Fault as Error, Shape, number_text};
@@ -68,7 +70,7 @@ pub struct Mesh {
     /// By shape, for the shapes that occur.
     bases: [Option<Arc<Basis>>; 4],
     /// For finding points; see [`Mesh::cell_boxes`].
-    cell_boxes: OnceLock<boxes::BoxTree>,
+    cell_boxes: Arc<OnceLock<boxes::BoxTree>>,
 }
 
 pub fn position(node: [f64; 4]) -> Vector3<f64> {
@@ -95,7 +97,7 @@ impl Mesh {
             boundaries: Vec::new(),
             topology,
             bases,
-            cell_boxes: OnceLock::new(),
+            cell_boxes: Arc::default(),
         };
         let (mut first_node, mut count, mut owned) = (vec![None; mesh.topology.entity_count], 0, Vec::new());
         for (index, (shape, vertices)) in corners.into_iter().enumerate() {

@@ -7,6 +7,7 @@ use bulktrace_elements::{Basis, Derivatives, Point, Points, Rule, Shape, Spacing
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
 
+#[derive(Clone)]
 pub struct Metrics {
     /// The mean of the nodes.
     pub origin: [f64; 4],

@@ -56,10 +56,12 @@ class NotReachedError(Error):
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """The assembled equations of the whole family, after condensation and with the supports taken out."""
+    """The equations of the whole family at rest, with the broken fields condensed and held unknowns taken out."""
 
     stiffness: csr_array[np.float64, tuple[int, int]]
     """With both triangles."""
+    mass: csr_array[np.float64, tuple[int, int]] | None
+    """For the same unknowns, unless the form declares no `operator mass`."""
     load: Floats
     """The right-hand side of the first load case."""
 
@@ -127,16 +129,17 @@ def converge(
 def assemble(
     case: Case, *, set: Mapping[str, Any] | None = None, form: str | None = None, threads: int | None = None
 ) -> System:
-    """The equations of a case on one mesh of the whole family. It needs SciPy. The arguments are those of `solve`."""
+    """The matrices of a case on its `[mesh]`, which is not refined. It needs SciPy. The arguments are those of `solve`."""
     optional("scipy.sparse")
-    stiffness, load = _native.assemble(request(case, set, form, threads))
-    return System(_sparse(stiffness), np.frombuffer(load, np.float64))
+    stiffness, mass, buffer = _native.assemble(request(case, set, form, threads))
+    load = np.frombuffer(buffer, np.float64)
+    return System(_sparse(stiffness, len(load)), None if mass is None else _sparse(mass, len(load)), load)
 
 
-def _sparse(matrix: _Matrix) -> csr_array[np.float64, tuple[int, int]]:
+def _sparse(matrix: _Matrix, size: int) -> csr_array[np.float64, tuple[int, int]]:
     from scipy.sparse import csr_array
 
-    size, rows, columns, values = matrix
+    rows, columns, values = matrix
     places = (np.frombuffer(rows, np.int64), np.frombuffer(columns, np.int64))
     return csr_array((np.frombuffer(values, np.float64), places), shape=(size, size))
 

@@ -31,6 +31,12 @@ class Grid:
     """The level of each point."""
     fields: dict[str, Floats]
     """Each output of the form, as `[point]`, `[point, axis]` or `[point, row, column]`."""
+    modes: Floats
+    """The displacement in each mode of vibration or of buckling, as `[mode, point, axis]`. Empty if there are none."""
+    times: Floats
+    """The times at which the states of a motion are kept."""
+    frames: dict[str, Floats]
+    """The displacement and the scalar outputs at those times, as `[time, point]` or `[time, point, axis]`."""
     connectivity: NDArray[np.int64]
     """The points of all cells, one cell after the other."""
     offsets: NDArray[np.int64]
@@ -52,10 +58,11 @@ class Grid:
         return np.split(self.connectivity, self.offsets[1:-1])
 
     def to_pyvista(self) -> pyvista.UnstructuredGrid:
-        """The grid with `level` and all fields as point data. Vectors and tensors get three dimensions."""
+        """The grid with `level`, all fields and `mode_1` onwards as point data, all in three dimensions."""
         cells = np.insert(self.connectivity, self.offsets[:-1], np.diff(self.offsets))
         grid: pyvista.UnstructuredGrid = optional("pyvista").UnstructuredGrid(cells, self.cell_types, self.points)
-        for name, values in self.fields.items():
+        modes = {f"mode_{number}": mode for number, mode in enumerate(self.modes, 1)}
+        for name, values in (self.fields | modes).items():
             padding = [(0, 0)] + [(0, 1 if length == 2 else 0) for length in values.shape[1:]]
             grid.point_data[name] = np.pad(values, padding).reshape(len(values), -1) if values.ndim > 1 else values
         grid.point_data["level"] = self.levels
@@ -79,11 +86,15 @@ def array_of(field: _Field) -> Floats:
 
 def grid_of(grid: _Grid) -> Grid:
     """A grid of the compiled module with arrays."""
-    points, levels, fields, connectivity, offsets, cell_types = grid
+    points, levels, fields, modes, frames, connectivity, offsets, cell_types = grid
+    by_output = zip(*(kept for _, kept in frames), strict=True)
     return Grid(
         points=np.frombuffer(points, np.float64).reshape(-1, 3),
         levels=np.frombuffer(levels, np.float64),
         fields={field[0]: array_of(field) for field in fields},
+        modes=np.array([array_of(mode) for mode in modes]),
+        times=np.array([time for time, _ in frames]),
+        frames={states[0][0]: np.array([array_of(state) for state in states]) for states in by_output},
         connectivity=np.frombuffer(connectivity, np.int64),
         offsets=np.frombuffer(offsets, np.int64),
         cell_types=np.frombuffer(cell_types, np.uint8),

@@ -30,6 +30,20 @@ def warn(messages: Iterable[str]) -> None:
         warnings.warn(message, SolveWarning, stacklevel=3)
 
 
+def _pick(part: Any, names: list[str]) -> Any:
+    """What stands at a path in a part of the summary."""
+    if not names:
+        return [_pick(value, []) for value in part.values()] if isinstance(part, dict) else part
+    name, *rest = names
+    if isinstance(part, list) and name == "*":
+        return [_pick(entry, rest) for entry in part]
+    entries = {str(index): entry for index, entry in enumerate(part)} if isinstance(part, list) else part
+    if not isinstance(entries, dict) or name not in entries:
+        known = ", ".join(entries) if isinstance(entries, dict) else ""
+        raise KeyError(f"the summary has no `{name}` here, but {known or 'nothing'}")
+    return _pick(entries[name], rest)
+
+
 class Results:
     """A solved case, as `solve` returns it. Where `load_case` is left out, the first is meant."""
 
@@ -75,6 +89,21 @@ class Results:
     def load_cases(self) -> list[str]:
         """The names of the load cases."""
         return self._solved.load_cases()
+
+    def array(self, path: str) -> Floats:
+        """A part of `summary` as an array, by its dotted path.
+
+        A table gives its values in order, and a `*` stands for every entry of a list. A derivative that does not
+        exist is NaN.
+
+        Examples:
+            `"levels.*.frequencies"` is `[level, mode]`, `"probes.0.history.displacement"` is `[time, axis]`, and
+            `"sensitivities.energy"` has an entry for each name under `[design]`.
+
+        Raises:
+            KeyError: The summary has no such part.
+        """
+        return np.array(_pick(self.summary, path.split(".")), dtype=np.float64)
 
     def probe(
         self, points: ArrayLike, output: str, *, level: float | None = None, load_case: str | None = None

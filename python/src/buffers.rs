@@ -1,6 +1,6 @@
 //! Arrays as buffers of bytes, which NumPy takes over without a copy.
 
-use bulktrace::{Field, Grid, SparseMatrix};
+use bulktrace::{Field, Grid};
 use pyo3::prelude::*;
 use pyo3::types::{PyByteArray, PyTuple};
 
@@ -28,17 +28,24 @@ pub(crate) fn field<'py>(py: Python<'py>, field: &Field) -> PyResult<Bound<'py, 
     (&field.name, &field.shape, floats(py, &field.values)?).into_pyobject(py)
 }
 
-/// The points, levels, fields, connectivity, offsets and cell types.
+fn fields<'py>(py: Python<'py>, all: &[Field]) -> PyResult<Vec<Bound<'py, PyTuple>>> {
+    all.iter().map(|each| field(py, each)).collect()
+}
+
+/// The points, levels, fields, modes, frames, connectivity, offsets and cell types.
 pub(crate) fn grid<'py>(py: Python<'py>, grid: &Grid) -> PyResult<Bound<'py, PyTuple>> {
-    let points = floats(py, grid.points.as_flattened())?;
-    let fields = grid.fields.iter().map(|each| field(py, each)).collect::<PyResult<Vec<_>>>()?;
+    let (points, levels) = (floats(py, grid.points.as_flattened())?, floats(py, &grid.levels)?);
+    let frames = grid.frames.iter().map(|frame| Ok((frame.time, fields(py, &frame.fields)?)));
+    let frames = frames.collect::<PyResult<Vec<_>>>()?;
     let (connectivity, offsets) = (indices(py, &grid.connectivity)?, indices(py, &grid.offsets)?);
-    (points, floats(py, &grid.levels)?, fields, connectivity, offsets, PyByteArray::new(py, &grid.cell_types))
+    let cell_types = PyByteArray::new(py, &grid.cell_types);
+    (points, levels, fields(py, &grid.fields)?, fields(py, &grid.modes)?, frames, connectivity, offsets, cell_types)
         .into_pyobject(py)
 }
 
-/// The size, rows, columns and values.
-pub(crate) fn matrix<'py>(py: Python<'py>, matrix: &SparseMatrix) -> PyResult<Bound<'py, PyTuple>> {
-    (matrix.size, indices(py, &matrix.rows)?, indices(py, &matrix.columns)?, floats(py, &matrix.values)?)
-        .into_pyobject(py)
+/// The rows, the columns and the values.
+pub(crate) fn matrix<'py>(py: Python<'py>, entries: &[(usize, usize, f64)]) -> PyResult<Bound<'py, PyTuple>> {
+    let rows = buffer(py, entries, |entry| (entry.0 as i64).to_ne_bytes())?;
+    let columns = buffer(py, entries, |entry| (entry.1 as i64).to_ne_bytes())?;
+    (rows, columns, buffer(py, entries, |entry| entry.2.to_ne_bytes())?).into_pyobject(py)
 }

@@ -69,7 +69,8 @@ fn assemble(py: Python<'_>, request: Request) -> PyResult<Bound<'_, PyTuple>> {
         let (program, case) = request.open()?;
         program.assemble(&case)
     })?;
-    (matrix(py, &system.stiffness)?, floats(py, &system.load)?).into_pyobject(py)
+    let mass = system.mass.map(|mass| matrix(py, &mass)).transpose()?;
+    (matrix(py, &system.stiffness)?, mass, floats(py, &system.load)?).into_pyobject(py)
 }
 
 #[pyfunction]

@@ -2,7 +2,7 @@
 
 use bulktrace::Worker;
 use pyo3::create_exception;
-use pyo3::exceptions::PyException;
+use pyo3::exceptions::{PyException, PyKeyboardInterrupt};
 use pyo3::prelude::*;
 use std::sync::{Mutex, PoisonError};
 
@@ -50,8 +50,10 @@ pub(crate) fn run<T: Send + 'static>(
         })
     });
     IDLE.lock().unwrap_or_else(PoisonError::into_inner).push(taken);
-    match raised {
-        Some(raised) => Err(raised),
-        None => outcome.map_err(|error| exception(&error)),
+    let Some(raised) = raised else { return outcome.map_err(|error| exception(&error)) };
+    // A search that is stopped tells of the best design so far.
+    if let (Err(error), true) = (outcome, raised.is_instance_of::<PyKeyboardInterrupt>(py)) {
+        raised.value(py).setattr("args", (error.to_string(),))?;
     }
+    Err(raised)
 }

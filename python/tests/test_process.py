@@ -66,3 +66,23 @@ for needs_more in (bulktrace.solve("arcs").to_pyvista, lambda: bulktrace.assembl
         print(str(error).split("`")[1])
 """
     assert run(script).splitlines() == ["pip install pyvista", "pip install scipy"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a signal")
+def test_ctrl_c_keeps_the_best_design_so_far() -> None:
+    # A search of one trial sets the delay, so that the next is past its first trial however slowly this runs.
+    script = """
+import bulktrace, os, signal, threading, time
+signal.signal(signal.SIGINT, signal.default_int_handler)
+started = time.perf_counter()
+try:
+    bulktrace.solve("lightest-dome", set={"optimise.trials": 1})
+except bulktrace.NotReachedError:
+    delay = time.perf_counter() - started
+threading.Timer(delay, os.kill, [os.getpid(), signal.SIGINT]).start()
+try:
+    bulktrace.solve("lightest-dome")
+except KeyboardInterrupt as stop:
+    print(stop)
+"""
+    assert "the best design so far has rise = " in run(script)

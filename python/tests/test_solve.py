@@ -6,12 +6,14 @@ import json
 import pickle
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 from typing import Any
 
 import bulktrace
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse.linalg
 
 COMMAND = Path(sys.executable).with_name("bulktrace")
@@ -126,13 +128,64 @@ def test_a_notebook_shows_the_report(tmp_path: Path) -> None:
     assert html.escape(results.report()) in results._repr_html_()
 
 
-def test_the_assembled_system_gives_the_energy() -> None:
-    # Triangles of order 2 have no unknowns inside, whose share the condensed system would lack.
-    settings = {"mesh": {"shape": "tri", "order": 2, "cells": 8, "layers": 4}, "solver.estimate": False}
+# The first two roots of cos(b) cosh(b) = -1, squared. The cantilevers have a length of 2, and here a mass of 1 for each.
+CANTILEVER_FREQUENCIES = np.array([3.5160153, 22.034492]) / 4 / (2 * np.pi)
+
+
+def test_the_assembled_matrices_give_the_energy_and_the_frequencies() -> None:
+    settings = {"mesh": {"order": 4, "cells": 6}, "material.inertia": 0.01, "material.density": 1}
     system = bulktrace.assemble(cantilevers(), set=settings)
-    assert abs(system.stiffness - system.stiffness.T).max() == 0
-    work = system.load @ scipy.sparse.linalg.spsolve(system.stiffness, system.load)
-    assert work / 2 == pytest.approx(bulktrace.solve(cantilevers(), set=settings).energy, rel=1e-3)
+    assert system.load @ scipy.sparse.linalg.spsolve(system.stiffness, system.load) / 2 == pytest.approx(9 * 32 / 40)
+    assert system.mass is not None
+    lowest = scipy.linalg.eigvalsh(system.stiffness.toarray() + system.mass.toarray(), system.stiffness.toarray())[-1]
+    assert (lowest - 1) ** -0.5 / (2 * np.pi) == pytest.approx(CANTILEVER_FREQUENCIES[0], rel=1e-5)
+
+
+@pytest.mark.parametrize("mesh", [{}, {"cells": 6, "order": 5}], ids=["by members", "on one mesh"])
+def test_modes_are_arrays(mesh: dict[str, int]) -> None:
+    settings = {"analysis": {"type": "vibration", "modes": 2}, "material.density": 1, "material.area": 1, "mesh": mesh}
+    results = bulktrace.solve(
+        cantilevers(),
+        set=settings | {"output.levels": [0, 1], "material.young": 1e4, "material.inertia": "(1 + c) / 1e4"},
+    )
+    expected = np.outer(np.sqrt([1, 2]), CANTILEVER_FREQUENCIES)
+    np.testing.assert_allclose(results.array("levels.*.frequencies"), expected, rtol=1e-3)
+    member = results.member(0.5)
+    assert member.modes.shape == (2, len(member.points), 2)
+    # The second mode has one node, at 0.783 of the length.
+    x, across = member.points[:, 0], member.modes[1, :, 1] / member.modes[1, member.points[:, 0].argmax(), 1]
+    assert np.all(across[x > 1.58] > 0) and np.all(across[(x > 0.01) & (x < 1.55)] < 0)
+    assert "mode_2" in member.to_pyvista().point_data
+    with pytest.raises(KeyError, match="no `frequency` here"):
+        results.array("levels.0.frequency")
+
+
+def test_a_motion_is_arrays() -> None:
+    analysis = {"type": "transient", "end_time": 10, "steps": 200}
+    settings = {"analysis": analysis, "material.density": 1, "output": {"probes": [[2, 0]], "levels": [0]}}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", bulktrace.SolveWarning)
+        results = bulktrace.solve(cantilevers(), set=settings | {"mesh": {"cells": 4}})
+    time, tip = results.array("probes.0.history.time"), results.array("probes.0.history.displacement")
+    assert tip.shape == (len(time), 2)
+    # A sudden load gives about twice the static deflection.
+    assert tip[:, 1].min() == pytest.approx(2 * deflection(2, 0), rel=0.03)
+    member = results.members()[0]
+    at_tip = member.frames["displacement"][:, member.points[:, 0].argmax(), 1]
+    np.testing.assert_allclose(at_tip, np.interp(member.times, time, tip[:, 1]), atol=1e-3)
+
+
+BEDDED = """pub Floating extends KirchhoffBeam {
+    material bed > 0;
+    energy cell += 0.5 * bed * dot(u, u) * weight;
+}"""
+
+
+def test_a_form_is_taken_as_text() -> None:
+    results = bulktrace.solve(cantilevers(), form=BEDDED, set={"material.bed": 6, "boundary": {}})
+    assert results.probe([1, 0.5], "displacement") == pytest.approx([0, -0.5], abs=1e-8)
+    with pytest.raises(bulktrace.InputError, match=r"(?s)`bde`.*form:3:26"):
+        bulktrace.solve(cantilevers(), form=BEDDED.replace("* bed", "* bde"))
 
 
 def test_a_study_finds_the_rate() -> None:

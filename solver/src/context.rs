@@ -23,3 +23,9 @@ pub struct Context<'a> {
     pub progress: &'a dyn Progress,
     pub export: Option<Export<'a>>,
 }
+
+impl Context<'_> {
+    /// The built-in solver on one process, with nobody watching. It suits a small solve that runs beside others.
+    pub const ALONE: Context<'static> =
+        Context { linear: &crate::Supernodal, ranks: &Alone, progress: &Alone, export: None };
+}

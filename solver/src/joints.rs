@@ -13,7 +13,7 @@ pub struct Release {
 }
 
 /// Which cells still share the released fields.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Joints {
     /// Each released face from both of its sides, with the field.
     released: FxHashSet<(Face, usize)>,

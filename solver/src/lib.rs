@@ -12,6 +12,7 @@
 //! | iterate | `system` | loads and residuals | all fields, and reactions |
 //! | analyse | `analysis` | all of that, as often as an analysis needs it | a state, and what else was found |
 //! | sample | `results` | a solution | probes, members, energy, errors |
+//! | differentiate | `design` | a solution, and the designs beside its own | sensitivities |
 //! | estimate and refine | `accuracy` | solutions of several orders | their errors, and finer meshes |
 //!
 //! This crate is a part of `bulktrace` and has no stable interface of its own.
@@ -20,6 +21,7 @@ mod accuracy;
 mod analysis;
 mod checks;
 mod context;
+mod design;
 mod error;
 mod feet;
 mod freedoms;
@@ -43,15 +45,17 @@ pub use analysis::{
 pub use bulktrace_elements::number_text;
 pub use checks::memory::check_size;
 pub use context::{Context, Export, Progress};
+pub use design::{Difference, Measured, Quantity, Shaping, Sloped, Variant};
 pub use error::{Error, Result};
 pub use joints::Release;
 #[cfg(feature = "mumps")]
 pub use linear::mumps::{Mpi, Mumps};
 pub use linear::{Alone, Factor, LinearSolver, Matrix, Ranks, Supernodal, interrupt};
 pub use mesh::{Atlas, Boundary, Geometry, Import, MemberMesher, Mesh, MeshCell, MeshFile, Plane, Resolution};
-pub use mesh::{Definitions, Function, Midsurface, Place};
+pub use mesh::{Definitions, Formula, Function, Midsurface, Outline, Place};
 pub use problem::{Condition, Loading, Problem};
 pub use results::{
-    ErrorIntegrals, Exact, Extreme, Member, Reaction, Resultant, Sampled, Snapshot, Solution, magnitude,
+    ErrorIntegrals, Exact, Extreme, Member, REGIONS, Reaction, Resultant, Sampled, Snapshot, Solution, magnitude,
 };
 pub use solve::{Effort, Method, Outcome, Precision, Seconds, Settings, solve, solve_member};
+pub use system::general::{Assembled, assemble};

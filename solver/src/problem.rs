@@ -142,6 +142,24 @@ impl Domain {
         Ok(domain)
     }
 
+    /// A problem that differs only a little, on the same cells. What was measured of the cells is kept: their frames must
+    /// not turn, and their sizes only tune the discretisation. It gives no reactions.
+    pub fn with_problem(&self, mut problem: Problem) -> Self {
+        // The pins of free motions come after the case's own conditions.
+        problem.conditions.extend(self.problem.conditions.iter().skip(problem.conditions.len()).cloned());
+        Domain {
+            problem,
+            metrics: self.metrics.clone(),
+            imperfections: self.imperfections.clone(),
+            load_factors: self.load_factors.clone(),
+            plane: self.plane.clone(),
+            memberships: self.memberships.clone(),
+            joints: self.joints.clone(),
+            feet: Feet::default(),
+            ..*self
+        }
+    }
+
     /// The boundaries of the case that have supports or springs.
     pub fn bearings(&self) -> Vec<usize> {
         let bears = |&boundary: &usize| {

@@ -5,7 +5,7 @@ use crate::mesh::{Layer, Plane};
 use crate::problem::Domain;
 use crate::results::Solution;
 use crate::system::{Part, Patterns, Solved};
-use crate::{Alone, Context, Error, Problem, Ranks, Result, Supernodal, checks};
+use crate::{Context, Error, Problem, Ranks, Result, checks};
 use bulktrace_codegen::description::Instructions;
 use bulktrace_elements::gauss;
 use bulktrace_elements::layout::Across;
@@ -48,6 +48,8 @@ pub struct Settings {
     pub instructions: Instructions,
     /// Whether the same problem has passed the checks on another mesh.
     pub is_checked: bool,
+    /// Whether a solution keeps all unknowns of its states and modes, as sensitivities need.
+    pub keeps_states: bool,
 }
 
 /// Wall-clock times.
@@ -137,8 +139,6 @@ pub struct Outcome {
 
 /// A residual above this means that rounding limits the accuracy.
 const BADLY_CONDITIONED: f64 = 1e-7;
-/// The solver for one level, which is small and runs beside others.
-const ALONE: Context = Context { linear: &Supernodal, ranks: &Alone, progress: &Alone, export: None };
 
 fn layers(domain: &Domain, settings: &Settings) -> Result<Option<Vec<Layer>>> {
     if settings.analysis.has_imperfection() && !domain.form.couples_levels {
@@ -179,11 +179,12 @@ pub fn solve_member(problem: Problem, plane: Plane, settings: &Settings) -> Resu
     let check = started.elapsed().as_secs_f64();
     let (cells, elements) = (domain.cells(), domain.elements(settings, across));
     let part = Part { cells: &cells, elements: &elements, unknowns: &OnceLock::new() };
-    let Solved { responses, mut effort } = analysis::run(&domain, &part, &Patterns::default(), settings, ALONE)?;
+    let Solved { responses, mut effort } =
+        analysis::run(&domain, &part, &Patterns::default(), settings, Context::ALONE)?;
     effort.seconds.check = check;
     let mut solution = Solution::new(elements, domain);
     solution.take_in(&cells, 0, &responses, 1.0);
-    solution.take_findings(&cells, &responses);
+    solution.take_findings(&cells, &responses, settings);
     Ok(Outcome { solution, method: Method::Levels, effort, warnings })
 }
 
@@ -226,7 +227,7 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
         effort.add(if share > 0.0 { &solved.effort } else { &only_times });
         solution.take_in(cells, *level, &solved.responses, share);
         if method == Method::Bulk {
-            solution.take_findings(cells, &solved.responses);
+            solution.take_findings(cells, &solved.responses, settings);
         }
     }
     solution.join(context.ranks);
@@ -260,7 +261,7 @@ fn by_levels<'a>(
     let (patterns, unknowns) = (Patterns::default(), Vec::from_iter(layers.iter().map(|_| OnceLock::new())));
     let solve = |&(layer, level): &(usize, usize)| {
         let part = Part { cells: &layers[layer], elements: &elements[level], unknowns: &unknowns[layer] };
-        let solved = analysis::run(domain, &part, &patterns, settings, ALONE)?;
+        let solved = analysis::run(domain, &part, &patterns, settings, Context::ALONE)?;
         context.progress.advance(1);
         Ok((&layers[layer][..], level, solved))
     };

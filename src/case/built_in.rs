@@ -24,6 +24,8 @@ const CASES: &[(&str, &str)] = cases![
     "reinforced-ring",
     "reinforced-tube",
     "diffusion",
+    "lightest-dome",
+    "fibre-paths",
 ];
 
 pub(crate) fn built_in(name: &str) -> Option<&'static str> {

@@ -5,6 +5,7 @@ mod analysis;
 mod boundaries;
 mod built_in;
 mod combinations;
+mod design;
 mod document;
 mod lenient;
 mod loads;
@@ -13,11 +14,14 @@ mod model;
 mod paths;
 mod places;
 mod reader;
+mod rewrite;
 mod schema;
 mod setup;
+mod shaping;
 mod text;
 
 pub(crate) use built_in::{built_in, built_in_names};
+pub(crate) use design::{Aim, Constraint, DesignValue, Input, Over};
 pub(crate) use meshing::{Size, element_list, kernel};
 pub(crate) use model::Chosen;
 pub(crate) use reader::unknown;
@@ -42,6 +46,8 @@ pub struct Case {
     root: Entry,
     /// A form that takes the place of `model`.
     form: Option<model::FormFile>,
+    /// Takes the place of the design values, unless it is empty.
+    trial: Vec<f64>,
 }
 
 fn noted(doubt: Option<&str>) -> String {
@@ -75,7 +81,9 @@ impl Case {
 
     fn new(name: String, folder: PathBuf, (text, doubt): (String, Option<&'static str>)) -> Result<Self> {
         match Entry::parse(&text) {
-            Ok(root) => Ok(Case { name, folder, text, doubt, settings: Vec::new(), root, form: None }),
+            Ok(root) => {
+                Ok(Case { name, folder, text, doubt, settings: Vec::new(), root, form: None, trial: Vec::new() })
+            }
             Err((offset, message)) => Err(Error::input(format!(
                 "{message}{}{}{}",
                 text::hint(&text, offset),

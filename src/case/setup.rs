@@ -2,6 +2,7 @@
 
 use super::accuracy::{self, Accuracy, Given};
 use super::boundaries::{self, Hinge, Prescribed};
+use super::design::{self, Aim, DesignValue};
 use super::loads::{self, LoadCase};
 use super::meshing::{Meshing, Size, Source, kernel};
 use super::model::Chosen;
@@ -20,10 +21,11 @@ use std::cell::RefCell;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-const TABLES: [&str; 14] = [
+const TABLES: [&str; 16] = [
     "title",
     "model",
     "define",
+    "design",
     "geometry",
     "mesh",
     "material",
@@ -32,6 +34,7 @@ const TABLES: [&str; 14] = [
     "combinations",
     "boundary",
     "analysis",
+    "optimise",
     "solver",
     "output",
     "exact",
@@ -80,6 +83,10 @@ pub(crate) struct Setup {
     pub probe_levels: Vec<Option<f64>>,
     pub levels: Vec<f64>,
     pub exact: Exact,
+    /// The names under `[design]`.
+    pub design: Vec<DesignValue>,
+    /// What `[optimise]` asks for.
+    pub aim: Option<Aim>,
     /// With the functions of its coefficient slots.
     manufactured: Option<(Manufactured, Vec<Function>)>,
 }
@@ -169,7 +176,9 @@ impl Setup {
         let definitions = RefCell::new(Definitions::default());
         let root = Item::root(&case.root, &definitions).only(&TABLES)?;
         let chosen = Chosen::read(&root, case, program)?;
+        design::define(&root, &case.trial)?;
         define(&root)?;
+        let design = design::values(&root, &case.trial)?;
         let (meshing, size) = Meshing::read(&root, &case.folder, &chosen)?;
         let (accuracy, given) = accuracy::read(&root)?;
         let analysis = super::analysis::read(&root, &accuracy)?;
@@ -218,8 +227,11 @@ impl Setup {
             .then(|| manufactured(&root, form, &exact))
             .transpose()?;
         let (mut settings, linear) = solver(&root, case, form.dimension)?;
+        settings.keeps_states = !design.is_empty();
         settings.analysis = analysis;
         let mut setup = Setup {
+            aim: design::aim(&root, &design, form)?,
+            design,
             case: case.clone(),
             program: program.clone(),
             accuracy,

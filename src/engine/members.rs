@@ -60,7 +60,7 @@ impl Wanted {
             is_reported: !self.levels.is_empty(),
             keeps_surface: setup.levels.len() * setup.cases.len() <= KEPT_SURFACES,
             probes: self.probes.iter().map(|&index| as_point(&setup.probes[index])).collect(),
-            exact: None,
+            ..Request::default()
         }
     }
 }
@@ -71,6 +71,7 @@ impl Results {
         for (wanted, outcome) in wanted.iter().zip(outcomes) {
             self.run.order = self.run.order.max(if self.run.members.is_some() { outcome.order } else { 0 });
             self.run.rounds = self.run.rounds.max(outcome.rounds);
+            self.solutions.extend(outcome.solution);
             self.removed_motions = self.removed_motions.take().or(outcome.removed_motions);
             self.obstacle = outcome.obstacle.or(self.obstacle.take());
             // A singular point matters to a member's largest values, but not to a probe far from it.
@@ -98,8 +99,17 @@ impl Results {
 }
 
 impl Setup {
+    /// How members are meshed, with no estimate. A refinement keeps to a size only as far as the case gives it.
+    pub(crate) fn plan(&self, size: crate::case::Size, refines: bool) -> Plan {
+        Plan {
+            order: (self.given.order || !refines).then_some(size.order),
+            cells: (self.given.cells || !refines).then_some(size.cells),
+            estimates: false,
+        }
+    }
+
     /// Calls `work` with this case as a family of single members.
-    pub(super) fn with_family<T>(&self, plan: Plan, work: impl FnOnce(&Family) -> Result<T>) -> Result<T> {
+    pub(crate) fn with_family<T>(&self, plan: Plan, work: impl FnOnce(&Family) -> Result<T>) -> Result<T> {
         let pose = |mesh| self.problem(mesh);
         work(&Family {
             mesher: self.mesher()?,
@@ -167,11 +177,7 @@ impl Engine<'_> {
         let (setup, size) = (job.setup, job.size);
         // A case that asks for a solver which this program lacks is refused on every route.
         self.ranks.agree(self.linear_solver(&setup.linear).map(drop))?;
-        let plan = Plan {
-            order: (setup.given.order || !job.refines()).then_some(size.order),
-            cells: (setup.given.cells || !job.refines()).then_some(size.cells),
-            estimates: job.estimates,
-        };
+        let plan = Plan { estimates: job.estimates, ..setup.plan(size, job.refines()) };
         self.ranks.agree(setup.with_family(plan, |family| self.solve_family(job, family)))
     }
 
@@ -232,8 +238,10 @@ impl Engine<'_> {
         let mut results = Results::new(setup, run, fields, cases.collect(), job.estimates);
         (results.warnings, results.obstacle) = (warnings, integrals.obstacle);
         results.removed_motions = integrals.removed_motions;
+        results.quadrature = integrals.quadrature;
         results.errors = integrals.error_integrals.map(|integrals| integrals.errors(&setup.exact)).unwrap_or_default();
         results.take_members(&wanted, outcomes);
+        results.solutions.extend(integrals.solutions);
         Ok(results)
     }
 }

@@ -87,7 +87,7 @@ impl Engine<'_> {
     }
 
     /// Solves a case to its accuracy, and warns of all that is doubtful.
-    pub fn solve(&self, setup: &Arc<Setup>, wishes: Wishes) -> Result<Results> {
+    pub fn analyse(&self, setup: &Arc<Setup>, wishes: Wishes) -> Result<Results> {
         let results = setup.accuracy.target;
         let goal = Goal { energy: [results, wishes.tolerance].into_iter().flatten().reduce(f64::min), results };
         let estimates = setup.accuracy.estimates || wishes.tolerance.is_some();

@@ -73,15 +73,26 @@ impl Results {
     }
 
     fn load_case(&self, case: &LoadResults) -> Map<String, Value> {
+        let sensitivities = |slopes| super::design::sensitivities(&self.setup, slopes);
+        let probe = |(index, probe): (usize, &ProbeReading)| {
+            let mut all = self.probe_object(&self.setup.probes[index], probe);
+            all.extend(sensitivities(case.sensitivities.probes.get(index)));
+            all
+        };
+        let member = |(index, member): (usize, &MemberResults)| {
+            let mut all = self.member_object(member);
+            all.extend(sensitivities(case.sensitivities.members.get(index)));
+            all
+        };
         let mut all = object([
             ("energy", json!(case.totals.energy)),
-            (
-                "probes",
-                self.setup.probes.iter().zip(&case.probes).map(|(at, probe)| self.probe_object(at, probe)).collect(),
-            ),
+            ("probes", case.probes.iter().enumerate().map(probe).collect()),
             ("reactions", object(case.totals.reactions.iter().cloned()).into()),
-            ("levels", case.members.iter().map(|member| self.member_object(member)).collect()),
+            ("levels", case.members.iter().enumerate().map(member).collect()),
         ]);
+        // The only member has all that its family has, and more.
+        let of_only_member = case.sensitivities.members.first().filter(|_| self.setup.meshing.is_one_member());
+        all.extend(sensitivities(of_only_member.or(Some(&case.sensitivities.family))));
         all.extend(object(self.form().totals.iter().zip(case.totals.sums.iter().copied())));
         all.extend(super::findings::json(self.form(), &case.findings));
         for member in case.members.iter().filter(|_| self.setup.meshing.is_one_member()) {
@@ -111,6 +122,7 @@ pub(crate) fn json(results: &Results) -> Value {
         ("ranks", json!(run.ranks)),
     ]);
     all.extend(run.members.map(|count| ("members".into(), count.into())));
+    all.extend(results.optimum.as_ref().map(|optimum| ("optimum".into(), optimum.json())));
     all.extend(results.load_case(&results.cases[0]));
     if results.cases.len() > 1 {
         let named = |case: &LoadResults| {

@@ -2,6 +2,8 @@
 
 mod charts;
 mod convergence;
+mod design;
+mod design_pictures;
 mod envelope;
 mod findings;
 mod grids;
@@ -22,7 +24,7 @@ pub(crate) use convergence::{stage_study, study_json, study_table};
 pub(crate) use grids::{bulk_grid, member_grid, member_grids, report_of};
 pub(crate) use json::json;
 pub(crate) use matrix::stage_system;
-pub(crate) use partial::clean_up_on_signals;
+pub(crate) use partial::{Interruption, clean_up_on_signals};
 pub(crate) use staging::Staging;
 pub(crate) use summary::summary;
 
@@ -55,6 +57,13 @@ pub(crate) fn stage_results(results: &Results, staging: &mut Staging, progress: 
         staging.add(named("report.html"), |file| {
             file.write_all(report::html(results, loading, &all, &inaccurate).as_bytes())
         })?;
+    }
+    if results.optimum.is_some() {
+        let (case, form_file) = (&results.setup.case, "optimum.form");
+        staging.add("optimum.toml", |file| file.write_all(case.rewritten(form_file).as_bytes()))?;
+        if let Some(text) = case.form_text() {
+            staging.add(form_file, |file| file.write_all(text.as_bytes()))?;
+        }
     }
     staging.add("summary.json", |file| writeln!(file, "{}", results.json()))
 }

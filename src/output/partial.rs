@@ -6,6 +6,7 @@
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicU8, Ordering};
 use std::sync::{Mutex, MutexGuard, Once, OnceLock, PoisonError};
 
 const PREFIX: &str = ".partial-";
@@ -20,6 +21,43 @@ fn open_folders() -> MutexGuard<'static, Vec<PathBuf>> {
     OPEN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+fn start_watching() {
+    static STARTED: Once = Once::new();
+    if let Some(watch) = WATCH.get() {
+        STARTED.call_once(watch);
+    }
+}
+
+/// What the next Ctrl-C does: one of the three below.
+static CTRL_C: AtomicU8 = AtomicU8::new(ENDS_PROGRAM);
+const ENDS_PROGRAM: u8 = 0;
+const IS_NOTED: u8 = 1;
+/// One has been noted, so the next ends the program.
+const WAS_NOTED: u8 = 2;
+
+/// While this lives, the command line only notes a first Ctrl-C, so that a search can end with its best result.
+pub(crate) struct Interruption(());
+
+impl Interruption {
+    /// Starts to listen.
+    pub fn deferred() -> Self {
+        start_watching();
+        CTRL_C.store(IS_NOTED, Ordering::Relaxed);
+        Interruption(())
+    }
+
+    /// Whether there has been a Ctrl-C since.
+    pub fn has_come(&self) -> bool {
+        CTRL_C.load(Ordering::Relaxed) == WAS_NOTED
+    }
+}
+
+impl Drop for Interruption {
+    fn drop(&mut self) {
+        CTRL_C.store(ENDS_PROGRAM, Ordering::Relaxed);
+    }
+}
+
 /// A hidden folder, which is removed with all that is still in it.
 pub(super) struct PartialFolder {
     path: PathBuf,
@@ -30,10 +68,7 @@ pub(super) struct PartialFolder {
 impl PartialFolder {
     /// Makes one inside `parent`.
     pub fn new(parent: &Path) -> io::Result<Self> {
-        static STARTED: Once = Once::new();
-        if let Some(watch) = WATCH.get() {
-            STARTED.call_once(watch);
-        }
+        start_watching();
         let mut open = open_folders();
         let path = tempfile::Builder::new().prefix(PREFIX).tempdir_in(parent)?.keep();
         open.push(path.clone());
@@ -93,9 +128,11 @@ pub(crate) fn clean_up_on_signals() {
 
 #[cfg(unix)]
 mod signals {
+    use super::{CTRL_C, IS_NOTED, Ordering, WAS_NOTED};
     use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
     use signal_hook::iterator::Signals;
     use std::ffi::c_int;
+    use std::io::Write;
 
     /// As `nohup` and a shell's `&` arrange. That must stay so.
     fn is_ignored(signal: c_int) -> bool {
@@ -114,6 +151,11 @@ mod signals {
             let Ok(mut signals) = Signals::new(wanted) else { return };
             drop(is_ready);
             for signal in signals.forever() {
+                let note = || CTRL_C.compare_exchange(IS_NOTED, WAS_NOTED, Ordering::Relaxed, Ordering::Relaxed);
+                if signal == SIGINT && note().is_ok() {
+                    writeln!(std::io::stderr(), "\nending with the best result so far; Ctrl-C again ends at once").ok();
+                    continue;
+                }
                 // The list stays locked to the end, so that no other thread makes a folder or moves a file.
                 let open = super::open_folders();
                 for folder in open.iter() {

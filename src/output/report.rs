@@ -120,6 +120,15 @@ fn findings_tables(results: &Results, loading: usize) -> String {
     with_lines.map(|(heading, lines)| format!("<h2>{heading}</h2>{}", rows(lines))).collect()
 }
 
+/// What a search found, with its history and the shapes before and after it.
+fn optimum_section(results: &Results) -> String {
+    let Some(optimum) = &results.optimum else { return String::new() };
+    let rows = optimum.lines().into_iter().map(|line| (line.label, format!("{}  {}", line.value, line.remark)));
+    let failure = optimum.shortfall().map(|reason| format!("<p class=\"warning\">{}</p>", escaped(&reason)));
+    let pictures = super::design_pictures::pictures(optimum, &results.setup);
+    format!("<h2>Optimum</h2>{}{}{pictures}", failure.unwrap_or_default(), table(rows))
+}
+
 /// `inaccurate` are the levels of members that only the files show, and that fell short of the accuracy.
 pub(super) fn html(results: &Results, loading: usize, members: &[&Member], inaccurate: &[f64]) -> String {
     let case = &results.cases[loading];
@@ -147,6 +156,7 @@ pub(super) fn html(results: &Results, loading: usize, members: &[&Member], inacc
         "accuracy" if !results.is_estimated => "<p>Not estimated.</p>".into(),
         "accuracy" => table(results.accuracy_lines(case)),
         "reactions" => table(case.totals.reactions.iter().map(|(name, force)| (name, point_text(force)))),
+        "optimum" => optimum_section(results),
         "found" => findings_tables(results, loading),
         "probes" => probes.clone().collect(),
         "input" => escaped(&results.setup.listing),

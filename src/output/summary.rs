@@ -176,6 +176,11 @@ fn write_lines(lines: &[Line], label_width: usize, out: &mut Formatter) -> Resul
 pub(crate) fn summary(results: &Results, out: &mut Formatter) -> Result {
     writeln!(out, "{}", results.setup.title)?;
     results.facts().iter().try_for_each(|(label, text)| writeln!(out, "  {label:<9} {text}"))?;
+    if let Some(optimum) = &results.optimum {
+        writeln!(out, "\nOptimum, for which all further results hold")?;
+        write_lines(&optimum.lines(), 33, out)?;
+    }
+    let slopes = |all| super::design::sensitivity_lines(&results.setup, all);
     let beside =
         |doubt: Doubt| if results.is_estimated { format!("  {}", error_text(Some(&doubt))) } else { String::new() };
     for (loading, case) in results.cases.iter().enumerate() {
@@ -191,13 +196,16 @@ pub(crate) fn summary(results: &Results, out: &mut Formatter) -> Result {
             writeln!(out, "Reaction on {name}  {}{}", point_text(force), beside(case.totals.reaction_doubt()))?;
         }
         write_lines(&super::findings::lines(results.form(), &case.findings, &results.doubts(case, true)), 33, out)?;
-        for (at, probe) in results.setup.probes.iter().zip(&case.probes) {
+        write_lines(&slopes(Some(&case.sensitivities.family)), 33, out)?;
+        for (index, (at, probe)) in results.setup.probes.iter().zip(&case.probes).enumerate() {
             writeln!(out, "Probe at {}", point_text(at))?;
             write_lines(&results.probe_lines(probe), 25, out)?;
+            write_lines(&slopes(case.sensitivities.probes.get(index)), 25, out)?;
         }
-        for member in &case.members {
+        for (index, member) in case.members.iter().enumerate() {
             writeln!(out, "Member on level {}", number_text(member.member.level))?;
             write_lines(&results.member_lines(member), 33, out)?;
+            write_lines(&slopes(case.sensitivities.members.get(index)), 33, out)?;
         }
     }
     for (index, &level) in results.setup.levels.iter().enumerate() {

@@ -130,6 +130,18 @@ impl Grid {
             offsets: vec![0],
             ..crate::Grid::default()
         };
+        for snapshot in &self.snapshots {
+            let field = |(output, values): (&Output, &Vec<f32>)| crate::Field {
+                name: output.name.into(),
+                shape: output.shape.to_vec(),
+                values: values.iter().copied().map(f64::from).collect(),
+            };
+            let fields = form.outputs.iter().zip(&snapshot.outputs).filter(|own| !own.1.is_empty()).map(field);
+            match snapshot.time {
+                Some(time) => grid.frames.push(crate::Frame { time, fields: fields.collect() }),
+                None => grid.modes.extend(fields),
+            }
+        }
         for (kind, nodes) in &self.cells {
             grid.cell_types.push(*kind);
             grid.connectivity.extend(nodes);

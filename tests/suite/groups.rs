@@ -68,3 +68,8 @@ fn default_runs_are_right() {
 fn real_structures_are_right() {
     check_group("members");
 }
+
+#[test]
+fn sensitivities_and_optima_are_right() {
+    check_group("design");
+}

@@ -1,7 +1,7 @@
 //! A flat list of instructions and its interpreter. Programs that run rarely are shipped in this form, which costs
 //! the Rust compiler nothing, and so is all that is compiled at run time.
 
-use super::{Binary, Graph, Id, Node, Unary};
+use super::{Binary, Graph, Id, Node, Unary, ZERO};
 use crate::Variable;
 use rustc_hash::FxHashMap;
 use std::borrow::Cow;
@@ -113,6 +113,39 @@ impl Tape {
         }
         words.push(count);
         Tape(words.into_iter().flat_map(u32::to_le_bytes).collect())
+    }
+
+    /// Adds what the tape computes to a graph, and gives the node of each output.
+    pub fn replay(&self, graph: &mut Graph, inputs: &[Variable], output_count: usize) -> Vec<Id> {
+        let (instructions, last) = self.0.as_chunks::<4>().0.as_chunks::<4>();
+        let mut registers = vec![ZERO; last.first().map_or(0, |&count| u32::from_le_bytes(count) as usize)];
+        let mut outputs = vec![ZERO; output_count];
+        for words in instructions {
+            let word = |index: usize| u32::from_le_bytes(words[index]) as usize;
+            let (code, target, a, b, c) = (words[0][0], word(0) >> 8, word(1), word(2), word(3));
+            registers[target] = match code {
+                CONSTANT => graph.constant(f64::from_bits(a as u64 | (b as u64) << 32)),
+                INPUT => graph.variable(inputs[a]),
+                OUTPUT => {
+                    outputs[a] = registers[target];
+                    continue;
+                }
+                SELECT => graph.select(registers[a], registers[b], registers[c]),
+                UNARY => graph.unary(Unary::ALL[b], registers[a]),
+                NEGATE => graph.neg(registers[a]),
+                ADD_PRODUCT | SUBTRACT_PRODUCT => {
+                    let product = graph.mul(registers[a], registers[b]);
+                    graph.binary(if code == ADD_PRODUCT { Binary::Add } else { Binary::Sub }, registers[c], product)
+                }
+                ADD => graph.add(registers[a], registers[b]),
+                SUB => graph.sub(registers[a], registers[b]),
+                MUL => graph.mul(registers[a], registers[b]),
+                DIV => graph.div(registers[a], registers[b]),
+                POW => graph.binary(Binary::Pow, registers[a], registers[b]),
+                _ => graph.binary(Binary::Atan2, registers[a], registers[b]),
+            };
+        }
+        outputs
     }
 
     /// Runs on `LANES` points at once. `registers` is scratch space.

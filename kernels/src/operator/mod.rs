@@ -3,6 +3,7 @@
 //! Vectors here have an entry for each unknown of the cell's layout. The projected fields come first. They follow from
 //! the other fields, so the forces on them are passed on to those, and are also left in place for the caller to read.
 
+mod adjoint;
 mod cache;
 mod matrix;
 

@@ -71,6 +71,11 @@ impl Definitions {
         self.insert("c", text, key);
     }
 
+    /// Gives a name to a node of the graph, unless the name is taken.
+    pub(super) fn define_if_new(&mut self, name: &str, value: Id) {
+        self.names.entry(name.into()).or_insert(Meaning::Read(value));
+    }
+
     fn insert(&mut self, name: &str, text: &str, key: &str) {
         self.names.insert(name.into(), Meaning::Unread(Definition { key: key.into(), text: text.into() }));
     }
@@ -125,7 +130,7 @@ impl Definitions {
         self.warnings.entry(key.into()).or_insert(message);
     }
 
-    fn read(&mut self, source: Source, grammar: Grammar) -> Result<Id> {
+    pub(super) fn read(&mut self, source: Source, grammar: Grammar) -> Result<Id> {
         let key = source.key;
         let root = self.read_with_time(source, grammar)?;
         if self.is_time_named && self.graph.variables(&[root]).contains(&TIME) {

@@ -1,12 +1,14 @@
 //! The expressions of a case: functions of `x`, `y`, `z` and the level `c`, on the form compiler's graph.
 
 mod definitions;
+mod formula;
 mod parse;
 mod switches;
 mod time;
 mod tokens;
 
 pub use definitions::Definitions;
+pub use formula::Formula;
 pub use switches::Enclosure;
 
 use bulktrace_codegen::graph::{Graph, Id, ONE, ZERO};

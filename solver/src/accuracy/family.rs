@@ -45,6 +45,10 @@ pub struct FamilyOutcome {
     pub totals: Vec<Totals>,
     /// The members that they are made of.
     pub members: usize,
+    /// The level and the weight of each.
+    pub quadrature: Vec<(f64, f64)>,
+    /// Their last solves, if the settings keep states.
+    pub solutions: Vec<crate::Solution>,
     /// The intervals into which the levels were divided.
     pub intervals: usize,
     /// The highest order of any member.
@@ -170,6 +174,8 @@ impl Family<'_> {
             }
         }
         outcome.take_in(&bands);
+        outcome.solutions =
+            bands.into_iter().flat_map(|band| band.members).filter_map(|member| member.solution).collect();
         Ok(outcome)
     }
 }
@@ -220,6 +226,11 @@ impl FamilyOutcome {
             self.totals.push(totals);
         }
         self.intervals = bands.len();
+        for band in bands {
+            let [low, high] = band.ends;
+            let levels = POINTS.iter().map(|point| low + (high - low) * (1.0 + point) / 2.0);
+            self.quadrature.extend(levels.zip(band.weighted(band.rule).map(|(weight, _)| weight)));
+        }
         for (weight, member) in bands.iter().flat_map(|band| band.weighted(band.rule)) {
             self.members += 1;
             self.cells += member.cells;

@@ -67,6 +67,8 @@ pub struct Request<'a> {
     pub goal: Goal,
     /// Whether the errors of its outputs are wanted. Probes need them.
     pub is_judged: bool,
+    /// The outputs that need not meet the goal.
+    pub ignored_outputs: Vec<usize>,
     /// Whether its largest values are wanted, and whether its surface with the results on it is kept.
     pub is_reported: bool,
     /// See `is_reported`.
@@ -109,6 +111,8 @@ pub struct MemberOutcome {
     pub obstacle: Option<Obstacle>,
     /// The rigid motions that nothing held and that were taken out, in words.
     pub removed_motions: Option<String>,
+    /// Its last solve, if the settings keep states.
+    pub solution: Option<Solution>,
     /// The points away from which it was judged.
     pub singularities: Vec<Singularity>,
     /// If an exact solution was given.
@@ -197,6 +201,7 @@ impl Family<'_> {
             outcome.bound_probes(request, &history.singularities);
             outcome.removed_motions = describe(&freedoms);
             let rounds = history.excesses.len();
+            outcome.solution = self.kept(solutions);
             return Ok(MemberOutcome { effort, rounds, obstacle, singularities: history.singularities, ..outcome });
         }
     }
@@ -215,7 +220,13 @@ impl Family<'_> {
         let freedoms = self.examine(&mesh, order)?;
         let (solutions, effort) = self.solve_orders(&mesh, &orders, &freedoms, request)?;
         let removed_motions = describe(&freedoms);
-        Ok(MemberOutcome { effort, removed_motions, ..MemberOutcome::of(&solutions[0], &solutions[1..], request)? })
+        let outcome = MemberOutcome::of(&solutions[0], &solutions[1..], request)?;
+        Ok(MemberOutcome { effort, removed_motions, solution: self.kept(solutions), ..outcome })
+    }
+
+    /// The solution of the highest order, if it is wanted.
+    fn kept(&self, solutions: Vec<Solution>) -> Option<Solution> {
+        solutions.into_iter().next().filter(|_| self.settings.keeps_states)
     }
 }
 
@@ -357,8 +368,13 @@ impl History {
     fn survey(&mut self, ladder: &Ladder, request: &Request, goal: Option<f64>) -> Result<Vec<Survey>> {
         let solution = ladder.solutions[0];
         let cuts = solution.cuts(request.level);
-        let survey =
-            |loading: usize| Ok(Survey::new(ladder, loading, ladder.samples(loading, &cuts)?, &self.singularities));
+        let without_ignored = |mut survey: Survey| {
+            request.ignored_outputs.iter().for_each(|&output| survey.judged.outputs[output] = Doubt::default());
+            survey
+        };
+        let survey = |loading: usize| {
+            Ok(without_ignored(Survey::new(ladder, loading, ladder.samples(loading, &cuts)?, &self.singularities)))
+        };
         let mut surveys: Vec<Survey> = (0..solution.load_case_count()).map(survey).collect::<Result<_>>()?;
         let failures = |surveys: &[Survey]| -> Vec<Failure> {
             goal.into_iter()
@@ -375,7 +391,7 @@ impl History {
         if !found.is_empty() {
             self.singularities.extend(found);
             let again = |survey: Survey| Survey::new(ladder, survey.loading, survey.samples, &self.singularities);
-            surveys = surveys.into_iter().map(again).collect();
+            surveys = surveys.into_iter().map(again).map(without_ignored).collect();
         }
         self.failures = failures(&surveys);
         Ok(surveys)

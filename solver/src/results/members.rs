@@ -62,7 +62,7 @@ pub(crate) struct Cut {
 
 impl Solution {
     /// A level that runs along faces is moved just off them, so that it is cut from the cells of one side only.
-    pub(super) fn level_inside(&self, level: f64) -> f64 {
+    pub(crate) fn level_inside(&self, level: f64) -> f64 {
         let [low, high] = self.mesh().levels();
         let nudge = 1e-9 * (high - low) + 4.0 * self.mesh().level_tolerance();
         (level + nudge).clamp(low + nudge, high - nudge)

@@ -7,6 +7,7 @@ mod nearest;
 mod peaks;
 mod probes;
 mod reactions;
+mod regions;
 mod resolution;
 mod shapes;
 
@@ -17,6 +18,7 @@ pub use members::{Member, magnitude};
 pub use peaks::Extreme;
 pub(crate) use reactions::add_springs;
 pub use reactions::{Reaction, Resultant};
+pub use regions::REGIONS;
 pub use shapes::Snapshot;
 
 use crate::problem::{Domain, Elements};
@@ -49,6 +51,8 @@ pub struct Solution {
     findings: Vec<Findings>,
     /// `[loading][mode or frame][unknown]`, and empty likewise.
     shapes: Vec<Vec<Vec<f64>>>,
+    /// By load case, as the analysis gave them. Empty unless the settings ask to keep them.
+    pub(crate) states: Vec<Response>,
 }
 
 impl Solution {
@@ -66,6 +70,7 @@ impl Solution {
             reactions,
             findings,
             shapes,
+            states: Vec::new(),
             domain,
             elements,
             starts,
@@ -95,7 +100,7 @@ impl Solution {
     }
 
     /// Stores what the analysis found, if the part is all that is solved.
-    pub(crate) fn take_findings(&mut self, cells: &[usize], responses: &[Response]) {
+    pub(crate) fn take_findings(&mut self, cells: &[usize], responses: &[Response], settings: &crate::Settings) {
         let flattened = |shape: &Vec<(usize, Vec<f64>)>| {
             let mut values = vec![0.0; self.starts[self.starts.len() - 1]];
             for (position, local) in shape {
@@ -106,6 +111,9 @@ impl Solution {
         };
         self.shapes = responses.iter().map(|response| response.shapes.iter().map(flattened).collect()).collect();
         self.findings = responses.iter().map(|response| response.findings.clone()).collect();
+        if settings.keeps_states {
+            self.states = responses.to_vec();
+        }
     }
 
     /// What the analysis found on the one member that was solved, or in the bulk.
@@ -121,7 +129,18 @@ impl Solution {
             .for_each(|values| ranks.sum(values));
     }
 
-    pub(crate) fn load_case_count(&self) -> usize {
+    /// The level of the one member that was solved, unless all were.
+    pub fn own_level(&self) -> Option<f64> {
+        self.domain.plane.as_ref().map(|plane| plane.level)
+    }
+
+    /// Whether rigid motions that nothing holds were taken out, so that the main field has no sensitivities.
+    pub fn has_free_motions(&self) -> bool {
+        self.mesh().boundaries.iter().any(|boundary| crate::freedoms::is_pin(&boundary.name))
+    }
+
+    /// The number of load cases.
+    pub fn load_case_count(&self) -> usize {
         self.values.len()
     }
 

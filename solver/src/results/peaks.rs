@@ -112,7 +112,7 @@ impl Solution {
         peak
     }
 
-    fn around_in_plane(&self, centre: Point, spacing: f64) -> Points {
+    pub(super) fn around_in_plane(&self, centre: Point, spacing: f64) -> Points {
         Points::Grid([0, 1, 2].map(|axis| match axis + 1 < self.mesh().dimension {
             true => OFFSETS.map(|offset| (centre[axis] + offset * spacing).clamp(0.0, 1.0)).into(),
             false => vec![centre[axis]],
@@ -120,7 +120,7 @@ impl Solution {
     }
 
     /// Points of a cell around one, on the same level.
-    fn around_on_level(&self, cell: usize, centre: Point, spacing: f64) -> Points {
+    pub(super) fn around_on_level(&self, cell: usize, centre: Point, spacing: f64) -> Points {
         let mesh = self.mesh();
         let slopes = mesh.slopes(cell, centre);
         let gradient = Vector3::from_fn(|axis, _| slopes.get(axis).map_or(0.0, |slope| slope[3]));

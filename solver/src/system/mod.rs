@@ -45,7 +45,7 @@ pub(crate) struct Part<'a> {
 }
 
 /// One load case on one part.
-#[derive(Default)]
+#[derive(Default, Clone)]
 pub(crate) struct Response {
     /// The unknowns of each of this rank's cells, with its position in the part.
     pub cells: Vec<(usize, Vec<f64>)>,

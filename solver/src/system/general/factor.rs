@@ -124,7 +124,7 @@ impl<'a> Space<'a> {
     }
 
     /// The unknowns of a cell that are not held: the inner ones, and then those with these equations.
-    fn free_unknowns(&self, position: usize) -> (Vec<Combination>, Vec<u32>) {
+    pub(super) fn free_unknowns(&self, position: usize) -> (Vec<Combination>, Vec<u32>) {
         let (system, layout) = (&self.system, &self.system.element(position).layout);
         let numbers = &system.unknowns.of_cell[position];
         let mut by_number: Vec<(u32, usize)> = numbers.iter().copied().zip(layout.broken..).collect();
@@ -154,14 +154,14 @@ impl<'a> Space<'a> {
     }
 
     /// Where a vector has the inner unknowns of a cell.
-    fn inner_unknowns(&self, position: usize) -> impl Iterator<Item = usize> + use<> {
+    pub(super) fn inner_unknowns(&self, position: usize) -> impl Iterator<Item = usize> + use<> {
         let interior = self.system.unknowns.interior[position].clone();
         self.broken[position].clone().chain(interior.map(|number| number as usize))
     }
 }
 
 /// A matrix in other unknowns.
-fn combined(whole: &Square, combinations: &[Combination]) -> Square {
+pub(super) fn combined(whole: &Square, combinations: &[Combination]) -> Square {
     let mut matrix = Square::zeros(combinations.len());
     for (column, trial) in matrix.entries.chunks_mut(combinations.len().max(1)).zip(combinations) {
         for &(source, share) in trial {

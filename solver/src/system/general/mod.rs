@@ -18,12 +18,16 @@
 //! let next = factor.solve(&space.apply(&mass, &mode)?)?;
 //! ```
 
+mod adjoint;
 mod condense;
+mod entries;
 mod factor;
 mod gmres;
 mod linear;
 mod main_field;
 
+pub(crate) use adjoint::Balance;
+pub use entries::{Assembled, assemble};
 pub(crate) use factor::{Factor, Symmetry};
 
 pub(super) use linear::solve;
