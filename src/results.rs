@@ -77,7 +77,8 @@ impl LoadResults {
     /// The worst error of each list of numbers that the analysis found.
     fn finding_doubts(&self, with_samples: bool) -> Vec<(&'static str, Doubt)> {
         let mut worst: Vec<(&'static str, Doubt)> = Vec::new();
-        for &(name, doubt) in self.judged(with_samples).flat_map(|judged| &judged.findings) {
+        let at_probes = self.probes.iter().filter_map(|probe| Some(("history", probe.history_doubt?)));
+        for (name, doubt) in self.judged(with_samples).flat_map(|judged| judged.findings.clone()).chain(at_probes) {
             match worst.iter_mut().find(|known| known.0 == name) {
                 Some(known) => known.1 = known.1.max(doubt),
                 None => worst.push((name, doubt)),
@@ -88,7 +89,7 @@ impl LoadResults {
 
     /// The worst error of any result but the family's energy.
     pub fn worst_result(&self, with_samples: bool) -> f64 {
-        let at_probes = self.probes.iter().flat_map(|probe| &probe.doubts);
+        let at_probes = self.probes.iter().flat_map(|probe| probe.doubts.iter().chain(&probe.history_doubt));
         let on_members = self.judged(with_samples).flat_map(|judged| {
             judged.outputs.iter().chain([&judged.energy]).chain(judged.findings.iter().map(|found| &found.1))
         });

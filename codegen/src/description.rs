@@ -324,6 +324,8 @@ pub enum Statements {
     Plain,
     /// Also those that are marked `nonlinear`.
     WithNonlinear,
+    /// Also those that are marked `prestress`.
+    WithPrestress,
 }
 
 /// A compiled form in one dimension.

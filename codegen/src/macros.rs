@@ -44,6 +44,9 @@ fn check(parents: &TokenStream, block: &TokenStream) -> Result<()> {
         check_early(&(|input: ParseStream| Scope::read(input, statements)).parse2(quote!(#parents #block))?)
     };
     check_with(Statements::Plain)?;
+    if own.items.iter().any(|item| item.is_for_prestress) {
+        check_with(Statements::WithPrestress)?;
+    }
     if own.items.iter().any(|item| item.is_nonlinear) { check_with(Statements::WithNonlinear) } else { Ok(()) }
 }
 

@@ -119,7 +119,7 @@ pub(crate) fn stays_linear(form: &Description) -> String {
 impl Deriver {
     fn new(form: &Description, name: OperatorName, on_one_level: bool) -> Result<Self, String> {
         let is_nonlinear = name == OperatorName::StressStiffness;
-        let statements = if is_nonlinear { Statements::WithNonlinear } else { form.statements };
+        let statements = if is_nonlinear { Statements::WithPrestress } else { form.statements };
         let compiler = Scope::of_source(form.source, statements)
             .and_then(|scope| Compiler::new(&scope, form.dimension, Graph::default()));
         let mut compiler = compiler.map_err(|error| as_written(&error.to_string()))?;

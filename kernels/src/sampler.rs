@@ -72,6 +72,15 @@ impl<'a> Sampler<'a> {
         })
     }
 
+    /// The value of each component of a field. This is far cheaper than a program of all outputs.
+    pub fn field(&self, field: usize, unknowns: &[f64]) -> Columns {
+        let wanted: Vec<(usize, Derivative)> =
+            self.element.form.fields[field].slots().map(|slot| (slot, VALUE)).collect();
+        let mut columns = Columns::zeros(wanted.len(), self.points());
+        self.evaluate(&wanted, unknowns, 0, &mut columns);
+        columns
+    }
+
     /// Fills the columns from `first` on with derivatives of slots.
     pub(crate) fn evaluate(
         &self,

@@ -149,7 +149,7 @@ fn symmetric_eigenpairs(matrix: DMatrix<f64>) -> Vec<(f64, Vec<f64>)> {
 }
 
 /// The solutions of K x = λ B x within the span of some vectors, given K and B times each of them. They are ascending
-/// and orthonormal in B. `None` if B is not positive on that span.
+/// and orthonormal in B, and each is given by its shares of the vectors. `None` if B is not positive on that span.
 pub fn rayleigh_ritz(vectors: &[Vec<f64>], by_k: &[Vec<f64>], by_b: &[Vec<f64>]) -> Option<Vec<(f64, Vec<f64>)>> {
     let count = vectors.len();
     if count == 0 {
@@ -161,14 +161,14 @@ pub fn rayleigh_ritz(vectors: &[Vec<f64>], by_k: &[Vec<f64>], by_b: &[Vec<f64>])
     };
     let inverse = projected(by_b).cholesky()?.l().solve_lower_triangular(&DMatrix::identity(count, count))?;
     let standard = &inverse * projected(by_k) * inverse.transpose();
-    let in_full = |(value, shares): (f64, Vec<f64>)| {
+    let in_vectors = |(value, shares): (f64, Vec<f64>)| {
         let shares = inverse.tr_mul(&nalgebra::DVector::from_vec(shares));
-        (value, crate::vector::combination(shares.as_slice(), vectors))
+        (value, shares.as_slice().to_vec())
     };
     standard
         .iter()
         .all(|entry| entry.is_finite())
-        .then(|| symmetric_eigenpairs(standard).into_iter().map(in_full).collect())
+        .then(|| symmetric_eigenpairs(standard).into_iter().map(in_vectors).collect())
 }
 
 #[cfg(test)]

@@ -317,6 +317,11 @@ impl Domain {
         self.problem.conditions.iter().map(|condition| &condition.value).enumerate().map(value)
     }
 
+    /// Whether a condition only stops a rigid motion of a free member.
+    pub fn is_pin(&self, condition: &Condition) -> bool {
+        is_pin(&self.mesh().boundaries[condition.boundary].name)
+    }
+
     /// What is solved, for a message.
     pub fn subject(&self) -> String {
         self.plane

@@ -178,7 +178,7 @@ pub fn solve_member(problem: Problem, plane: Plane, settings: &Settings) -> Resu
     let warnings = checks::run(&domain, settings)?;
     let check = started.elapsed().as_secs_f64();
     let (cells, elements) = (domain.cells(), domain.elements(settings, across));
-    let part = Part { cells: &cells, elements: &elements, unknowns: &OnceLock::new() };
+    let part = Part { cells: &cells, elements: &elements, unknowns: &OnceLock::new(), is_pinned: true };
     let Solved { responses, mut effort } =
         analysis::run(&domain, &part, &Patterns::default(), settings, Context::ALONE)?;
     effort.seconds.check = check;
@@ -207,8 +207,12 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
                     "`mesh.level_order` has no effect on a bulk solve, which has one order in all directions".into(),
                 );
             }
-            let part =
-                Part { cells: &all, elements: &domain.elements(settings, Across::Full), unknowns: &OnceLock::new() };
+            let part = Part {
+                cells: &all,
+                elements: &domain.elements(settings, Across::Full),
+                unknowns: &OnceLock::new(),
+                is_pinned: true,
+            };
             (
                 Method::Bulk,
                 Across::Full,
@@ -260,7 +264,8 @@ fn by_levels<'a>(
     context.progress.begin("solving levels", own.len());
     let (patterns, unknowns) = (Patterns::default(), Vec::from_iter(layers.iter().map(|_| OnceLock::new())));
     let solve = |&(layer, level): &(usize, usize)| {
-        let part = Part { cells: &layers[layer], elements: &elements[level], unknowns: &unknowns[layer] };
+        let part =
+            Part { cells: &layers[layer], elements: &elements[level], unknowns: &unknowns[layer], is_pinned: true };
         let solved = analysis::run(domain, &part, &patterns, settings, Context::ALONE)?;
         context.progress.advance(1);
         Ok((&layers[layer][..], level, solved))

@@ -4,7 +4,8 @@ use super::{Engine, Job, as_point, check_levels, places, probe_outside};
 use crate::case::Setup;
 use crate::results::{Fields, LoadResults, MemberResults, Results, Run};
 use bulktrace_solver::{
-    Family, FamilyOutcome, Goal, MemberMesher, MemberOutcome, Mesh, Method, Plan, Progress, Request, Resolution, Result,
+    Family, FamilyOutcome, Goal, MemberMesher, MemberOutcome, Mesh, Method, Obstacle, Plan, Progress, Request,
+    Resolution, Result,
 };
 use rayon::prelude::*;
 use std::time::Instant;
@@ -213,9 +214,17 @@ impl Engine<'_> {
         if !has_placed_probes {
             check_probes(setup, &wanted, &outcomes)?;
         }
+        // No number of members would settle the reactions and energies that the time steps cannot give.
+        let is_sudden = outcomes.iter().any(|outcome| outcome.obstacle == Some(Obstacle::Sudden));
+        let histories = outcomes.iter().flat_map(|outcome| &outcome.readings).flat_map(|own| &own.findings.history);
+        let of_steps = histories.map(|history| history.energy_error).fold(0.0, f64::max);
+        let goal = Goal {
+            results: job.goal.results.filter(|_| !is_sudden),
+            energy: job.goal.energy.map(|goal| goal.max(2.0 * of_steps)),
+        };
         let mut integrals = match low == high {
             true => FamilyOutcome::of_only_member(&outcomes[0]),
-            false => family.integrate(&breaks, job.goal, exact, self.progress)?,
+            false => family.integrate(&breaks, goal, exact, self.progress)?,
         };
 
         outcomes.iter().for_each(|outcome| integrals.effort.add(&outcome.effort));

@@ -73,3 +73,8 @@ fn real_structures_are_right() {
 fn sensitivities_and_optima_are_right() {
     check_group("design");
 }
+
+#[test]
+fn modes_and_motions_are_right() {
+    check_group("dynamics");
+}

@@ -4,6 +4,7 @@ mod bad_input;
 mod boundaries;
 mod commands;
 mod common;
+mod dynamics;
 mod files;
 mod fuzz;
 mod gmsh;

@@ -74,7 +74,7 @@ plain_enums! {
     Continuity { Broken, Continuous, Facet }
     Role { Material, Load, Boundary }
     Shape { Tri, Quad, Tet, Hex }
-    Statements { Plain, WithNonlinear }
+    Statements { Plain, WithNonlinear, WithPrestress }
 }
 
 impl Constant for bool {

@@ -109,7 +109,8 @@ impl Parse for Block {
 impl Parse for Item {
     fn parse(input: ParseStream) -> Result<Self> {
         let doc = doc(input)?;
-        let is_nonlinear = accept(input, "nonlinear");
+        let is_for_prestress = accept(input, "prestress");
+        let is_nonlinear = is_for_prestress || accept(input, "nonlinear");
         let overrides = accept(input, "override");
         let word = keyword(input, &STATEMENTS)?;
         let kind = word.to_string();
@@ -122,7 +123,7 @@ impl Parse for Item {
         };
         let statement = statement(&kind, &name, input)?;
         input.parse::<Token![;]>()?;
-        Ok(Item { name, doc, overrides, is_nonlinear, statement })
+        Ok(Item { name, doc, overrides, is_nonlinear, is_for_prestress, statement })
     }
 }
 

@@ -52,7 +52,11 @@ impl Scope {
         let mut merged: Vec<Ident> = Vec::new();
         while !input.is_empty() {
             let mut block: Block = input.parse()?;
-            block.items.retain(|item| !item.is_nonlinear || statements == Statements::WithNonlinear);
+            block.items.retain(|item| match statements {
+                Statements::Plain => !item.is_nonlinear,
+                Statements::WithNonlinear => !item.is_for_prestress,
+                Statements::WithPrestress => true,
+            });
             if input.is_empty() {
                 scope.used_by_parents = scope.items.iter().flat_map(|item| item.statement.free_names()).collect();
             }

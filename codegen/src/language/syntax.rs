@@ -124,6 +124,8 @@ pub(crate) struct Item {
     pub overrides: bool,
     /// Whether it counts only in a nonlinear analysis.
     pub is_nonlinear: bool,
+    /// Whether, among those, it counts only in the stress stiffness.
+    pub is_for_prestress: bool,
     pub statement: Statement,
 }
 

@@ -23,6 +23,10 @@ crate::form! {
         } else {
             large::turned(n)
         };
+        // To second order a turn about the normal changes a tilted fibre. In equilibrium that does no work, but what a
+        // mesh leaves of it would overcome the weak spring on that turn, and show as buckling.
+        prestress override let fibre::change =
+            large::linear_change - 0.5 * dot(large::linear_change, large::linear_change) * n;
         nonlinear override let idle = dot(n, w - fibre::change);
         nonlinear override let plain::shear = plain::shear + large::change * w;
         nonlinear override let bend = bend + sym(large::change * grad(w) * frame);
@@ -31,5 +35,6 @@ crate::form! {
         // The weak spring would leave so little stiffness that Newton's method crawls. This one is as stiff as bending.
         nonlinear override let fibre::spring = 1e3 * fibre::spring;
         nonlinear override let fibre::drill = if dim == 2 { 0 } else { (large::twist(1, 0) - large::twist(0, 1)) / 2 };
+        prestress override let fibre::drill = 0;
     }
 }

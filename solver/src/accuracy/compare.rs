@@ -60,6 +60,8 @@ pub struct ProbeReading {
     pub doubts: Vec<Doubt>,
     /// Of a motion in time.
     pub history: Option<crate::ProbeHistory>,
+    /// The error of that, if it is estimated.
+    pub history_doubt: Option<Doubt>,
     /// If its member was solved by itself: how far the probe lies off that, as a share of the member's size.
     pub miss: f64,
 }
@@ -193,6 +195,7 @@ impl Ladder<'_> {
             doubts: outputs.iter().enumerate().map(doubt).collect(),
             entries: at_probe[0].clone(),
             history: None,
+            history_doubt: self.history_doubt(loading),
             miss: 0.0,
         })
     }

@@ -4,7 +4,7 @@ use super::ladder::Totals;
 use super::member::{Family, MemberOutcome, Request};
 use super::{Goal, Obstacle};
 use crate::problem::Domain;
-use crate::{Effort, ErrorIntegrals, Exact, Problem, Progress, Result, checks};
+use crate::{Effort, ErrorIntegrals, Exact, History, Problem, Progress, Result, checks};
 use rayon::prelude::*;
 
 /// Nested rules on [-1, 1]: the midpoint, three Gauss points, and the seven of Kronrod's extension. Each rule takes the
@@ -33,6 +33,8 @@ const RULES: [&[f64]; 3] = [
 ];
 /// The most members of beams and of shells that an integral takes.
 const MOST_MEMBERS: [usize; 2] = [3000, 150];
+/// For a motion in time, no more members are solved once their steps times their cells have passed these numbers.
+const MOST_CELL_STEPS: [usize; 2] = [100_000, 15_000];
 /// No interval is narrower than this share of the levels.
 const NARROWEST: f64 = 1e-6;
 /// How well the levels are integrated where the members are not refined.
@@ -125,7 +127,7 @@ impl Family<'_> {
         let range = breaks[breaks.len() - 1] - breaks[0];
         let mut bands: Vec<Band> = breaks.windows(2).map(|ends| Band::new([ends[0], ends[1]], 1)).collect();
         let mut outcome = FamilyOutcome::default();
-        let mut solved = 0;
+        let (mut solved, mut cell_steps) = (0, 0);
         loop {
             let levels: Vec<f64> = bands.iter().flat_map(Band::missing_levels).collect();
             solved += levels.len();
@@ -136,7 +138,9 @@ impl Family<'_> {
             let mut members = levels.par_iter().with_max_len(1).map(solve).collect::<Vec<Result<_>>>().into_iter();
             for band in &mut bands {
                 for member in members.by_ref().take(RULES[band.rule].len() - band.members.len()) {
-                    band.members.push(member?);
+                    let member = member?;
+                    cell_steps += member.cells * member.readings[0].findings.history.as_ref().map_or(0, History::steps);
+                    band.members.push(member);
                 }
             }
             let excesses = excesses(&bands, goal);
@@ -150,9 +154,16 @@ impl Family<'_> {
                 outcome.obstacle = Some(Obstacle::ShortPath);
                 break;
             }
+            if cell_steps > MOST_CELL_STEPS[usize::from(!self.mesher.is_beam())] {
+                outcome.obstacle = Some(Obstacle::Swinging);
+                break;
+            }
             // Members that missed their own goal are too noisy for a finer quadrature to help.
             let is_noisy = bands[worst].rule + 1 == RULES.len()
-                && bands[worst].members.iter().any(|member| member.obstacle.is_some());
+                && bands[worst]
+                    .members
+                    .iter()
+                    .any(|member| member.obstacle.as_ref().is_some_and(|own| *own != Obstacle::Sudden));
             if is_noisy || high - low < NARROWEST * range || solved > MOST_MEMBERS[usize::from(!self.mesher.is_beam())]
             {
                 outcome.obstacle = Some(Obstacle::Level((low + high) / 2.0));

@@ -177,7 +177,9 @@ impl<'a> Ladder<'a> {
             self.solutions.iter().map(|solution| Totals::of(solution, loading)).collect::<Result<_>>()?;
         let changes: Vec<f64> = all.windows(2).map(|pair| pair[0].reaction_change(&pair[1])).collect();
         Ok(Totals {
-            energy_error: self.error_of_energy(&all.iter().map(|totals| totals.energy).collect::<Vec<f64>>()),
+            energy_error: self
+                .error_of_energy(&all.iter().map(|totals| totals.energy).collect::<Vec<f64>>())
+                .max(self.energy_error_of_steps(loading).unwrap_or(0.0)),
             // Where two supports meet, their shares converge as slowly as an energy does at a singular point.
             reaction_error: self.error(Kind::Energy, &changes),
             energy_scale: self.scales[loading].energy,

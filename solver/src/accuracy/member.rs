@@ -200,6 +200,7 @@ impl Family<'_> {
             let mut outcome = read(&solutions[0], Some((&ladder, verdict)), request)?;
             outcome.bound_probes(request, &history.singularities);
             outcome.removed_motions = describe(&freedoms);
+            let obstacle = obstacle.or(ladder.outruns_steps().then_some(Obstacle::Sudden));
             let rounds = history.excesses.len();
             outcome.solution = self.kept(solutions);
             return Ok(MemberOutcome { effort, rounds, obstacle, singularities: history.singularities, ..outcome });
@@ -311,7 +312,8 @@ impl History {
         let excess_of = |doubt: fn(&Totals) -> Doubt, goal: Option<f64>| {
             goal.map_or(0.0, |goal| totals.iter().map(|totals| doubt(totals).error / goal).fold(0.0, f64::max))
         };
-        let of_energy = excess_of(Totals::energy_doubt, request.goal.energy);
+        let is_energy_too_fast = (0..totals.len()).any(|loading| ladder.energy_error_of_steps(loading).is_some());
+        let of_energy = excess_of(Totals::energy_doubt, request.goal.energy.filter(|_| !is_energy_too_fast));
         let mut of_reactions = excess_of(Totals::reaction_doubt, request.goal.results);
         let of_member = |loading: usize| {
             if request.is_reported { ladder.reaction_doubt(loading, request.level) } else { Doubt::default() }
@@ -321,7 +323,7 @@ impl History {
             let worst = of_member.iter().map(|doubt| doubt.error).fold(0.0, f64::max);
             of_reactions = request.goal.results.map_or(0.0, |goal| worst / goal);
         }
-        if self.rounds_for_reactions == ROUNDS_FOR_REACTIONS {
+        if self.rounds_for_reactions == ROUNDS_FOR_REACTIONS || ladder.outruns_steps() {
             of_reactions = 0.0;
         }
         let mut verdict =
@@ -348,10 +350,9 @@ impl History {
                     }
                 }
             }
-            let of_findings = goal.map_or(0.0, |goal| ladder.worst_finding() / goal);
-            if of_findings > 1.0 {
-                verdict.excess = verdict.excess.max(of_findings);
-                verdict.splits.extend(ladder.splits_for_findings());
+            if let Some(goal) = goal.filter(|&goal| ladder.worst_finding() > goal) {
+                verdict.excess = verdict.excess.max(ladder.worst_finding() / goal);
+                verdict.splits.extend(ladder.splits_for_findings(goal)?);
             }
             let judged = |(survey, totals): (Survey, &Totals)| Judged {
                 energy: totals.energy_doubt(),

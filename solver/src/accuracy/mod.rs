@@ -6,6 +6,7 @@
 //! | `compare` | Takes those differences on a member, and at a probe |
 //! | `findings` | Takes them of what an analysis found, such as frequencies |
 //! | `motion` | Joins the errors of time steps to those of the mesh |
+//! | `roughness` | Finds where modes are least resolved |
 //! | `scales` | Tells a result that is truly zero from one that has not converged |
 //! | `unseen` | Finds the part of a load or a material that falls between the quadrature points |
 //! | `orders` | Checks one member, and solves one mesh of it at several orders |
@@ -21,6 +22,7 @@ mod marking;
 mod member;
 mod motion;
 mod orders;
+mod roughness;
 mod scales;
 mod unseen;
 
@@ -67,6 +69,10 @@ pub enum Obstacle {
     Level(f64),
     /// A load path ends short of the full load, at a state that no refinement pins down.
     ShortPath,
+    /// A motion has parts that are too fast for its time steps.
+    Sudden,
+    /// The state at the end of a motion swings too often with the level to be integrated.
+    Swinging,
     /// The next solve ended with this message.
     Failed(String),
 }
@@ -90,6 +96,14 @@ impl std::fmt::Display for Obstacle {
             Obstacle::ShortPath => {
                 write!(formatter, "the state at which a load path ends early differs from mesh to mesh")
             }
+            Obstacle::Sudden => write!(
+                formatter,
+                "the loads excite modes that are too fast for the time steps, as a sudden load does without damping. That spoils forces far more than displacements. Let the loads rise smoothly, give `analysis.damping.stiffness`, or raise `analysis.steps`"
+            ),
+            Obstacle::Swinging => write!(
+                formatter,
+                "the members end in phases so different that the integrals over the levels do not settle. The results of single members are not affected"
+            ),
             Obstacle::Failed(message) => write!(formatter, "the next solve failed: {message}"),
         }
     }

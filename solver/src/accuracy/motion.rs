@@ -6,10 +6,6 @@ use super::ladder::{Kind, Ladder};
 use crate::History;
 use crate::analysis::SHARE_OF_PEAK;
 
-/// The motions that the steps cannot follow differ between orders too. So a difference that is not this many times the
-/// error of the steps says nothing about the mesh, unless the steps are accurate.
-const ECHO_OF_STEPS: f64 = 30.0;
-
 impl Ladder<'_> {
     fn history(&self, loading: usize) -> Option<&History> {
         self.solutions[0].findings(loading).history.as_ref()
@@ -36,8 +32,30 @@ impl Ladder<'_> {
         let histories: Vec<&History> =
             self.solutions.iter().map_while(|solution| solution.findings(loading).history.as_ref()).collect();
         let form = self.solutions[0].form();
-        let changes: Vec<f64> = histories.windows(2).map(|pair| pair[0].difference(pair[1], form)).collect();
+        let changes: Vec<f64> = histories.windows(2).map(|pair| pair[0].difference_in_motion(pair[1], form)).collect();
         (!changes.is_empty()).then(|| self.error(Kind::Field, &changes))
+    }
+
+    /// The same, unless the steps leave about as much, so that a finer mesh would not help.
+    pub(super) fn history_error_to_mend(&self, loading: usize) -> Option<f64> {
+        self.history_error(loading).filter(|&error| self.history(loading).is_some_and(|own| error > own.motion_error))
+    }
+
+    /// The error that the steps leave in the stored energy, if that is too fast for them.
+    pub(super) fn energy_error_of_steps(&self, loading: usize) -> Option<f64> {
+        let history = self.history(loading).filter(|history| history.energy_error > history.step_accuracy)?;
+        Some(history.energy_error * history.peak_energy())
+    }
+
+    /// Whether some output of a motion is too fast for the steps. The reactions then are so too.
+    pub(super) fn outruns_steps(&self) -> bool {
+        let outruns = |loading: usize, history: &History| {
+            let mut peaks = history.peaks.iter().enumerate();
+            history.energy_error > history.step_accuracy
+                || peaks.any(|(output, peak)| self.step_error(loading, output, peak.size) > history.step_accuracy)
+        };
+        (0..self.solutions[0].load_case_count())
+            .any(|loading| self.history(loading).is_some_and(|own| outruns(loading, own)))
     }
 
     /// Takes out of some errors those for which the steps are to blame, so that no cell is split for them.
@@ -45,7 +63,8 @@ impl Ladder<'_> {
         let Some(accuracy) = self.history(loading).map(|history| history.step_accuracy) else { return };
         for (output, doubt) in judged.outputs.iter_mut().enumerate() {
             let of_steps = self.step_error(loading, output, judged.sizes[output]);
-            let is_echo = of_steps > accuracy && doubt.error < ECHO_OF_STEPS * of_steps;
+            // The motions that the steps cannot follow differ between orders too, on any mesh.
+            let is_echo = of_steps > accuracy;
             let echo = if is_echo { std::mem::take(doubt) } else { Doubt::default() };
             judged.of_steps.push(echo.max(Doubt { error: of_steps, place: None }));
         }
@@ -56,9 +75,13 @@ impl Ladder<'_> {
         for (doubt, of_steps) in judged.outputs.iter_mut().zip(std::mem::take(&mut judged.of_steps)) {
             *doubt = doubt.max(of_steps);
         }
-        if let (Some(history), Some(of_mesh)) = (self.history(loading), self.history_error(loading)) {
-            judged.findings.push(("history", Doubt { error: of_mesh.max(history.motion_error), place: None }));
-        }
+        judged.findings.extend(self.history_doubt(loading).map(|doubt| ("history", doubt)));
         judged
+    }
+
+    /// The error of the histories, from the mesh or from the steps.
+    pub(super) fn history_doubt(&self, loading: usize) -> Option<Doubt> {
+        let (history, of_mesh) = (self.history(loading)?, self.history_error(loading)?);
+        Some(Doubt { error: of_mesh.max(history.motion_error).max(history.energy_error), place: None })
     }
 }

@@ -1,6 +1,6 @@
 //! Linear buckling: the factors λ for which K + λ G is singular, where G is the stress stiffness of the loads.
 
-use super::spectrum::{Eigenproblem, Search, UNCONFIRMED, not_converged, usual_steps};
+use super::spectrum::{Eigenproblem, Mode, Search, UNCONFIRMED, not_converged, usual_steps};
 use super::{Buckling, Findings};
 use crate::problem::Domain;
 use crate::system::pencil::Pencil;
@@ -62,13 +62,12 @@ pub(crate) fn lowest_modes(pencil: &Pencil, loading: usize, linear: &Response, c
     if !search.confirm(count)? {
         found.findings.warnings.push(UNCONFIRMED.into());
     }
-    for mode in search.modes(count)? {
-        let largest = pencil.largest_motion(&mode.vector);
-        let scale = if largest == 0.0 { 1.0 } else { largest.recip() };
-        let vector: Vec<f64> = mode.vector.iter().map(|value| scale * value).collect();
-        found.shapes.push(pencil.shape(search.factor().elastic(vector.clone())?.cells));
-        found.vectors.push(vector);
-        found.findings.buckling_factors.push(mode.value);
+    for Mode { value, mut state } in search.modes(count)? {
+        let largest = pencil.largest_motion(&state.values);
+        state.scale(if largest == 0.0 { 1.0 } else { largest.recip() });
+        found.shapes.push(pencil.shape(state.cells));
+        found.vectors.push(state.values);
+        found.findings.buckling_factors.push(value);
     }
     if search.is_exhausted() {
         found.findings.missing_modes = count - found.vectors.len();

@@ -164,6 +164,7 @@ impl<'a> Recorder<'a> {
         let history = &mut self.record.history;
         history.probes.iter_mut().zip(at_probes).for_each(|(history, entries)| history.push(entries));
         history.times.push(time);
+        history.mean_motion.push(stepper.mean_motion());
         history.kinetic_energy.push(stepper.kinetic_energy());
         history.strain_energy.push(stepper.strain_energy());
 

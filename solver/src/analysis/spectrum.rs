@@ -2,6 +2,7 @@
 
 use crate::linear::vector::add_multiple;
 use crate::linear::{Lanczos, Matrices, RitzPair, rayleigh_ritz};
+use crate::system::State;
 use crate::system::pencil::{Bilinear, Pencil, Shifted, Terms};
 use crate::{Error, Result};
 
@@ -28,7 +29,7 @@ pub(super) struct Eigenproblem<'a> {
 /// An eigenvalue with its vector, which has the length 1 in B.
 pub(crate) struct Mode {
     pub value: f64,
-    pub vector: Vec<f64>,
+    pub state: State,
 }
 
 /// The matrices K − σ B and B.
@@ -96,11 +97,6 @@ pub(super) fn usual_steps(count: usize) -> usize {
 }
 
 impl<'a> Search<'a> {
-    /// The factor of K − σ B.
-    pub fn factor(&self) -> &Shifted<'a> {
-        &self.matrices.factor
-    }
-
     /// Lets an eigenvalue be found so many more times.
     pub fn widen(&mut self, count: usize) -> Result<()> {
         self.lanczos.widen(&mut self.matrices, count)
@@ -172,9 +168,11 @@ impl<'a> Search<'a> {
     /// The lowest `count` modes, or all that there are. Their eigenvalues come from the strains and not from the factor.
     pub fn modes(&mut self, count: usize) -> Result<Vec<Mode>> {
         let vectors: Vec<Vec<f64>> = self.pairs.iter().take(count).map(|pair| self.lanczos.vector(pair)).collect();
-        let (mut by_k, mut by_b) = (Vec::new(), Vec::new());
+        let (mut states, mut by_k, mut by_b) = (Vec::new(), Vec::new(), Vec::new());
         for vector in &vectors {
-            let mut product = self.factor().elastic(vector.clone())?.forces;
+            let state = self.matrices.factor.elastic(vector.clone())?;
+            let mut product = state.forces.clone();
+            states.push(state);
             let problem = &self.matrices.problem;
             for (factor, term) in &problem.fixed {
                 add_multiple(&mut product, *factor, &problem.pencil.apply(term, vector)?);
@@ -183,7 +181,13 @@ impl<'a> Search<'a> {
             by_b.push(self.matrices.apply(vector)?);
         }
         let pairs = rayleigh_ritz(&vectors, &by_k, &by_b).ok_or_else(|| not_converged(self.matrices.problem.pencil))?;
-        Ok(pairs.into_iter().map(|(value, vector)| Mode { value, vector }).collect())
+        let combine = |(value, shares): (f64, Vec<f64>)| {
+            let mut state = states[0].clone();
+            state.scale(shares[0]);
+            shares.iter().zip(&states).skip(1).for_each(|(&share, other)| state.add(share, other));
+            Mode { value, state }
+        };
+        Ok(pairs.into_iter().map(combine).collect())
     }
 }
 

@@ -26,9 +26,8 @@ impl Motion {
     }
 
     fn scale(&mut self, factor: f64) {
-        let State { values, forces, cells } = &mut self.elastic;
-        let all = [values, forces, &mut self.momentum].into_iter().chain(cells);
-        all.for_each(|vector| vector.iter_mut().for_each(|entry| *entry *= factor));
+        self.elastic.scale(factor);
+        self.momentum.iter_mut().for_each(|entry| *entry *= factor);
     }
 }
 
@@ -194,6 +193,11 @@ impl<'a> Stepper<'a> {
         let mut motion = self.motion(gap)?;
         motion.scale((self.scheme.beta * self.scheme.step.powi(2)).recip());
         Ok(Some(motion))
+    }
+
+    /// The root of uᵀ M u.
+    pub fn mean_motion(&self) -> f64 {
+        dot(&self.displacement.elastic.values, &self.displacement.momentum).max(0.0).sqrt()
     }
 
     /// ½ vᵀ M v

@@ -3,7 +3,7 @@
 use crate::problem::Domain;
 use crate::system::State;
 use crate::system::pencil::{Pencil, Shifted};
-use crate::{Function, Loading, Result};
+use crate::{Error, Function, Loading, Result};
 
 /// The loads are scanned at so many instants, for jumps and for pulses that steps could miss.
 const SCANNED_INSTANTS: usize = 8192;
@@ -71,7 +71,12 @@ impl<'a> Timeline<'a> {
     }
 
     fn loaded_at(&self, factor: &Shifted, time: f64) -> Result<State> {
-        let loaded = factor.loaded(&self.domain.values_of(&self.loading_at(time)));
+        let loading = self.loading_at(time);
+        let mut functions = loading.slots.iter().chain(loading.on_boundaries.iter().map(|given| &given.2));
+        let loaded = match functions.find(|function| function.constant().is_some_and(|value| !value.is_finite())) {
+            Some(function) => Err(Error::at(function.key(), "the value is not finite")),
+            None => factor.loaded(&self.domain.values_of(&loading)),
+        };
         loaded.map_err(|error| error.with_remark(&format!(", at time {}", crate::number_text(time))))
     }
 

@@ -40,8 +40,9 @@ struct Pass {
 /// The relative errors that the steps leave.
 #[derive(Default)]
 struct StepErrors {
-    /// In the histories of the energies, and of the main field at the probes.
+    /// In the histories of the mean motion, and of the main field at the probes.
     motion: f64,
+    /// In each output, and last in the histories of the energies. Empty if there is no estimate.
     outputs: Vec<f64>,
 }
 
@@ -99,10 +100,16 @@ impl Course<'_> {
         if self.settings.is_reported { Detail::Full } else { Detail::ForComparison }
     }
 
-    fn response(&self, Pass { record, end }: Pass, errors: StepErrors) -> Response {
+    fn response(&self, Pass { record, end }: Pass, mut errors: StepErrors) -> Response {
+        let energy_error = errors.outputs.pop().unwrap_or(0.0);
         let step_accuracy = SHARE_OF_STEPS * self.settings.accuracy;
-        let history =
-            History { motion_error: errors.motion, step_errors: errors.outputs, step_accuracy, ..record.history };
+        let history = History {
+            motion_error: errors.motion,
+            energy_error,
+            step_errors: errors.outputs,
+            step_accuracy,
+            ..record.history
+        };
         Response { findings: Findings { history: Some(history), ..Findings::default() }, shapes: record.frames, ..end }
     }
 
@@ -123,8 +130,9 @@ impl Course<'_> {
 
     fn changes(&self, own: &Record, other: &Record) -> StepErrors {
         let form = self.pencil.domain().form;
-        let outputs = own.changes_of_outputs(other, form, self.pencil.context().ranks);
-        StepErrors { motion: own.history.difference(&other.history, form), outputs }
+        let mut outputs = own.changes_of_outputs(other, form, self.pencil.context().ranks);
+        outputs.push(own.history.difference_in_energy(&other.history));
+        StepErrors { motion: own.history.difference_in_motion(&other.history, form), outputs }
     }
 
     fn with_enough_steps(&self) -> Result<(Pass, StepErrors)> {
@@ -136,6 +144,7 @@ impl Course<'_> {
         }
         let mut coarser = self.pass(steps, Detail::ForComparison)?.record;
         let mut earlier_changes: Option<StepErrors> = None;
+        let mut doublings_left = DOUBLINGS_FOR_OUTPUTS;
         loop {
             steps *= 2;
             let finer = self.pass(steps, Detail::ForComparison)?;
@@ -148,12 +157,13 @@ impl Course<'_> {
                 outputs: changes.outputs.iter().zip(&gains).map(|(change, gain)| change / (gain - 1.0)).collect(),
             };
             let is_within_reach =
-                |(&error, gain): (&f64, &f64)| error > goal && error < goal * gain.powi(DOUBLINGS_FOR_OUTPUTS);
+                |(&error, gain): (&f64, &f64)| error > goal && error < goal * gain.powi(doublings_left);
             let main = self.pencil.domain().form.main_output;
             let is_accurate = errors.motion.max(errors.outputs[main]) <= goal;
             if (is_accurate && !errors.outputs.iter().zip(&gains).any(is_within_reach)) || !may_double(steps) {
                 return Ok((finer, errors));
             }
+            doublings_left -= i32::from(is_accurate);
             (coarser, earlier_changes) = (finer.record, Some(changes));
         }
     }

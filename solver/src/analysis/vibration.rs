@@ -28,10 +28,14 @@ pub(super) fn run(
     settings: &Settings,
     context: Context,
 ) -> Result<Solved> {
-    let pencil = Pencil::new(domain, part, patterns, context)?;
+    // Pins give a free member its stresses, but must not hinder its motion.
+    let unpinned = Part { is_pinned: false, ..*part };
+    let pencil = Pencil::new(domain, &unpinned, patterns, context)?;
     let mass = pencil.mass()?;
-    let is_held = prestress || checks::is_held(domain, settings);
-    let mut solved = if is_held && domain.is_loaded() {
+    let is_at_rest = modes == 0 && !domain.is_loaded();
+    let has_equilibrium = prestress || is_at_rest || checks::is_held(domain, settings);
+    let is_held = has_equilibrium && !domain.problem.conditions.iter().any(|condition| domain.is_pin(condition));
+    let mut solved = if has_equilibrium && domain.is_loaded() {
         system::solve(domain, part, patterns, settings.precision, context)?
     } else {
         Solved {
@@ -56,7 +60,7 @@ pub(super) fn run(
             None => find_modes(&pencil, &mass, Vec::new(), modes, is_held, response)?,
         }
     }
-    if !is_held && domain.is_loaded() {
+    if !has_equilibrium && domain.is_loaded() {
         let warning = "the loads are left out, since nothing holds a rigid motion; they do not change the frequencies";
         solved.responses[0].findings.warnings.push(warning.into());
     }
@@ -83,7 +87,8 @@ fn find_modes(
     }
     let is_confirmed = search.confirm(needed)?;
     let mut modes = search.modes(needed)?;
-    if is_held && modes.first().is_some_and(|mode| mode.value <= 0.0) {
+    let noise = if is_held { 0.0 } else { RIGID * modes.last().map_or(0.0, |mode| mode.value) };
+    if modes.first().is_some_and(|mode| mode.value <= -noise) {
         return Err(unstable(&problem));
     }
     let is_last_rigid = |pair: &[Mode]| pair[0].value.abs() < RIGID * pair[1].value;
@@ -92,7 +97,7 @@ fn find_modes(
 
     let translations = pencil.translations();
     let momenta = translations.iter().map(|vector| pencil.apply(mass, vector)).collect::<Result<Vec<_>>>()?;
-    let effective = |mode: &Mode| momenta.iter().map(|momentum| dot(&mode.vector, momentum).powi(2)).collect();
+    let effective = |mode: &Mode| momenta.iter().map(|momentum| dot(&mode.state.values, momentum).powi(2)).collect();
     response.findings = Findings {
         frequencies: modes.iter().map(|mode| mode.value.max(0.0).sqrt() / TAU).collect(),
         rigid_modes: rigid_modes.min(modes.len()),
@@ -102,9 +107,8 @@ fn find_modes(
         warnings: (!is_confirmed).then(|| UNCONFIRMED.into()).into_iter().collect(),
         ..Findings::default()
     };
-    for Mode { vector, .. } in modes {
-        let sign = pencil.largest_motion(&vector).signum();
-        let state = search.factor().elastic(vector.into_iter().map(|value| sign * value).collect())?;
+    for Mode { mut state, .. } in modes {
+        state.scale(pencil.largest_motion(&state.values).signum());
         response.shapes.push(pencil.shape(state.cells));
     }
     Ok(())
@@ -115,12 +119,13 @@ fn find_modes(
 fn free_search<'a>(problem: &Eigenproblem<'a>, count: usize) -> Result<(Search<'a>, usize)> {
     let pencil = problem.pencil;
     let most_rigid = pencil.domain().form.modes.len();
-    let search_below = |distance: f64| {
+    let search_below = |problem: &Eigenproblem<'a>, distance: f64| {
         let mut search = problem.search(-distance)?.ok_or_else(|| unstable(problem))?;
         search.widen(most_rigid).map(|()| search)
     };
     let first_shift = FIRST_SHIFT * rough_eigenvalue(problem)?;
-    let mut search = search_below(first_shift)?;
+    // The error in a prestress would outweigh so small a shift.
+    let mut search = search_below(&Eigenproblem { fixed: Vec::new(), ..*problem }, first_shift)?;
     let mut needed = count.max(most_rigid + 1);
     loop {
         search.converge(needed, 2 * needed + 3 * most_rigid)?;
@@ -129,7 +134,7 @@ fn free_search<'a>(problem: &Eigenproblem<'a>, count: usize) -> Result<(Search<'
         // Hinges can add to the rigid modes that the form knows of.
         if highest > SURELY_RIGID * first_shift || estimates.len() < needed {
             drop(search);
-            return Ok((search_below(first_shift.max(SECOND_SHIFT * highest))?, needed));
+            return Ok((search_below(problem, first_shift.max(SECOND_SHIFT * highest))?, needed));
         }
         search.widen(needed)?;
         needed *= 2;

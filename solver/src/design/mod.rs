@@ -71,7 +71,7 @@ impl Solution {
         context: Context,
     ) -> Result<Vec<Vec<Measured>>> {
         let (cells, patterns) = (self.domain.cells(), Patterns::default());
-        let part = Part { cells: &cells, elements: &self.elements, unknowns: &OnceLock::new() };
+        let part = Part { cells: &cells, elements: &self.elements, unknowns: &OnceLock::new(), is_pinned: true };
         let space = Space::new(&self.domain, &part, &patterns, context)?;
         let mut lagrangians = Vec::new();
         for loading in 0..self.load_case_count() {

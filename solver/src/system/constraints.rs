@@ -83,8 +83,10 @@ impl Constraints {
             for (face, quadrature) in domain.boundary_sites(element, index) {
                 for essential in domain.form.essentials {
                     let field = &domain.form.fields[essential.field];
-                    let applies =
-                        |held: &Condition| essential.rows().contains(&held.row) && domain.is_in(face, held.boundary);
+                    let applies = |held: &Condition| {
+                        let is_released = !part.is_pinned && domain.is_pin(held);
+                        essential.rows().contains(&held.row) && domain.is_in(face, held.boundary) && !is_released
+                    };
                     let conditions = domain.problem.conditions.iter().enumerate().filter(|(_, held)| applies(held));
                     let conditions: Vec<usize> = conditions.map(|(number, _)| number).collect();
                     let exists = !conditions.is_empty()

@@ -58,6 +58,12 @@ fn largest(values: &[f64]) -> f64 {
 }
 
 impl State {
+    /// Multiplies it by a factor.
+    pub fn scale(&mut self, factor: f64) {
+        let all = [&mut self.values, &mut self.forces].into_iter().chain(&mut self.cells);
+        all.flatten().for_each(|entry| *entry *= factor);
+    }
+
     /// Adds a multiple of another.
     pub fn add(&mut self, factor: f64, step: &State) {
         add(&mut self.values, factor, &step.values);

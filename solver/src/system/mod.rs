@@ -37,11 +37,14 @@ struct Attempt<'a, T> {
     boost: f64,
 }
 
+#[derive(Clone, Copy)]
 pub(crate) struct Part<'a> {
     pub cells: &'a [usize],
     pub elements: &'a Elements,
     /// The levels of a layer share these.
     pub unknowns: &'a OnceLock<Unknowns>,
+    /// Whether the pins hold, which stand in for supports on a free member.
+    pub is_pinned: bool,
 }
 
 /// One load case on one part.

@@ -40,8 +40,10 @@ pub(super) fn impose(
     let linear = Domain::new(problem, domain.plane.clone())?;
     let any_shape = domain.mesh().cells[part.cells[0]].shape;
     let elements = linear.elements(settings, part.elements.of(any_shape).layout.across);
-    let (part, patterns) =
-        (Part { cells: part.cells, elements: &elements, unknowns: &OnceLock::new() }, Patterns::default());
+    let (part, patterns) = (
+        Part { cells: part.cells, elements: &elements, unknowns: &OnceLock::new(), is_pinned: true },
+        Patterns::default(),
+    );
     let pencil = Pencil::new(&linear, &part, &patterns, context)?;
     let solved = system::solve(&linear, &part, &patterns, settings.precision, context)?;
     for (loading, response) in solved.responses.iter().enumerate() {

@@ -74,7 +74,7 @@ pub fn assemble(problem: Problem, settings: &Settings) -> Result<Assembled> {
     let domain = Domain::new(problem, None)?;
     let (cells, elements, values) = (domain.cells(), domain.elements(settings, Across::Full), domain.values(0));
     values.check()?;
-    let part = Part { cells: &cells, elements: &elements, unknowns: &OnceLock::new() };
+    let part = Part { cells: &cells, elements: &elements, unknowns: &OnceLock::new(), is_pinned: true };
     let space = Space::new(&domain, &part, &Patterns::default(), Context::ALONE)?;
     let (equations, start) = (space.operator(OperatorName::Equations)?, space.state(space.prescribed(0)?));
     let stiffness = space.tangent(&equations, &start, &values)?;
