@@ -216,7 +216,7 @@ impl Results {
         }
         let case = self.setup.case.clone().set(&format!("output={{ levels = [{level:?}] }}"))?;
         let member = match &self.fields {
-            Fields::Mesh(solution) if self.keeps_member(solution, level) => solution.member(loading, level)?,
+            Fields::Mesh(solution) if self.keeps_member(solution, level) => solution.member(loading, level, true)?,
             _ => self.solve_again(&case)?.cases.swap_remove(loading).members.swap_remove(0).member,
         };
         Ok(output::member_grid(self.form(), &member))

@@ -69,7 +69,7 @@ impl LoadResults {
 
     /// The worst error of an output, at the probes and on the members.
     pub fn output_doubt(&self, output: usize, with_samples: bool) -> Doubt {
-        let at_probes = self.probes.iter().map(|probe| &probe.doubts);
+        let at_probes = self.probes.iter().filter(|probe| !probe.singular_outputs.contains(&output)).map(|probe| &probe.doubts);
         let all = at_probes.chain(self.judged(with_samples).map(|judged| &judged.outputs));
         all.filter_map(|doubts| doubts.get(output).copied()).fold(Doubt::default(), Doubt::max)
     }
@@ -89,7 +89,10 @@ impl LoadResults {
 
     /// The worst error of any result but the family's energy.
     pub fn worst_result(&self, with_samples: bool) -> f64 {
-        let at_probes = self.probes.iter().flat_map(|probe| probe.doubts.iter().chain(&probe.history_doubt));
+        let at_probes = self.probes.iter().flat_map(|probe| {
+            let regular = (0..probe.doubts.len()).filter(|output| !probe.singular_outputs.contains(output));
+            regular.map(|output| &probe.doubts[output]).chain(&probe.history_doubt)
+        });
         let on_members = self.judged(with_samples).flat_map(|judged| {
             judged.outputs.iter().chain([&judged.energy]).chain(judged.findings.iter().map(|found| &found.1))
         });

@@ -5,6 +5,7 @@ macro_rules! cases {
 }
 
 const CASES: &[(&str, &str)] = cases![
+    "parabolic-arches",
     "arcs",
     "circular-beams",
     "wavy-shells",

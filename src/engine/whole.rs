@@ -256,10 +256,8 @@ fn read(setup: &Setup, solution: &Solution, loading: usize, places: &[Place]) ->
         *probe = ProbeReading { entries: solution.probe(loading, place)?, history, ..ProbeReading::default() };
     }
     for (results, &level) in case.members.iter_mut().zip(&setup.levels) {
-        *results = MemberResults { member: solution.member(loading, level)?, judged: None };
-        if setup.levels.len() * setup.cases.len() > KEPT_SURFACES {
-            results.member.forget_surface();
-        }
+        let is_drawn = setup.levels.len() * setup.cases.len() <= KEPT_SURFACES;
+        *results = MemberResults { member: solution.member(loading, level, is_drawn)?, judged: None };
     }
     Ok(case)
 }

@@ -9,6 +9,7 @@ mod findings;
 mod grids;
 mod json;
 mod loft;
+mod marks;
 mod matrix;
 mod members;
 mod motion;

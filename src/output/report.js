@@ -7,6 +7,7 @@ const members = data.members.map((member) => ({
   ...member,
   points: unpack(member.points),
   motion: unpack(member.motion),
+  normals: unpack(member.normals),
   facets: decode(member.facets.vertices, member.facets.width === 2 ? Uint16Array : Uint32Array),
   fields: member.fields.map(unpack),
   modes: member.modes.map(unpack),
@@ -96,12 +97,13 @@ function withoutSeams({ points }, edges) {
 
 function drawMembers(shown, chosen, field, magnification, legend) {
   const { pen, width, height } = blank(element("view"));
-  const extents = box.map(([low, high]) => Math.max(high - low, 0.05 * size) + 0.15 * size);
+  const extents = box.map(([low, high]) => Math.max(high - low, 0.05 * size) + 0.25 * size);
   const pixels = camera.zoom * (corners === 3 ? (1.15 * Math.min(width - 110, height)) / size : Math.min((width - 130) / extents[0], height / extents[1]));
-  const project = (member, vertex, factor) => {
-    const [x, y, depth] = turned(box.map(([low, high], axis) => member.points[3 * vertex + axis] + factor * member.motion[3 * vertex + axis] - (low + high) / 2));
+  const place = (point) => {
+    const [x, y, depth] = turned(box.map(([low, high], axis) => point[axis] - (low + high) / 2));
     return [(width - 100) / 2 + camera.shift[0] + pixels * x, height / 2 + camera.shift[1] + pixels * y, pixels * depth];
   };
+  const project = (member, vertex, factor) => place([0, 1, 2].map((axis) => member.points[3 * vertex + axis] + factor * member.motion[3 * vertex + axis]));
   const [low, high] = range(shown.map((member) => member.fields[field]));
   const facets = [];
   for (const member of shown) {
@@ -127,6 +129,8 @@ function drawMembers(shown, chosen, field, magnification, legend) {
     trace(pen, ends.map((vertex) => project(chosen, vertex, 0)));
     pen.stroke();
   }
+  drawMarks(pen, place, chosen, legend === data.fields[field] ? field : null);
+  Object.assign(pen, { strokeStyle: "#8a92a1", lineWidth: 1 });
   ["x", "y", "z"].slice(0, corners).forEach((name, axis) => {
     const [x, y] = turned([0, 1, 2].map((k) => Number(k === axis)));
     trace(pen, [[50, height - 50], [50 + 28 * x, height - 50 + 28 * y]]);
@@ -173,6 +177,9 @@ function draw() {
   if (mode >= 0) drawMode(chosen, mode, field);
   else drawMembers(element("all").checked ? members : [members[chosen]], members[chosen], field, magnification, data.fields[field]);
   drawFindings(members[chosen], field);
+  drawDiagrams(members[chosen]);
+  element("response-part").hidden = members.length === 1;
+  if (members.length === 1) return;
   drawChart(element("energy"), "energy", members.map((member) => member.energy), chosen);
   drawChart(element("largest"), `largest |${data.fields[field].replaceAll("|", "")}|`, members.map((member) => member.largest[field]), chosen);
 }

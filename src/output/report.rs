@@ -82,6 +82,8 @@ fn data(results: &Results, loading: usize, members: &[&Member]) -> Value {
             "points": packed(positions.iter().flat_map(|position| [0, 1, 2].map(|axis| position[axis] - origin[axis]))),
             "motion": packed(entries.iter().flat_map(motion)),
             "facets": packed_facets(member),
+            "normals": packed(member.marks.normals.iter().flatten().copied()),
+            "marks": super::marks::json(results, loading, member, origin),
             "modes": packed_modes(form, member),
             "found": charts::findings(&member.findings),
             "fields": form.outputs.iter().map(field).collect::<Vec<Value>>(),
@@ -102,21 +104,21 @@ fn data(results: &Results, loading: usize, members: &[&Member]) -> Value {
     })
 }
 
-/// What the analysis found in the bulk, and on the members that the case asks for.
-fn findings_tables(results: &Results, loading: usize) -> String {
+/// What the analysis found in the bulk, the members that the case asks for, and their envelopes.
+fn result_tables(results: &Results, loading: usize) -> String {
     let (form, case) = (results.form(), &results.cases[loading]);
-    let in_bulk = ("Findings".to_owned(), findings::lines(form, &case.findings, &results.doubts(case, true)));
-    let on_members = case.members.iter().map(|own| {
-        let doubts = own.judged.as_ref().map_or(&[][..], |judged| &judged.findings);
-        (
-            format!("Member on level {}", number_text(own.member.level)),
-            findings::lines(form, &own.member.findings, doubts),
-        )
-    });
-    let with_lines = [in_bulk].into_iter().chain(on_members).filter(|(_, lines)| !lines.is_empty());
+    let mut tables = vec![("Findings".to_owned(), findings::lines(form, &case.findings, &results.doubts(case, true)))];
+    for (index, own) in case.members.iter().enumerate() {
+        let level = number_text(own.member.level);
+        tables.push((format!("Member on level {level}"), results.member_lines(own)));
+        if results.setup.cases[loading].is_combination {
+            tables.push((format!("Envelope of the combinations on level {level}"), results.envelope_lines(index)));
+        }
+    }
     let rows = |lines: Vec<super::summary::Line>| {
         table(lines.into_iter().map(|line| (line.label, format!("{}  {}", line.value, line.remark))))
     };
+    let with_lines = tables.into_iter().filter(|(_, lines)| !lines.is_empty());
     with_lines.map(|(heading, lines)| format!("<h2>{heading}</h2>{}", rows(lines))).collect()
 }
 
@@ -132,8 +134,7 @@ fn optimum_section(results: &Results) -> String {
 /// `inaccurate` are the levels of members that only the files show, and that fell short of the accuracy.
 pub(super) fn html(results: &Results, loading: usize, members: &[&Member], inaccurate: &[f64]) -> String {
     let case = &results.cases[loading];
-    let mut facts = vec![("stored energy", format!("{:.10e}", case.totals.energy))];
-    facts.extend((results.cases.len() > 1).then(|| ("load case", case.name.clone())));
+    let facts = Vec::from_iter((results.cases.len() > 1).then(|| ("load case", case.name.clone())));
     let levels: Vec<String> = inaccurate.iter().map(|&level| number_text(level)).collect();
     let of_files =
         (!levels.is_empty()).then(|| format!("the accuracy is not reached on the levels {}", levels.join(", ")));
@@ -155,13 +156,18 @@ pub(super) fn html(results: &Results, loading: usize, members: &[&Member], inacc
         "warnings" => warnings.clone(),
         "accuracy" if !results.is_estimated => "<p>Not estimated.</p>".into(),
         "accuracy" => table(results.accuracy_lines(case)),
-        "reactions" => table(case.totals.reactions.iter().map(|(name, force)| (name, point_text(force)))),
+        "totals" => {
+            let reactions = case.totals.reactions.iter().map(|(name, force)| (format!("reaction {name}"), point_text(force)));
+            table([("stored energy".to_owned(), format!("{:.10e}", case.totals.energy))].into_iter().chain(reactions))
+        }
         "optimum" => optimum_section(results),
-        "found" => findings_tables(results, loading),
+"found" => result_tables(results, loading),
+        "scope" => results.scope_of_totals().into(),
+        "structure_script" => include_str!("report_structure.js").into(),
         "probes" => probes.clone().collect(),
         "input" => escaped(&results.setup.listing),
-        // The data hold numbers and the form's own names, but no text of the case.
-        "data" => data(results, loading, members).to_string(),
+        // The name of a boundary must not be able to end the script.
+        "data" => data(results, loading, members).to_string().replace('<', "\\u003c"),
         "analysis_script" => include_str!("report_analysis.js").into(),
         _ => include_str!("report.js").into(),
     };

@@ -1,11 +1,13 @@
 //! The end-to-end tests. They are one program, so that the kernels are linked once.
 
+mod accuracy;
 mod bad_input;
 mod boundaries;
 mod commands;
 mod common;
 mod dynamics;
 mod files;
+mod force_method;
 mod fuzz;
 mod gmsh;
 mod gmsh_mistakes;
@@ -14,6 +16,7 @@ mod invariance;
 mod kernels;
 mod kinks;
 mod levels;
+mod members;
 mod mesher;
 mod models;
 #[cfg(feature = "mumps")]
@@ -22,11 +25,14 @@ mod nonlinear;
 mod operators;
 mod optimise;
 mod orientation;
+mod outlines;
 mod outside;
 mod panel;
+mod patch;
 mod precision;
 mod rates;
 mod references;
+mod released;
 mod sensitivities;
 mod snapshots;
 mod text_forms;

@@ -64,6 +64,8 @@ pub struct ProbeReading {
     pub history_doubt: Option<Doubt>,
     /// If its member was solved by itself: how far the probe lies off that, as a share of the member's size.
     pub miss: f64,
+    /// The outputs that are singular at the probe. No refinement lowers their errors.
+    pub singular_outputs: Vec<usize>,
 }
 
 impl Samples {
@@ -194,9 +196,8 @@ impl Ladder<'_> {
         Ok(ProbeReading {
             doubts: outputs.iter().enumerate().map(doubt).collect(),
             entries: at_probe[0].clone(),
-            history: None,
-            history_doubt: self.history_doubt(loading),
-            miss: 0.0,
+history_doubt: self.history_doubt(loading),
+..ProbeReading::default()
         })
     }
 }

@@ -2,6 +2,7 @@
 
 use super::Singularity;
 use super::compare::{CellError, Judged, Samples};
+use super::echoes::{lengths, splits_for_echo};
 use super::ladder::Ladder;
 use super::scales::quadratic_energy;
 use crate::Result;
@@ -20,6 +21,8 @@ const ROUGHNESS_SHARE: f64 = 0.15;
 /// Where the error at one end of a cell is this many times that at the other, the cut is this near to that end.
 const LEANING: f64 = 2.0;
 const GRADING: f64 = 0.25;
+/// A cell that is so many times as long as wide is not made thinner, since rounding would spoil the factor.
+const MOST_ASPECT: f64 = 150.0;
 /// A point is singular if its cell is below this share of the member, and shrinking it has left most of the error.
 const SINGULAR_CELL: f64 = 0.02;
 const SINGULAR_GAIN: f64 = 0.45;
@@ -114,11 +117,12 @@ impl Survey {
                 Some((block, own, Table::new(own.basis.clone(), nodes)))
             })
             .collect();
+        let loading = self.loading;
         let of_cell = |samples: &Samples| {
-            let mut difference = fine.unknowns(self.loading, samples.cell).to_vec();
+            let mut difference = fine.unknowns(loading, samples.cell).to_vec();
             for (block, own, table) in &transfers {
                 let sources =
-                    coarse.unknowns(self.loading, samples.cell)[own.unknowns.clone()].chunks(table.node_count());
+                    coarse.unknowns(loading, samples.cell)[own.unknowns.clone()].chunks(table.node_count());
                 for (targets, source) in
                     difference[block.unknowns.clone()].chunks_mut(block.basis.nodes().len()).zip(sources)
                 {
@@ -128,7 +132,7 @@ impl Survey {
                 }
             }
             let energy = |sampler: &Sampler, _: &[f64]| quadratic_energy(fine, sampler, &difference);
-            fine.with_cell(self.loading, samples.cell, element.quadrature(None), energy)
+            fine.with_cell(loading, samples.cell, element.quadrature(None), energy)
         };
         self.samples.par_iter().map(of_cell).collect()
     }
@@ -144,11 +148,9 @@ pub(super) fn splits_for_outputs(ladder: &Ladder, surveys: &[Survey], failures: 
     let mut splits = Vec::new();
     for failure in failures.iter().take_while(|failure| failure.relative_error >= least) {
         if !std::mem::replace(&mut is_split[failure.index], true) {
-            splits.extend(splits_of(
-                &surveys[failure.loading].samples[failure.index],
-                &form.outputs[failure.output],
-                form.dimension - 1,
-            ));
+            let (samples, output) = (&surveys[failure.loading].samples, &form.outputs[failure.output]);
+            let of_echo = splits_for_echo(ladder.solutions[0], samples, failure.index, output);
+            splits.extend(of_echo.unwrap_or_else(|| splits_of(&samples[failure.index], output, form.dimension - 1)));
         }
     }
     splits
@@ -183,11 +185,15 @@ fn splits_of(samples: &Samples, output: &Output, axes: usize) -> Vec<Split> {
         };
         Split { cell: samples.cell, axis, share }
     };
-    (0..axes).filter(|&axis| roughness[axis] >= ROUGHNESS_SHARE * roughest).map(split).collect()
+    let lengths = if axes == 2 { lengths(samples) } else { [1.0; 2] };
+    let is_thin = |axis: usize| lengths[1 - axis] > MOST_ASPECT * lengths[axis];
+    let is_wanted = |&axis: &usize| !is_thin(axis) && (is_thin(1 - axis) || roughness[axis] >= ROUGHNESS_SHARE * roughest);
+    (0..axes).filter(is_wanted).map(split).collect()
 }
 
-/// The points at which failures have outlasted a refinement of their cells, on a member of this size.
-pub(super) fn singular_points(failures: &[Failure], earlier: &[Failure], size: f64) -> Vec<Singularity> {
+/// The points at which failures have outlasted a refinement of their cells, on a member of this size. An output that fails
+/// at a point which is `known` to be singular for another is singular too.
+pub(super) fn singular_points(failures: &[Failure], earlier: &[Failure], known: &[Singularity], size: f64) -> Vec<Singularity> {
     let mut candidates: Vec<&Failure> =
         failures.iter().filter(|failure| failure.diameter < SINGULAR_CELL * size).collect();
     candidates.sort_by(|a, b| b.relative_error.total_cmp(&a.relative_error));
@@ -208,7 +214,8 @@ pub(super) fn singular_points(failures: &[Failure], earlier: &[Failure], size: f
             })
             .max_by(|a, b| a.error.total_cmp(&b.error));
         let is_known = found.iter().any(|known| known.output == failure.output && distance(known.place) < radius);
-        if !is_known && worst_before.is_some_and(has_stayed) {
+        let is_at_known = known.iter().any(|other| distance(other.place) < failure.diameter);
+        if !is_known && (is_at_known || worst_before.is_some_and(has_stayed)) {
             found.push(Singularity { output: failure.output, place: failure.place, radius });
         }
     }

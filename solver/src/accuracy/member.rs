@@ -22,6 +22,8 @@ const STRICT: f64 = 1e-6;
 const GAIN_OF_ORDER: f64 = 20.0;
 /// The load at which a path ends early is known no better than this.
 const SHORT_PATH: f64 = 1e-3;
+/// Away from a singular point, results are about as wrong as the energy is. That must lie this far below their goal.
+const POLLUTION: f64 = 0.01;
 const MOST_ROUNDS: usize = 30;
 /// The refinement gives up after so many rounds in which the worst error has not halved.
 const MOST_IDLE_ROUNDS: usize = 6;
@@ -247,8 +249,10 @@ impl MemberOutcome {
         for reading in &mut self.readings {
             let Some(judged) = &reading.judged else { continue };
             for (probe, &point) in reading.probes.iter_mut().zip(&request.probes) {
+                let near = singularities.iter().filter(|own| own.distance(point) < own.radius);
+                probe.singular_outputs = near.map(|own| own.output).collect();
                 for (output, (doubt, whole)) in probe.doubts.iter_mut().zip(&judged.outputs).enumerate() {
-                    if !singularities.iter().any(|own| own.output == output && own.distance(point) < own.radius) {
+                    if !probe.singular_outputs.contains(&output) {
                         doubt.error = doubt.error.min(whole.error);
                     }
                 }
@@ -271,10 +275,7 @@ fn read(solution: &Solution, estimate: Option<(&Ladder, Verdict)>, request: &Req
     let places: Vec<Vec<(usize, Point)>> = request.probes.par_iter().map(|&probe| solution.nearest(probe)).collect();
     let mut readings = Vec::new();
     for loading in 0..solution.load_case_count() {
-        let mut member = request.is_reported.then(|| solution.member(loading, request.level)).transpose()?;
-        if let Some(member) = member.as_mut().filter(|_| !request.keeps_surface) {
-            member.forget_surface();
-        }
+        let member = request.is_reported.then(|| solution.member(loading, request.level, request.keeps_surface)).transpose()?;
         let judged = estimate.as_ref().and_then(|(_, verdict)| verdict.judged.get(loading)).cloned();
         let judged = judged.zip(estimate.as_ref()).map(|(judged, (ladder, _))| ladder.with_steps(loading, judged));
         let probe = |places: &Vec<(usize, Point)>| match (&estimate, &judged) {
@@ -344,7 +345,8 @@ impl History {
                 }
                 verdict.splits.extend(splits_for_outputs(ladder, &surveys, &self.failures));
                 // What a singular point spreads over the member shows only in the energy around it.
-                if of_energy > 1.0 || !self.singularities.is_empty() || verdict.splits.is_empty() {
+                let is_polluted = !self.singularities.is_empty() && of_energy > POLLUTION;
+                if of_energy > 1.0 || is_polluted || verdict.splits.is_empty() {
                     for survey in &surveys {
                         verdict.splits.extend(survey.splits_for_energy(ladder)?);
                     }
@@ -382,7 +384,7 @@ impl History {
                 .flat_map(|goal| surveys.iter().flat_map(move |survey| survey.failures(ladder, goal)))
                 .collect()
         };
-        let mut found = singular_points(&failures(&surveys), &self.failures, solution.domain.extent());
+        let mut found = singular_points(&failures(&surveys), &self.failures, &self.singularities, solution.domain.extent());
         // A probe is judged wherever it is, unless it is as good as on the point.
         for singularity in &mut found {
             let distances = request.probes.iter().map(|&probe| singularity.distance(probe));

@@ -10,11 +10,12 @@
 //! | `scales` | Tells a result that is truly zero from one that has not converged |
 //! | `unseen` | Finds the part of a load or a material that falls between the quadrature points |
 //! | `orders` | Checks one member, and solves one mesh of it at several orders |
-//! | `member`, `marking` | Refine the mesh of one member |
+//! | `member`, `marking`, `echoes` | Refine the mesh of one member |
 //! | `family`, `breaks` | Integrate over the levels, by solving as many members as that takes |
 
 mod breaks;
 mod compare;
+mod echoes;
 mod family;
 mod findings;
 mod ladder;

@@ -1,6 +1,6 @@
 //! Single members of the family.
 
-use super::{Contour, Extreme, Reaction, Sampled, Snapshot, Solution, contour};
+use super::{Contour, Extreme, Marks, Reaction, Sampled, Snapshot, Solution, contour};
 use crate::{Findings, Result};
 use bulktrace_codegen::description::Output;
 use bulktrace_elements::Rule;
@@ -23,6 +23,8 @@ pub struct Member {
     pub totals: Vec<f64>,
     /// By boundary. Members that are coupled have none of their own.
     pub reactions: Vec<Reaction>,
+    /// Its supports and loads. Like the vertices and the facets, they are there only if it is to be drawn.
+    pub marks: Marks,
     pub vertices: Sampled,
     /// Segments or triangles.
     pub facets: Vec<Vec<usize>>,
@@ -30,13 +32,6 @@ pub struct Member {
     pub findings: Findings,
     /// Its modes, or its motion at some times, at the vertices.
     pub snapshots: Vec<Snapshot>,
-}
-
-impl Member {
-    /// Frees the vertices and the facets, which only pictures need.
-    pub fn forget_surface(&mut self) {
-        (self.vertices, self.facets, self.snapshots) = Default::default();
-    }
 }
 
 /// The size of an output: its absolute value, its length, or for a matrix its largest singular value.
@@ -115,8 +110,8 @@ impl Solution {
     }
 
     /// The member on a level. A solution of one member has no other.
-    pub fn member(&self, loading: usize, level: f64) -> Result<Member> {
-        self.member_on(loading, level, self.cuts(level))
+    pub fn member(&self, loading: usize, level: f64, is_drawn: bool) -> Result<Member> {
+        self.member_on(loading, level, self.cuts(level), is_drawn)
     }
 
     /// The same for a picture, where a member of many cells needs fewer vertices in each.
@@ -125,10 +120,10 @@ impl Solution {
         if cuts.iter().map(|cut| cut.contour.vertices.count()).sum::<usize>() > VERTICES_WORTH_SHOWING {
             cuts = cuts.into_iter().map(|cut| Cut { contour: cut.contour.thinned(), ..cut }).collect();
         }
-        self.member_on(loading, level, cuts)
+        self.member_on(loading, level, cuts, true)
     }
 
-    fn member_on(&self, loading: usize, level: f64, cuts: Vec<Cut>) -> Result<Member> {
+    fn member_on(&self, loading: usize, level: f64, cuts: Vec<Cut>, is_drawn: bool) -> Result<Member> {
         let at_vertices = |contour: &Contour| Rule::unweighted(contour.vertices.clone());
         let samples =
             self.map_cuts(loading, &cuts, at_vertices, |sampler, unknowns| self.sampled(sampler, unknowns))?;
@@ -144,11 +139,15 @@ impl Solution {
             extremes,
             totals: (0..self.form().totals.len()).map(total).collect(),
             reactions: self.reactions_on(loading, level),
-            vertices: Sampled::default(),
-            facets: Vec::new(),
-            snapshots: self.snapshots_on(loading, &cuts)?,
+            
             findings: if self.domain.plane.is_some() { self.findings(loading).clone() } else { Findings::default() },
+            ..Member::default()
         };
+        if !is_drawn {
+            return Ok(member);
+        }
+        member.snapshots = self.snapshots_on(loading, &cuts)?;
+        member.marks = self.marks(loading, level, &cuts)?;
         for (cut, sampled) in cuts.iter().zip(samples) {
             let first = member.vertices.positions.len();
             member

@@ -2,6 +2,7 @@
 
 mod contour;
 mod errors;
+mod marks;
 mod members;
 mod nearest;
 mod peaks;
@@ -15,6 +16,7 @@ pub(crate) use contour::{Contour, contour};
 pub use errors::{ErrorIntegrals, Exact};
 pub(crate) use members::Cut;
 pub use members::{Member, magnitude};
+pub use marks::{Arrow, BoundaryMark, Marks};
 pub use peaks::Extreme;
 pub(crate) use reactions::add_springs;
 pub use reactions::{Reaction, Resultant};

@@ -7,7 +7,8 @@ use crate::mesh::Face;
 use crate::problem::{Condition, Domain};
 use crate::{Error, Function, Result};
 use bulktrace_codegen::description::{Continuity, Essential};
-use bulktrace_elements::{Points, Rule};
+use bulktrace_elements::layout::Across;
+use bulktrace_elements::{Line, Points, Rule, Spacing, gauss};
 use bulktrace_kernels::{Element, Sampler, Site};
 use nalgebra::DVector;
 use rustc_hash::FxHashMap;
@@ -27,6 +28,8 @@ struct Row {
     face: Face,
     /// What `direction · unknowns` is in each rigid motion about the origin.
     in_modes: DVector<f64>,
+    /// At the end of a shell's edge: the other nodes of that edge, with the weights that extrapolate their forces here.
+    trend: Vec<(u32, f64)>,
 }
 
 /// The field of a node that has conditions, and those.
@@ -106,9 +109,13 @@ impl Constraints {
                         }
                     };
                     let on_site = OnSite { domain, element, site, face, essential, given };
-                    for (point, row) in on_site.rows(&conditions)? {
-                        let number = unknowns.of_cell[position][first_unknowns[point] - element.layout.broken];
-                        merge(&mut nodes.entry(number).or_insert((essential.field, Vec::new())).1, row);
+                    let numbers: Vec<u32> = first_unknowns.iter().map(|first| unknowns.of_cell[position][first - element.layout.broken]).collect();
+                    let is_edge = matches!(element.layout.across, Across::Level(..)) && field.continuity == Continuity::Continuous;
+                    for (point, mut row) in on_site.rows(&conditions)? {
+                        if is_edge {
+                            row.trend = trend_to(point, &numbers);
+                        }
+                        merge(&mut nodes.entry(numbers[point]).or_insert((essential.field, Vec::new())).1, row);
                     }
                 }
             }
@@ -142,20 +149,26 @@ impl Constraints {
         }
     }
 
-    /// The forces that hold the fields, laid out as [`Domain::no_reactions`]. Where boundaries meet, the node's force is
-    /// split with the least sum of squares, so the shares always add up.
+    /// What each row of a node would carry if its edge's forces went on smoothly to the node.
+    fn expected_shares(&self, held: &Held, forces: &[f64]) -> Vec<f64> {
+        let share_at = |first: u32, condition: usize| {
+            let other = self.0.get(&first)?;
+            let index = other.rows.iter().position(|row| row.condition == condition)?;
+            Some(other.shares(&forces[first as usize..], vec![0.0; other.rows.len()])[index])
+        };
+        let expected = |row: &Row| row.trend.iter().filter_map(|&(first, weight)| Some(weight * share_at(first, row.condition)?)).sum();
+        let is_ambiguous = held.rows.len() + held.free.len() > held.value.len();
+        held.rows.iter().map(|row| if is_ambiguous { expected(row) } else { 0.0 }).collect()
+    }
+
+    /// The forces that hold the fields, laid out as [`Domain::no_reactions`]. Where boundaries meet, each gets what its
+    /// own edge leads to, and the rest of the node's force is split evenly, so the shares always add up.
     pub fn reactions(&self, domain: &Domain, forces: &[f64]) -> Vec<f64> {
         let mut reactions = domain.no_reactions();
         let (totals, foot_sums) = reactions.split_at_mut(domain.first_foot_sum());
         for (&first, held) in &self.0 {
             let size = held.value.len();
-            let directions = held.rows.iter().map(|row| &row.direction).chain(&held.free);
-            let mut gram = nalgebra::DMatrix::zeros(size, size);
-            directions.for_each(|direction| gram.ger(1.0, direction, direction, 1.0));
-            let Some(inverse) = gram.try_inverse() else { continue };
-            let potential = inverse * DVector::from_column_slice(&forces[first as usize..][..size]);
-            for row in &held.rows {
-                let share = row.direction.dot(&potential);
+            for (row, share) in held.rows.iter().zip(held.shares(&forces[first as usize..], self.expected_shares(held, forces))) {
                 let boundary = domain.problem.conditions[row.condition].boundary;
                 if held.field == domain.main_field() {
                     totals[boundary * size..]
@@ -168,6 +181,21 @@ impl Constraints {
         }
         reactions
     }
+}
+
+/// The weights that take the forces at the inner nodes of an edge to the force at one of its ends, for a traction that
+/// is a polynomial. Empty for any other node.
+fn trend_to(node: usize, numbers: &[u32]) -> Vec<(u32, f64)> {
+    let order = numbers.len() - 1;
+    if order < 2 || ![0, order].contains(&node) {
+        return Vec::new();
+    }
+    // The force at a node is the traction there times the integral of the node's basis function.
+    let (nodes, (points, weights)) = (Spacing::Lobatto.nodes(order), gauss(order + 1));
+    let values = Line::new(nodes.clone()).matrix(&points, 0);
+    let integral = |own: usize| weights.iter().zip(values[own..].iter().step_by(order + 1)).map(|(a, b)| a * b).sum::<f64>();
+    let extrapolation = Line::new(nodes[1..order].to_vec()).values(nodes[node], 0);
+    (1..order).map(|inner| (numbers[inner], extrapolation[inner - 1] * integral(node) / integral(inner))).collect()
 }
 
 /// One essential quantity at the nodes of one face or corner.
@@ -209,7 +237,7 @@ impl OnSite<'_> {
                     let direction = direction / length;
                     rows.push((
                         point,
-                        Row { condition: number, direction, value, position, face: self.face, in_modes },
+                        Row { condition: number, direction, value, position, face: self.face, in_modes, trend: Vec::new() },
                     ));
                 }
             }
@@ -226,12 +254,26 @@ fn merge(rows: &mut Vec<Row>, new: Row) {
             row.direction += new.direction;
             row.value += new.value;
             row.in_modes += new.in_modes;
+            row.trend.extend(new.trend);
         }
         None => rows.push(new),
     }
 }
 
 impl Held {
+    /// The shares of the rows in the node's force, which `forces` starts with, that are nearest to `expected` ones.
+    fn shares(&self, forces: &[f64], mut expected: Vec<f64>) -> Vec<f64> {
+        let size = self.value.len();
+        let (mut gram, mut rest) = (nalgebra::DMatrix::zeros(size, size), DVector::from_column_slice(&forces[..size]));
+        self.rows.iter().map(|row| &row.direction).chain(&self.free).for_each(|direction| gram.ger(1.0, direction, direction, 1.0));
+        self.rows.iter().zip(&expected).for_each(|(row, share)| rest.axpy(-share, &row.direction, 1.0));
+        if let Some(potential) = gram.try_inverse().map(|inverse| inverse * rest) {
+            expected.iter_mut().zip(&self.rows).for_each(|(share, row)| *share += row.direction.dot(&potential));
+        }
+        expected
+    }
+
+    
     /// `scale` is the largest value prescribed for this field anywhere.
     fn new(domain: &Domain, field: usize, mut rows: Vec<Row>, scale: f64) -> Result<Self> {
         let size = rows[0].direction.len();
@@ -271,7 +313,7 @@ impl Held {
 impl Part<'_> {
     /// The nodes of a field as points of the cell. On one level, they lie on that level.
     fn points(&self, shape: bulktrace_elements::Shape, mut points: Vec<[f64; 3]>) -> Points {
-        if let bulktrace_elements::layout::Across::Level(at, _) = self.elements.of(shape).layout.across {
+        if let Across::Level(at, _) = self.elements.of(shape).layout.across {
             points.iter_mut().for_each(|point| point[shape.dimension() - 1] = at);
         }
         if shape.is_simplex() {

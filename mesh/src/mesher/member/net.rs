@@ -72,7 +72,7 @@ impl Net {
         let is_closed = points.iter().all(|&point| figure.depth(point).0 > 0.0);
         Ok(match is_closed {
             // One point of the lattice inside a round shell gives the six faces of a cube.
-            true => Net { origin: centre, spacing: 0.75 * size },
+            true => Net { origin: exact_centre(figure, &points, size).unwrap_or(centre), spacing: 0.75 * size },
             // A flat shell must not run through points of the lattice.
             false => {
                 Net { origin: centre + figure.surface().normal(figure.seeds[0]) * 0.1 * size, spacing: 0.3 * size }
@@ -154,6 +154,26 @@ impl Net {
         uses.into_keys().try_for_each(|key| patchwork.join(key, None))?;
         patchwork.is_sound().then_some(patchwork)
     }
+}
+
+/// The middle of the box around a closed shell, to rounding, so that its planes of symmetry become mesh lines.
+fn exact_centre(figure: &Figure, points: &[Vector], size: f64) -> Option<Vector> {
+    let surface = figure.surface();
+    let farthest = |direction: Vector| {
+        let mut point = surface.settle(*points.iter().max_by(|a, b| a.dot(&direction).total_cmp(&b.dot(&direction)))?, &[])?;
+        let mut step = size / 4.0;
+        for _ in 0..60 {
+            let normal = surface.normal(point);
+            let trial = surface.settle(point + (direction - normal * normal.dot(&direction)) * step, &[]);
+            match trial.filter(|trial| trial.dot(&direction) > point.dot(&direction)) {
+                Some(higher) => point = higher,
+                None => step /= 2.0,
+            }
+        }
+        Some(point.dot(&direction))
+    };
+    let middle = |axis: usize| Some((farthest(Vector::ith(axis, 1.0))? - farthest(Vector::ith(axis, -1.0))?) / 2.0);
+    Some(Vector::new(middle(0)?, middle(1)?, middle(2)?))
 }
 
 /// Moves each inner vertex half way to the middle of its neighbours, again and again.
