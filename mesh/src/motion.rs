@@ -82,10 +82,10 @@ impl<'a> Motion<'a> {
         let plane = plane.map(|plane| if plane.at < 0.5 { 0 } else { mesh.order });
         let guides = mesh.nodes.iter().map(|_| Vec::new()).collect();
         let mut motion = Motion { mesh, plane, tracks: Vec::new(), guides };
-        // The rest of a slab stands for the neighbours of its member only where those fill a bulk.
+        // The next plane of a slab stands for the neighbours of its member, if those fill a bulk.
         let guided_nodes = |motion: &Self, cell: usize| {
-            let nodes = if outline.is_equation { motion.shaping_nodes(cell) } else { &mesh.cells[cell].nodes };
-            nodes.iter().map(|&node| node as usize).collect::<Vec<usize>>()
+            let next = if outline.is_equation { &[] } else { motion.next_plane(cell) };
+            motion.shaping_nodes(cell).iter().chain(next).map(|&node| node as usize).collect::<Vec<usize>>()
         };
         if outline.surface.is_smooth() {
             let mut nodes: Vec<usize> = (0..mesh.cells.len()).flat_map(|cell| guided_nodes(&motion, cell)).collect();
@@ -109,6 +109,13 @@ impl<'a> Motion<'a> {
         let nodes = &self.mesh.cells[cell].nodes;
         let count = nodes.len() / (self.mesh.order + 1);
         self.plane.map_or(nodes, |plane| &nodes[plane * count..][..count])
+    }
+
+    /// The nodes of a slab's cell that lie next to those on its member.
+    fn next_plane(&self, cell: usize) -> &'a [u32] {
+        let nodes = &self.mesh.cells[cell].nodes;
+        let count = nodes.len() / (self.mesh.order + 1);
+        self.plane.map_or(&[], |plane| &nodes[plane.abs_diff(1) * count..][..count])
     }
 
     fn middle(&self, nodes: impl ExactSizeIterator<Item = usize>) -> Vector {
@@ -278,11 +285,13 @@ impl<'a> Motion<'a> {
                 shifts[node as usize] = Some(guided(node as usize, guess));
             }
         }
-        // The rest of a slab follows its member.
-        for (local, &node) in cell.nodes.iter().enumerate() {
-            if shifts[node as usize].is_none() {
-                let guess = shifts[nodes[local % nodes.len()] as usize].unwrap_or_default();
-                shifts[node as usize] = Some(guided(node as usize, guess));
+        // The columns of a slab stay straight.
+        let Some(plane) = self.plane else { return };
+        for (column, (&node, &next)) in nodes.iter().zip(self.next_plane(index)).enumerate() {
+            let own = shifts[node as usize].unwrap_or_default();
+            let slope = (guided(next as usize, own) - own) / (line[plane.abs_diff(1)] - line[plane]);
+            for (&other, height) in cell.nodes[column..].iter().step_by(nodes.len()).zip(&line) {
+                shifts[other as usize] = Some(own + slope * (height - line[plane]));
             }
         }
     }

@@ -2,8 +2,11 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
+
+TAPERED = Path(__file__).parents[2] / "tests/cases/design/tapered-cantilever.toml"
 
 # It takes minutes, in steps that are each long.
 LONG_SOLVE = 'bulktrace.converge("cupolas", orders=[4, 5, 6], cells=range(16, 30))'
@@ -70,19 +73,23 @@ for needs_more in (bulktrace.solve("arcs").to_pyvista, lambda: bulktrace.assembl
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a signal")
 def test_ctrl_c_keeps_the_best_design_so_far() -> None:
-    # A search of one trial sets the delay, so that the next is past its first trial however slowly this runs.
-    script = """
-import bulktrace, os, signal, threading, time
-signal.signal(signal.SIGINT, signal.default_int_handler)
-started = time.perf_counter()
+    # A search that ends after its first trial sets the delay, in processor time. The whole one takes many times as long.
+    script = f"""
+import bulktrace, signal, time
+signal.signal(signal.SIGPROF, signal.default_int_handler)
+design = {{f"a{{k}}": {{"value": 0, "min": -1, "max": 1}} for k in range(8)}}
+width = "0.04 * exp(" + " + ".join(f"{{name}} * cos({{k}} * x)" for k, name in enumerate(design)) + ")"
+def search(trials):
+    settings = {{"design": design, "define.width": width, "optimise.trials": trials}}
+    bulktrace.solve({str(TAPERED)!r}, set=settings)
+started = time.process_time()
 try:
-    bulktrace.solve("lightest-dome", set={"optimise.trials": 1})
+    search(1)
 except bulktrace.NotReachedError:
-    delay = time.perf_counter() - started
-threading.Timer(delay, os.kill, [os.getpid(), signal.SIGINT]).start()
+    signal.setitimer(signal.ITIMER_PROF, time.process_time() - started)
 try:
-    bulktrace.solve("lightest-dome")
+    search(200)
 except KeyboardInterrupt as stop:
     print(stop)
 """
-    assert "the best design so far has rise = " in run(script)
+    assert "the best design so far has a0 = " in run(script)

@@ -91,7 +91,8 @@ pub(super) fn search(engine: &Engine, setup: &Arc<Setup>, aim: &Aim, wishes: Wis
     let mut fidelity = Fidelity::new(engine, setup, &start, FIRST_STEPS[setup.form.dimension - 2])?;
     let mut best = try_design(&start, &fidelity)?;
     let scales = best.scales(aim);
-    let mut descent = Descent::new(aim, &bounds, &scales, best.clone(), engine.progress, &interruption);
+    let mut descent =
+        Descent::new(aim, &bounds, &scales, best.clone(), Optimum::tolerance(setup), engine.progress, &interruption);
     let ending = loop {
         let (found, ending) = descent.run(best, |design| try_design(design, &fidelity));
         if ending == Ending::Cancelled {

@@ -20,12 +20,14 @@ const PENALTY: f64 = 30.0;
 const NO_GAIN: f64 = 1e-7;
 /// A run ends after so many trials in a row without progress.
 const MOST_IDLE_TRIALS: usize = 10;
+/// The library asks for no more designs than these in one run.
+const MOST_CALLS: usize = 300;
 /// A run that gained less than this share is not followed by another.
 const WORTH_A_RESTART: f64 = 1e-5;
 /// The length of a run's first step, as a share of the ranges.
 const FIRST_STEP: f64 = 0.25;
-/// A run ends once its steps are below this share of the ranges.
-const LEAST_STEP: f64 = 1e-5;
+/// A run ends once its steps, as shares of the ranges, are below this share of the accuracy.
+const LEAST_STEP: f64 = 0.02;
 /// Below this share of its reference, the logarithm of a result goes on as a straight line.
 const LEAST_RATIO: f64 = 0.01;
 /// What every row is said to be for a design that cannot be solved, so that the line search steps back.
@@ -115,6 +117,8 @@ pub(super) struct Descent<'a> {
     scales: &'a [f64],
     /// What the objective is relative to.
     reference: f64,
+    /// The share of the ranges below which a step is not worth a trial.
+    least_step: f64,
     progress: &'a dyn Progress,
     interruption: &'a Interruption,
     /// Every design that was solved, in order.
@@ -144,6 +148,7 @@ impl<'a> Descent<'a> {
         bounds: &[[f64; 2]],
         scales: &'a [f64],
         start: Trial,
+        accuracy: f64,
         progress: &'a dyn Progress,
         interruption: &'a Interruption,
     ) -> Self {
@@ -153,7 +158,17 @@ impl<'a> Descent<'a> {
         let reach =
             axes.iter().map(|axis| (start.objective[0].slopes[axis.index] * (axis.max - axis.min)).abs()).sum::<f64>();
         let reference = [start.worst_objective(aim), -reach].into_iter().find(|size| size.is_normal()).unwrap_or(-1.0);
-        Descent { aim, axes, scales, reference, progress, interruption, history: vec![start], failures: Vec::new() }
+        Descent {
+            aim,
+            axes,
+            scales,
+            reference,
+            least_step: LEAST_STEP * accuracy,
+            progress,
+            interruption,
+            history: vec![start],
+            failures: Vec::new(),
+        }
     }
 
     fn objective_rows(&self, trial: &Trial) -> Vec<Sloped> {
@@ -265,9 +280,9 @@ impl<'a, 'b> Run<'a, 'b> {
         });
         let objective = if has_ceiling { ceiling } else { of_row(0) };
         let constraints: Vec<Callback> = (usize::from(!has_ceiling)..row_count).map(of_row).collect();
-        let limits = slsqp::StopTols { xtol_abs: vec![LEAST_STEP; unknowns.len()], ..Default::default() };
+        // The rows themselves end the run: the library's own tests cannot know when a trial is no longer worth its time.
         // However the library ends, the best design that it has asked for is the result.
-        slsqp::minimize(objective, &unknowns, &bounds, &constraints, (), 100 + 20 * count, Some(limits)).ok();
+        slsqp::minimize(objective, &unknowns, &bounds, &constraints, (), MOST_CALLS, None).ok();
         drop(constraints);
         let mut run = run.borrow_mut();
         run.panic.take().map(resume_unwind);
@@ -288,10 +303,13 @@ impl<'a, 'b> Run<'a, 'b> {
     fn try_coordinates(&mut self, coordinates: &[f64]) -> Option<Vec<Sloped>> {
         let descent = &mut *self.descent;
         let count = descent.history.len() + descent.failures.len();
+        let from_best = |(axis, new): (&Axis, &f64)| (new - axis.coordinate(self.best.at[axis.index])).abs();
+        let step = descent.axes.iter().zip(coordinates).map(from_best).fold(0.0, f64::max);
+        let has_arrived = step < descent.least_step && self.best.excess(descent.scales) <= FEASIBLE;
         self.ending = match () {
             () if descent.interruption.has_come() => Some(Ending::Interrupted),
             () if count >= descent.aim.most_trials => Some(Ending::OutOfTrials),
-            () => (self.idle_trials >= MOST_IDLE_TRIALS).then_some(Ending::Converged),
+            () => (has_arrived || self.idle_trials >= MOST_IDLE_TRIALS).then_some(Ending::Converged),
         };
         if self.ending.is_some() {
             return None;

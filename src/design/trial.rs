@@ -174,7 +174,7 @@ impl Readings {
                 Input::Design(_) => continue,
                 Input::Energy | Input::Total(_) => (false, 1),
                 Input::Level => (true, 1),
-                Input::Largest(_) => (true, REGIONS),
+                Input::Largest(_) => (true, 1 + REGIONS),
                 Input::Frequency | Input::BucklingFactor => (true, WATCHED_MODES),
             };
             loadings = self.loadings;
@@ -203,9 +203,10 @@ impl Readings {
     }
 
     fn trial(&self, aim: &Aim, at: Vec<f64>) -> Result<Trial> {
-        let objective =
-            self.rows(aim, &[&aim.objective]).into_iter().map(|row| self.evaluate(aim, &aim.objective, row));
-        let mut trial = Trial { at, objective: objective.collect::<Result<_>>()?, constraints: Vec::new() };
+        let sign = if aim.maximises { -1.0 } else { 1.0 };
+        let rows = self.rows(aim, &[&aim.objective]);
+        let objective = evaluate_rows(&rows, |row| self.evaluate(aim, &aim.objective, row), |own| sign * own.value)?;
+        let mut trial = Trial { at, objective, constraints: Vec::new() };
         for constraint in &aim.constraints {
             let sides = |row| {
                 Ok(Sides {
@@ -214,10 +215,32 @@ impl Readings {
                 })
             };
             let rows = self.rows(aim, &[&constraint.lesser, &constraint.greater]);
-            trial.constraints.push(rows.into_iter().map(sides).collect::<Result<_>>()?);
+            trial.constraints.push(evaluate_rows(&rows, sides, |sides| sides.excess(1.0))?);
         }
         Ok(trial)
     }
+}
+
+/// A name means the largest value on a member, or its first mode, and that is each member's first row. The other regions
+/// and modes only show what may soon take its place. Where one is worse already, as under an upper limit on the frequency,
+/// it is of no concern, and the first row stands for it.
+fn evaluate_rows<T: Clone>(
+    rows: &[[usize; 3]],
+    evaluate: impl Fn([usize; 3]) -> Result<T>,
+    badness: impl Fn(&T) -> f64,
+) -> Result<Vec<T>> {
+    let mut all: Vec<T> = Vec::with_capacity(rows.len());
+    for &row @ [_, _, part] in rows {
+        let own = match part {
+            0 => evaluate(row)?,
+            _ => {
+                let first = &all[all.len() - part];
+                evaluate(row).ok().filter(|own| badness(own) <= badness(first)).unwrap_or_else(|| first.clone())
+            }
+        };
+        all.push(own);
+    }
+    Ok(all)
 }
 
 fn is_integral(input: Input) -> bool {

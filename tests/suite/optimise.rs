@@ -57,6 +57,24 @@ fn an_objective_may_be_the_worst_of_the_members_and_stop_at_a_bound() {
 }
 
 #[test]
+fn higher_modes_do_not_count_for_the_frequency() {
+    let for_ten_hertz = 10.0 * 18.0 * std::f64::consts::PI / 3.516_015_3 / (2.1e11f64 / 12.0 / 7850.0).sqrt();
+    for aim in ["minimise = '(frequency - 10)^2'", "maximise = 'height', subject_to = ['frequency <= 10']"] {
+        let found = solve(SECTION, &[&format!("optimise={{ {aim} }}")]);
+        assert_close(number(&found, "optimum.design.height"), for_ten_hertz, 1e-3);
+    }
+}
+
+#[test]
+fn a_fully_stressed_cantilever_follows_its_moment() {
+    let aim = "optimise={ minimise = 'mass', subject_to = ['max_stress <= 1e8'] }";
+    let found = solve("tests/cases/design/tapered-cantilever.toml", &[aim]);
+    for (name, moment) in [("at_root", 2500.0), ("at_middle", 1200.0), ("at_tip", 500.0)] {
+        assert_close(number(&found, &format!("optimum.design.{name}")), 6.0 * moment / (0.05 * 0.05 * 1e8), 1e-4);
+    }
+}
+
+#[test]
 fn the_search_steps_back_from_a_design_that_cannot_be_solved() {
     // The first step leads to a negative height.
     let settings = [

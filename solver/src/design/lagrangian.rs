@@ -5,6 +5,7 @@ use super::quotient::Quotients;
 use super::{Measured, Quantity, Shaping, Sloped};
 use crate::linear::vector::{add_multiple, dot};
 use crate::system::general::{Balance, Space, Symmetry};
+use crate::system::pencil::Pencil;
 use crate::{Analysis, Error, Result, Solution};
 use bulktrace_codegen::OperatorName;
 use bulktrace_codegen::description::Algebra;
@@ -128,13 +129,27 @@ impl<'a> Lagrangian<'a> {
     }
 }
 
-/// Gives each Lagrangian its adjoints. The load cases of a linear form share one factor.
-pub(super) fn solve_adjoints(space: &Space, lagrangians: &mut [Lagrangian]) -> Result<()> {
+/// Gives each Lagrangian its adjoints. The load cases of a linear form share one factor, which comes from the `pencil` if
+/// the form has kernels and is definite.
+pub(super) fn solve_adjoints(space: &Space, pencil: Option<&Pencil>, lagrangians: &mut [Lagrangian]) -> Result<()> {
     let (domain, equations) = (space.domain(), space.operator(OperatorName::Equations)?);
     if equations.renewals.iter().any(|renewal| renewal.outputs > 0) {
         let message =
             format!("the form `{}` remembers its load path, so its results have no sensitivities", domain.form.name);
         return Err(Error::at("design", message));
+    }
+    for lagrangian in &mut *lagrangians {
+        lagrangian.adjoints = lagrangian.gradients(space)?;
+    }
+    let is_needed = lagrangians.iter().flat_map(|lagrangian| &lagrangian.adjoints).any(|gradient| !gradient.is_empty());
+    if let Some(mut factor) =
+        pencil.filter(|_| is_needed).map(|pencil| pencil.factorise(Vec::new())).transpose()?.flatten()
+    {
+        let gradients = lagrangians.iter_mut().flat_map(|lagrangian| &mut lagrangian.adjoints);
+        for vector in gradients.filter(|gradient| !gradient.is_empty()) {
+            *vector = space.solve_condensed(&mut factor, vector)?.into_iter().map(|value| -value).collect();
+        }
+        return Ok(());
     }
     let is_symmetric = equations.is_elastic && domain.form.algebra != Algebra::Unsymmetric;
     let mut factorised = None;
@@ -142,7 +157,6 @@ pub(super) fn solve_adjoints(space: &Space, lagrangians: &mut [Lagrangian]) -> R
         if domain.form.algebra == Algebra::Nonlinear {
             factorised = None;
         }
-        lagrangian.adjoints = lagrangian.gradients(space)?;
         for vector in lagrangian.adjoints.iter_mut().filter(|gradient| !gradient.is_empty()) {
             let (tangent, factor) = match &mut factorised {
                 Some(known) => known,

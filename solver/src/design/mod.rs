@@ -19,6 +19,7 @@ mod variant;
 pub use variant::{Difference, Shaping, Variant};
 
 use crate::system::general::Space;
+use crate::system::pencil::Pencil;
 use crate::system::{Part, Patterns};
 use crate::{Context, Error, Result, Settings, Solution};
 use lagrangian::Lagrangian;
@@ -33,7 +34,7 @@ pub enum Quantity {
     Energy { level: Option<f64> },
     /// Likewise one of the form's totals.
     Total { index: usize, level: Option<f64> },
-    /// The largest size of an output on a member, or with `by_region` that in each of [`crate::REGIONS`] parts of it.
+    /// The largest size of an output on a member, and with `by_region` then that in each of [`crate::REGIONS`] parts of it.
     Largest { output: usize, level: f64, by_region: bool },
     /// Each entry of an output at one of [`Shaping::probes`].
     Probe { index: usize, output: usize },
@@ -86,7 +87,9 @@ impl Solution {
                 "its shape changes with the design, and is not differentiated",
             ));
         }
-        lagrangian::solve_adjoints(&space, &mut lagrangians)?;
+        let has_kernels = self.form().algebra.has_kernels();
+        let pencil = has_kernels.then(|| Pencil::new(&self.domain, &part, &patterns, context)).transpose()?;
+        lagrangian::solve_adjoints(&space, pencil.as_ref(), &mut lagrangians)?;
 
         // `[loading][number]` for one design.
         let evaluate = |space: &Space, shaping: &Shaping| -> Result<Vec<Vec<f64>>> {

@@ -37,7 +37,8 @@ fn regions(points: &[[f64; 4]], is_beam: bool) -> Vec<usize> {
 }
 
 impl Solution {
-    /// The cell and the point at which an output is largest on a member. With `by_region`, the same for each region.
+    /// The cell and the point at which an output is largest on a member. With `by_region`, the same for each region
+    /// follows.
     pub(crate) fn regional_peaks(
         &self,
         loading: usize,
@@ -67,8 +68,8 @@ impl Solution {
         let Some(&greatest) = best.iter().flatten().max_by(|a, b| a.size.total_cmp(&b.size)) else {
             return Ok(Vec::new());
         };
-        let peaks = if by_region { best.map(|sample| sample.unwrap_or(greatest)).into() } else { vec![greatest] };
-        Ok(peaks.into_iter().map(|sample: Sample| (sample.cut.cell, sample.point)).collect())
+        let of_regions = best.into_iter().filter(|_| by_region).map(|sample| sample.unwrap_or(greatest));
+        Ok([greatest].into_iter().chain(of_regions).map(|sample| (sample.cut.cell, sample.point)).collect())
     }
 
     /// The peak of a cell near to one of its samples.

@@ -317,6 +317,12 @@ impl Shifted<'_> {
         system.state_of(vec![0.0; self.pencil.size()], Some(&loads), &self.condensed, context.ranks)
     }
 
+    /// The forces on the unknowns of a vector that `loads` on all unknowns of each cell amount to, while nothing moves.
+    pub fn condensed_forces(&self, loads: &[Vec<f64>]) -> Result<Vec<f64>> {
+        let Pencil { system, context } = self.pencil;
+        Ok(system.state_of(vec![0.0; self.pencil.size()], Some(loads), &self.condensed, context.ranks)?.forces)
+    }
+
     /// The product of the whole matrix and a vector. It comes from the strains, so it is more exact than the factor.
     pub fn apply(&self, vector: &[f64]) -> Result<Vec<f64>> {
         let mut product = self.elastic(vector.to_vec())?.forces;

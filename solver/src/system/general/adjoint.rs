@@ -3,6 +3,7 @@
 use super::{Space, State, Tangent};
 use crate::Result;
 use crate::problem::Values;
+use crate::system::pencil::Shifted;
 use bulktrace_codegen::{Operator, OperatorName};
 use bulktrace_kernels::{CellOperator, NOWHERE};
 use std::sync::Arc;
@@ -38,6 +39,20 @@ impl Space<'_> {
         vector
     }
 
+    /// The solution for the forces `right`, from a factor of the condensed stiffness. Its broken unknowns are left at zero.
+    pub fn solve_condensed(&self, factor: &mut Shifted, right: &[f64]) -> Result<Vec<f64>> {
+        let on_broken = |&position: &usize| {
+            let mut loads = self.gather(position, right);
+            loads[self.system.element(position).layout.broken..].fill(0.0);
+            loads
+        };
+        let mut forces = factor.condensed_forces(&self.system.own.iter().map(on_broken).collect::<Vec<Vec<f64>>>())?;
+        super::add_multiple(&mut forces, 1.0, &right[..self.system.unknowns.count]);
+        let mut solution = factor.solve(&forces)?;
+        solution.resize(self.size(), 0.0);
+        Ok(solution)
+    }
+
     /// A vector without its parts in the held directions.
     pub fn free_part(&self, vector: &[f64]) -> Vec<f64> {
         let mut free = vector.to_vec();
@@ -46,10 +61,17 @@ impl Space<'_> {
         free
     }
 
-    /// The equations at a state.
+    /// The equations at a state. A form that has kernels takes those, which are quicker, and finds its broken fields anew.
     pub fn balance(&self, state: &State, values: &Values) -> Result<Balance> {
         let equations = self.operator(OperatorName::Equations)?;
         let both = self.map_cells(&equations, values, |index, on_cell| {
+            if self.domain().form.algebra.has_kernels() {
+                let position = self.system.own[index];
+                let (element, cell) = (self.system.element(position), values.cell(self.system.part.cells[position]));
+                let mut unknowns = self.gather(position, &state.values);
+                let forces = element.respond(&cell, None, &element.loads(&cell, None)?, &mut unknowns)?;
+                return Ok((forces, unknowns));
+            }
             let unknowns = self.unknowns_of(index, on_cell, state)?;
             Ok((on_cell.forces(&unknowns, &state.memory[index])?, unknowns))
         })?;
