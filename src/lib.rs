@@ -9,7 +9,7 @@
 //!
 //! For a weak form of your own, write it with [`form!`], compile it with [`kernels!`] and hand it to a [`Program`].
 
-#![warn(missing_docs)]
+#![deny(missing_docs)]
 
 mod arrays;
 mod case;

@@ -53,24 +53,34 @@ pub enum Across {
 /// The unknowns of one field in the cell or on one face: `[component][node]`.
 #[derive(Clone, Debug)]
 pub struct Block {
+    /// The index of the field.
     pub field: usize,
+    /// The face that they lie on, for a facet field.
     pub face: Option<usize>,
+    /// The functions that they multiply.
     pub basis: Arc<Basis>,
+    /// Their numbers within the cell.
     pub unknowns: Range<usize>,
 }
 
+/// The bases of all fields on one kind of cell, and where each one's unknowns are.
 #[derive(Clone, Debug)]
 pub struct Layout {
+    /// That of the cell.
     pub shape: Shape,
+    /// That of the cell's map.
     pub order: usize,
+    /// How the fields vary across the levels.
     pub across: Across,
     /// The basis of the cell's map and of the level-set function.
     pub geometry: Arc<Basis>,
+    /// In the order of their unknowns.
     pub blocks: Vec<Block>,
     /// The number of unknowns of projected fields, which come first among the broken ones.
     pub projected: usize,
     /// The number of unknowns of broken fields, which come first.
     pub broken: usize,
+    /// The number of all unknowns.
     pub unknowns: usize,
     /// Whether every field has the order of the cell.
     pub equal_orders: bool,

@@ -3,6 +3,8 @@
 //! Every reference cell lies in the unit cube. Points always have three coordinates; those past the cell's
 //! dimension are zero.
 
+#![deny(missing_docs)]
+
 mod basis;
 mod derivatives;
 mod fault;

@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 use sysinfo::{CGroupLimits, ProcessRefreshKind, ProcessesToUpdate, System};
 
+/// The bytes in a gibibyte.
 pub const GIB: f64 = (1u64 << 30) as f64;
 
 /// The MPI ranks on this machine, this process among them.

@@ -2,6 +2,8 @@
 //!
 //! It is a part of `bulktrace` and has no stable interface of its own.
 
+#![deny(missing_docs)]
+
 mod cholesky;
 mod entries;
 mod error;

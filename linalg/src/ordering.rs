@@ -14,6 +14,7 @@ pub struct GroupGraph {
     pub cells: Vec<Vec<u32>>,
 }
 
+/// An order of elimination, and what it will cost.
 pub struct Ordering {
     /// The groups, first eliminated first. Those without equations are left out.
     pub sequence: Vec<u32>,

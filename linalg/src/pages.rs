@@ -9,12 +9,16 @@ use rayon::prelude::*;
 /// Below this many bytes a huge page would be mostly waste, and the heap has pages that are already touched.
 const HUGE: usize = 4 << 20;
 
+/// An array of plain numbers.
 pub enum Pages<T> {
+    /// A small one.
     Heap(Vec<T>),
+    /// A large one, in pages of its own.
     Mapped(MmapMut),
 }
 
 impl<T: Pod> Pages<T> {
+    /// So many zeros, unless the system refuses the memory.
     pub fn zeros(length: usize) -> Result<Self> {
         if length * size_of::<T>() < HUGE {
             return Ok(Pages::Heap(vec![T::zeroed(); length]));

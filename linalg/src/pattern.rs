@@ -9,6 +9,7 @@ const WIDEST: usize = 160;
 /// Consecutive rows of a panel.
 #[derive(Clone)]
 pub struct Run {
+    /// Those that the rows stand for.
     pub equations: Range<usize>,
     /// The row of the panel at which they start.
     pub row: usize,
@@ -16,6 +17,7 @@ pub struct Run {
 
 /// Consecutive columns of the lower triangle that have the same rows, stored column-major.
 pub struct Panel {
+    /// Those that the columns stand for.
     pub equations: Range<usize>,
     /// Rising, and starting with the panel's own equations. Empty if no cell of this rank touches it.
     pub runs: Vec<Run>,
@@ -34,14 +36,17 @@ impl Panel {
         Panel { equations, runs }
     }
 
+    /// The number of columns.
     pub fn width(&self) -> usize {
         self.equations.len()
     }
 
+    /// The number of rows.
     pub fn height(&self) -> usize {
         self.runs.last().map_or(0, |run| run.row + run.equations.len())
     }
 
+    /// The equation that a row stands for.
     pub fn equation_at(&self, row: usize) -> usize {
         let run = &self.runs[self.runs.partition_point(|run| run.row <= row) - 1];
         run.equations.start + row - run.row
@@ -71,13 +76,17 @@ impl Panel {
     }
 }
 
+/// Where a sparse matrix has its entries.
 pub struct Pattern {
     /// In the order of elimination.
     pub panels: Vec<Panel>,
     /// For each group, its equations.
     pub groups: Vec<Range<usize>>,
+    /// The number of equations.
     pub equations: usize,
+    /// The predicted entries of the factor.
     pub factor_entries: f64,
+    /// The predicted operations to compute it.
     pub factor_work: f64,
 }
 

@@ -10,9 +10,11 @@ pub type Layer = Vec<usize>;
 /// One member within a layer of cells that follow the levels.
 #[derive(Clone)]
 pub struct Plane {
+    /// The level of the member.
     pub level: f64,
     /// Its last reference coordinate in those cells.
     pub at: f64,
+    /// The cells that it runs through.
     pub cells: Layer,
 }
 

@@ -2,6 +2,8 @@
 //!
 //! It is a part of `bulktrace` and has no stable interface of its own.
 
+#![deny(missing_docs)]
+
 mod boxes;
 mod expression;
 mod gmsh;
@@ -32,8 +34,10 @@ type Result<T> = std::result::Result<T, Error>;
 /// A cell's index and the number of one of its faces.
 pub type Face = (usize, usize);
 
+/// One curved cell.
 #[derive(Clone)]
 pub struct MeshCell {
+    /// That of its reference cell.
     pub shape: Shape,
     /// Any numbers that cells share where they meet.
     pub vertices: Vec<u32>,
@@ -41,9 +45,12 @@ pub struct MeshCell {
     pub nodes: Vec<u32>,
 }
 
+/// A named part of the mesh, on which supports and loads can act.
 #[derive(Clone)]
 pub struct Boundary {
+    /// As the case calls it.
     pub name: String,
+    /// The faces that it covers.
     pub faces: Vec<Face>,
     /// Single points of a shell that is solved by itself: a cell, and one of its four corners on the member.
     pub corners: Vec<(usize, usize)>,
@@ -58,14 +65,20 @@ impl Boundary {
     }
 }
 
+/// Curved cells, whose nodes also carry the level.
 #[derive(Clone)]
 pub struct Mesh {
+    /// That of the space: 2 or 3.
     pub dimension: usize,
+    /// That of the cells' maps.
     pub order: usize,
     /// `[node][x, y, z, level]`
     pub nodes: Vec<[f64; 4]>,
+    /// All cells.
     pub cells: Vec<MeshCell>,
+    /// They may overlap.
     pub boundaries: Vec<Boundary>,
+    /// Which cells share which vertices, edges and faces.
     pub topology: Topology,
     /// By shape, for the shapes that occur.
     bases: [Option<Arc<Basis>>; 4],
@@ -73,6 +86,7 @@ pub struct Mesh {
     cell_boxes: Arc<OnceLock<boxes::BoxTree>>,
 }
 
+/// The place of a node, without its level.
 pub fn position(node: [f64; 4]) -> Vector3<f64> {
     Vector3::new(node[0], node[1], node[2])
 }
@@ -125,27 +139,33 @@ impl Mesh {
         }
     }
 
+    /// The shapes that occur.
     pub fn shapes(&self) -> impl Iterator<Item = Shape> + '_ {
         Shape::ALL.into_iter().filter(|&shape| self.bases[shape as usize].is_some())
     }
 
+    /// The basis of the map of the cells of a shape, which must occur.
     pub fn basis(&self, shape: Shape) -> &Basis {
         self.bases[shape as usize].as_ref().expect("the mesh has cells of this shape")
     }
 
+    /// `[x, y, z, level]` of each node of a cell.
     pub fn cell_nodes(&self, cell: usize) -> impl Iterator<Item = [f64; 4]> + Clone + '_ {
         self.cells[cell].nodes.iter().map(|&node| self.nodes[node as usize])
     }
 
+    /// The numbers of the nodes on a face.
     pub fn face_nodes(&self, (cell, face): Face) -> impl Iterator<Item = usize> + Clone + '_ {
         let MeshCell { shape, nodes, .. } = &self.cells[cell];
         self.basis(*shape).on_face(face).iter().map(|&node| nodes[node] as usize)
     }
 
+    /// The lowest and the highest level on a face.
     pub fn face_levels(&self, face: Face) -> [f64; 2] {
         range_of(self.face_nodes(face).map(|node| self.nodes[node][3]))
     }
 
+    /// Every face of every cell, and so inner ones twice.
     pub fn faces(&self) -> impl Iterator<Item = Face> + '_ {
         self.cells
             .iter()
@@ -153,6 +173,7 @@ impl Mesh {
             .flat_map(|(index, cell)| (0..cell.shape.faces().len()).map(move |face| (index, face)))
     }
 
+    /// The faces that only one cell has.
     pub fn outer_faces(&self) -> impl Iterator<Item = Face> + '_ {
         self.faces().filter(|&face| self.topology.neighbour(face).is_none())
     }
@@ -169,6 +190,7 @@ impl Mesh {
     }
 }
 
+/// The sum of some nodes, each times its weight.
 pub fn weighted_sum(weights: &[f64], nodes: impl Iterator<Item = [f64; 4]>) -> [f64; 4] {
     weights.iter().zip(nodes).fold([0.0; 4], |sum, (weight, node)| std::array::from_fn(|k| sum[k] + weight * node[k]))
 }

@@ -7,11 +7,14 @@ use bulktrace_elements::{Basis, Derivatives, Point, Points, Rule, Shape, Spacing
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
 
+/// What kernels and checks need to know of a cell's size and shape.
 #[derive(Clone)]
 pub struct Metrics {
     /// The mean of the nodes.
     pub origin: [f64; 4],
+    /// A direction that is nowhere in the cell normal to a level set.
     pub axis: [f64; 3],
+    /// The d-th root of the volume.
     pub size: f64,
     /// The greatest width within a member.
     pub width: f64,
@@ -19,7 +22,9 @@ pub struct Metrics {
     pub across: usize,
     /// The greatest determinant of the Jacobian over the least.
     pub distortion: f64,
+    /// For each face +1 if this is its first cell, -1 if its second, and 0 if it lies in a level set.
     pub sides: [f64; 6],
+    /// The lowest and the highest level of the nodes.
     pub levels: [f64; 2],
     /// The largest angle between the mean normal and another, in radians.
     pub turn: f64,
@@ -48,6 +53,7 @@ struct Probes {
 }
 
 impl Mesh {
+    /// The derivative of `[x, y, z, level]` along each reference axis, at a point of a cell.
     pub fn slopes(&self, cell: usize, point: Point) -> Vec<[f64; 4]> {
         (0..self.dimension).map(|axis| self.map(cell, &[point], raised(VALUE, axis))[0]).collect()
     }
@@ -62,6 +68,7 @@ impl Mesh {
         jacobian(&self.slopes(cell, self.cells[cell].shape.centre())).determinant() < 0.0
     }
 
+    /// Measures every cell, and refuses those that are folded or have no normal.
     pub fn metrics(&self) -> Result<Vec<Metrics>> {
         let probes = |shape: Shape| {
             let (rule, basis) = (Rule::new(shape, self.order, None), Basis::of_geometry(shape, self.order));

@@ -15,8 +15,10 @@ fn key(vertices: impl Iterator<Item = u32>) -> Key {
     key
 }
 
+/// Numbers the vertices, edges, faces and insides of the cells, which are their *entities*.
 #[derive(Clone)]
 pub struct Topology {
+    /// The number of all entities.
     pub entity_count: usize,
     /// By cell, in the order of [`Shape::entities`].
     entities: Vec<Vec<u32>>,
@@ -26,6 +28,7 @@ pub struct Topology {
 }
 
 impl Topology {
+    /// Takes the shape and the vertices of each cell.
     pub fn new(cells: &[(Shape, Vec<u32>)]) -> Result<Self> {
         let mut topology =
             Topology { entity_count: 0, entities: Vec::new(), numbers: Default::default(), sides: Default::default() };
@@ -61,6 +64,7 @@ impl Topology {
         Ok(topology)
     }
 
+    /// Those of a cell, with its faces first and its inside last.
     pub fn entities(&self, cell: usize) -> &[u32] {
         &self.entities[cell]
     }
@@ -69,6 +73,7 @@ impl Topology {
         self.sides[&self.entities[cell][face]]
     }
 
+    /// Whether this is the first of the cells that have the face.
     pub fn is_first(&self, face: Face) -> bool {
         self.sides(face).0 == face
     }
@@ -89,10 +94,12 @@ impl Topology {
 pub struct Partition(Vec<usize>);
 
 impl Partition {
+    /// So many items, each in a set of its own.
     pub fn new(count: usize) -> Self {
         Partition((0..count).collect())
     }
 
+    /// The item that stands for the set of another.
     pub fn root(&mut self, mut item: usize) -> usize {
         while self.0[item] != item {
             self.0[item] = self.0[self.0[item]];
@@ -101,6 +108,7 @@ impl Partition {
         item
     }
 
+    /// Makes one set of those of two items.
     pub fn join(&mut self, a: usize, b: usize) {
         let (a, b) = (self.root(a), self.root(b));
         self.0[a.max(b)] = a.min(b);

@@ -8,6 +8,7 @@ pub trait Progress: Sync {
     /// A stage begins. It has so many steps, or 0 if they cannot be counted.
     fn begin(&self, _stage: &str, _steps: usize) {}
 
+    /// So many more of its steps are done.
     fn advance(&self, _steps: usize) {}
 }
 
@@ -16,11 +17,16 @@ impl Progress for Alone {}
 /// Gets a condensed matrix and the first right-hand side that it is solved for.
 pub type Export<'a, T = f64> = &'a (dyn Fn(&Matrix<T>, &[f64]) -> Result<()> + Sync);
 
+/// What a solve uses besides its problem and its settings.
 #[derive(Clone, Copy)]
 pub struct Context<'a> {
+    /// Factorises the condensed systems.
     pub linear: &'a dyn LinearSolver,
+    /// The processes that share the solve.
     pub ranks: &'a dyn Ranks,
+    /// Hears how far it has come.
     pub progress: &'a dyn Progress,
+    /// Gets the condensed system, if anyone wants it.
     pub export: Option<Export<'a>>,
 }
 

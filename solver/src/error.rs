@@ -14,6 +14,7 @@ pub enum Error {
     Failure(String),
 }
 
+/// An answer, or why there is none.
 pub type Result<T> = std::result::Result<T, Error>;
 
 impl From<Fault> for Error {

@@ -17,6 +17,8 @@
 //!
 //! This crate is a part of `bulktrace` and has no stable interface of its own.
 
+#![deny(missing_docs)]
+
 mod accuracy;
 mod analysis;
 mod checks;

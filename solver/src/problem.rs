@@ -43,17 +43,22 @@ impl Loading {
 /// One row of an essential quantity, prescribed on a boundary.
 #[derive(Clone)]
 pub struct Condition {
+    /// The index of the boundary in the mesh.
     pub boundary: usize,
+    /// The index of the row among all of the form's.
     pub row: usize,
+    /// What it is held at.
     pub value: Function,
 }
 
+/// A form on a mesh, with its coefficients and its supports.
 #[derive(Clone)]
 pub struct Problem {
     /// One for each shape in the mesh.
     pub kernels: Vec<Kernel>,
     /// The same without the form's `nonlinear` statements, where an imperfection needs buckling modes.
     pub linear_kernels: Vec<Kernel>,
+    /// Of the whole family, or of one member.
     pub mesh: Mesh,
     /// The function that the mesh interpolates, if it is known and smooth.
     pub level_set: Option<Function>,
@@ -61,6 +66,7 @@ pub struct Problem {
     pub is_unstructured: bool,
     /// At least one. They differ only in loads.
     pub loadings: Vec<Loading>,
+    /// What the supports hold.
     pub conditions: Vec<Condition>,
     /// The points at which a motion is recorded. They lie on what is solved.
     pub probes: Vec<Point>,

@@ -13,6 +13,7 @@ use rayon::prelude::*;
 use std::sync::OnceLock;
 use std::time::Instant;
 
+/// How a mesh of a whole family is divided into systems of equations.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Method {
     /// One system for the whole domain.
@@ -27,6 +28,7 @@ pub enum Method {
 /// Of the factor. Residuals are always in double precision.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Precision {
+    /// Always double.
     Double,
     /// Single, but double if the residual does not settle with that, or if a motion is prescribed.
     Mixed,
@@ -35,16 +37,20 @@ pub enum Precision {
     Auto,
 }
 
+/// How one mesh is solved.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Settings {
     /// What is asked of the problem.
     pub analysis: Analysis,
+    /// How the family is divided into systems.
     pub method: Method,
+    /// That of the factor.
     pub precision: Precision,
     /// The degree across a layer when solving by levels, if it is not the order of the mesh.
     pub level_order: Option<usize>,
     /// Whether fields take the orders that the form declares for simplices.
     pub reduced_order: bool,
+    /// Which vector instructions the kernels may use.
     pub instructions: Instructions,
     /// Whether the same problem has passed the checks on another mesh.
     pub is_checked: bool,

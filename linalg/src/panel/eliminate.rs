@@ -36,6 +36,7 @@ impl<T: Real> Pivots<T> {
         dispatch(Rows { height: columns[0].len(), columns, pivots: Access::Known(self) });
     }
 
+    /// Whether the eliminated block is positive definite.
     pub fn are_positive(&self) -> bool {
         self.scales.iter().all(|scale| scale[1].into() < 0.0)
     }

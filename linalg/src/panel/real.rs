@@ -4,19 +4,26 @@ use bytemuck::Pod;
 use pulp::Simd;
 use std::ops::{AddAssign, Mul, SubAssign};
 
+/// `f32` or `f64`.
 pub trait Real: Pod + Default + AddAssign + SubAssign + Mul<Output = Self> + Into<f64> + Send + Sync {
+    /// Whether it is `f32`.
     const IS_SINGLE: bool = size_of::<Self>() == 4;
     /// The square of anything smaller is subnormal.
     const TINY: Self;
 
+    /// As many numbers as one register holds.
     type Vector<S: Simd>: Pod;
 
+    /// The nearest number in this precision.
     fn rounded(value: f64) -> Self;
 
+    /// A vector with one value in all lanes.
     fn splat<S: Simd>(simd: S, value: Self) -> Self::Vector<S>;
 
+    /// `a * b`
     fn times<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
 
+    /// `a + b`
     fn plus<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
 
     /// `sum + a * b`

@@ -54,12 +54,14 @@ impl Function {
         }))
     }
 
+    /// A constant.
     pub fn number(value: f64, key: &str) -> Self {
         let mut graph = Graph::default();
         let root = graph.constant(value);
         Function::new(&graph, root, key)
     }
 
+    /// The key of the case that gave it.
     pub fn key(&self) -> &str {
         &self.0.key
     }

@@ -7,6 +7,7 @@ use nalgebra::Vector3;
 
 /// What a function may do within a box.
 pub struct Enclosure {
+    /// Bounds on its values.
     pub values: Interval,
     /// Whether it may jump or have a kink there.
     pub may_switch: bool,

@@ -14,6 +14,7 @@ use std::collections::BTreeMap;
 pub struct Import {
     /// An expression, or else the name of a `$NodeData` view, which may be left out if there is only one.
     pub level_set: std::result::Result<Function, Option<String>>,
+    /// The lowest and the highest level, if the case gives them.
     pub levels: Option<[f64; 2]>,
     /// Each names the outer faces that lie on its edge.
     pub bounds: Vec<(String, Function)>,

@@ -55,6 +55,7 @@ pub(super) fn combined(points: &[Vector], weights: &[f64]) -> Vector {
 }
 
 impl Atlas {
+    /// Traces the members of a domain, and divides them into blocks.
     pub fn new(geometry: Geometry) -> Result<Self> {
         let scale = first_scale(&geometry)?;
         let level = geometry.level_of_inside()?;

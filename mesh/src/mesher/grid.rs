@@ -64,6 +64,7 @@ impl Atlas {
         (footprint, numbers.len() as u32)
     }
 
+    /// Meshes the whole domain.
     pub fn mesh(&self, resolution: Resolution) -> Result<Mesh> {
         let Resolution { shape, order, cells, layers, skew, level_order } = resolution;
         let (footprint, spots) = self.footprint(cells);

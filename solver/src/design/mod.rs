@@ -31,15 +31,38 @@ use variant::Mover;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Quantity {
     /// The stored energy of the member on a level, or else of all that was solved.
-    Energy { level: Option<f64> },
+    Energy {
+        /// That of the member, unless all that was solved is meant.
+        level: Option<f64>,
+    },
     /// Likewise one of the form's totals.
-    Total { index: usize, level: Option<f64> },
+    Total {
+        /// Among the form's totals.
+        index: usize,
+        /// That of the member, unless all that was solved is meant.
+        level: Option<f64>,
+    },
     /// The largest size of an output on a member, and with `by_region` then that in each of [`crate::REGIONS`] parts of it.
-    Largest { output: usize, level: f64, by_region: bool },
+    Largest {
+        /// The index of the output.
+        output: usize,
+        /// That of the member.
+        level: f64,
+        /// Whether each part has its own.
+        by_region: bool,
+    },
     /// Each entry of an output at one of [`Shaping::probes`].
-    Probe { index: usize, output: usize },
+    Probe {
+        /// That of the probe.
+        index: usize,
+        /// The index of the output.
+        output: usize,
+    },
     /// The lowest frequencies, bar those of rigid motions, or the lowest buckling factors: at most so many.
-    Eigenvalues { count: usize },
+    Eigenvalues {
+        /// How many at most.
+        count: usize,
+    },
 }
 
 /// A number with its derivatives.

@@ -10,6 +10,7 @@ const EXTRA_POINTS: usize = 2;
 /// What is known of the true solution.
 #[derive(Clone, Default)]
 pub struct Exact {
+    /// The energy stored in all members together.
     pub energy: Option<f64>,
     /// The index of an output, and a function for each of its entries.
     pub outputs: Vec<(usize, Vec<Function>)>,

@@ -13,7 +13,9 @@ const VERTICES_WORTH_SHOWING: usize = 8000;
 /// The beam or shell on one level.
 #[derive(Clone, Default)]
 pub struct Member {
+    /// The level that it lies on.
     pub level: f64,
+    /// The energy that it stores.
     pub energy: f64,
     /// The largest [`magnitude`] of each output.
     pub largest: Vec<f64>,
@@ -25,6 +27,7 @@ pub struct Member {
     pub reactions: Vec<Reaction>,
     /// Its supports and loads. Like the vertices and the facets, they are there only if it is to be drawn.
     pub marks: Marks,
+    /// The results at the points of its picture.
     pub vertices: Sampled,
     /// Segments or triangles.
     pub facets: Vec<Vec<usize>>,

@@ -40,6 +40,7 @@ pub struct Sampled {
     pub entries: Vec<Vec<f64>>,
 }
 
+/// The fields of every load case on one mesh, and what the analysis found besides.
 pub struct Solution {
     pub(crate) domain: Domain,
     pub(crate) elements: Elements,
@@ -146,10 +147,12 @@ impl Solution {
         self.values.len()
     }
 
+    /// The mesh that it was solved on.
     pub fn mesh(&self) -> &Mesh {
         self.domain.mesh()
     }
 
+    /// The form that was solved.
     pub fn form(&self) -> &'static Description {
         self.domain.form
     }
