@@ -69,7 +69,8 @@ impl LoadResults {
 
     /// The worst error of an output, at the probes and on the members.
     pub fn output_doubt(&self, output: usize, with_samples: bool) -> Doubt {
-        let at_probes = self.probes.iter().filter(|probe| !probe.singular_outputs.contains(&output)).map(|probe| &probe.doubts);
+        let at_probes =
+            self.probes.iter().filter(|probe| !probe.singular_outputs.contains(&output)).map(|probe| &probe.doubts);
         let all = at_probes.chain(self.judged(with_samples).map(|judged| &judged.outputs));
         all.filter_map(|doubts| doubts.get(output).copied()).fold(Doubt::default(), Doubt::max)
     }

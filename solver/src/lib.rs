@@ -57,7 +57,8 @@ pub use mesh::{Atlas, Boundary, Geometry, Import, MemberMesher, Mesh, MeshCell, 
 pub use mesh::{Definitions, Formula, Function, Midsurface, Outline, Place};
 pub use problem::{Condition, Loading, Problem};
 pub use results::{
-    Arrow, BoundaryMark, Marks, ErrorIntegrals, Exact, Extreme, Member, REGIONS, Reaction, Resultant, Sampled, Snapshot, Solution, magnitude,
+    Arrow, BoundaryMark, ErrorIntegrals, Exact, Extreme, Marks, Member, REGIONS, Reaction, Resultant, Sampled,
+    Snapshot, Solution, magnitude,
 };
 pub use solve::{Effort, Method, Outcome, Precision, Seconds, Settings, solve, solve_member};
 pub use system::general::{Assembled, assemble};

@@ -28,7 +28,10 @@ pub(super) fn json(results: &Results, loading: usize, member: &Member, origin: [
             "springs": mark.has_springs, "hinge": mark.is_hinge, "given": given_text(results, loading, &mark.name),
         })
     };
-    let extremes = member.extremes.iter().map(|own| own.map(|ends| ends.map(|end| json!({ "value": end.value, "at": point(end.at) }))));
+    let extremes = member
+        .extremes
+        .iter()
+        .map(|own| own.map(|ends| ends.map(|end| json!({ "value": end.value, "at": point(end.at) }))));
     json!({
         "boundaries": member.marks.boundaries.iter().map(boundary).collect::<Vec<Value>>(),
         "loads": arrows(&member.marks.loads),

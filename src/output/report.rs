@@ -157,11 +157,12 @@ pub(super) fn html(results: &Results, loading: usize, members: &[&Member], inacc
         "accuracy" if !results.is_estimated => "<p>Not estimated.</p>".into(),
         "accuracy" => table(results.accuracy_lines(case)),
         "totals" => {
-            let reactions = case.totals.reactions.iter().map(|(name, force)| (format!("reaction {name}"), point_text(force)));
+            let reactions =
+                case.totals.reactions.iter().map(|(name, force)| (format!("reaction {name}"), point_text(force)));
             table([("stored energy".to_owned(), format!("{:.10e}", case.totals.energy))].into_iter().chain(reactions))
         }
         "optimum" => optimum_section(results),
-"found" => result_tables(results, loading),
+        "found" => result_tables(results, loading),
         "scope" => results.scope_of_totals().into(),
         "structure_script" => include_str!("report_structure.js").into(),
         "probes" => probes.clone().collect(),

@@ -107,7 +107,11 @@ impl Results {
         let line = |(index, output): (usize, &Output)| {
             let entries = &probe.entries[output.entries()];
             let value = if output.shape.is_empty() { number_text(entries[0]) } else { point_text(entries) };
-            let singular = if probe.singular_outputs.contains(&index) { "  (singular here, so this value depends on the mesh)" } else { "" };
+            let singular = if probe.singular_outputs.contains(&index) {
+                "  (singular here, so this value depends on the mesh)"
+            } else {
+                ""
+            };
             Line { label: output.name.into(), value, remark: self.remark(output, probe.doubts.get(index)) + singular }
         };
         let at_end = self.form().outputs.iter().enumerate().filter(|(_, output)| output.shape.len() < 2).map(line);

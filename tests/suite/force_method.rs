@@ -57,8 +57,18 @@ impl Arch {
         let of_load = if angle > from { moment(centroid, load) } else { 0.0 };
         let foot = self.point(-self.half_angle);
         Section {
-            normal_force: [normal_force(load) + normal_force(force), normal_force([1.0, 0.0]), normal_force([0.0, 1.0]), 0.0],
-            moment: [of_load + moment(self.point(self.force_angle), force), moment(foot, [1.0, 0.0]), moment(foot, [0.0, 1.0]), 1.0],
+            normal_force: [
+                normal_force(load) + normal_force(force),
+                normal_force([1.0, 0.0]),
+                normal_force([0.0, 1.0]),
+                0.0,
+            ],
+            moment: [
+                of_load + moment(self.point(self.force_angle), force),
+                moment(foot, [1.0, 0.0]),
+                moment(foot, [0.0, 1.0]),
+                1.0,
+            ],
         }
     }
 
@@ -102,7 +112,8 @@ impl Arch {
         };
         let energy = sections.iter().map(|(own, length)| density(own) * length).sum::<f64>() / (2.0 * YOUNG);
         let kinks = [-self.half_angle, self.force_angle, self.half_angle].map(|angle| self.section(angle));
-        let largest = sections.iter().map(|own| &own.0).chain(&kinks).map(|own| combined(&own.moment).abs()).fold(0.0, f64::max);
+        let largest =
+            sections.iter().map(|own| &own.0).chain(&kinks).map(|own| combined(&own.moment).abs()).fold(0.0, f64::max);
         ([factors[1], factors[2], factors[3]], energy, largest)
     }
 

@@ -141,22 +141,65 @@ fn odd_values_of_the_keys_that_steer_a_solve() {
 #[test]
 fn odd_values_of_the_keys_that_pose_a_structure() {
     let keys = [
-        "geometry.member", "geometry.places", "geometry.places.pier", "geometry.bounds", "geometry.bounds.left", "geometry.levels",
-        "boundary.pier.hinge", "boundary.pier.spring", "boundary.left.rotation_spring", "material.density", "load.gravity",
-        "load.projected", "load_cases.settlement.boundary.pier.displacement", "combinations", "combinations.uls",
-        "combinations.uls.dead", "output.probes",
+        "geometry.member",
+        "geometry.places",
+        "geometry.places.pier",
+        "geometry.bounds",
+        "geometry.bounds.left",
+        "geometry.levels",
+        "boundary.pier.hinge",
+        "boundary.pier.spring",
+        "boundary.left.rotation_spring",
+        "material.density",
+        "load.gravity",
+        "load.projected",
+        "load_cases.settlement.boundary.pier.displacement",
+        "combinations",
+        "combinations.uls",
+        "combinations.uls.dead",
+        "output.probes",
     ];
     let values = [
-        "0", "-1", "1e308", "true", "x", "[]", "{}", "''", "[0, 1]", "[1e308, -1e308]", "{ y = 1e308 }", "{ y = 'sqrt(-x)' }",
-        "x = 0", "x = c", "c = 0", "y = y", "x^2 = -1", "y^2 = c", "x * y = c", "y = 1 / x", "y = sqrt(x - 3)", "y = abs(x - c)",
-        "x = 1 = 2", "x >= 12", "x^2 >= c", "['x = 3', 'x = 4']", "['x > 3']", "[{ level = 0.5 }]", "[{ level = 9, at = [1, 9] }]",
-        "{ dead = { dead = 1 } }", "{ a = 'x = 1e-9' }",
+        "0",
+        "-1",
+        "1e308",
+        "true",
+        "x",
+        "[]",
+        "{}",
+        "''",
+        "[0, 1]",
+        "[1e308, -1e308]",
+        "{ y = 1e308 }",
+        "{ y = 'sqrt(-x)' }",
+        "x = 0",
+        "x = c",
+        "c = 0",
+        "y = y",
+        "x^2 = -1",
+        "y^2 = c",
+        "x * y = c",
+        "y = 1 / x",
+        "y = sqrt(x - 3)",
+        "y = abs(x - c)",
+        "x = 1 = 2",
+        "x >= 12",
+        "x^2 >= c",
+        "['x = 3', 'x = 4']",
+        "['x > 3']",
+        "[{ level = 0.5 }]",
+        "[{ level = 9, at = [1, 9] }]",
+        "{ dead = { dead = 1 } }",
+        "{ a = 'x = 1e-9' }",
     ];
     let posed = "geometry={ member = 'y = c', levels = [0, 1], inside = [2, 0.5], bounds = { left = 'x >= 0', right = 'x <= 12' }, places.pier = 'x = 5' }";
     for (key, value) in keys.iter().flat_map(|key| values.iter().map(move |value| (key, value))) {
         let settings = [posed, "output={ levels = [0.5] }", "mesh={ order = 3, cells = 3 }", &format!("{key}={value}")];
         let case = Case::open("tests/cases/members/settlement.toml");
-        assert!(is_sound(case.and_then(|case| settings.iter().try_fold(case, |case, setting| case.set(setting)))), "{key}={value}");
+        assert!(
+            is_sound(case.and_then(|case| settings.iter().try_fold(case, |case, setting| case.set(setting)))),
+            "{key}={value}"
+        );
     }
 }
 
@@ -167,7 +210,9 @@ fn damaged_meshes_of_one_member() {
         $Elements\n4\n1 1 2 1 1 1 4\n2 15 2 2 2 5\n3 3 2 3 3 1 2 3 4\n4 2 2 3 3 2 5 3\n$EndElements\n";
     let open = |mesh: &str| {
         let path = folder.write("one.msh", mesh);
-        Case::parse(&format!("model = 'laplace-beltrami'\nmesh = {{ file = {path:?}, order = 2 }}\nboundary = {{ 1.value = 0, 2.inflow = 1 }}"))
+        Case::parse(&format!(
+            "model = 'laplace-beltrami'\nmesh = {{ file = {path:?}, order = 2 }}\nboundary = {{ 1.value = 0, 2.inflow = 1 }}"
+        ))
     };
     assert!(open(whole).unwrap().solve().unwrap().energy() > 0.0);
     let digits: Vec<usize> = whole.match_indices(|letter: char| letter.is_ascii_digit()).map(|found| found.0).collect();

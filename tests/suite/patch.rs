@@ -14,7 +14,8 @@ fn irregular_mesh(dimension: usize, random: &mut Random) -> String {
     }
     text += &format!("$EndNodes\n$Elements\n{}\n", 3usize.pow(dimension as u32));
     for first in (0..count).filter(|&node| (0..dimension).all(|axis| index(node, axis) < 3)) {
-        let corners = [0, 1, 5, 4, 16, 17, 21, 20][..1 << dimension].iter().map(|step| format!(" {}", first + step + 1));
+        let corners =
+            [0, 1, 5, 4, 16, 17, 21, 20][..1 << dimension].iter().map(|step| format!(" {}", first + step + 1));
         text += &format!("{} {} 0{}\n", first + 1, 2 * dimension - 1, corners.collect::<String>());
     }
     text + "$EndElements\n"
@@ -29,6 +30,8 @@ fn irregular_quadrilaterals_and_hexahedra_pass_the_patch_test() {
         folder.write("patch.msh", irregular_mesh(dimension, &mut random));
         let rest = "geometry.bounds = { left = 'x >= 0', right = 'x <= 1' }\nboundary.left.support = 'clamped'\nmesh.file = 'patch.msh'\nsolver.estimate = false";
         let case = folder.write("patch.toml", format!("{model}\n{rest}"));
-        orders.for_each(|order| assert_below(&solve_with_errors(&case, &[&format!("mesh.order={order}")]), "errors.displacement", 1e-8));
+        orders.for_each(|order| {
+            assert_below(&solve_with_errors(&case, &[&format!("mesh.order={order}")]), "errors.displacement", 1e-8)
+        });
     }
 }

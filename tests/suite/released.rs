@@ -68,7 +68,13 @@ fn solve(model: Model, case: &str, settings: &[&str]) -> Result<Results, Error> 
 
 #[test]
 fn the_template_and_the_tutorial_still_run() -> Result<(), Error> {
-    let settings = ["model=taut-beam", "material.tension=5", "material.young=1", "material.inertia=1", "load={ pressure = 'sin(pi*x)' }"];
+    let settings = [
+        "model=taut-beam",
+        "material.tension=5",
+        "material.young=1",
+        "material.inertia=1",
+        "load={ pressure = 'sin(pi*x)' }",
+    ];
     let taut = solve(kernels!(TautBeam: Quad 4), "straight-beams", &settings)?;
     assert_close(taut.energy(), 0.25 / (std::f64::consts::PI.powi(4) + 5.0 * std::f64::consts::PI.powi(2)), 1e-5);
 
@@ -81,7 +87,11 @@ fn the_template_and_the_tutorial_still_run() -> Result<(), Error> {
     )?;
     let results = Program::new().with(kernels!(Diffusion: Quad 4)).solve(&case)?;
     assert_close(results.probe(0, "u").unwrap()[0], std::f64::consts::PI.powi(2) / 16.0, 1e-5);
-    assert!(results.reaction("left").is_some() && results.warnings().is_empty() && results.to_string().contains("Stored energy"));
+    assert!(
+        results.reaction("left").is_some()
+            && results.warnings().is_empty()
+            && results.to_string().contains("Stored energy")
+    );
     Ok(())
 }
 
@@ -93,21 +103,39 @@ fn overrides_of_the_membrane_keep_their_meaning() -> Result<(), Error> {
         solve(kernels!(Overridden: Quad 4), case, &[&usual, settings].concat())
     };
     let sag = |results: &Results| results.probe(0, "displacement").unwrap()[1];
-    let plain = |settings: &[&str]| number(&crate::common::solve(case, &[&["output={ probes = [[0, 5]] }"], settings].concat()), "probes.0.displacement.1");
-    assert_close(sag(&overridden(&["material.area=1e-3", "material.stiffening=3"])?), plain(&["material.area=3e-3"]), 1e-6);
+    let plain = |settings: &[&str]| {
+        number(
+            &crate::common::solve(case, &[&["output={ probes = [[0, 5]] }"], settings].concat()),
+            "probes.0.displacement.1",
+        )
+    };
+    assert_close(
+        sag(&overridden(&["material.area=1e-3", "material.stiffening=3"])?),
+        plain(&["material.area=3e-3"]),
+        1e-6,
+    );
     assert_close(overridden(&["material.copies=2"])?.energy(), 2.0 * overridden(&[])?.energy(), 1e-9);
     let warmed = plain(&["model=thermal-beam", "material.expansion=1", "load={ temperature = 1e-3 }"]);
     assert_close(sag(&overridden(&["load={ swelling = 1e-3 }"])?), warmed, 5e-3);
     // The energy is half the stretch times the force, so half of a prestress acts.
     let prestressed = overridden(&["material.young=1e3", "material.area=1", "load={ prestress = -2 }"])?;
-    assert_close(sag(&prestressed), sag(&overridden(&["material.young=1e3", "material.area=1", "load={ swelling = 1e-3 }"])?), 1e-6);
+    assert_close(
+        sag(&prestressed),
+        sag(&overridden(&["material.young=1e3", "material.area=1", "load={ swelling = 1e-3 }"])?),
+        1e-6,
+    );
     Ok(())
 }
 
 #[test]
 fn a_form_keeps_its_own_names() -> Result<(), Error> {
     let (case, coarse) = ("tests/cases/members/balconies.toml", "mesh={ order = 4, cells = 2 }");
-    let own = ["model=own-names", "material.density=2", "load={ gravity = 2.5, projected = 1 }", "boundary.edge={ spring = 1.5, hinge = 0.5 }"];
+    let own = [
+        "model=own-names",
+        "material.density=2",
+        "load={ gravity = 2.5, projected = 1 }",
+        "boundary.edge={ spring = 1.5, hinge = 0.5 }",
+    ];
     let results = solve(kernels!(OwnNames: Hex 4), case, &[&own[..], &[coarse, "output.probes=[[1, 1, 4]]"]].concat())?;
     let plain = crate::common::energy(case, &[coarse, "boundary.edge.force=[0, 0, -2]"]);
     assert_close(results.energy(), plain, 1e-9);

@@ -196,8 +196,8 @@ impl Ladder<'_> {
         Ok(ProbeReading {
             doubts: outputs.iter().enumerate().map(doubt).collect(),
             entries: at_probe[0].clone(),
-history_doubt: self.history_doubt(loading),
-..ProbeReading::default()
+            history_doubt: self.history_doubt(loading),
+            ..ProbeReading::default()
         })
     }
 }

@@ -26,9 +26,11 @@ fn peak_corner(samples: &Samples, output: &Output) -> Option<usize> {
     let (count, row) = (samples.positions.len(), samples.positions.len().isqrt());
     let change = |point: usize| samples.change(output, 0, point);
     let peak = (0..count).max_by(|&a, &b| change(a).total_cmp(&change(b)))?;
-    let is_central = |point: &usize| [point % row, point / row].iter().any(|step| (row / 3..row - row / 3).contains(step));
+    let is_central =
+        |point: &usize| [point % row, point / row].iter().any(|step| (row / 3..row - row / 3).contains(step));
     let elsewhere = (0..count).filter(is_central).map(change).fold(0.0, f64::max);
-    (elsewhere < AWAY_FROM_VERTEX * change(peak)).then_some(usize::from(peak % row > row / 2) + 2 * usize::from(peak / row > row / 2))
+    (elsewhere < AWAY_FROM_VERTEX * change(peak))
+        .then_some(usize::from(peak % row > row / 2) + 2 * usize::from(peak / row > row / 2))
 }
 
 /// Whether a result may well be singular at the vertex that these corners of cells share: it is a place, a corner of the
@@ -46,7 +48,12 @@ fn is_special(solution: &Solution, corners: &[(usize, usize)]) -> bool {
 }
 
 /// The cuts that silence the error of an output in the cell at an index of the samples, if that is an echo.
-pub(super) fn splits_for_echo(solution: &Solution, samples: &[Samples], index: usize, output: &Output) -> Option<Vec<Split>> {
+pub(super) fn splits_for_echo(
+    solution: &Solution,
+    samples: &[Samples],
+    index: usize,
+    output: &Output,
+) -> Option<Vec<Split>> {
     let cells = &solution.mesh().cells;
     let corner = peak_corner(&samples[index], output).filter(|_| solution.form().dimension == 3)?;
     let vertex = cells[samples[index].cell].vertices[corner];

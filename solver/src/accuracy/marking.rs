@@ -121,8 +121,7 @@ impl Survey {
         let of_cell = |samples: &Samples| {
             let mut difference = fine.unknowns(loading, samples.cell).to_vec();
             for (block, own, table) in &transfers {
-                let sources =
-                    coarse.unknowns(loading, samples.cell)[own.unknowns.clone()].chunks(table.node_count());
+                let sources = coarse.unknowns(loading, samples.cell)[own.unknowns.clone()].chunks(table.node_count());
                 for (targets, source) in
                     difference[block.unknowns.clone()].chunks_mut(block.basis.nodes().len()).zip(sources)
                 {
@@ -187,13 +186,19 @@ fn splits_of(samples: &Samples, output: &Output, axes: usize) -> Vec<Split> {
     };
     let lengths = if axes == 2 { lengths(samples) } else { [1.0; 2] };
     let is_thin = |axis: usize| lengths[1 - axis] > MOST_ASPECT * lengths[axis];
-    let is_wanted = |&axis: &usize| !is_thin(axis) && (is_thin(1 - axis) || roughness[axis] >= ROUGHNESS_SHARE * roughest);
+    let is_wanted =
+        |&axis: &usize| !is_thin(axis) && (is_thin(1 - axis) || roughness[axis] >= ROUGHNESS_SHARE * roughest);
     (0..axes).filter(is_wanted).map(split).collect()
 }
 
 /// The points at which failures have outlasted a refinement of their cells, on a member of this size. An output that fails
 /// at a point which is `known` to be singular for another is singular too.
-pub(super) fn singular_points(failures: &[Failure], earlier: &[Failure], known: &[Singularity], size: f64) -> Vec<Singularity> {
+pub(super) fn singular_points(
+    failures: &[Failure],
+    earlier: &[Failure],
+    known: &[Singularity],
+    size: f64,
+) -> Vec<Singularity> {
     let mut candidates: Vec<&Failure> =
         failures.iter().filter(|failure| failure.diameter < SINGULAR_CELL * size).collect();
     candidates.sort_by(|a, b| b.relative_error.total_cmp(&a.relative_error));

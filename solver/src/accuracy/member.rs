@@ -275,7 +275,8 @@ fn read(solution: &Solution, estimate: Option<(&Ladder, Verdict)>, request: &Req
     let places: Vec<Vec<(usize, Point)>> = request.probes.par_iter().map(|&probe| solution.nearest(probe)).collect();
     let mut readings = Vec::new();
     for loading in 0..solution.load_case_count() {
-        let member = request.is_reported.then(|| solution.member(loading, request.level, request.keeps_surface)).transpose()?;
+        let member =
+            request.is_reported.then(|| solution.member(loading, request.level, request.keeps_surface)).transpose()?;
         let judged = estimate.as_ref().and_then(|(_, verdict)| verdict.judged.get(loading)).cloned();
         let judged = judged.zip(estimate.as_ref()).map(|(judged, (ladder, _))| ladder.with_steps(loading, judged));
         let probe = |places: &Vec<(usize, Point)>| match (&estimate, &judged) {
@@ -384,7 +385,8 @@ impl History {
                 .flat_map(|goal| surveys.iter().flat_map(move |survey| survey.failures(ladder, goal)))
                 .collect()
         };
-        let mut found = singular_points(&failures(&surveys), &self.failures, &self.singularities, solution.domain.extent());
+        let mut found =
+            singular_points(&failures(&surveys), &self.failures, &self.singularities, solution.domain.extent());
         // A probe is judged wherever it is, unless it is as good as on the point.
         for singularity in &mut found {
             let distances = request.probes.iter().map(|&probe| singularity.distance(probe));

@@ -101,9 +101,12 @@ impl Solution {
             ..BoundaryMark::default()
         };
         for condition in domain.problem.conditions.iter().filter(|condition| condition.boundary == index) {
-            for essential in self.form().essentials.iter().filter(|essential| essential.rows().contains(&condition.row)) {
+            for essential in self.form().essentials.iter().filter(|essential| essential.rows().contains(&condition.row))
+            {
                 match essential.field == domain.main_field() {
-                    true => mark.held.push(essential.components.get(condition.row - essential.first_row).unwrap_or(&"value")),
+                    true => mark
+                        .held
+                        .push(essential.components.get(condition.row - essential.first_row).unwrap_or(&"value")),
                     false => mark.is_clamped = true,
                 }
             }
@@ -136,7 +139,8 @@ impl Solution {
         let spacing = self.domain.extent() / ARROWS_ACROSS[self.mesh().dimension - 2];
         let per_area = |sampler: &Sampler, unknowns: &[f64]| {
             // The first of the results is the weight of an area.
-            let (weights, mut arrows) = (sampler.run(&self.form().results, unknowns)?, self.arrows(sampler, Region::Cell)?);
+            let (weights, mut arrows) =
+                (sampler.run(&self.form().results, unknowns)?, self.arrows(sampler, Region::Cell)?);
             for (point, arrow) in arrows.iter_mut().enumerate() {
                 arrow.load = arrow.load.map(|load| load / weights.get(0, point).abs());
             }

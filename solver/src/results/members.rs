@@ -142,7 +142,7 @@ impl Solution {
             extremes,
             totals: (0..self.form().totals.len()).map(total).collect(),
             reactions: self.reactions_on(loading, level),
-            
+
             findings: if self.domain.plane.is_some() { self.findings(loading).clone() } else { Findings::default() },
             ..Member::default()
         };

@@ -14,9 +14,9 @@ mod shapes;
 
 pub(crate) use contour::{Contour, contour};
 pub use errors::{ErrorIntegrals, Exact};
+pub use marks::{Arrow, BoundaryMark, Marks};
 pub(crate) use members::Cut;
 pub use members::{Member, magnitude};
-pub use marks::{Arrow, BoundaryMark, Marks};
 pub use peaks::Extreme;
 pub(crate) use reactions::add_springs;
 pub use reactions::{Reaction, Resultant};

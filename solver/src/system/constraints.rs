@@ -109,8 +109,12 @@ impl Constraints {
                         }
                     };
                     let on_site = OnSite { domain, element, site, face, essential, given };
-                    let numbers: Vec<u32> = first_unknowns.iter().map(|first| unknowns.of_cell[position][first - element.layout.broken]).collect();
-                    let is_edge = matches!(element.layout.across, Across::Level(..)) && field.continuity == Continuity::Continuous;
+                    let numbers: Vec<u32> = first_unknowns
+                        .iter()
+                        .map(|first| unknowns.of_cell[position][first - element.layout.broken])
+                        .collect();
+                    let is_edge = matches!(element.layout.across, Across::Level(..))
+                        && field.continuity == Continuity::Continuous;
                     for (point, mut row) in on_site.rows(&conditions)? {
                         if is_edge {
                             row.trend = trend_to(point, &numbers);
@@ -156,7 +160,9 @@ impl Constraints {
             let index = other.rows.iter().position(|row| row.condition == condition)?;
             Some(other.shares(&forces[first as usize..], vec![0.0; other.rows.len()])[index])
         };
-        let expected = |row: &Row| row.trend.iter().filter_map(|&(first, weight)| Some(weight * share_at(first, row.condition)?)).sum();
+        let expected = |row: &Row| {
+            row.trend.iter().filter_map(|&(first, weight)| Some(weight * share_at(first, row.condition)?)).sum()
+        };
         let is_ambiguous = held.rows.len() + held.free.len() > held.value.len();
         held.rows.iter().map(|row| if is_ambiguous { expected(row) } else { 0.0 }).collect()
     }
@@ -168,7 +174,9 @@ impl Constraints {
         let (totals, foot_sums) = reactions.split_at_mut(domain.first_foot_sum());
         for (&first, held) in &self.0 {
             let size = held.value.len();
-            for (row, share) in held.rows.iter().zip(held.shares(&forces[first as usize..], self.expected_shares(held, forces))) {
+            for (row, share) in
+                held.rows.iter().zip(held.shares(&forces[first as usize..], self.expected_shares(held, forces)))
+            {
                 let boundary = domain.problem.conditions[row.condition].boundary;
                 if held.field == domain.main_field() {
                     totals[boundary * size..]
@@ -193,7 +201,8 @@ fn trend_to(node: usize, numbers: &[u32]) -> Vec<(u32, f64)> {
     // The force at a node is the traction there times the integral of the node's basis function.
     let (nodes, (points, weights)) = (Spacing::Lobatto.nodes(order), gauss(order + 1));
     let values = Line::new(nodes.clone()).matrix(&points, 0);
-    let integral = |own: usize| weights.iter().zip(values[own..].iter().step_by(order + 1)).map(|(a, b)| a * b).sum::<f64>();
+    let integral =
+        |own: usize| weights.iter().zip(values[own..].iter().step_by(order + 1)).map(|(a, b)| a * b).sum::<f64>();
     let extrapolation = Line::new(nodes[1..order].to_vec()).values(nodes[node], 0);
     (1..order).map(|inner| (numbers[inner], extrapolation[inner - 1] * integral(node) / integral(inner))).collect()
 }
@@ -237,7 +246,15 @@ impl OnSite<'_> {
                     let direction = direction / length;
                     rows.push((
                         point,
-                        Row { condition: number, direction, value, position, face: self.face, in_modes, trend: Vec::new() },
+                        Row {
+                            condition: number,
+                            direction,
+                            value,
+                            position,
+                            face: self.face,
+                            in_modes,
+                            trend: Vec::new(),
+                        },
                     ));
                 }
             }
@@ -265,7 +282,11 @@ impl Held {
     fn shares(&self, forces: &[f64], mut expected: Vec<f64>) -> Vec<f64> {
         let size = self.value.len();
         let (mut gram, mut rest) = (nalgebra::DMatrix::zeros(size, size), DVector::from_column_slice(&forces[..size]));
-        self.rows.iter().map(|row| &row.direction).chain(&self.free).for_each(|direction| gram.ger(1.0, direction, direction, 1.0));
+        self.rows
+            .iter()
+            .map(|row| &row.direction)
+            .chain(&self.free)
+            .for_each(|direction| gram.ger(1.0, direction, direction, 1.0));
         self.rows.iter().zip(&expected).for_each(|(row, share)| rest.axpy(-share, &row.direction, 1.0));
         if let Some(potential) = gram.try_inverse().map(|inverse| inverse * rest) {
             expected.iter_mut().zip(&self.rows).for_each(|(share, row)| *share += row.direction.dot(&potential));
@@ -273,7 +294,6 @@ impl Held {
         expected
     }
 
-    
     /// `scale` is the largest value prescribed for this field anywhere.
     fn new(domain: &Domain, field: usize, mut rows: Vec<Row>, scale: f64) -> Result<Self> {
         let size = rows[0].direction.len();

@@ -160,7 +160,8 @@ impl Net {
 fn exact_centre(figure: &Figure, points: &[Vector], size: f64) -> Option<Vector> {
     let surface = figure.surface();
     let farthest = |direction: Vector| {
-        let mut point = surface.settle(*points.iter().max_by(|a, b| a.dot(&direction).total_cmp(&b.dot(&direction)))?, &[])?;
+        let mut point =
+            surface.settle(*points.iter().max_by(|a, b| a.dot(&direction).total_cmp(&b.dot(&direction)))?, &[])?;
         let mut step = size / 4.0;
         for _ in 0..60 {
             let normal = surface.normal(point);
