@@ -39,7 +39,13 @@ fn curved_cell(element: &Element) -> Cell<'static> {
     };
     Cell {
         index: 0,
-        nodes: element.layout.geometry.points().into_iter().map(node).collect(),
+        nodes: element
+            .layout
+            .geometry
+            .points()
+            .into_iter()
+            .map(node)
+            .collect(),
         origin: [0.0; 4],
         axis: [1.0, 0.0, 0.0],
         size: 1.0,
@@ -55,32 +61,50 @@ fn curved_cell(element: &Element) -> Cell<'static> {
 }
 
 /// Hands `work` to criterion, and gives the least seconds that a sample took for it, unless it was filtered out.
-fn measure(criterion: &mut Criterion, name: &str, operations: usize, mut work: impl FnMut()) -> Option<f64> {
+fn measure(
+    criterion: &mut Criterion,
+    name: &str,
+    operations: usize,
+    mut work: impl FnMut(),
+) -> Option<f64> {
     let (mut group, mut best) = (criterion.benchmark_group("kernels"), None::<f64>);
-    group.throughput(Throughput::Elements(operations as u64)).bench_function(name, |bencher| {
-        bencher.iter_custom(|count| {
-            let started = Instant::now();
-            (0..count).for_each(|_| work());
-            let (elapsed, before) = (started.elapsed(), best.unwrap_or(f64::MAX));
-            best = Some(before.min(elapsed.as_secs_f64() / count as f64));
-            elapsed
-        })
-    });
+    group
+        .throughput(Throughput::Elements(operations as u64))
+        .bench_function(name, |bencher| {
+            bencher.iter_custom(|count| {
+                let started = Instant::now();
+                (0..count).for_each(|_| work());
+                let (elapsed, before) = (started.elapsed(), best.unwrap_or(f64::MAX));
+                best = Some(before.min(elapsed.as_secs_f64() / count as f64));
+                elapsed
+            })
+        });
     best
 }
 
-fn seconds_a_cell(criterion: &mut Criterion, kernel: &Kernel, instructions: Instructions) -> Option<f64> {
+fn seconds_a_cell(
+    criterion: &mut Criterion,
+    kernel: &Kernel,
+    instructions: Instructions,
+) -> Option<f64> {
     let reduced = Layout::is_reduced_by_default(kernel.shape.dimension());
     let element = Element::new(kernel, reduced, Across::Full, instructions);
-    let cells: Vec<Cell> = (0..if kernel.order <= 2 { LANES } else { 1 }).map(|_| curved_cell(&element)).collect();
+    let cells: Vec<Cell> = (0..if kernel.order <= 2 { LANES } else { 1 })
+        .map(|_| curved_cell(&element))
+        .collect();
     let size = element.layout.unknowns - element.layout.broken;
-    let (places, stride): (Vec<u32>, usize) = ((0..size as u32).collect(), (size.div_ceil(8) | 1) * 8);
+    let (places, stride): (Vec<u32>, usize) =
+        ((0..size as u32).collect(), (size.div_ceil(8) | 1) * 8);
     let (mut matrix, mut workspace) = (vec![0.0; size * stride], Workspace::default());
     let name = format!("{}-{}-{instructions:?}", kernel.shape.name(), kernel.order).to_lowercase();
     let batch = measure(criterion, &name, kernel.operations * cells.len(), || {
         workspace.begin(&element, &cells).unwrap();
         for (lane, cell) in cells.iter().enumerate() {
-            let mut target = Target { places: &places, matrix: black_box(&mut matrix), stride };
+            let mut target = Target {
+                places: &places,
+                matrix: black_box(&mut matrix),
+                stride,
+            };
             workspace.write(&element, cell, lane, &mut target).unwrap();
         }
     });
@@ -89,10 +113,20 @@ fn seconds_a_cell(criterion: &mut Criterion, kernel: &Kernel, instructions: Inst
 
 fn dense_product(criterion: &mut Criterion) -> Option<f64> {
     const SIZE: usize = 512;
-    let (factor, mut product) = (Mat::from_fn(SIZE, SIZE, |i, j| (i + j) as f64), Mat::zeros(SIZE, SIZE));
+    let (factor, mut product) = (
+        Mat::from_fn(SIZE, SIZE, |i, j| (i + j) as f64),
+        Mat::zeros(SIZE, SIZE),
+    );
     let operations = 2 * SIZE.pow(3);
     let seconds = measure(criterion, "dense-product", operations, || {
-        faer::linalg::matmul::matmul(&mut product, Accum::Replace, &factor, &factor, 1.0, Par::Seq);
+        faer::linalg::matmul::matmul(
+            &mut product,
+            Accum::Replace,
+            &factor,
+            &factor,
+            1.0,
+            Par::Seq,
+        );
     });
     seconds.map(|seconds| operations as f64 / seconds / 1e9)
 }
@@ -106,17 +140,27 @@ fn main() {
         .warm_up_time(Duration::from_millis(200))
         .measurement_time(Duration::from_secs(1))
         .configure_from_args();
-    let mut table = String::from("| Cell | Order | Operations | µs a cell | GFlop/s | Scalar, µs | Gain |\n");
+    let mut table =
+        String::from("| Cell | Order | Operations | µs a cell | GFlop/s | Scalar, µs | Gain |\n");
     table += "|---|--:|--:|--:|--:|--:|--:|\n";
     let models = forms::models();
-    let measured = models.iter().filter(|model| ["kirchhoff-beam", "kirchhoff-love-shell"].contains(&model.name()));
+    let measured = models
+        .iter()
+        .filter(|model| ["kirchhoff-beam", "kirchhoff-love-shell"].contains(&model.name()));
     for kernel in measured.flat_map(|model| model.kernels()) {
-        let times = [Instructions::Widest, Instructions::Scalar].map(|way| seconds_a_cell(&mut criterion, kernel, way));
+        let times = [Instructions::Widest, Instructions::Scalar]
+            .map(|way| seconds_a_cell(&mut criterion, kernel, way));
         if let [Some(widest), Some(scalar)] = times.map(|time| time.map(|seconds| seconds * 1e6)) {
-            let (shape, Kernel { order, operations, .. }) = (kernel.shape.name(), kernel);
+            let (
+                shape,
+                Kernel {
+                    order, operations, ..
+                },
+            ) = (kernel.shape.name(), kernel);
             let (rate, gain) = (*operations as f64 / widest / 1e3, scalar / widest);
-            table +=
-                &format!("| {shape} | {order} | {operations} | {widest:.1} | {rate:.1} | {scalar:.1} | {gain:.1} |\n");
+            table += &format!(
+                "| {shape} | {order} | {operations} | {widest:.1} | {rate:.1} | {scalar:.1} | {gain:.1} |\n"
+            );
         }
     }
     if let Some(rate) = dense_product(&mut criterion) {

@@ -30,8 +30,16 @@ pub struct Field {
 impl Field {
     /// Picks an output from the entries of all outputs at each point.
     pub(crate) fn of(output: &Output, entries: &[Vec<f64>]) -> Self {
-        let values = entries.iter().flat_map(|all| &all[output.entries()]).copied().collect();
-        Field { name: output.name.into(), shape: output.shape.to_vec(), values }
+        let values = entries
+            .iter()
+            .flat_map(|all| &all[output.entries()])
+            .copied()
+            .collect();
+        Field {
+            name: output.name.into(),
+            shape: output.shape.to_vec(),
+            values,
+        }
     }
 }
 
@@ -91,20 +99,29 @@ impl Program {
         let setup = self.read(case)?;
         let assemble = || {
             if let Some((key, reason)) = setup.meshing.against_bulk() {
-                let message = format!("the matrices of all members together are asked for, but {reason}");
+                let message =
+                    format!("the matrices of all members together are asked for, but {reason}");
                 return Err(bulktrace_solver::Error::at(key, message));
             }
             bulktrace_solver::assemble(setup.bulk_problem(setup.size)?, &setup.settings)
         };
         let assembled = assemble().map_err(|error| case.locate(error))?;
-        Ok(System { stiffness: assembled.stiffness, mass: assembled.mass, load: assembled.load })
+        Ok(System {
+            stiffness: assembled.stiffness,
+            mass: assembled.mass,
+            load: assembled.load,
+        })
     }
 }
 
 impl Results {
     /// The names of the form's outputs.
     pub fn outputs(&self) -> Vec<&str> {
-        self.form().outputs.iter().map(|output| output.name).collect()
+        self.form()
+            .outputs
+            .iter()
+            .map(|output| output.name)
+            .collect()
     }
 
     /// The names of the load cases.
@@ -116,7 +133,10 @@ impl Results {
     fn loading(&self, load_case: Option<&str>) -> Result<usize> {
         let Some(name) = load_case else { return Ok(0) };
         let names = self.load_cases();
-        names.iter().position(|known| *known == name).ok_or_else(|| Error::input(unknown("load case", name, &names)))
+        names
+            .iter()
+            .position(|known| *known == name)
+            .ok_or_else(|| Error::input(unknown("load case", name, &names)))
     }
 
     /// An output at any points of the domain, for a load case or else the first. Members that were solved one by one
@@ -134,7 +154,8 @@ impl Results {
         let Some(output) = form.outputs.iter().find(|known| known.name == output) else {
             return Err(Error::input(unknown("output", output, &self.outputs())));
         };
-        let is_point = |point: &Vec<f64>| point.len() == form.dimension && point.iter().all(|x| x.is_finite());
+        let is_point =
+            |point: &Vec<f64>| point.len() == form.dimension && point.iter().all(|x| x.is_finite());
         if let Some(index) = points.iter().position(|point| !is_point(point)) {
             let (dimension, point) = (form.dimension, &points[index]);
             return Err(Error::input(format!(
@@ -142,17 +163,30 @@ impl Results {
             )));
         }
         let mut warnings = Vec::new();
-        let kept = if level.is_none() { self.read_kept_solution(points, loading)? } else { None };
+        let kept = if level.is_none() {
+            self.read_kept_solution(points, loading)?
+        } else {
+            None
+        };
         let entries = match kept {
             Some(entries) => entries,
             None => self.solve_for_probes(points, level, loading, &mut warnings)?,
         };
-        Ok(Probed { field: Field::of(output, &entries), warnings })
+        Ok(Probed {
+            field: Field::of(output, &entries),
+            warnings,
+        })
     }
 
     /// The entries of all outputs at each point, if there is a solution that gives them well.
-    fn read_kept_solution(&self, points: &[Vec<f64>], loading: usize) -> Result<Option<Vec<Vec<f64>>>> {
-        let Fields::Mesh(solution) = &self.fields else { return Ok(None) };
+    fn read_kept_solution(
+        &self,
+        points: &[Vec<f64>],
+        loading: usize,
+    ) -> Result<Option<Vec<Vec<f64>>>> {
+        let Fields::Mesh(solution) = &self.fields else {
+            return Ok(None);
+        };
         if self.run.method == Method::Levels && solution.error_across_levels() > WELL_ENOUGH {
             return Ok(None);
         }
@@ -183,10 +217,26 @@ impl Results {
         let mut entries = Vec::with_capacity(points.len());
         for chunk in points.chunks(PROBES_AT_ONCE) {
             let probes: Vec<String> = chunk.iter().map(as_probe).collect();
-            let case = self.setup.case.clone().set(&format!("output={{ probes = [{}] }}", probes.join(", ")))?;
+            let case = self
+                .setup
+                .case
+                .clone()
+                .set(&format!("output={{ probes = [{}] }}", probes.join(", ")))?;
             let mut results = self.solve_again(&case)?;
-            entries.extend(results.cases.swap_remove(loading).probes.into_iter().map(|probe| probe.entries));
-            warnings.extend(results.warnings.into_iter().filter(|warning| !self.warnings.contains(warning)));
+            entries.extend(
+                results
+                    .cases
+                    .swap_remove(loading)
+                    .probes
+                    .into_iter()
+                    .map(|probe| probe.entries),
+            );
+            warnings.extend(
+                results
+                    .warnings
+                    .into_iter()
+                    .filter(|warning| !self.warnings.contains(warning)),
+            );
         }
         Ok(entries)
     }
@@ -194,8 +244,13 @@ impl Results {
     /// Solves a variant of the case as this one was solved.
     fn solve_again(&self, case: &Case) -> Result<Results> {
         let setup = Arc::new(self.setup.program.read(case)?);
-        let wishes = Wishes { tolerance: self.tolerance.map(|tolerance| tolerance.requested), ..Wishes::default() };
-        Engine::default().analyse(&setup, wishes).map_err(|error| case.locate(error))
+        let wishes = Wishes {
+            tolerance: self.tolerance.map(|tolerance| tolerance.requested),
+            ..Wishes::default()
+        };
+        Engine::default()
+            .analyse(&setup, wishes)
+            .map_err(|error| case.locate(error))
     }
 
     /// The mesh of the whole family with all outputs, as in `bulk.vtu`.
@@ -212,12 +267,27 @@ impl Results {
     pub fn member(&self, level: f64, load_case: Option<&str>) -> Result<Grid> {
         let loading = self.loading(load_case)?;
         if !level.is_finite() {
-            return Err(Error::input(format!("the level must be a finite number, but is {level}")));
+            return Err(Error::input(format!(
+                "the level must be a finite number, but is {level}"
+            )));
         }
-        let case = self.setup.case.clone().set(&format!("output={{ levels = [{level:?}] }}"))?;
+        let case = self
+            .setup
+            .case
+            .clone()
+            .set(&format!("output={{ levels = [{level:?}] }}"))?;
         let member = match &self.fields {
-            Fields::Mesh(solution) if self.keeps_member(solution, level) => solution.member(loading, level, true)?,
-            _ => self.solve_again(&case)?.cases.swap_remove(loading).members.swap_remove(0).member,
+            Fields::Mesh(solution) if self.keeps_member(solution, level) => {
+                solution.member(loading, level, true)?
+            }
+            _ => {
+                self.solve_again(&case)?
+                    .cases
+                    .swap_remove(loading)
+                    .members
+                    .swap_remove(0)
+                    .member
+            }
         };
         Ok(output::member_grid(self.form(), &member))
     }

@@ -2,7 +2,9 @@
 
 use crate::results::{LoadResults, Results};
 use bulktrace_kernels::point_text;
-use bulktrace_solver::{Doubt, Findings, LoadOnLevel, Method, Singularity, load_factor_text, number_text};
+use bulktrace_solver::{
+    Doubt, Findings, LoadOnLevel, Method, Singularity, load_factor_text, number_text,
+};
 
 /// An estimated error above this earns a warning.
 pub(crate) const DOUBTFUL: f64 = 0.01;
@@ -26,7 +28,9 @@ fn listed(mut items: Vec<String>) -> String {
         items.push(format!("{more} more"));
     }
     match items.split_last() {
-        Some((last, earlier)) if !earlier.is_empty() => format!("{} and {last}", earlier.join(", ")),
+        Some((last, earlier)) if !earlier.is_empty() => {
+            format!("{} and {last}", earlier.join(", "))
+        }
         _ => items.concat(),
     }
 }
@@ -37,7 +41,11 @@ impl Results {
     }
 
     fn case_text(&self, case: &LoadResults) -> String {
-        if self.cases.len() > 1 { format!(" in `{}`", case.name) } else { String::new() }
+        if self.cases.len() > 1 {
+            format!(" in `{}`", case.name)
+        } else {
+            String::new()
+        }
     }
 
     /// The results of a load case whose errors are above a limit, the worst first.
@@ -48,23 +56,35 @@ impl Results {
         // Principal values add nothing to their tensor.
         let names: Vec<&str> = doubts.iter().map(|doubt| doubt.0).collect();
         doubts.retain(|(name, _)| {
-            !name.strip_suffix(char::is_numeric).is_some_and(|stem| names.contains(&stem.trim_end_matches('_')))
+            !name
+                .strip_suffix(char::is_numeric)
+                .is_some_and(|stem| names.contains(&stem.trim_end_matches('_')))
         });
         let text = |(name, Doubt { error, place }): (&str, Doubt)| {
-            let place = place.map(|place| format!(" at {}", self.place_text(place))).unwrap_or_default();
+            let place = place
+                .map(|place| format!(" at {}", self.place_text(place)))
+                .unwrap_or_default();
             format!("{} in `{name}`{place}", share_text(error))
         };
         (!doubts.is_empty()).then(|| {
-            format!("the estimated error{} is {}", self.case_text(case), listed(doubts.into_iter().map(text).collect()))
+            format!(
+                "the estimated error{} is {}",
+                self.case_text(case),
+                listed(doubts.into_iter().map(text).collect())
+            )
         })
     }
 
     fn remedy(&self) -> &'static str {
         match (self.setup.meshing.is_built_in(), self.run.method) {
-            (true, _) if self.run.members.is_some() => "to refine, leave out `mesh.cells` or set `solver.accuracy`",
+            (true, _) if self.run.members.is_some() => {
+                "to refine, leave out `mesh.cells` or set `solver.accuracy`"
+            }
             (false, _) => "refine the mesh there, raise `mesh.order`, or set `solver.accuracy`",
             (true, Method::Levels) => "to refine, leave out `mesh.cells` or set `solver.accuracy`",
-            (true, _) => "to refine, raise `mesh.order`, `mesh.cells` or `mesh.layers`, or set `solver.accuracy`",
+            (true, _) => {
+                "to refine, raise `mesh.order`, `mesh.cells` or `mesh.layers`, or set `solver.accuracy`"
+            }
         }
     }
 
@@ -73,8 +93,17 @@ impl Results {
         let mut warnings = Vec::new();
         for case in &self.cases {
             let in_case = self.case_text(case);
-            let subject = if in_case.is_empty() { String::new() } else { format!("{}, ", in_case.trim_start()) };
-            warnings.extend(case.findings.warnings.iter().map(|text| format!("{subject}{text}")));
+            let subject = if in_case.is_empty() {
+                String::new()
+            } else {
+                format!("{}, ", in_case.trim_start())
+            };
+            warnings.extend(
+                case.findings
+                    .warnings
+                    .iter()
+                    .map(|text| format!("{subject}{text}")),
+            );
             let mut said: Vec<(&String, Vec<String>)> = Vec::new();
             for (level, text) in &case.member_warnings {
                 match said.iter_mut().find(|known| known.0 == text) {
@@ -84,7 +113,10 @@ impl Results {
             }
             for (text, levels) in said {
                 let plural = if levels.len() > 1 { "s" } else { "" };
-                warnings.push(format!("on level{plural} {}{in_case}, {text}", listed(levels)));
+                warnings.push(format!(
+                    "on level{plural} {}{in_case}, {text}",
+                    listed(levels)
+                ));
             }
         }
         warnings
@@ -93,10 +125,21 @@ impl Results {
     /// What befell the load paths of members that the case does not name, unless a named one tells the same.
     fn path_warnings(&self) -> Vec<String> {
         let troubles = self.run.effort.troubles;
-        let of_members = self.cases.iter().flat_map(|case| &case.members).map(|own| &own.member.findings);
-        let told: Vec<&Findings> = of_members.chain(self.cases.iter().map(|case| &case.findings)).collect();
-        let end = troubles.failure.or(troubles.shortfall).filter(|_| told.iter().all(|own| own.shortfall.is_none()));
-        let branch = troubles.bifurcation.filter(|_| told.iter().all(|own| own.bifurcation_load.is_none()));
+        let of_members = self
+            .cases
+            .iter()
+            .flat_map(|case| &case.members)
+            .map(|own| &own.member.findings);
+        let told: Vec<&Findings> = of_members
+            .chain(self.cases.iter().map(|case| &case.findings))
+            .collect();
+        let end = troubles
+            .failure
+            .or(troubles.shortfall)
+            .filter(|_| told.iter().all(|own| own.shortfall.is_none()));
+        let branch = troubles
+            .bifurcation
+            .filter(|_| told.iter().all(|own| own.bifurcation_load.is_none()));
         let warning = |event: LoadOnLevel, what: &str| {
             format!(
                 "the load path of the member on level {} {what} at a load factor of {}. It counts in the energy and the reactions of the family; name it under `output.levels` to see more",
@@ -107,7 +150,11 @@ impl Results {
         let of_end = end.map(|event| warning(event, "ends short of the full load,"));
         of_end
             .into_iter()
-            .chain(branch.map(|event| warning(event, "has a bifurcation, and is unstable from there on,")))
+            .chain(
+                branch.map(|event| {
+                    warning(event, "has a bifurcation, and is unstable from there on,")
+                }),
+            )
             .collect()
     }
 
@@ -116,16 +163,35 @@ impl Results {
         for singularity in &self.singularities {
             names.push(singularity.output);
             let [x, y, z, _] = singularity.place;
-            places.extend(places.iter().all(|known| known.distance([x, y, z]) > known.radius).then_some(singularity));
+            places.extend(
+                places
+                    .iter()
+                    .all(|known| known.distance([x, y, z]) > known.radius)
+                    .then_some(singularity),
+            );
         }
         names.sort_unstable();
         names.dedup();
-        let radius = self.singularities.iter().map(|own| own.radius).reduce(f64::max)?;
+        let radius = self
+            .singularities
+            .iter()
+            .map(|own| own.radius)
+            .reduce(f64::max)?;
         Some(format!(
             "{} {} singular at {}: unbounded or nearly so, with a value there that depends on the mesh. The accuracy holds from a distance of {:.1e} on. Size the section there by a model of the detail",
-            listed(names.iter().map(|&output| format!("`{}`", self.form().outputs[output].name)).collect()),
+            listed(
+                names
+                    .iter()
+                    .map(|&output| format!("`{}`", self.form().outputs[output].name))
+                    .collect()
+            ),
             if names.len() > 1 { "are" } else { "is" },
-            listed(places.iter().map(|own| self.place_text(own.place)).collect()),
+            listed(
+                places
+                    .iter()
+                    .map(|own| self.place_text(own.place))
+                    .collect()
+            ),
             radius,
         ))
     }
@@ -136,12 +202,15 @@ pub(crate) fn warnings(results: &Results) -> Vec<String> {
     let mut warnings: Vec<String> = results.singular_warning().into_iter().collect();
     warnings.extend(results.analysis_warnings());
     warnings.extend(results.path_warnings());
-    let obstacle = results
-        .obstacle
-        .as_ref()
-        .map_or("a result converges too slowly at a corner or an edge".into(), ToString::to_string);
+    let obstacle = results.obstacle.as_ref().map_or(
+        "a result converges too slowly at a corner or an edge".into(),
+        ToString::to_string,
+    );
     for case in &results.cases {
-        if let Doubt { error, place: Some(place) } = case.totals.unseen()
+        if let Doubt {
+            error,
+            place: Some(place),
+        } = case.totals.unseen()
             && error > DOUBTFUL / 2.0
         {
             warnings.push(format!(
@@ -150,14 +219,22 @@ pub(crate) fn warnings(results: &Results) -> Vec<String> {
             ));
         }
         warnings.extend(match results.setup.accuracy.target {
-            Some(target) => results
-                .results_above(case, target)
-                .map(|text| format!("the accuracy {target:e} is not reached, as {text}: {obstacle}")),
-            None => results.results_above(case, DOUBTFUL).map(|text| format!("{text}; {}", results.remedy())),
+            Some(target) => results.results_above(case, target).map(|text| {
+                format!("the accuracy {target:e} is not reached, as {text}: {obstacle}")
+            }),
+            None => results
+                .results_above(case, DOUBTFUL)
+                .map(|text| format!("{text}; {}", results.remedy())),
         });
     }
-    if let Some(tolerance) = results.tolerance.filter(|tolerance| !tolerance.is_reached()) {
-        warnings.push(format!("the tolerance {:e} is not reached: {obstacle}", tolerance.requested));
+    if let Some(tolerance) = results
+        .tolerance
+        .filter(|tolerance| !tolerance.is_reached())
+    {
+        warnings.push(format!(
+            "the tolerance {:e} is not reached: {obstacle}",
+            tolerance.requested
+        ));
     }
     warnings
 }

@@ -10,11 +10,17 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 
 impl Error {
     pub(crate) fn input(message: impl Into<String>) -> Self {
-        Error { message: message.into(), is_input: true }
+        Error {
+            message: message.into(),
+            is_input: true,
+        }
     }
 
     pub(crate) fn failure(message: impl Into<String>) -> Self {
-        Error { message: message.into(), is_input: false }
+        Error {
+            message: message.into(),
+            is_input: false,
+        }
     }
 
     /// Whether the input is bad or the problem ill-posed, for which the program exits with status 2.
@@ -25,7 +31,10 @@ impl Error {
 
 impl From<bulktrace_solver::Error> for Error {
     fn from(error: bulktrace_solver::Error) -> Self {
-        Error { message: error.to_string(), is_input: matches!(error, bulktrace_solver::Error::Input(_)) }
+        Error {
+            message: error.to_string(),
+            is_input: matches!(error, bulktrace_solver::Error::Input(_)),
+        }
     }
 }
 

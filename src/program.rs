@@ -50,7 +50,11 @@ impl Program {
     /// Adds a model. More kernels of a known form join those that it has; another form of the same name replaces it.
     #[must_use]
     pub fn with(mut self, mut model: Model) -> Self {
-        match self.models.iter_mut().find(|known| known.name() == model.name()) {
+        match self
+            .models
+            .iter_mut()
+            .find(|known| known.name() == model.name())
+        {
             Some(known) => {
                 model.inherit(known);
                 *known = model;
@@ -67,24 +71,51 @@ impl Program {
 
     /// The same, with the options `--tolerance` and `--errors` of the command line.
     pub fn solve_with(&self, case: &Case, options: Options) -> Result<Results, Error> {
-        if options.tolerance.is_some_and(|tolerance| !(tolerance > 0.0 && tolerance < 1.0)) {
-            return Err(Error::input("the tolerance is a relative error, so it must lie between 0 and 1"));
+        if options
+            .tolerance
+            .is_some_and(|tolerance| !(tolerance > 0.0 && tolerance < 1.0))
+        {
+            return Err(Error::input(
+                "the tolerance is a relative error, so it must lie between 0 and 1",
+            ));
         }
         let setup = Arc::new(self.read(case)?);
         let errors = options.errors || setup.is_manufactured();
-        let wishes = Wishes { tolerance: options.tolerance, errors, ..Wishes::default() };
-        Engine::default().solve(&setup, wishes).map_err(|error| case.locate(error))
+        let wishes = Wishes {
+            tolerance: options.tolerance,
+            errors,
+            ..Wishes::default()
+        };
+        Engine::default()
+            .solve(&setup, wishes)
+            .map_err(|error| case.locate(error))
     }
 
     /// Solves for each order on each number of cells, and gives what `bulktrace converge --json` prints. An empty list
     /// has the command's default.
-    pub fn converge(&self, case: &Case, orders: &[usize], cells: &[usize]) -> Result<String, Error> {
+    pub fn converge(
+        &self,
+        case: &Case,
+        orders: &[usize],
+        cells: &[usize],
+    ) -> Result<String, Error> {
         let most = bulktrace_elements::MAX_ORDER;
         if orders.iter().any(|order| !(1..=most).contains(order)) || cells.contains(&0) {
-            return Err(Error::input(format!("orders run from 1 to {most}, and there must be at least one cell")));
+            return Err(Error::input(format!(
+                "orders run from 1 to {most}, and there must be at least one cell"
+            )));
         }
-        let study = Study::run(&Engine::default(), &Arc::new(self.read(case)?), orders, cells, |_, _, _| ());
-        Ok(format!("{:#}", crate::output::study_json(&study.map_err(|error| case.locate(error))?)))
+        let study = Study::run(
+            &Engine::default(),
+            &Arc::new(self.read(case)?),
+            orders,
+            cells,
+            |_, _, _| (),
+        );
+        Ok(format!(
+            "{:#}",
+            crate::output::study_json(&study.map_err(|error| case.locate(error))?)
+        ))
     }
 
     /// Runs the command line of this process.
@@ -103,11 +134,20 @@ impl Program {
     }
 
     pub(crate) fn model(&self, name: &str) -> bulktrace_solver::Result<&Model> {
-        self.models.iter().find(|model| model.name().eq_ignore_ascii_case(name.trim())).ok_or_else(|| {
-            let known: Vec<&str> = self.models.iter().map(Model::name).collect();
-            let features =
-                if cfg!(feature = "models") { "" } else { ". The built-in models need the cargo feature `models`" };
-            bulktrace_solver::Error::at("model", crate::case::unknown("model", name, &known) + features)
-        })
+        self.models
+            .iter()
+            .find(|model| model.name().eq_ignore_ascii_case(name.trim()))
+            .ok_or_else(|| {
+                let known: Vec<&str> = self.models.iter().map(Model::name).collect();
+                let features = if cfg!(feature = "models") {
+                    ""
+                } else {
+                    ". The built-in models need the cargo feature `models`"
+                };
+                bulktrace_solver::Error::at(
+                    "model",
+                    crate::case::unknown("model", name, &known) + features,
+                )
+            })
     }
 }

@@ -6,8 +6,8 @@ use crate::design::{Optimum, Sensitivities};
 use crate::output::{self, Staging};
 use bulktrace_codegen::description::Description;
 use bulktrace_solver::{
-    Alone, Doubt, Effort, Findings, Goal, Judged, Member, Method, Obstacle, Plan, ProbeReading, Singularity, Solution,
-    Totals,
+    Alone, Doubt, Effort, Findings, Goal, Judged, Member, Method, Obstacle, Plan, ProbeReading,
+    Singularity, Solution, Totals,
 };
 use std::path::Path;
 use std::sync::Arc;
@@ -44,7 +44,11 @@ impl LoadResults {
             name: name.into(),
             totals,
             probes: vec![ProbeReading::default(); setup.probes.len()],
-            members: setup.levels.iter().map(|_| MemberResults::default()).collect(),
+            members: setup
+                .levels
+                .iter()
+                .map(|_| MemberResults::default())
+                .collect(),
             samples: Vec::new(),
             findings: Findings::default(),
             sensitivities: Sensitivities::default(),
@@ -53,33 +57,51 @@ impl LoadResults {
     }
 
     fn judged(&self, with_samples: bool) -> impl Iterator<Item = &Judged> {
-        let of_members = self.members.iter().filter_map(|member| member.judged.as_ref());
+        let of_members = self
+            .members
+            .iter()
+            .filter_map(|member| member.judged.as_ref());
         of_members.chain(self.samples.iter().filter(move |_| with_samples))
     }
 
     /// The worst error of the family's energy and of those of the members.
     pub fn energy_doubt(&self) -> Doubt {
-        self.judged(false).map(|judged| judged.energy).fold(self.totals.energy_doubt(), Doubt::max)
+        self.judged(false)
+            .map(|judged| judged.energy)
+            .fold(self.totals.energy_doubt(), Doubt::max)
     }
 
     /// The same for the reactions.
     pub fn reaction_doubt(&self) -> Doubt {
-        self.judged(false).map(|judged| judged.reactions).fold(self.totals.reaction_doubt(), Doubt::max)
+        self.judged(false)
+            .map(|judged| judged.reactions)
+            .fold(self.totals.reaction_doubt(), Doubt::max)
     }
 
     /// The worst error of an output, at the probes and on the members.
     pub fn output_doubt(&self, output: usize, with_samples: bool) -> Doubt {
-        let at_probes =
-            self.probes.iter().filter(|probe| !probe.singular_outputs.contains(&output)).map(|probe| &probe.doubts);
+        let at_probes = self
+            .probes
+            .iter()
+            .filter(|probe| !probe.singular_outputs.contains(&output))
+            .map(|probe| &probe.doubts);
         let all = at_probes.chain(self.judged(with_samples).map(|judged| &judged.outputs));
-        all.filter_map(|doubts| doubts.get(output).copied()).fold(Doubt::default(), Doubt::max)
+        all.filter_map(|doubts| doubts.get(output).copied())
+            .fold(Doubt::default(), Doubt::max)
     }
 
     /// The worst error of each list of numbers that the analysis found.
     fn finding_doubts(&self, with_samples: bool) -> Vec<(&'static str, Doubt)> {
         let mut worst: Vec<(&'static str, Doubt)> = Vec::new();
-        let at_probes = self.probes.iter().filter_map(|probe| Some(("history", probe.history_doubt?)));
-        for (name, doubt) in self.judged(with_samples).flat_map(|judged| judged.findings.clone()).chain(at_probes) {
+        let at_probes = self
+            .probes
+            .iter()
+            .filter_map(|probe| Some(("history", probe.history_doubt?)));
+        for (name, doubt) in self
+            .judged(with_samples)
+            .flat_map(|judged| judged.findings.clone())
+            .chain(at_probes)
+        {
             match worst.iter_mut().find(|known| known.0 == name) {
                 Some(known) => known.1 = known.1.max(doubt),
                 None => worst.push((name, doubt)),
@@ -91,18 +113,29 @@ impl LoadResults {
     /// The worst error of any result but the family's energy.
     pub fn worst_result(&self, with_samples: bool) -> f64 {
         let at_probes = self.probes.iter().flat_map(|probe| {
-            let regular = (0..probe.doubts.len()).filter(|output| !probe.singular_outputs.contains(output));
-            regular.map(|output| &probe.doubts[output]).chain(&probe.history_doubt)
+            let regular =
+                (0..probe.doubts.len()).filter(|output| !probe.singular_outputs.contains(output));
+            regular
+                .map(|output| &probe.doubts[output])
+                .chain(&probe.history_doubt)
         });
         let on_members = self.judged(with_samples).flat_map(|judged| {
-            judged.outputs.iter().chain([&judged.energy]).chain(judged.findings.iter().map(|found| &found.1))
+            judged
+                .outputs
+                .iter()
+                .chain([&judged.energy])
+                .chain(judged.findings.iter().map(|found| &found.1))
         });
-        at_probes.chain(on_members).map(|doubt| doubt.error).fold(self.reaction_doubt().error, f64::max)
+        at_probes
+            .chain(on_members)
+            .map(|doubt| doubt.error)
+            .fold(self.reaction_doubt().error, f64::max)
     }
 
     /// The worst error of any result.
     pub fn worst_error(&self, with_samples: bool) -> f64 {
-        self.worst_result(with_samples).max(self.totals.energy_doubt().error)
+        self.worst_result(with_samples)
+            .max(self.totals.energy_doubt().error)
     }
 }
 
@@ -209,20 +242,36 @@ impl Results {
 
     /// The worst error of the family's energy in any load case.
     pub(crate) fn family_energy_error(&self) -> Option<f64> {
-        self.cases.iter().filter(|_| self.is_estimated).map(|case| case.totals.energy_doubt().error).reduce(f64::max)
+        self.cases
+            .iter()
+            .filter(|_| self.is_estimated)
+            .map(|case| case.totals.energy_doubt().error)
+            .reduce(f64::max)
     }
 
     /// The worst error over its goal, which is at most 1 if that is met.
     pub(crate) fn excess(&self, goal: Goal) -> f64 {
-        let Some(energy) = self.family_energy_error() else { return f64::MAX };
-        let others = self.cases.iter().map(|case| case.worst_result(true)).fold(0.0, f64::max);
-        goal.energy.map_or(0.0, |goal| energy / goal).max(goal.results.map_or(0.0, |goal| others / goal))
+        let Some(energy) = self.family_energy_error() else {
+            return f64::MAX;
+        };
+        let others = self
+            .cases
+            .iter()
+            .map(|case| case.worst_result(true))
+            .fold(0.0, f64::max);
+        goal.energy
+            .map_or(0.0, |goal| energy / goal)
+            .max(goal.results.map_or(0.0, |goal| others / goal))
     }
 
     /// Whether the case's accuracy holds, if it has one.
     pub(crate) fn is_accurate(&self) -> bool {
         let target = self.setup.accuracy.target;
-        target.is_none() || self.excess(Goal { energy: target, results: target }) <= 1.0
+        target.is_none()
+            || self.excess(Goal {
+                energy: target,
+                results: target,
+            }) <= 1.0
     }
 
     /// The energy stored in all members together.
@@ -232,27 +281,47 @@ impl Results {
 
     /// An output of the form, such as `"displacement"`, at one of the case's probes. Matrices come row by row.
     pub fn probe(&self, index: usize, output: &str) -> Option<&[f64]> {
-        let output = self.form().outputs.iter().find(|known| known.name == output)?;
+        let output = self
+            .form()
+            .outputs
+            .iter()
+            .find(|known| known.name == output)?;
         Some(&self.cases[0].probes.get(index)?.entries[output.entries()])
     }
 
     /// The force that a supported boundary exerts on all members together.
     pub fn reaction(&self, boundary: &str) -> Option<&[f64]> {
-        self.cases[0].totals.reactions.iter().find(|reaction| reaction.0 == boundary).map(|reaction| &reaction.1[..])
+        self.cases[0]
+            .totals
+            .reactions
+            .iter()
+            .find(|reaction| reaction.0 == boundary)
+            .map(|reaction| &reaction.1[..])
     }
 
     /// The estimated error of `"energy"`, of `"reactions"` or of an output, relative to its largest size on its member.
     /// `None` for any other name, and where `solver.estimate` is off.
     pub fn accuracy(&self, result: &str) -> Option<f64> {
         let doubts = self.doubts(&self.cases[0], true);
-        doubts.into_iter().rfind(|doubt| doubt.0 == result).map(|doubt| doubt.1.error)
+        doubts
+            .into_iter()
+            .rfind(|doubt| doubt.0 == result)
+            .map(|doubt| doubt.1.error)
     }
 
     /// The worst error of each result of a load case. Empty if there is no estimate.
-    pub(crate) fn doubts(&self, case: &LoadResults, with_samples: bool) -> Vec<(&'static str, Doubt)> {
-        let totals = [("energy", case.energy_doubt()), ("reactions", case.reaction_doubt())];
+    pub(crate) fn doubts(
+        &self,
+        case: &LoadResults,
+        with_samples: bool,
+    ) -> Vec<(&'static str, Doubt)> {
+        let totals = [
+            ("energy", case.energy_doubt()),
+            ("reactions", case.reaction_doubt()),
+        ];
         let outputs = self.form().outputs.iter().enumerate();
-        let outputs = outputs.map(|(index, output)| (output.name, case.output_doubt(index, with_samples)));
+        let outputs =
+            outputs.map(|(index, output)| (output.name, case.output_doubt(index, with_samples)));
         totals
             .into_iter()
             .chain(outputs)
@@ -272,11 +341,18 @@ impl Results {
         if let Some(reason) = self.optimum.as_ref().and_then(Optimum::shortfall) {
             return Some(Error::failure(reason));
         }
-        if self.tolerance.is_some_and(|tolerance| !tolerance.is_reached()) {
-            return Some(Error::failure("the tolerance was not reached; the results are those of the finest solve"));
+        if self
+            .tolerance
+            .is_some_and(|tolerance| !tolerance.is_reached())
+        {
+            return Some(Error::failure(
+                "the tolerance was not reached; the results are those of the finest solve",
+            ));
         }
         if self.setup.accuracy.is_demanded && !self.is_accurate() {
-            return Some(Error::failure("the accuracy was not reached; the results are those of the finest solve"));
+            return Some(Error::failure(
+                "the accuracy was not reached; the results are those of the finest solve",
+            ));
         }
         None
     }

@@ -60,7 +60,8 @@ impl Worker {
         }
         let (sender, receiver) = mpsc::channel();
         self.pool.spawn(move || {
-            let outcome = catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|cause| Err(error_of(&*cause)));
+            let outcome =
+                catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|cause| Err(error_of(&*cause)));
             sender.send(outcome).ok();
         });
         loop {
@@ -71,7 +72,9 @@ impl Worker {
             }
         }
         self.is_stopped.store(true, Ordering::Relaxed);
-        receiver.recv_timeout(GRACE).unwrap_or_else(|_| Err(interrupted()))
+        receiver
+            .recv_timeout(GRACE)
+            .unwrap_or_else(|_| Err(interrupted()))
     }
 }
 
@@ -84,6 +87,12 @@ fn error_of(cause: &(dyn Any + Send)) -> Error {
     if cause.is::<interrupt::Interrupted>() {
         return interrupted();
     }
-    let text = cause.downcast_ref::<String>().map(String::as_str).or(cause.downcast_ref::<&str>().copied());
-    Error::failure(format!("bulktrace has a bug, which this case shows: {}", text.unwrap_or("a panic")))
+    let text = cause
+        .downcast_ref::<String>()
+        .map(String::as_str)
+        .or(cause.downcast_ref::<&str>().copied());
+    Error::failure(format!(
+        "bulktrace has a bug, which this case shows: {}",
+        text.unwrap_or("a panic")
+    ))
 }

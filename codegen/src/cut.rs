@@ -15,7 +15,8 @@ pub(crate) fn narrowest(energy: Id, graph: &Graph) -> Vec<Id> {
     // Each edge that carries flow, by its head.
     let mut flow: BTreeSet<(End, End)> = BTreeSet::new();
     loop {
-        let mut came_from: BTreeMap<End, Option<End>> = factors.iter().map(|&id| ((id, false), None)).collect();
+        let mut came_from: BTreeMap<End, Option<End>> =
+            factors.iter().map(|&id| ((id, false), None)).collect();
         let mut queue: VecDeque<End> = came_from.keys().copied().collect();
         let field = loop {
             let Some(at @ (id, past)) = queue.pop_front() else {
@@ -34,8 +35,10 @@ pub(crate) fn narrowest(energy: Id, graph: &Graph) -> Vec<Id> {
                 .operands()
                 .filter(|&operand| past && graph.degree(operand) == 1)
                 .map(|operand| (operand, false));
-            let back =
-                flow.range((at, (crate::graph::ZERO, false))..).take_while(|edge| edge.0 == at).map(|edge| edge.1);
+            let back = flow
+                .range((at, (crate::graph::ZERO, false))..)
+                .take_while(|edge| edge.0 == at)
+                .map(|edge| edge.1);
             for next in through.into_iter().chain(onwards).chain(back) {
                 came_from.entry(next).or_insert_with(|| {
                     queue.push_back(next);

@@ -390,17 +390,28 @@ pub struct Description {
 impl Description {
     /// The index of the field that has this slot.
     pub fn field_of(&self, slot: usize) -> usize {
-        self.fields.iter().take_while(|field| field.slots().end <= slot).count()
+        self.fields
+            .iter()
+            .take_while(|field| field.slots().end <= slot)
+            .count()
     }
 
     /// The number of slots of broken fields, which come first.
     pub fn broken_slots(&self) -> usize {
-        self.fields.iter().filter(|field| field.continuity == Continuity::Broken).map(|field| field.components).sum()
+        self.fields
+            .iter()
+            .filter(|field| field.continuity == Continuity::Broken)
+            .map(|field| field.components)
+            .sum()
     }
 
     /// The number of slots of projected fields, which come first among the broken ones.
     pub fn projected_slots(&self) -> usize {
-        self.fields.iter().filter(|field| field.is_projected).map(|field| field.components).sum()
+        self.fields
+            .iter()
+            .filter(|field| field.is_projected)
+            .map(|field| field.components)
+            .sum()
     }
 
     /// The number of slots of all fields.
@@ -410,7 +421,9 @@ impl Description {
 
     /// The number of slots of all coefficients.
     pub fn coefficient_slots(&self) -> usize {
-        self.coefficients.last().map_or(0, |coefficient| coefficient.slots().end)
+        self.coefficients
+            .last()
+            .map_or(0, |coefficient| coefficient.slots().end)
     }
 
     /// Whether the boundary integral adds to the matrix.

@@ -10,7 +10,10 @@ static TEXTS: Mutex<BTreeSet<&'static str>> = Mutex::new(BTreeSet::new());
 
 /// A text that lasts as long as the process.
 pub(crate) fn text(text: &(impl ToString + ?Sized)) -> &'static str {
-    let (text, mut known) = (text.to_string(), TEXTS.lock().unwrap_or_else(PoisonError::into_inner));
+    let (text, mut known) = (
+        text.to_string(),
+        TEXTS.lock().unwrap_or_else(PoisonError::into_inner),
+    );
     if let Some(&kept) = known.get(text.as_str()) {
         return kept;
     }

@@ -51,12 +51,18 @@ pub use variable::{CoefficientDerivative, Variable};
 
 /// The candidate nearest to a misspelt word, if one is near.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    let distance = |candidate: &str| strsim::damerau_levenshtein(&word.to_lowercase(), &candidate.to_lowercase());
-    let best = candidates.into_iter().min_by_key(|candidate| distance(candidate))?;
+    let distance = |candidate: &str| {
+        strsim::damerau_levenshtein(&word.to_lowercase(), &candidate.to_lowercase())
+    };
+    let best = candidates
+        .into_iter()
+        .min_by_key(|candidate| distance(candidate))?;
     (distance(best) <= (word.chars().count() + 1) / 3).then_some(best)
 }
 
 /// "; did you mean `…`?", or nothing.
 pub fn suggestion<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> String {
-    nearest(word, candidates).map(|best| format!("; did you mean `{best}`?")).unwrap_or_default()
+    nearest(word, candidates)
+        .map(|best| format!("; did you mean `{best}`?"))
+        .unwrap_or_default()
 }

@@ -21,7 +21,10 @@ use syn::{Error, LitInt, Result, Token, Visibility};
 const FAULTY: &str = "__faulty";
 
 fn is_faulty(blocks: &TokenStream) -> bool {
-    blocks.clone().into_iter().any(|token| matches!(token, TokenTree::Ident(name) if name == FAULTY))
+    blocks
+        .clone()
+        .into_iter()
+        .any(|token| matches!(token, TokenTree::Ident(name) if name == FAULTY))
 }
 
 fn kernels_crate(input: ParseStream) -> Result<TokenTree> {
@@ -41,26 +44,44 @@ fn check(parents: &TokenStream, block: &TokenStream) -> Result<()> {
         return Ok(());
     }
     let check_with = |statements: Statements| {
-        check_early(&(|input: ParseStream| Scope::read(input, statements)).parse2(quote!(#parents #block))?)
+        check_early(
+            &(|input: ParseStream| Scope::read(input, statements))
+                .parse2(quote!(#parents #block))?,
+        )
     };
     check_with(Statements::Plain)?;
     if own.items.iter().any(|item| item.is_for_prestress) {
         check_with(Statements::WithPrestress)?;
     }
-    if own.items.iter().any(|item| item.is_nonlinear) { check_with(Statements::WithNonlinear) } else { Ok(()) }
+    if own.items.iter().any(|item| item.is_nonlinear) {
+        check_with(Statements::WithNonlinear)
+    } else {
+        Ok(())
+    }
 }
 
 /// `form!`. Takes `{ definition } { parents gathered so far }` and the blocks of those parents.
 pub fn define(input: TokenStream) -> TokenStream {
     let parser = |input: ParseStream| {
-        let (root, definition, gathered): (_, Group, Group) = (kernels_crate(input)?, input.parse()?, input.parse()?);
+        let (root, definition, gathered): (_, Group, Group) =
+            (kernels_crate(input)?, input.parse()?, input.parse()?);
         let (blocks, gathered): (TokenStream, TokenStream) = (input.parse()?, gathered.stream());
-        let Header { docs, visibility, name, parents, body } = syn::parse2(definition.stream())?;
+        let Header {
+            docs,
+            visibility,
+            name,
+            parents,
+            body,
+        } = syn::parse2(definition.stream())?;
         if let Some(parent) = parents.get(gathered.clone().into_iter().count()) {
-            return Ok(quote!(#parent! { [#root::support::define] #root; #definition { #gathered parent } #blocks }));
+            return Ok(
+                quote!(#parent! { [#root::support::define] #root; #definition { #gathered parent } #blocks }),
+            );
         }
         let mut block = quote!(#(#docs)* #name #body);
-        let error = check(&blocks, &block).err().map(|error| compile_error(&error));
+        let error = check(&blocks, &block)
+            .err()
+            .map(|error| compile_error(&error));
         if error.is_some() {
             block = TokenTree::from(format_ident!("{FAULTY}")).into();
         }
@@ -80,14 +101,19 @@ pub fn define(input: TokenStream) -> TokenStream {
             #visibility use #carrier as #name;
         })
     };
-    parser.parse2(input).unwrap_or_else(Error::into_compile_error)
+    parser
+        .parse2(input)
+        .unwrap_or_else(Error::into_compile_error)
 }
 
 /// `Quad 1..=8, Tri 4`
 fn elements(input: ParseStream) -> Result<BTreeSet<(Shape, usize)>> {
     fn order(input: ParseStream) -> Result<usize> {
         let literal: LitInt = input.parse()?;
-        let order = literal.base10_parse().ok().filter(|order| (1..=MAX_ORDER).contains(order));
+        let order = literal
+            .base10_parse()
+            .ok()
+            .filter(|order| (1..=MAX_ORDER).contains(order));
         order.ok_or_else(|| Error::new(literal.span(), format!("orders go from 1 to {MAX_ORDER}")))
     }
     let range = |input: ParseStream| {
@@ -95,19 +121,34 @@ fn elements(input: ParseStream) -> Result<BTreeSet<(Shape, usize)>> {
         let shape = Shape::named(&name.to_string())
             .ok_or_else(|| Error::new(name.span(), "expected `Tri`, `Quad`, `Tet` or `Hex`"))?;
         let first = order(input)?;
-        match input.parse::<Option<Token![..=]>>()?.map_or(Ok(first), |_| order(input))? {
+        match input
+            .parse::<Option<Token![..=]>>()?
+            .map_or(Ok(first), |_| order(input))?
+        {
             last if last < first => Err(Error::new(name.span(), "this range of orders is empty")),
-            last => Ok((first..=last).map(|order| (shape, order)).collect::<Vec<_>>()),
+            last => Ok((first..=last)
+                .map(|order| (shape, order))
+                .collect::<Vec<_>>()),
         }
     };
-    Ok(Punctuated::<_, Token![,]>::parse_terminated_with(input, range)?.into_iter().flatten().collect())
+    Ok(
+        Punctuated::<_, Token![,]>::parse_terminated_with(input, range)?
+            .into_iter()
+            .flatten()
+            .collect(),
+    )
 }
 
 /// `kernels!`. Takes `{ shapes and orders }` and the blocks of the form.
 pub fn instantiate(input: TokenStream) -> TokenStream {
     let parser = |input: ParseStream| {
-        let (root, wanted, blocks): (_, Group, TokenStream) = (kernels_crate(input)?, input.parse()?, input.parse()?);
-        let lists = if is_faulty(&blocks) { Ok(Vec::new()) } else { kernel_lists(&wanted, blocks) };
+        let (root, wanted, blocks): (_, Group, TokenStream) =
+            (kernels_crate(input)?, input.parse()?, input.parse()?);
+        let lists = if is_faulty(&blocks) {
+            Ok(Vec::new())
+        } else {
+            kernel_lists(&wanted, blocks)
+        };
         // An error leaves a model without kernels behind, so that the code around it still type-checks.
         let (error, lists) = match lists {
             Ok(lists) => (TokenStream::new(), lists),
@@ -123,19 +164,29 @@ pub fn instantiate(input: TokenStream) -> TokenStream {
             #root::Model::new(generated::KERNELS)
         }))
     };
-    parser.parse2(input).unwrap_or_else(Error::into_compile_error)
+    parser
+        .parse2(input)
+        .unwrap_or_else(Error::into_compile_error)
 }
 
 fn kernel_lists(wanted: &Group, blocks: TokenStream) -> Result<Vec<TokenStream>> {
     let (source, scope): (_, Scope) = (blocks.to_string(), syn::parse2(blocks)?);
     let wanted = Some(elements.parse2(wanted.stream())?).filter(|elements| !elements.is_empty());
-    let wanted =
-        wanted.ok_or_else(|| Error::new(scope.name.span(), "name at least one shape and order, such as `Quad 4`"))?;
+    let wanted = wanted.ok_or_else(|| {
+        Error::new(
+            scope.name.span(),
+            "name at least one shape and order, such as `Quad 4`",
+        )
+    })?;
     let dimensions: BTreeSet<usize> = wanted.iter().map(|(shape, _)| shape.dimension()).collect();
     let list = |dimension: usize| {
         let mut compiled = compile(&scope, dimension, source.clone())?;
-        let own = wanted.iter().filter(|(shape, _)| shape.dimension() == dimension);
-        let schedules: Vec<_> = own.map(|&(shape, order)| schedule(&mut compiled, shape, order)).collect();
+        let own = wanted
+            .iter()
+            .filter(|(shape, _)| shape.dimension() == dimension);
+        let schedules: Vec<_> = own
+            .map(|&(shape, order)| schedule(&mut compiled, shape, order))
+            .collect();
         Ok(emit::kernels(&compiled, &schedules))
     };
     dimensions.into_iter().map(list).collect()

@@ -30,19 +30,35 @@ pub(crate) struct Schedule {
 
 pub(crate) fn schedule(compiled: &mut Compiled, shape: Shape, order: usize) -> Schedule {
     let form = &compiled.description;
-    let layout = Layout::new(form.fields, shape, order, Layout::is_reduced_by_default(form.dimension), Across::Full);
+    let layout = Layout::new(
+        form.fields,
+        shape,
+        order,
+        Layout::is_reduced_by_default(form.dimension),
+        Across::Full,
+    );
     let counts = Counts::new(form, &layout);
-    let order_is_optional =
-        shape.is_simplex() && order > 1 && form.fields.iter().any(|f| matches!(f.order, Order::OnSimplices(_)));
+    let order_is_optional = shape.is_simplex()
+        && order > 1
+        && form
+            .fields
+            .iter()
+            .any(|f| matches!(f.order, Order::OnSimplices(_)));
     // The axes along which a strain is projected differ from cell to cell.
-    let is_same_on_all_cells = !order_is_optional && !form.has_stiff_boundary() && layout.projected == 0;
+    let is_same_on_all_cells =
+        !order_is_optional && !form.has_stiff_boundary() && layout.projected == 0;
     let is_small = counts.points[0] * layout.unknowns.pow(2) <= UNROLL_LIMIT;
     // Straight-line code cannot pivot, and a form without a continuous field may need that.
-    let has_continuous_field = form.fields.iter().any(|field| field.continuity == Continuity::Continuous);
+    let has_continuous_field = form
+        .fields
+        .iter()
+        .any(|field| field.continuity == Continuity::Continuous);
     if is_small && is_same_on_all_cells && form.algebra.has_kernels() && has_continuous_field {
         let roots = unroll(compiled, &layout);
-        let step =
-            format!("nodes to the condensed {0} × {0} matrix, in one straight line", layout.unknowns - layout.broken);
+        let step = format!(
+            "nodes to the condensed {0} × {0} matrix, in one straight line",
+            layout.unknowns - layout.broken
+        );
         return Schedule {
             steps: vec![(step, compiled.graph.operations(&roots))],
             layout,
@@ -50,7 +66,15 @@ pub(crate) fn schedule(compiled: &mut Compiled, shape: Shape, order: usize) -> S
         };
     }
     let Looped { factorises, steps } = Looped::new(form, &layout);
-    Schedule { layout, strategy: if factorises { Strategy::Factorised } else { Strategy::Dense }, steps }
+    Schedule {
+        layout,
+        strategy: if factorises {
+            Strategy::Factorised
+        } else {
+            Strategy::Dense
+        },
+        steps,
+    }
 }
 
 /// A contraction by the library's loops. They take any order, so it can also be chosen at run time.
@@ -65,16 +89,26 @@ impl Looped {
     /// The faster contraction for a form on a layout.
     pub fn new(form: &Description, layout: &Layout) -> Self {
         let counts = Counts::new(form, layout);
-        let law = (0..2).map(|region| counts.points[region] * form.integrals[region].matrix.operations).sum();
+        let law = (0..2)
+            .map(|region| counts.points[region] * form.integrals[region].matrix.operations)
+            .sum();
         let mut steps = vec![(
-            format!("law: B and D at {} cell points and {} face points", counts.points[0], counts.points[1]),
+            format!(
+                "law: B and D at {} cell points and {} face points",
+                counts.points[0], counts.points[1]
+            ),
             law,
         )];
-        let factorises = !layout.shape.is_simplex() && layout.equal_orders && form.condenses_pointwise;
+        let factorises =
+            !layout.shape.is_simplex() && layout.equal_orders && form.condenses_pointwise;
         if layout.projected > 0 {
             steps.push(counts.projection(factorises));
         }
-        steps.extend(if factorises { counts.factorised() } else { counts.dense() });
+        steps.extend(if factorises {
+            counts.factorised()
+        } else {
+            counts.dense()
+        });
         Looped { factorises, steps }
     }
 }
@@ -89,20 +123,31 @@ struct Counts<'a> {
 
 impl<'a> Counts<'a> {
     fn new(form: &'a Description, layout: &'a Layout) -> Self {
-        let faces = if form.integrals[1].terms.is_empty() { 0 } else { layout.shape.faces().len() };
+        let faces = if form.integrals[1].terms.is_empty() {
+            0
+        } else {
+            layout.shape.faces().len()
+        };
         Counts {
             form,
             layout,
-            points: [layout.rule(None, 0).weights.len(), faces * layout.rule(Some(0), 0).weights.len()],
+            points: [
+                layout.rule(None, 0).weights.len(),
+                faces * layout.rule(Some(0), 0).weights.len(),
+            ],
         }
     }
 
     fn nodes(&self, slot: usize) -> usize {
-        self.layout.block(self.form.field_of(slot), Some(0)).map_or(0, |block| block.basis.nodes().len())
+        self.layout
+            .block(self.form.field_of(slot), Some(0))
+            .map_or(0, |block| block.basis.nodes().len())
     }
 
     fn over_regions(&self, per_point: impl Fn(&Integral) -> usize) -> usize {
-        (0..2).map(|region| 2 * self.points[region] * per_point(&self.form.integrals[region])).sum()
+        (0..2)
+            .map(|region| 2 * self.points[region] * per_point(&self.form.integrals[region]))
+            .sum()
     }
 
     fn is_facet(&self, slot: usize) -> bool {
@@ -114,7 +159,9 @@ impl<'a> Counts<'a> {
         self.over_regions(|integral| {
             let terms = integral.terms.iter().filter(|term| term.slot == slot);
             let entries = terms.flat_map(|term| {
-                let rows = matrix(integral).iter().filter(|entry| entry.column == term.strain);
+                let rows = matrix(integral)
+                    .iter()
+                    .filter(|entry| entry.column == term.strain);
                 rows.map(|entry| (entry.row, term.derivative))
             });
             entries.collect::<BTreeSet<_>>().len()
@@ -124,42 +171,92 @@ impl<'a> Counts<'a> {
     /// Takes one column from the stresses to the forces on the nodes of a slot.
     fn integrate(&self, slot: usize) -> usize {
         let ([cell, faces], line) = (self.points, self.layout.order + 1);
-        let terms = |region: usize| self.form.integrals[region].terms.iter().filter(|term| term.slot == slot);
-        let derivatives = |region: usize| terms(region).map(|term| term.derivative).collect::<BTreeSet<Derivative>>();
-        let slopes = |region: usize| derivatives(region).iter().filter(|&&own| own != VALUE).count();
+        let terms = |region: usize| {
+            self.form.integrals[region]
+                .terms
+                .iter()
+                .filter(|term| term.slot == slot)
+        };
+        let derivatives = |region: usize| {
+            terms(region)
+                .map(|term| term.derivative)
+                .collect::<BTreeSet<Derivative>>()
+        };
+        let slopes = |region: usize| {
+            derivatives(region)
+                .iter()
+                .filter(|&&own| own != VALUE)
+                .count()
+        };
         // A sweep takes the even and the odd part of a line apart, so it costs half a product. On a face, one
         // derivative is lifted along the normal instead.
         let sweeps = (line + 2) * (cell * slopes(0) + faces * slopes(1).saturating_sub(1));
         let lifts = 2 * line * faces * derivatives(1).len().min(2);
         let to_nodes = (line + 1) * cell * self.form.dimension;
         let pointwise = |integral: &Integral| {
-            let is_stiff = |strain: usize| integral.stiffness.iter().any(|entry| entry.row == strain);
-            integral.terms.iter().filter(|term| term.slot == slot && is_stiff(term.strain)).count()
+            let is_stiff =
+                |strain: usize| integral.stiffness.iter().any(|entry| entry.row == strain);
+            integral
+                .terms
+                .iter()
+                .filter(|term| term.slot == slot && is_stiff(term.strain))
+                .count()
         };
         self.over_regions(pointwise)
             + self.composed(slot, |integral| integral.coupling)
-            + if self.is_facet(slot) { 0 } else { sweeps + lifts + to_nodes }
+            + if self.is_facet(slot) {
+                0
+            } else {
+                sweeps + lifts + to_nodes
+            }
     }
 
     /// Takes every column to the projected slots and back.
     fn projection(&self, factorises: bool) -> (String, usize) {
-        let (slots, kept) = (self.form.projected_slots(), self.layout.unknowns - self.layout.broken);
+        let (slots, kept) = (
+            self.form.projected_slots(),
+            self.layout.unknowns - self.layout.broken,
+        );
         let sweeps = (self.layout.order + 3) * (self.form.dimension - 1);
-        let for_each_point = if factorises { sweeps } else { 2 * self.nodes(0) };
-        let operations = 2 * kept * slots * self.points[0] * (for_each_point + 2 * self.form.dimension);
-        (format!("project: {slots} strains of {kept} columns, there and back"), operations)
+        let for_each_point = if factorises {
+            sweeps
+        } else {
+            2 * self.nodes(0)
+        };
+        let operations =
+            2 * kept * slots * self.points[0] * (for_each_point + 2 * self.form.dimension);
+        (
+            format!("project: {slots} strains of {kept} columns, there and back"),
+            operations,
+        )
     }
 
     fn factorised(&self) -> Vec<(String, usize)> {
-        let (broken, slots, line) = (self.form.broken_slots(), self.form.field_slots(), self.layout.order + 1);
-        let (kept, dimension) = (self.layout.unknowns - self.layout.broken, self.form.dimension);
-        let on_faces: BTreeSet<usize> = self.form.integrals[1].coupling.iter().map(|entry| entry.row).collect();
-        let condense =
-            4 * line * self.points[1] * on_faces.len() + 2 * self.points[0] * self.form.integrals[0].compliance.len();
+        let (broken, slots, line) = (
+            self.form.broken_slots(),
+            self.form.field_slots(),
+            self.layout.order + 1,
+        );
+        let (kept, dimension) = (
+            self.layout.unknowns - self.layout.broken,
+            self.form.dimension,
+        );
+        let on_faces: BTreeSet<usize> = self.form.integrals[1]
+            .coupling
+            .iter()
+            .map(|entry| entry.row)
+            .collect();
+        let condense = 4 * line * self.points[1] * on_faces.len()
+            + 2 * self.points[0] * self.form.integrals[0].compliance.len();
         // By symmetry a slot's rows are needed only for its own columns and those before.
         let (mut columns, mut stress, mut integrate) = (0, 0, 0);
         for slot in broken..slots {
-            let own = self.nodes(slot) * if self.is_facet(slot) { self.layout.shape.faces().len() } else { 1 };
+            let own = self.nodes(slot)
+                * if self.is_facet(slot) {
+                    self.layout.shape.faces().len()
+                } else {
+                    1
+                };
             columns += own;
             stress += own * self.composed(slot, |integral| integral.stiffness);
             stress += own * self.composed(slot, |integral| integral.coupling);
@@ -168,35 +265,67 @@ impl<'a> Counts<'a> {
         vec![
             (format!("stress: D B times {kept} columns"), stress),
             (
-                format!("condense: {} broken unknowns, point by point", self.layout.broken - self.layout.projected),
+                format!(
+                    "condense: {} broken unknowns, point by point",
+                    self.layout.broken - self.layout.projected
+                ),
                 kept * condense,
             ),
-            (format!("integrate: Bᵀ, then {line} × {line} sweeps along {dimension} axes"), integrate),
+            (
+                format!("integrate: Bᵀ, then {line} × {line} sweeps along {dimension} axes"),
+                integrate,
+            ),
         ]
     }
 
     fn dense(&self) -> Vec<(String, usize)> {
-        let (broken, kept) = (self.layout.broken - self.layout.projected, self.layout.unknowns - self.layout.broken);
+        let (broken, kept) = (
+            self.layout.broken - self.layout.projected,
+            self.layout.unknowns - self.layout.broken,
+        );
         let slots = |integral: &Integral, strains: &dyn Fn(usize) -> bool| -> BTreeSet<usize> {
-            integral.terms.iter().filter(|term| strains(term.strain)).map(|term| term.slot).collect()
+            integral
+                .terms
+                .iter()
+                .filter(|term| strains(term.strain))
+                .map(|term| term.slot)
+                .collect()
         };
         let products = self.over_regions(|integral| {
             let lower_block = |row: usize| {
-                let partners =
-                    slots(integral, &|column| integral.stiffness.iter().any(|e| (e.row, e.column) == (row, column)));
+                let partners = slots(integral, &|column| {
+                    integral
+                        .stiffness
+                        .iter()
+                        .any(|e| (e.row, e.column) == (row, column))
+                });
                 let pairs = slots(integral, &|strain| strain == row)
                     .into_iter()
                     .flat_map(|test| partners.range(..=test).map(move |&trial| (test, trial)));
                 pairs
-                    .map(|(test, trial)| self.nodes(test) * self.nodes(trial) / if test == trial { 2 } else { 1 })
+                    .map(|(test, trial)| {
+                        self.nodes(test) * self.nodes(trial) / if test == trial { 2 } else { 1 }
+                    })
                     .sum::<usize>()
             };
             (0..integral.strains.len()).map(lower_block).sum()
         });
-        let strains = self.over_regions(|integral| integral.terms.iter().map(|term| self.nodes(term.slot)).sum());
+        let strains = self.over_regions(|integral| {
+            integral
+                .terms
+                .iter()
+                .map(|term| self.nodes(term.slot))
+                .sum()
+        });
         vec![
-            (format!("evaluate: the strains of {} unknowns", self.layout.unknowns), strains),
-            ("integrate: Sᵀ D S for each block that is not zero".into(), products),
+            (
+                format!("evaluate: the strains of {} unknowns", self.layout.unknowns),
+                strains,
+            ),
+            (
+                "integrate: Sᵀ D S for each block that is not zero".into(),
+                products,
+            ),
             (
                 format!("condense: {broken} broken unknowns against {kept}"),
                 broken.pow(3) / 3 + broken * kept * (broken + kept),

@@ -28,13 +28,21 @@ pub struct Mistake {
 impl Mistake {
     /// One that concerns the text as a whole.
     pub fn without_place(message: String) -> Self {
-        Mistake { message, offset: 0, line: 1 }
+        Mistake {
+            message,
+            offset: 0,
+            line: 1,
+        }
     }
 }
 
 impl std::fmt::Display for Mistake {
     fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
-        write!(formatter, "line {} of the form: {}", self.line, self.message)
+        write!(
+            formatter,
+            "line {} of the form: {}",
+            self.line, self.message
+        )
     }
 }
 
@@ -55,19 +63,30 @@ impl FormText<'_> {
     /// The form in one dimension, or `None` if it declares the other.
     pub fn compile(&self, dimension: usize) -> std::result::Result<Option<Description>, Mistake> {
         if self.text.len() > MAX_FORM_BYTES {
-            let message = format!("the form is larger than the limit of {} KiB", MAX_FORM_BYTES >> 10);
+            let message = format!(
+                "the form is larger than the limit of {} KiB",
+                MAX_FORM_BYTES >> 10
+            );
             return Err(Mistake::without_place(message));
         }
         on_large_stack(|| {
-            let header = self.header().map_err(|error| mistake(&error, error.span()))?;
+            let header = self
+                .header()
+                .map_err(|error| mistake(&error, error.span()))?;
             self.description(&header, dimension).map_err(|error| {
                 // Spans join only within one text.
                 if error.span().join(header.name.span()).is_some() {
                     return mistake(&error, error.span());
                 }
                 let inherited = mistake(&error, header.name.span());
-                let message = format!("{}, in a statement that `{}` inherits", inherited.message, header.name);
-                Mistake { message, ..inherited }
+                let message = format!(
+                    "{}, in a statement that `{}` inherits",
+                    inherited.message, header.name
+                );
+                Mistake {
+                    message,
+                    ..inherited
+                }
             })
         })
     }
@@ -82,7 +101,11 @@ impl FormText<'_> {
         limits::check_brackets(&tokens)?;
         let only_header = |input: ParseStream| {
             let header = input.parse()?;
-            if input.is_empty() { Ok(header) } else { Err(input.error("a file holds one form, and nothing after it")) }
+            if input.is_empty() {
+                Ok(header)
+            } else {
+                Err(input.error("a file holds one form, and nothing after it"))
+            }
         };
         only_header.parse2(tokens)
     }
@@ -90,20 +113,33 @@ impl FormText<'_> {
     fn description(&self, header: &Header, dimension: usize) -> Result<Option<Description>> {
         let mut blocks = TokenStream::new();
         let mut taken = Vec::new();
-        for parent in header.parents.iter().filter_map(|path| path.segments.last()) {
-            let Some((name, source)) = self.parents.iter().find(|known| parent.ident == known.0) else {
+        for parent in header
+            .parents
+            .iter()
+            .filter_map(|path| path.segments.last())
+        {
+            let Some((name, source)) = self.parents.iter().find(|known| parent.ident == known.0)
+            else {
                 let names: Vec<&str> = self.parents.iter().map(|known| known.0).collect();
                 let hint = suggestion(&parent.ident.to_string(), names.iter().copied());
-                let hint =
-                    if hint.is_empty() { format!("; the built-in forms are {}", names.join(", ")) } else { hint };
-                return Err(Error::new(parent.ident.span(), format!("unknown form `{}`{hint}", parent.ident)));
+                let hint = if hint.is_empty() {
+                    format!("; the built-in forms are {}", names.join(", "))
+                } else {
+                    hint
+                };
+                return Err(Error::new(
+                    parent.ident.span(),
+                    format!("unknown form `{}`{hint}", parent.ident),
+                ));
             };
             if !taken.contains(&name) {
                 taken.push(name);
                 blocks.extend(source.parse::<TokenStream>()?);
             }
         }
-        let Header { docs, name, body, .. } = header;
+        let Header {
+            docs, name, body, ..
+        } = header;
         blocks.extend(quote!(#(#docs)* #name #body));
         let source = blocks.to_string();
         let scope = (|input: ParseStream| Scope::read(input, self.statements)).parse2(blocks)?;
@@ -115,19 +151,29 @@ impl FormText<'_> {
 }
 
 fn mistake(error: &Error, place: Span) -> Mistake {
-    Mistake { message: as_written(&error.to_string()), offset: place.byte_range().start, line: place.start().line }
+    Mistake {
+        message: as_written(&error.to_string()),
+        offset: place.byte_range().start,
+        line: place.start().line,
+    }
 }
 
 /// Compiles a form again, with its `nonlinear` statements. Says why, if that fails or the form stays linear.
 pub fn for_nonlinear_analysis(form: &Description) -> std::result::Result<Description, String> {
     let compiled = on_large_stack(|| {
         let scope = Scope::of_source(form.source, Statements::WithNonlinear);
-        let compiled = scope.and_then(|scope| compile(&scope, form.dimension, form.source.to_owned()));
-        compiled.map(|compiled| compiled.description).map_err(|error| as_written(&error.to_string()))
+        let compiled =
+            scope.and_then(|scope| compile(&scope, form.dimension, form.source.to_owned()));
+        compiled
+            .map(|compiled| compiled.description)
+            .map_err(|error| as_written(&error.to_string()))
     });
     match compiled {
         Ok(nonlinear) if nonlinear.algebra == Algebra::Nonlinear => Ok(nonlinear),
         Ok(_) => Err(stays_linear(form)),
-        Err(message) => Err(format!("with its `nonlinear` statements, the form `{}` is faulty: {message}", form.name)),
+        Err(message) => Err(format!(
+            "with its `nonlinear` statements, the form `{}` is faulty: {message}",
+            form.name
+        )),
     }
 }

@@ -61,6 +61,9 @@ pub enum Variable {
 impl Variable {
     /// Whether the solve determines it.
     pub fn is_unknown(self) -> bool {
-        matches!(self, Self::Field(..) | Self::Test(..) | Self::ReferenceField(..) | Self::Strain(_))
+        matches!(
+            self,
+            Self::Field(..) | Self::Test(..) | Self::ReferenceField(..) | Self::Strain(_)
+        )
     }
 }

@@ -17,16 +17,31 @@ pub struct Node {
 
 impl Node {
     pub(crate) fn new(shape: Shape, point: Point, weights: [u32; 8]) -> Self {
-        let mask: u8 = (0..8).filter(|&vertex| weights[vertex] > 0).map(|vertex| 1 << vertex).sum();
-        let entity = shape.entities().iter().rposition(|&entity| entity == mask).expect("a node lies in an entity");
-        Node { point, entity, weights }
+        let mask: u8 = (0..8)
+            .filter(|&vertex| weights[vertex] > 0)
+            .map(|vertex| 1 << vertex)
+            .sum();
+        let entity = shape
+            .entities()
+            .iter()
+            .rposition(|&entity| entity == mask)
+            .expect("a node lies in an entity");
+        Node {
+            point,
+            entity,
+            weights,
+        }
     }
 }
 
 impl Spacing {
     /// Gauss nodes keep clear of the ends, so every vertex has a share in them.
     pub(crate) fn lattice_weight(self, steps: usize, order: usize) -> u32 {
-        (if self == Spacing::Gauss || order == 0 { 2 * steps + 1 } else { steps }) as u32
+        (if self == Spacing::Gauss || order == 0 {
+            2 * steps + 1
+        } else {
+            steps
+        }) as u32
     }
 }
 
@@ -54,34 +69,58 @@ impl Basis {
             return Self::tensor(shape, (order, spacing), (order, spacing), face);
         }
         let all: Vec<usize> = (0..shape.vertex_count()).collect();
-        let (polynomials, nodes) = SimplexBasis::new(shape, face.map_or(&all, |f| shape.faces()[f]), order, spacing);
+        let (polynomials, nodes) = SimplexBasis::new(
+            shape,
+            face.map_or(&all, |f| shape.faces()[f]),
+            order,
+            spacing,
+        );
         Self::from_parts(shape, nodes, Polynomials::Simplex(polynomials))
     }
 
     /// The Gauss-Lobatto basis on the cell, which all that ask for it share.
     pub fn of_geometry(shape: Shape, order: usize) -> Arc<Self> {
-        static KNOWN: [[OnceLock<Arc<Basis>>; MAX_ORDER + 1]; 4] = [const { [const { OnceLock::new() }; _] }; _];
+        static KNOWN: [[OnceLock<Arc<Basis>>; MAX_ORDER + 1]; 4] =
+            [const { [const { OnceLock::new() }; _] }; _];
         let new = || Arc::new(Self::new(shape, order, Spacing::Lobatto, None));
-        KNOWN[shape as usize].get(order).map_or_else(new, |known| known.get_or_init(new).clone())
+        KNOWN[shape as usize]
+            .get(order)
+            .map_or_else(new, |known| known.get_or_init(new).clone())
     }
 
     /// A basis on a tensor cell whose last axis has its own order and spacing.
-    pub fn tensor(shape: Shape, along: (usize, Spacing), last: (usize, Spacing), face: Option<usize>) -> Self {
+    pub fn tensor(
+        shape: Shape,
+        along: (usize, Spacing),
+        last: (usize, Spacing),
+        face: Option<usize>,
+    ) -> Self {
         let axes: [Vec<(f64, [u32; 2])>; 3] = std::array::from_fn(|axis| match face {
             Some(face) if face / 2 == axis && face % 2 == 1 => vec![(1.0, [0, 1])],
             Some(face) if face / 2 == axis => vec![(0.0, [1, 0])],
             _ if axis >= shape.dimension() => vec![(0.0, [1, 0])],
             _ => {
-                let (order, spacing) = if axis + 1 == shape.dimension() { last } else { along };
-                let weights = |i: usize| [order - i, i].map(|steps| spacing.lattice_weight(steps, order));
-                spacing.nodes(order).into_iter().enumerate().map(|(i, x)| (x, weights(i))).collect()
+                let (order, spacing) = if axis + 1 == shape.dimension() {
+                    last
+                } else {
+                    along
+                };
+                let weights =
+                    |i: usize| [order - i, i].map(|steps| spacing.lattice_weight(steps, order));
+                spacing
+                    .nodes(order)
+                    .into_iter()
+                    .enumerate()
+                    .map(|(i, x)| (x, weights(i)))
+                    .collect()
             }
         });
         let mut nodes = Vec::with_capacity(axes.iter().map(Vec::len).product());
         for z in &axes[2] {
             for y in &axes[1] {
                 for x in &axes[0] {
-                    let weights = std::array::from_fn(|v| x.1[v & 1] * y.1[v >> 1 & 1] * z.1[v >> 2]);
+                    let weights =
+                        std::array::from_fn(|v| x.1[v & 1] * y.1[v >> 1 & 1] * z.1[v >> 2]);
                     nodes.push(Node::new(shape, [x.0, y.0, z.0], weights));
                 }
             }
@@ -92,11 +131,29 @@ impl Basis {
 
     fn from_parts(shape: Shape, nodes: Vec<Node>, polynomials: Polynomials) -> Self {
         let mut by_entity = vec![Vec::new(); shape.entities().len()];
-        nodes.iter().enumerate().for_each(|(index, node)| by_entity[node.entity].push(index));
-        let masks: Vec<u8> = nodes.iter().map(|node| shape.entities()[node.entity]).collect();
-        let within = |&face: &u8| (0..nodes.len()).filter(|&node| masks[node] & !face == 0).collect();
-        let by_face = shape.entities()[..shape.faces().len()].iter().map(within).collect();
-        Basis { nodes, by_entity, by_face, polynomials }
+        nodes
+            .iter()
+            .enumerate()
+            .for_each(|(index, node)| by_entity[node.entity].push(index));
+        let masks: Vec<u8> = nodes
+            .iter()
+            .map(|node| shape.entities()[node.entity])
+            .collect();
+        let within = |&face: &u8| {
+            (0..nodes.len())
+                .filter(|&node| masks[node] & !face == 0)
+                .collect()
+        };
+        let by_face = shape.entities()[..shape.faces().len()]
+            .iter()
+            .map(within)
+            .collect();
+        Basis {
+            nodes,
+            by_entity,
+            by_face,
+            polynomials,
+        }
     }
 
     /// The indices of the nodes on a face, its rim included.
@@ -131,10 +188,15 @@ impl Basis {
         if let [first, _, ..] = order[..]
             && entity + 1 < self.by_entity.len()
         {
-            let mut corners: Vec<usize> = (0..vertices.len()).filter(|&v| self.nodes[first].weights[v] > 0).collect();
+            let mut corners: Vec<usize> = (0..vertices.len())
+                .filter(|&v| self.nodes[first].weights[v] > 0)
+                .collect();
             corners.sort_unstable_by_key(|&corner| vertices[corner]);
-            let key =
-                |node: &Node| corners.iter().fold(0u64, |key, &corner| key << 16 | u64::from(node.weights[corner]));
+            let key = |node: &Node| {
+                corners.iter().fold(0u64, |key, &corner| {
+                    key << 16 | u64::from(node.weights[corner])
+                })
+            };
             order.sort_by_cached_key(|&node| key(&self.nodes[node]));
         }
         order
@@ -148,7 +210,9 @@ impl Basis {
         };
         let mut matrix = Vec::with_capacity(points.len() * self.nodes.len());
         for point in points {
-            let [x, y, z] = std::array::from_fn(|axis| lines[axis].values(point[axis], derivative[axis].into()));
+            let [x, y, z] = std::array::from_fn(|axis| {
+                lines[axis].values(point[axis], derivative[axis].into())
+            });
             for outer in z.iter().flat_map(|z| y.iter().map(move |y| y * z)) {
                 matrix.extend(x.iter().map(|x| x * outer));
             }
@@ -176,7 +240,10 @@ mod tests {
                     let at = |y: f64, derivative| basis.matrix(&[[0.21, y, z]], derivative);
                     let (below, above) = (at(0.3 - 1e-5, derivative), at(0.3 + 1e-5, derivative));
                     for (node, slope) in at(0.3, raised(derivative, 1)).iter().enumerate() {
-                        assert!(((above[node] - below[node]) / 2e-5 - slope).abs() < 1e-5, "{shape:?} {spacing:?}");
+                        assert!(
+                            ((above[node] - below[node]) / 2e-5 - slope).abs() < 1e-5,
+                            "{shape:?} {spacing:?}"
+                        );
                     }
                 }
             }
@@ -197,12 +264,22 @@ mod tests {
                 };
                 let mut entities: Vec<usize> = (0..shape.entities().len() - 1).collect();
                 entities.sort_by_key(|&entity| mask(entity));
-                let nodes = entities.into_iter().flat_map(|entity| basis.shared_order(entity, &vertices));
-                nodes.flat_map(|node| shape.point_before(symmetry, basis.nodes()[node].point)).collect::<Vec<f64>>()
+                let nodes = entities
+                    .into_iter()
+                    .flat_map(|entity| basis.shared_order(entity, &vertices));
+                nodes
+                    .flat_map(|node| shape.point_before(symmetry, basis.nodes()[node].point))
+                    .collect::<Vec<f64>>()
             };
             let expected = positions(&shape.symmetries()[0]);
             for symmetry in shape.symmetries() {
-                assert!(positions(&symmetry).iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-13), "{symmetry:?}");
+                assert!(
+                    positions(&symmetry)
+                        .iter()
+                        .zip(&expected)
+                        .all(|(a, b)| (a - b).abs() < 1e-13),
+                    "{symmetry:?}"
+                );
             }
         }
     }

@@ -22,8 +22,16 @@ pub struct Derivatives(u128);
 
 impl FromIterator<Derivative> for Derivatives {
     fn from_iter<I: IntoIterator<Item = Derivative>>(derivatives: I) -> Self {
-        let bit = |derivative: Derivative| derivative.iter().fold(0, |bit, &order| bit * ORDERS + usize::from(order));
-        Derivatives(derivatives.into_iter().fold(0, |set, derivative| set | 1 << bit(derivative)))
+        let bit = |derivative: Derivative| {
+            derivative
+                .iter()
+                .fold(0, |bit, &order| bit * ORDERS + usize::from(order))
+        };
+        Derivatives(
+            derivatives
+                .into_iter()
+                .fold(0, |set, derivative| set | 1 << bit(derivative)),
+        )
     }
 }
 
@@ -35,12 +43,20 @@ impl Derivatives {
 
     pub(crate) fn iter(self) -> impl Iterator<Item = Derivative> {
         let rests = std::iter::successors(Some(self.0), |rest| Some(rest & rest.wrapping_sub(1)));
-        let bits = rests.take_while(|&rest| rest != 0).map(|rest| rest.trailing_zeros() as usize);
-        bits.map(|bit| [bit / ORDERS / ORDERS, bit / ORDERS % ORDERS, bit % ORDERS].map(|order| order as u8))
+        let bits = rests
+            .take_while(|&rest| rest != 0)
+            .map(|rest| rest.trailing_zeros() as usize);
+        bits.map(|bit| {
+            [bit / ORDERS / ORDERS, bit / ORDERS % ORDERS, bit % ORDERS].map(|order| order as u8)
+        })
     }
 
     /// The orders that occur along an axis, rising, each with the derivatives that have it.
     pub(crate) fn by_order(self, axis: usize) -> impl Iterator<Item = (usize, Self)> {
-        WITH_ORDER[axis].iter().map(move |mask| Derivatives(self.0 & mask)).enumerate().filter(|own| !own.1.is_empty())
+        WITH_ORDER[axis]
+            .iter()
+            .map(move |mask| Derivatives(self.0 & mask))
+            .enumerate()
+            .filter(|own| !own.1.is_empty())
     }
 }

@@ -127,27 +127,53 @@ impl Layout {
             let continuous = field.continuity == Continuity::Continuous;
             let own = match field.order {
                 Order::OnSimplices(_) if !(reduced && shape.is_simplex() && order > 1) => order,
-                Order::Relative(offset) | Order::OnSimplices(offset) => order.saturating_add_signed(offset.into()),
+                Order::Relative(offset) | Order::OnSimplices(offset) => {
+                    order.saturating_add_signed(offset.into())
+                }
                 Order::Fixed(fixed) => fixed.into(),
             };
             // On a tensor cell the projection itself drops an order, along the axes that lie in the members.
-            let own = if field.is_projected && shape.is_simplex() { projected_order(own) } else { own };
-            let along = (own.max(continuous.into()), if continuous { Spacing::Lobatto } else { Spacing::Gauss });
+            let own = if field.is_projected && shape.is_simplex() {
+                projected_order(own)
+            } else {
+                own
+            };
+            let along = (
+                own.max(continuous.into()),
+                if continuous {
+                    Spacing::Lobatto
+                } else {
+                    Spacing::Gauss
+                },
+            );
             layout.equal_orders &= along.0 == order;
             layout.highest_order = layout.highest_order.max(along.0);
             let face_count = shape.faces().len() - if across == Across::Full { 0 } else { 2 };
-            let faces: Vec<Option<usize>> =
-                if field.continuity == Continuity::Facet { (0..face_count).map(Some).collect() } else { vec![None] };
+            let faces: Vec<Option<usize>> = if field.continuity == Continuity::Facet {
+                (0..face_count).map(Some).collect()
+            } else {
+                vec![None]
+            };
             for face in faces {
                 let basis = match across {
                     Across::Full if continuous && along.0 == order => layout.geometry.clone(),
                     Across::Full => Arc::new(Basis::new(shape, along.0, along.1, face)),
-                    Across::Level(..) => Arc::new(Basis::tensor(shape, along, (0, Spacing::Gauss), face)),
-                    Across::Gauss(last) => Arc::new(Basis::tensor(shape, along, (last, Spacing::Gauss), face)),
+                    Across::Level(..) => {
+                        Arc::new(Basis::tensor(shape, along, (0, Spacing::Gauss), face))
+                    }
+                    Across::Gauss(last) => {
+                        Arc::new(Basis::tensor(shape, along, (last, Spacing::Gauss), face))
+                    }
                 };
-                let unknowns = layout.unknowns..layout.unknowns + field.components * basis.nodes().len();
+                let unknowns =
+                    layout.unknowns..layout.unknowns + field.components * basis.nodes().len();
                 layout.unknowns = unknowns.end;
-                layout.blocks.push(Block { field: index, face, basis, unknowns });
+                layout.blocks.push(Block {
+                    field: index,
+                    face,
+                    basis,
+                    unknowns,
+                });
             }
             if field.is_projected {
                 layout.projected = layout.unknowns;
@@ -161,7 +187,9 @@ impl Layout {
 
     /// The block through which a field is seen from the cell, or from one of its faces.
     pub fn block(&self, field: usize, face: Option<usize>) -> Option<&Block> {
-        self.blocks.iter().find(|block| block.field == field && (block.face.is_none() || block.face == face))
+        self.blocks
+            .iter()
+            .find(|block| block.field == field && (block.face.is_none() || block.face == face))
     }
 
     /// The quadrature rule of the cell or a face, with `extra` more points a direction.
@@ -169,7 +197,9 @@ impl Layout {
         let order = self.highest_order + extra;
         match self.across {
             Across::Full => Rule::new(self.shape, order, face),
-            Across::Level(at, weight) => Rule::tensor(self.shape, order, (vec![at], vec![weight]), face),
+            Across::Level(at, weight) => {
+                Rule::tensor(self.shape, order, (vec![at], vec![weight]), face)
+            }
             Across::Gauss(last) => Rule::tensor(self.shape, order, gauss(last + 1 + extra), face),
         }
     }

@@ -40,8 +40,13 @@ impl Line {
         let count = nodes.len();
         let others = |i: usize| (0..count).filter(move |&j| j != i);
         // The factor 4 keeps the products near 1 for many nodes.
-        let barycentric: Vec<f64> =
-            (0..count).map(|i| 1.0 / others(i).map(|j| 4.0 * (nodes[i] - nodes[j])).product::<f64>()).collect();
+        let barycentric: Vec<f64> = (0..count)
+            .map(|i| {
+                1.0 / others(i)
+                    .map(|j| 4.0 * (nodes[i] - nodes[j]))
+                    .product::<f64>()
+            })
+            .collect();
         let mut slopes = vec![0.0; count * count];
         for i in 0..count {
             for j in others(i) {
@@ -49,7 +54,11 @@ impl Line {
                 slopes[i * count + i] -= slopes[i * count + j];
             }
         }
-        Line { nodes, barycentric, slopes }
+        Line {
+            nodes,
+            barycentric,
+            slopes,
+        }
     }
 
     /// The nodes.
@@ -63,16 +72,25 @@ impl Line {
         if derivative >= count {
             return vec![0.0; count];
         }
-        let mut values: Vec<f64> = match self.nodes.iter().position(|node| (node - x).abs() < 1e-15) {
+        let mut values: Vec<f64> = match self.nodes.iter().position(|node| (node - x).abs() < 1e-15)
+        {
             Some(hit) => (0..count).map(|i| f64::from(i == hit)).collect(),
-            None => self.nodes.iter().zip(&self.barycentric).map(|(node, weight)| weight / (x - node)).collect(),
+            None => self
+                .nodes
+                .iter()
+                .zip(&self.barycentric)
+                .map(|(node, weight)| weight / (x - node))
+                .collect(),
         };
         let scale = values.iter().sum::<f64>().recip();
         values.iter_mut().for_each(|value| *value *= scale);
         for _ in 0..derivative {
             let mut slopes = vec![0.0; count];
             for (value, row) in values.iter().zip(self.slopes.chunks_exact(count)) {
-                slopes.iter_mut().zip(row).for_each(|(sum, slope)| *sum += value * slope);
+                slopes
+                    .iter_mut()
+                    .zip(row)
+                    .for_each(|(sum, slope)| *sum += value * slope);
             }
             values = slopes;
         }
@@ -94,6 +112,9 @@ impl Line {
 
     /// [`Line::values`] at each point: `[point][polynomial]`.
     pub fn matrix(&self, points: &[f64], derivative: usize) -> Vec<f64> {
-        points.iter().flat_map(|&x| self.values(x, derivative)).collect()
+        points
+            .iter()
+            .flat_map(|&x| self.values(x, derivative))
+            .collect()
     }
 }

@@ -25,7 +25,11 @@ impl Points {
     /// One point.
     pub fn get(&self, index: usize) -> Point {
         match self {
-            Points::Grid([x, y, z]) => [x[index % x.len()], y[index / x.len() % y.len()], z[index / x.len() / y.len()]],
+            Points::Grid([x, y, z]) => [
+                x[index % x.len()],
+                y[index / x.len() % y.len()],
+                z[index / x.len() / y.len()],
+            ],
             Points::List(points) => points[index],
         }
     }
@@ -52,25 +56,43 @@ impl Rule {
             return Self::tensor(shape, order, gauss(order + 1), face);
         }
         let (points, weights) = simplex(shape.dimension() - usize::from(face.is_some()), order);
-        let place = |point: Point| face.map_or(point, |face| shape.face_point(face, [point[0], point[1]]));
-        Rule { points: Points::List(points.into_iter().map(place).collect()), weights }
+        let place =
+            |point: Point| face.map_or(point, |face| shape.face_point(face, [point[0], point[1]]));
+        Rule {
+            points: Points::List(points.into_iter().map(place).collect()),
+            weights,
+        }
     }
 
     /// The same on a tensor cell, with other points and weights along the last axis.
-    pub fn tensor(shape: Shape, order: usize, last: (Vec<f64>, Vec<f64>), face: Option<usize>) -> Self {
+    pub fn tensor(
+        shape: Shape,
+        order: usize,
+        last: (Vec<f64>, Vec<f64>),
+        face: Option<usize>,
+    ) -> Self {
         let [x, y, z] = std::array::from_fn(|axis| match face {
             Some(face) if face / 2 == axis => (vec![(face % 2) as f64], vec![1.0]),
             _ if axis >= shape.dimension() => (vec![0.0], vec![1.0]),
             _ if axis + 1 == shape.dimension() => last.clone(),
             _ => gauss(order + 1),
         });
-        let weights = Points::Grid([x.1, y.1, z.1]).iter().map(|factors| factors.iter().product()).collect();
-        Rule { points: Points::Grid([x.0, y.0, z.0]), weights }
+        let weights = Points::Grid([x.1, y.1, z.1])
+            .iter()
+            .map(|factors| factors.iter().product())
+            .collect();
+        Rule {
+            points: Points::Grid([x.0, y.0, z.0]),
+            weights,
+        }
     }
 
     /// Points with weight 1, for sampling.
     pub fn unweighted(points: Points) -> Self {
-        Rule { weights: vec![1.0; points.count()], points }
+        Rule {
+            weights: vec![1.0; points.count()],
+            points,
+        }
     }
 }
 
@@ -78,7 +100,10 @@ impl Rule {
 fn legendre(degree: usize, x: f64) -> (f64, f64) {
     let (mut before, mut value) = (0.0, 1.0);
     for k in (0..degree).map(|k| k as f64) {
-        (before, value) = (value, ((2.0 * k + 1.0) * x * value - k * before) / (k + 1.0));
+        (before, value) = (
+            value,
+            ((2.0 * k + 1.0) * x * value - k * before) / (k + 1.0),
+        );
     }
     (value, degree as f64 * (before - x * value) / (1.0 - x * x))
 }
@@ -87,7 +112,10 @@ fn legendre(degree: usize, x: f64) -> (f64, f64) {
 type Known<T> = [OnceLock<T>; 16];
 
 fn remembered<T: Clone>(known: &Known<T>, count: usize, find: fn(usize) -> T) -> T {
-    known.get(count).map_or_else(|| find(count), |known| known.get_or_init(|| find(count)).clone())
+    known.get(count).map_or_else(
+        || find(count),
+        |known| known.get_or_init(|| find(count)).clone(),
+    )
 }
 
 /// The Gauss points and weights on the unit interval.
@@ -103,7 +131,10 @@ fn find_gauss(count: usize) -> (Vec<f64>, Vec<f64>) {
             let (value, slope) = legendre(count, x);
             x -= value / slope;
         }
-        (0.5 + 0.5 * x, 1.0 / ((1.0 - x * x) * legendre(count, x).1.powi(2)))
+        (
+            0.5 + 0.5 * x,
+            1.0 / ((1.0 - x * x) * legendre(count, x).1.powi(2)),
+        )
     };
     (0..count).map(point).unzip()
 }
@@ -131,10 +162,15 @@ fn find_lobatto(count: usize) -> Vec<f64> {
 fn simplex(dimension: usize, order: usize) -> (Vec<Point>, Vec<f64>) {
     let prefix = format!("{dimension} {} ", 2 * order + 1);
     let volume = [1.0, 1.0, 0.5, 1.0 / 6.0][dimension];
-    let rows = include_str!("simplex_rules.txt").lines().filter_map(|line| line.strip_prefix(&prefix));
+    let rows = include_str!("simplex_rules.txt")
+        .lines()
+        .filter_map(|line| line.strip_prefix(&prefix));
     let tabulated: (Vec<Point>, Vec<f64>) = rows
         .map(|row| {
-            let numbers: Vec<f64> = row.split(' ').filter_map(|word| word.parse().ok()).collect();
+            let numbers: Vec<f64> = row
+                .split(' ')
+                .filter_map(|word| word.parse().ok())
+                .collect();
             (
                 std::array::from_fn(|axis| if axis < dimension { numbers[axis] } else { 0.0 }),
                 numbers[dimension] * volume,
@@ -170,10 +206,16 @@ mod tests {
             for order in 1..=crate::MAX_ORDER {
                 let rule = Rule::new(shape, order, None);
                 let (a, b) = (order as i32, order as i32 + 1);
-                let sum: f64 =
-                    rule.points.iter().zip(&rule.weights).map(|(x, w)| w * x[0].powi(a) * x[1].powi(b)).sum();
+                let sum: f64 = rule
+                    .points
+                    .iter()
+                    .zip(&rule.weights)
+                    .map(|(x, w)| w * x[0].powi(a) * x[1].powi(b))
+                    .sum();
                 let exact = match shape.is_simplex() {
-                    true => factorial(a) * factorial(b) / factorial(a + b + shape.dimension() as i32),
+                    true => {
+                        factorial(a) * factorial(b) / factorial(a + b + shape.dimension() as i32)
+                    }
                     false => 1.0 / f64::from((a + 1) * (b + 1)),
                 };
                 assert!((sum / exact - 1.0).abs() < 1e-12, "{shape:?} {order}");

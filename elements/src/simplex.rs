@@ -16,39 +16,64 @@ pub(crate) struct SimplexBasis {
 
 impl SimplexBasis {
     /// The basis on the simplex spanned by `vertices`, and its nodes.
-    pub fn new(shape: Shape, vertices: &[usize], order: usize, spacing: Spacing) -> (Self, Vec<Node>) {
-        let lattice =
-            (0..(order + 1).pow(4)).map(|code| std::array::from_fn(|v| code / (order + 1).pow(v as u32) % (order + 1)));
-        let fits = |p: &Powers| p.iter().sum::<usize>() == order && (0..4).all(|v| p[v] == 0 || vertices.contains(&v));
+    pub fn new(
+        shape: Shape,
+        vertices: &[usize],
+        order: usize,
+        spacing: Spacing,
+    ) -> (Self, Vec<Node>) {
+        let lattice = (0..(order + 1).pow(4))
+            .map(|code| std::array::from_fn(|v| code / (order + 1).pow(v as u32) % (order + 1)));
+        let fits = |p: &Powers| {
+            p.iter().sum::<usize>() == order && (0..4).all(|v| p[v] == 0 || vertices.contains(&v))
+        };
         let powers: Vec<Powers> = lattice.filter(fits).collect();
         let lines: Vec<Vec<f64>> = (0..=order).map(|k| spacing.nodes(k)).collect();
         let node = |power: &Powers| {
             let [_, x, y, z] = blended_node(&lines, vertices, power);
             let mut weights = [0; 8];
-            vertices.iter().for_each(|&v| weights[v] = spacing.lattice_weight(power[v], order));
+            vertices
+                .iter()
+                .for_each(|&v| weights[v] = spacing.lattice_weight(power[v], order));
             Node::new(shape, [x, y, z], weights)
         };
         let nodes: Vec<Node> = powers.iter().map(node).collect();
-        let mut basis = SimplexBasis { shape, powers, expansion: DMatrix::zeros(0, 0) };
+        let mut basis = SimplexBasis {
+            shape,
+            powers,
+            expansion: DMatrix::zeros(0, 0),
+        };
         let points: Vec<Point> = nodes.iter().map(|node| node.point).collect();
-        basis.expansion = basis.bernstein(&points, VALUE).try_inverse().expect("the nodes are unisolvent");
+        basis.expansion = basis
+            .bernstein(&points, VALUE)
+            .try_inverse()
+            .expect("the nodes are unisolvent");
         (basis, nodes)
     }
 
     /// `[point][polynomial]`
     pub fn matrix(&self, points: &[Point], derivative: Derivative) -> Vec<f64> {
-        (self.bernstein(points, derivative) * &self.expansion).transpose().data.into()
+        (self.bernstein(points, derivative) * &self.expansion)
+            .transpose()
+            .data
+            .into()
     }
 
     fn bernstein(&self, points: &[Point], derivative: Derivative) -> DMatrix<f64> {
         let factorial = |n: usize| (1..=n).map(|k| k as f64).product::<f64>();
-        let barycentric: Vec<[f64; 8]> = points.iter().map(|&point| self.shape.vertex_weights(point)).collect();
+        let barycentric: Vec<[f64; 8]> = points
+            .iter()
+            .map(|&point| self.shape.vertex_weights(point))
+            .collect();
         let mut matrix = DMatrix::zeros(points.len(), self.powers.len());
         for (mut column, power) in matrix.column_iter_mut().zip(&self.powers) {
-            let multinomial = factorial(power.iter().sum()) / power.iter().map(|&k| factorial(k)).product::<f64>();
+            let multinomial = factorial(power.iter().sum())
+                / power.iter().map(|&k| factorial(k)).product::<f64>();
             for (factor, power) in differentiated(*power, derivative) {
                 for (entry, at) in column.iter_mut().zip(&barycentric) {
-                    *entry += multinomial * factor * (0..4).map(|v| at[v].powi(power[v] as i32)).product::<f64>();
+                    *entry += multinomial
+                        * factor
+                        * (0..4).map(|v| at[v].powi(power[v] as i32)).product::<f64>();
                 }
             }
         }
@@ -58,7 +83,9 @@ impl SimplexBasis {
 
 /// The derivative of a barycentric monomial, as a sum of monomials.
 fn differentiated(power: Powers, derivative: Derivative) -> Vec<(f64, Powers)> {
-    let Some((axis, rest)) = lowered(derivative) else { return vec![(1.0, power)] };
+    let Some((axis, rest)) = lowered(derivative) else {
+        return vec![(1.0, power)];
+    };
     let mut terms = Vec::new();
     for (factor, power) in differentiated(power, rest) {
         for (vertex, sign) in [(axis + 1, 1.0), (0, -1.0)] {
@@ -83,7 +110,9 @@ fn blended_node(lines: &[Vec<f64>], vertices: &[usize], power: &Powers) -> [f64;
     for &dropped in vertices {
         let face: Vec<usize> = vertices.iter().copied().filter(|&v| v != dropped).collect();
         let weight = lines[order][order - power[dropped]];
-        sum.iter_mut().zip(blended_node(lines, &face, power)).for_each(|(sum, x)| *sum += weight * x);
+        sum.iter_mut()
+            .zip(blended_node(lines, &face, power))
+            .for_each(|(sum, x)| *sum += weight * x);
         total += weight;
     }
     sum.map(|x| x / total)

@@ -49,7 +49,11 @@ impl Sweep<'_> {
 
     /// With the only row in registers. That takes a cell to a face, or to a level.
     #[inline(always)]
-    fn collapse<const COLUMNS: usize, const FUSED: bool>(self, mut inputs: &[Four], mut outputs: &mut [Four]) {
+    fn collapse<const COLUMNS: usize, const FUSED: bool>(
+        self,
+        mut inputs: &[Four],
+        mut outputs: &mut [Four],
+    ) {
         let (entries, inner) = (self.entries.as_chunks::<COLUMNS>().0[0], self.inner);
         if inner == 1 {
             for (line, target) in inputs.as_chunks::<COLUMNS>().0.iter().zip(outputs) {
@@ -61,7 +65,10 @@ impl Sweep<'_> {
             }
             return;
         }
-        while let (Some(block), Some(target)) = (inputs.split_off(..COLUMNS * inner), outputs.split_off_mut(..inner)) {
+        while let (Some(block), Some(target)) = (
+            inputs.split_off(..COLUMNS * inner),
+            outputs.split_off_mut(..inner),
+        ) {
             let mut planes = [block; COLUMNS];
             for (column, plane) in planes.iter_mut().enumerate() {
                 *plane = &block[column * inner..][..inner];
@@ -86,16 +93,21 @@ impl Sweep<'_> {
     ) {
         let (matrix, inner) = (self.entries.as_chunks::<COLUMNS>().0, self.inner);
         // Slices are split off one by one, since counting them ahead would take a division.
-        while let (Some(block), Some(target)) =
-            (inputs.split_off(..COLUMNS * inner), outputs.split_off_mut(..rows * inner))
-        {
+        while let (Some(block), Some(target)) = (
+            inputs.split_off(..COLUMNS * inner),
+            outputs.split_off_mut(..rows * inner),
+        ) {
             for offset in 0..inner {
                 let mut line = [[0.0; 4]; COLUMNS];
                 for (column, value) in line.iter_mut().enumerate() {
                     *value = block[column * inner + offset];
                 }
                 for (row, entries) in matrix.iter().enumerate() {
-                    let mut sum = if self.adds { target[row * inner + offset] } else { [0.0; 4] };
+                    let mut sum = if self.adds {
+                        target[row * inner + offset]
+                    } else {
+                        [0.0; 4]
+                    };
                     for column in 0..COLUMNS {
                         multiply_add::<FUSED>(entries[column], &line[column], &mut sum);
                     }
@@ -107,9 +119,18 @@ impl Sweep<'_> {
 
     #[inline(always)]
     fn long<const FUSED: bool>(self, rows: usize, input: &[Four], output: &mut [Four]) {
-        let Sweep { entries, transposed, columns, inner, adds } = self;
+        let Sweep {
+            entries,
+            transposed,
+            columns,
+            inner,
+            adds,
+        } = self;
         let strides = if transposed { [1, rows] } else { [columns, 1] };
-        for (block, target) in input.chunks(columns * inner).zip(output.chunks_mut((rows * inner).max(1))) {
+        for (block, target) in input
+            .chunks(columns * inner)
+            .zip(output.chunks_mut((rows * inner).max(1)))
+        {
             for (row, target) in target.chunks_mut(inner).enumerate() {
                 for (offset, target) in target.iter_mut().enumerate() {
                     let mut sum = if adds { *target } else { [0.0; 4] };
@@ -127,6 +148,10 @@ impl Sweep<'_> {
 #[inline(always)]
 fn multiply_add<const FUSED: bool>(factor: f64, value: &Four, sum: &mut Four) {
     for lane in 0..4 {
-        sum[lane] = if FUSED { factor.mul_add(value[lane], sum[lane]) } else { factor * value[lane] + sum[lane] };
+        sum[lane] = if FUSED {
+            factor.mul_add(value[lane], sum[lane])
+        } else {
+            factor * value[lane] + sum[lane]
+        };
     }
 }

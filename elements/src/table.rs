@@ -48,20 +48,29 @@ impl Table {
                     inner: 0,
                     matrices: Default::default(),
                     transposes: Default::default(),
-                    collocated: lines[axis].nodes() == grid[axis] || grid[axis].len() * lines[axis].nodes().len() == 1,
+                    collocated: lines[axis].nodes() == grid[axis]
+                        || grid[axis].len() * lines[axis].nodes().len() == 1,
                 });
                 factors.sort_by(|a, b| (a.points * b.nodes).cmp(&(b.points * a.nodes)));
                 let mut sizes = lines.each_ref().map(|line| line.nodes().len());
                 for factor in &mut factors {
                     sizes[factor.axis] = 1;
-                    (factor.lines, factor.inner) = (sizes.iter().product(), sizes[..factor.axis].iter().product());
+                    (factor.lines, factor.inner) = (
+                        sizes.iter().product(),
+                        sizes[..factor.axis].iter().product(),
+                    );
                     sizes[factor.axis] = factor.points;
                 }
                 Some(factors)
             }
             _ => None,
         };
-        Table { basis, points, factors, dense: OnceLock::new() }
+        Table {
+            basis,
+            points,
+            factors,
+            dense: OnceLock::new(),
+        }
     }
 
     /// The number of polynomials.
@@ -71,31 +80,45 @@ impl Table {
 
     /// A derivative of every polynomial at each point: `[point][node]`.
     pub fn dense(&self, derivative: Derivative) -> &[f64] {
-        let index = derivative.iter().fold(0, |index, &count| index * ORDERS + usize::from(count));
-        self.dense.get_or_init(|| vec![OnceLock::new(); ORDERS.pow(3)])[index].get_or_init(|| {
-            let Some(factors) = &self.factors else {
-                return self.basis.matrix(&self.points.iter().collect::<Vec<Point>>(), derivative);
-            };
-            let mut factors: Vec<&Factor> = factors.iter().collect();
-            factors.sort_by_key(|factor| factor.axis);
-            // The Kronecker product, built from the fastest axis outwards.
-            let (mut product, mut width) = (vec![1.0], 1);
-            for factor in factors {
-                let mut wider = Vec::with_capacity(product.len() * factor.points * factor.nodes);
-                for outer in self.line(factor, derivative[factor.axis].into()).chunks(factor.nodes) {
-                    for inner in product.chunks(width) {
-                        outer.iter().for_each(|a| wider.extend(inner.iter().map(|b| a * b)));
+        let index = derivative
+            .iter()
+            .fold(0, |index, &count| index * ORDERS + usize::from(count));
+        self.dense
+            .get_or_init(|| vec![OnceLock::new(); ORDERS.pow(3)])[index]
+            .get_or_init(|| {
+                let Some(factors) = &self.factors else {
+                    return self
+                        .basis
+                        .matrix(&self.points.iter().collect::<Vec<Point>>(), derivative);
+                };
+                let mut factors: Vec<&Factor> = factors.iter().collect();
+                factors.sort_by_key(|factor| factor.axis);
+                // The Kronecker product, built from the fastest axis outwards.
+                let (mut product, mut width) = (vec![1.0], 1);
+                for factor in factors {
+                    let mut wider =
+                        Vec::with_capacity(product.len() * factor.points * factor.nodes);
+                    for outer in self
+                        .line(factor, derivative[factor.axis].into())
+                        .chunks(factor.nodes)
+                    {
+                        for inner in product.chunks(width) {
+                            outer
+                                .iter()
+                                .for_each(|a| wider.extend(inner.iter().map(|b| a * b)));
+                        }
                     }
+                    (product, width) = (wider, width * factor.nodes);
                 }
-                (product, width) = (wider, width * factor.nodes);
-            }
-            product
-        })
+                product
+            })
     }
 
     fn line<'a>(&self, factor: &'a Factor, order: usize) -> &'a [f64] {
         factor.matrices[order].get_or_init(|| match (self.basis.lines(), &self.points) {
-            (Some(lines), Points::Grid(grid)) => lines[factor.axis].matrix(&grid[factor.axis], order),
+            (Some(lines), Points::Grid(grid)) => {
+                lines[factor.axis].matrix(&grid[factor.axis], order)
+            }
             _ => unreachable!("only a tensor basis on a grid has factors"),
         })
     }
@@ -103,19 +126,35 @@ impl Table {
     /// Takes `[node]` to a derivative at each `[point]`.
     pub fn evaluate(&self, derivative: Derivative, nodal: &[Four]) -> Vec<Four> {
         let mut result = Vec::new();
-        self.evaluate_each(Derivatives::from_iter([derivative]), nodal, &mut |_, values| result = values.into());
+        self.evaluate_each(
+            Derivatives::from_iter([derivative]),
+            nodal,
+            &mut |_, values| result = values.into(),
+        );
         result
     }
 
     /// Hands [`Table::evaluate`] for each derivative to `take`. They share the sweeps that they have in common.
-    pub fn evaluate_each(&self, wanted: Derivatives, nodal: &[Four], take: &mut dyn FnMut(Derivative, &[Four])) {
+    pub fn evaluate_each(
+        &self,
+        wanted: Derivatives,
+        nodal: &[Four],
+        take: &mut dyn FnMut(Derivative, &[Four]),
+    ) {
         let mut stages = STAGES.take();
         match &self.factors {
             Some(factors) => self.descend(factors, wanted, nodal, &mut stages, take),
             None => wanted.iter().for_each(|derivative| {
                 let values = grown(&mut stages[0], self.points.count());
                 let entries = self.dense(derivative);
-                Sweep { entries, transposed: false, columns: nodal.len(), inner: 1, adds: false }.apply(nodal, values);
+                Sweep {
+                    entries,
+                    transposed: false,
+                    columns: nodal.len(),
+                    inner: 1,
+                    adds: false,
+                }
+                .apply(nodal, values);
                 take(derivative, values);
             }),
         }
@@ -138,9 +177,18 @@ impl Table {
             let output = if order == 0 && factor.collocated {
                 input
             } else {
-                let (entries, output) = (self.line(factor, order), grown(stage, factor.lines * factor.points));
-                Sweep { entries, transposed: false, columns: factor.nodes, inner: factor.inner, adds: false }
-                    .apply(input, output);
+                let (entries, output) = (
+                    self.line(factor, order),
+                    grown(stage, factor.lines * factor.points),
+                );
+                Sweep {
+                    entries,
+                    transposed: false,
+                    columns: factor.nodes,
+                    inner: factor.inner,
+                    adds: false,
+                }
+                .apply(input, output);
                 output
             };
             self.descend(factors, wanted, output, stages, take);
@@ -149,15 +197,29 @@ impl Table {
 
     /// The transpose of [`Table::evaluate_each`]: `give` fills `[point]` for each derivative, and `nodal` is set to
     /// their sum by `[node]`. There must be at least one.
-    pub fn integrate(&self, given: Derivatives, give: &mut dyn FnMut(Derivative, &mut [Four]), nodal: &mut [Four]) {
+    pub fn integrate(
+        &self,
+        given: Derivatives,
+        give: &mut dyn FnMut(Derivative, &mut [Four]),
+        nodal: &mut [Four],
+    ) {
         let mut stages = STAGES.take();
         match &self.factors {
             Some(factors) => self.ascend(factors, given, nodal, &mut stages, give),
             None => given.iter().enumerate().for_each(|(index, derivative)| {
-                let (entries, values) = (self.dense(derivative), grown(&mut stages[0], self.points.count()));
+                let (entries, values) = (
+                    self.dense(derivative),
+                    grown(&mut stages[0], self.points.count()),
+                );
                 give(derivative, values);
-                Sweep { entries, transposed: true, columns: values.len(), inner: 1, adds: index > 0 }
-                    .apply(values, nodal);
+                Sweep {
+                    entries,
+                    transposed: true,
+                    columns: values.len(),
+                    inner: 1,
+                    adds: index > 0,
+                }
+                .apply(values, nodal);
             }),
         }
         STAGES.set(stages);
@@ -183,12 +245,20 @@ impl Table {
             }
             let entries = factor.transposes[order].get_or_init(|| {
                 let (matrix, Factor { points, nodes, .. }) = (self.line(factor, order), factor);
-                (0..matrix.len()).map(|index| matrix[index % points * nodes + index / points]).collect()
+                (0..matrix.len())
+                    .map(|index| matrix[index % points * nodes + index / points])
+                    .collect()
             });
             let input = grown(stage, factor.lines * factor.points);
             self.ascend(factors, given, input, stages, give);
-            Sweep { entries, transposed: false, columns: factor.points, inner: factor.inner, adds: index > 0 }
-                .apply(input, output);
+            Sweep {
+                entries,
+                transposed: false,
+                columns: factor.points,
+                inner: factor.inner,
+                adds: index > 0,
+            }
+            .apply(input, output);
         }
     }
 }
@@ -214,18 +284,31 @@ mod tests {
     #[test]
     fn sum_factorisation_matches_the_dense_matrices() {
         let basis = Arc::new(Basis::new(Shape::Hex, 3, Spacing::Lobatto, None));
-        let nodal: Vec<[f64; 4]> = (0..64).map(|i| [f64::from(i).sin(), 1.0, 0.0, f64::from(i)]).collect();
+        let nodal: Vec<[f64; 4]> = (0..64)
+            .map(|i| [f64::from(i).sin(), 1.0, 0.0, f64::from(i)])
+            .collect();
         let close = |a: &[[f64; 4]], b: &[[f64; 4]]| {
             a.len() == b.len()
-                && a.as_flattened().iter().zip(b.as_flattened()).all(|(a, b)| (a - b).abs() < 1e-8 * (1.0 + a.abs()))
+                && a.as_flattened()
+                    .iter()
+                    .zip(b.as_flattened())
+                    .all(|(a, b)| (a - b).abs() < 1e-8 * (1.0 + a.abs()))
         };
         for face in [None, Some(1), Some(2)] {
             let grid = Rule::new(Shape::Hex, 4, face).points;
             let list = Table::new(basis.clone(), Points::List(grid.iter().collect()));
             let grid = Table::new(basis.clone(), grid);
-            let (derivatives, mut count) = (Derivatives::from_iter([[0, 0, 0], [1, 0, 0], [1, 0, 1], [0, 2, 0]]), 0);
+            let (derivatives, mut count) = (
+                Derivatives::from_iter([[0, 0, 0], [1, 0, 0], [1, 0, 1], [0, 2, 0]]),
+                0,
+            );
             grid.evaluate_each(derivatives, &nodal, &mut |derivative, values| {
-                assert!(grid.dense(derivative).iter().zip(list.dense(derivative)).all(|(a, b)| (a - b).abs() < 1e-10));
+                assert!(
+                    grid.dense(derivative)
+                        .iter()
+                        .zip(list.dense(derivative))
+                        .all(|(a, b)| (a - b).abs() < 1e-10)
+                );
                 assert!(close(values, &list.evaluate(derivative, &nodal)));
                 count += 1;
             });

@@ -45,10 +45,17 @@ impl Columns {
     pub(crate) fn unset(width: usize, points: usize) -> Self {
         let length = width * points.div_ceil(LANES);
         let mut packs = SPARE.with_borrow_mut(|spare| {
-            spare.iter().rposition(|packs| packs.len() == length).map_or_else(Vec::new, |index| spare.remove(index))
+            spare
+                .iter()
+                .rposition(|packs| packs.len() == length)
+                .map_or_else(Vec::new, |index| spare.remove(index))
         });
         packs.resize(length, Pack::default());
-        Columns { width, points, packs }
+        Columns {
+            width,
+            points,
+            packs,
+        }
     }
 
     /// The number of points.
@@ -80,7 +87,9 @@ impl Columns {
 
     /// All quantities at one point.
     pub fn row(&self, point: usize) -> Vec<f64> {
-        (0..self.width).map(|column| self.get(column, point)).collect()
+        (0..self.width)
+            .map(|column| self.get(column, point))
+            .collect()
     }
 
     /// One quantity summed over the points.
@@ -90,7 +99,12 @@ impl Columns {
 
     /// Sets a quantity from an item for each point.
     #[inline(always)]
-    pub(crate) fn fill<'a, T>(&mut self, column: usize, items: &'a [T], value: impl Fn(&'a T) -> f64) {
+    pub(crate) fn fill<'a, T>(
+        &mut self,
+        column: usize,
+        items: &'a [T],
+        value: impl Fn(&'a T) -> f64,
+    ) {
         let (whole, rest) = items.as_chunks::<LANES>();
         for (index, items) in whole.iter().enumerate() {
             self.packs[index * self.width + column].0 = items.each_ref().map(&value);
@@ -102,7 +116,10 @@ impl Columns {
     }
 
     pub(crate) fn fill_with(&mut self, column: usize, value: f64) {
-        self.packs[column..].iter_mut().step_by(self.width).for_each(|pack| pack.0 = [value; LANES]);
+        self.packs[column..]
+            .iter_mut()
+            .step_by(self.width)
+            .for_each(|pack| pack.0 = [value; LANES]);
     }
 
     /// Sets a quantity to one of `source`, which has the same points.
@@ -117,9 +134,14 @@ impl Columns {
     pub(crate) fn read<T>(&self, column: usize, items: &mut [T], take: impl Fn(&mut T, f64)) {
         let (whole, rest) = items.as_chunks_mut::<LANES>();
         for (index, items) in whole.iter_mut().enumerate() {
-            items.iter_mut().zip(self.pack(column, index).0).for_each(|(item, value)| take(item, value));
+            items
+                .iter_mut()
+                .zip(self.pack(column, index).0)
+                .for_each(|(item, value)| take(item, value));
         }
-        rest.iter_mut().enumerate().for_each(|(lane, item)| take(item, self.pack(column, whole.len()).0[lane]));
+        rest.iter_mut()
+            .enumerate()
+            .for_each(|(lane, item)| take(item, self.pack(column, whole.len()).0[lane]));
     }
 
     /// Adds a sparse matrix times `input`, point by point. The entries of the matrix are quantities of `law`.
@@ -135,7 +157,10 @@ impl Columns {
             #[inline(always)]
             || {
                 for (index, sums) in self.packs.chunks_exact_mut(self.width.max(1)).enumerate() {
-                    let (law, input) = (&law.packs[index * law.width..], &input.packs[index * input.width..]);
+                    let (law, input) = (
+                        &law.packs[index * law.width..],
+                        &input.packs[index * input.width..],
+                    );
                     for entry in entries {
                         let (Pack(factor), Pack(value), Pack(sum)) =
                             (law[entry.output], input[entry.column], &mut sums[entry.row]);
@@ -157,9 +182,17 @@ impl Columns {
                     architecture(instructions),
                     #[inline(always)]
                     || {
-                        for (index, packs) in outputs.packs.chunks_mut(program.outputs.max(1)).enumerate() {
-                            let inputs = bytemuck::cast_slice(&self.packs[index * self.width..][..self.width]);
-                            tape.run::<LANES>(inputs, bytemuck::cast_slice_mut(packs), &mut registers);
+                        for (index, packs) in
+                            outputs.packs.chunks_mut(program.outputs.max(1)).enumerate()
+                        {
+                            let inputs = bytemuck::cast_slice(
+                                &self.packs[index * self.width..][..self.width],
+                            );
+                            tape.run::<LANES>(
+                                inputs,
+                                bytemuck::cast_slice_mut(packs),
+                                &mut registers,
+                            );
                         }
                     },
                 );
@@ -175,9 +208,17 @@ impl Columns {
         let bits = vectorised(
             architecture(instructions),
             #[inline(always)]
-            || bytemuck::cast_slice::<_, f64>(&self.packs).iter().fold(0, |bits, value| bits | (0.0 * value).to_bits()),
+            || {
+                bytemuck::cast_slice::<_, f64>(&self.packs)
+                    .iter()
+                    .fold(0, |bits, value| bits | (0.0 * value).to_bits())
+            },
         );
-        let faulty = |&point: &usize| (0..self.width).any(|column| !self.get(column, point).is_finite());
-        f64::from_bits(bits).is_nan().then(|| (0..self.points).find(faulty)).flatten()
+        let faulty =
+            |&point: &usize| (0..self.width).any(|column| !self.get(column, point).is_finite());
+        f64::from_bits(bits)
+            .is_nan()
+            .then(|| (0..self.points).find(faulty))
+            .flatten()
     }
 }

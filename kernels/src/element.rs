@@ -55,20 +55,33 @@ impl Element {
     pub fn new(kernel: &Kernel, reduced: bool, across: Across, instructions: Instructions) -> Self {
         let form = kernel.form.description();
         let layout = Layout::new(form.fields, kernel.shape, kernel.order, reduced, across);
-        let vanishes =
-            |derivative: Derivative| matches!(across, Across::Level(..)) && derivative[form.dimension - 1] > 0;
-        let terms: [Vec<Term>; 3] = form
-            .integrals
-            .each_ref()
-            .map(|integral| integral.terms.iter().copied().filter(|t| !vanishes(t.derivative)).collect());
+        let vanishes = |derivative: Derivative| {
+            matches!(across, Across::Level(..)) && derivative[form.dimension - 1] > 0
+        };
+        let terms: [Vec<Term>; 3] = form.integrals.each_ref().map(|integral| {
+            integral
+                .terms
+                .iter()
+                .copied()
+                .filter(|t| !vanishes(t.derivative))
+                .collect()
+        });
         let condensed = form.projected_slots()..form.broken_slots();
         let action = |region: usize, broken: bool| {
-            let own = terms[region].iter().filter(|term| condensed.contains(&term.slot) == broken);
+            let own = terms[region]
+                .iter()
+                .filter(|term| condensed.contains(&term.slot) == broken);
             Action::new(&form.integrals[region], own)
         };
-        let actions = Arc::new([0, 1, 2].map(|region| [true, false].map(|broken| action(region, broken))));
-        let sites = (0..=kernel.shape.faces().len()).map(|_| OnceLock::new()).collect();
-        let sources = form.integrals[Region::Cell as usize].sources.iter().filter(|term| !vanishes(term.derivative));
+        let actions =
+            Arc::new([0, 1, 2].map(|region| [true, false].map(|broken| action(region, broken))));
+        let sites = (0..=kernel.shape.faces().len())
+            .map(|_| OnceLock::new())
+            .collect();
+        let sources = form.integrals[Region::Cell as usize]
+            .sources
+            .iter()
+            .filter(|term| !vanishes(term.derivative));
         let projections = Arc::new(Projections::new(form, sources.copied().collect()));
         Element {
             kernel: kernel.clone(),
@@ -89,7 +102,11 @@ impl Element {
     pub fn on_level(&self, at: f64, weight: f64) -> Self {
         let mut layout = self.layout.clone();
         layout.across = Across::Level(at, weight);
-        Element { projections: self.projections.clone(), plan: self.plan.clone(), ..self.with_layout(layout) }
+        Element {
+            projections: self.projections.clone(),
+            plan: self.plan.clone(),
+            ..self.with_layout(layout)
+        }
     }
 
     fn with_layout(&self, layout: Layout) -> Self {
@@ -101,7 +118,10 @@ impl Element {
             sites: self.sites.iter().map(|_| OnceLock::new()).collect(),
             terms: self.terms.clone(),
             actions: self.actions.clone(),
-            projections: Arc::new(Projections::new(self.form, self.projections.sources.clone())),
+            projections: Arc::new(Projections::new(
+                self.form,
+                self.projections.sources.clone(),
+            )),
             plan: Arc::default(),
             finer: Default::default(),
             corner_sites: Default::default(),
@@ -120,24 +140,52 @@ impl Element {
 
     /// Tabulates the bases at any points.
     pub fn site(&self, rule: Rule, face: Option<usize>) -> Site {
-        let geometry = Arc::new(Table::new(self.layout.geometry.clone(), rule.points.clone()));
+        let geometry = Arc::new(Table::new(
+            self.layout.geometry.clone(),
+            rule.points.clone(),
+        ));
         let table = |block: &Block| match Arc::ptr_eq(&block.basis, &self.layout.geometry) {
             true => geometry.clone(),
             false => Arc::new(Table::new(block.basis.clone(), rule.points.clone())),
         };
         let fields = (0..self.form.fields.len())
-            .map(|field| self.layout.block(field, face).map(|block| (block.clone(), table(block))))
+            .map(|field| {
+                self.layout
+                    .block(field, face)
+                    .map(|block| (block.clone(), table(block)))
+            })
             .collect();
-        Site { rule, face, corner: None, geometry, fields }
+        Site {
+            rule,
+            face,
+            corner: None,
+            geometry,
+            fields,
+        }
     }
 
     /// A corner of the cell of a single shell, as one point of a face. `None` unless the element stands for one level.
     pub fn corner(&self, corner: usize) -> Option<&Site> {
-        let Across::Level(at, weight) = self.layout.across else { return None };
+        let Across::Level(at, weight) = self.layout.across else {
+            return None;
+        };
         Some(self.corner_sites[corner].get_or_init(|| {
-            let points = Points::Grid([vec![(corner % 2) as f64], vec![(corner / 2) as f64], vec![at]]);
-            let site = self.site(Rule { points, weights: vec![weight] }, Some(2 + corner / 2));
-            Site { corner: Some(corner), ..site }
+            let points = Points::Grid([
+                vec![(corner % 2) as f64],
+                vec![(corner / 2) as f64],
+                vec![at],
+            ]);
+            let site = self.site(
+                Rule {
+                    points,
+                    weights: vec![weight],
+                },
+                Some(2 + corner / 2),
+            );
+            Site {
+                corner: Some(corner),
+                ..site
+            }
         }))
     }
 
@@ -149,18 +197,31 @@ impl Element {
 
     /// The quadrature points of the cell or a face.
     pub fn quadrature(&self, face: Option<usize>) -> &Site {
-        self.sites[face.map_or(0, |face| face + 1)].get_or_init(|| self.site(self.layout.rule(face, 0), face))
+        self.sites[face.map_or(0, |face| face + 1)]
+            .get_or_init(|| self.site(self.layout.rule(face, 0), face))
     }
 
     /// Every integral that a cell takes part in, the cell's own first.
     pub fn patches<'a>(&'a self, cell: &'a Cell) -> Vec<(Region, Sampler<'a>)> {
         let faces = 0..self.layout.shape.faces().len();
-        let facets = faces.clone().filter(|&face| cell.sides[face] != 0.0).map(|face| (Region::Facet, Some(face)));
-        let boundary = faces.filter(|&face| cell.on_boundary[face]).map(|face| (Region::Boundary, Some(face)));
-        let all = [(Region::Cell, None)].into_iter().chain(facets).chain(boundary);
-        let corners = (0..4).filter(|&corner| cell.corners[corner].is_some()).filter_map(|corner| self.corner(corner));
+        let facets = faces
+            .clone()
+            .filter(|&face| cell.sides[face] != 0.0)
+            .map(|face| (Region::Facet, Some(face)));
+        let boundary = faces
+            .filter(|&face| cell.on_boundary[face])
+            .map(|face| (Region::Boundary, Some(face)));
+        let all = [(Region::Cell, None)]
+            .into_iter()
+            .chain(facets)
+            .chain(boundary);
+        let corners = (0..4)
+            .filter(|&corner| cell.corners[corner].is_some())
+            .filter_map(|corner| self.corner(corner));
         let sites = all.map(|(region, face)| (region, self.quadrature(face)));
         let sites = sites.chain(corners.map(|site| (Region::Boundary, site)));
-        sites.map(|(region, site)| (region, Sampler::new(self, site, cell))).collect()
+        sites
+            .map(|(region, site)| (region, Sampler::new(self, site, cell)))
+            .collect()
     }
 }

@@ -24,11 +24,16 @@ impl Elimination {
         condense(matrix, stride, size, count)?;
         let mut columns = Vec::with_capacity(count * size - count * count.saturating_sub(1) / 2);
         (0..count).for_each(|column| columns.extend(&matrix[column * stride..][column..size]));
-        Some(Elimination { size, columns, count })
+        Some(Elimination {
+            size,
+            columns,
+            count,
+        })
     }
 
     fn column(&self, index: usize) -> &[f64] {
-        &self.columns[index * self.size - index * index.saturating_sub(1) / 2..][..self.size - index]
+        &self.columns[index * self.size - index * index.saturating_sub(1) / 2..]
+            [..self.size - index]
     }
 
     /// The diagonal of the factor. It has as many negative entries as the eliminated block has negative eigenvalues.

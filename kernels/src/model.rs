@@ -50,15 +50,24 @@ impl Kernel {
     /// A kernel that contracts by the library's loops, which take any order.
     pub(crate) fn looped(compiled: &'static dyn Form, shape: Shape, order: usize) -> Kernel {
         let form = compiled.description();
-        let layout =
-            Layout::new(form.fields, shape, order, Layout::is_reduced_by_default(form.dimension), Across::Full);
+        let layout = Layout::new(
+            form.fields,
+            shape,
+            order,
+            Layout::is_reduced_by_default(form.dimension),
+            Across::Full,
+        );
         let contraction = Looped::new(form, &layout);
         Kernel {
             form: compiled,
             shape,
             order,
             operations: contraction.steps.iter().map(|step| step.1).sum(),
-            strategy: if contraction.factorises { Strategy::Factorised(sweeps(order + 1)) } else { Strategy::Dense },
+            strategy: if contraction.factorises {
+                Strategy::Factorised(sweeps(order + 1))
+            } else {
+                Strategy::Dense
+            },
         }
     }
 }
@@ -76,7 +85,11 @@ pub struct Model {
 impl Model {
     #[doc(hidden)]
     pub fn new(lists: &[&[&'static Kernel]]) -> Self {
-        Model { kernels: lists.concat().into_iter().cloned().collect(), refusal: None, is_interpreted: false }
+        Model {
+            kernels: lists.concat().into_iter().cloned().collect(),
+            refusal: None,
+            is_interpreted: false,
+        }
     }
 
     #[doc(hidden)]
@@ -91,7 +104,9 @@ impl Model {
 
     /// The name by which a case asks for it.
     pub fn name(&self) -> &'static str {
-        self.kernels.first().map_or("", |kernel| kernel.form.description().name)
+        self.kernels
+            .first()
+            .map_or("", |kernel| kernel.form.description().name)
     }
 
     #[doc(hidden)]
@@ -101,26 +116,47 @@ impl Model {
 
     #[doc(hidden)]
     pub fn kernel(&self, shape: Shape, order: usize) -> Option<&Kernel> {
-        self.kernels.iter().find(|kernel| (kernel.shape, kernel.order) == (shape, order))
+        self.kernels
+            .iter()
+            .find(|kernel| (kernel.shape, kernel.order) == (shape, order))
     }
 
     /// The kernel that was built for this shape and order, or else one made from another of the same dimension.
     #[doc(hidden)]
     pub fn any_kernel(&self, shape: Shape, order: usize) -> Option<Kernel> {
-        let of_dimension = || self.kernels.iter().find(|kernel| kernel.shape.dimension() == shape.dimension());
-        Some(self.kernel(shape, order).or_else(of_dimension)?.on(shape, order))
+        let of_dimension = || {
+            self.kernels
+                .iter()
+                .find(|kernel| kernel.shape.dimension() == shape.dimension())
+        };
+        Some(
+            self.kernel(shape, order)
+                .or_else(of_dimension)?
+                .on(shape, order),
+        )
     }
 
     /// Takes over the kernels of an earlier model, if it has the very same form.
     #[doc(hidden)]
     pub fn inherit(&mut self, earlier: &Model) {
         // How tokens are spaced when printed depends on the way that they came.
-        let text =
-            |model: &Model| Some(model.kernels.first()?.form.description().source.replace(char::is_whitespace, ""));
+        let text = |model: &Model| {
+            Some(
+                model
+                    .kernels
+                    .first()?
+                    .form
+                    .description()
+                    .source
+                    .replace(char::is_whitespace, ""),
+            )
+        };
         if text(self) == text(earlier) {
             self.kernels.extend_from_slice(&earlier.kernels);
-            self.kernels.sort_by_key(|kernel| (kernel.shape, kernel.order));
-            self.kernels.dedup_by_key(|kernel| (kernel.shape, kernel.order));
+            self.kernels
+                .sort_by_key(|kernel| (kernel.shape, kernel.order));
+            self.kernels
+                .dedup_by_key(|kernel| (kernel.shape, kernel.order));
         }
     }
 }

@@ -60,7 +60,12 @@ pub(crate) fn line_projection(node_order: usize, degree: usize, point_order: usi
     for node in Spacing::Gauss.nodes(node_order) {
         let at_node = line.values(node, 0);
         for (at_point, weight) in at_points.chunks(degree + 1).zip(&weights) {
-            entries.push(weight * (0..=degree).map(|k| at_node[k] * at_point[k] / norms[k]).sum::<f64>());
+            entries.push(
+                weight
+                    * (0..=degree)
+                        .map(|k| at_node[k] * at_point[k] / norms[k])
+                        .sum::<f64>(),
+            );
         }
     }
     entries
@@ -69,22 +74,41 @@ pub(crate) fn line_projection(node_order: usize, degree: usize, point_order: usi
 impl Projections {
     pub fn new(form: &Description, sources: Vec<Term>) -> Self {
         let action = Action::new(&form.integrals[Region::Cell as usize], sources.iter());
-        let by_field = form.fields.iter().filter(|field| field.is_projected).map(|_| Default::default()).collect();
-        Projections { sources, action, by_field }
+        let by_field = form
+            .fields
+            .iter()
+            .filter(|field| field.is_projected)
+            .map(|_| Default::default())
+            .collect();
+        Projections {
+            sources,
+            action,
+            by_field,
+        }
     }
 }
 
 impl Projection {
     fn new(element: &Element, field: usize, across: usize) -> Self {
         let site = element.quadrature(None);
-        let (block, table) = site.fields[field].as_ref().expect("a broken field exists in the cell");
+        let (block, table) = site.fields[field]
+            .as_ref()
+            .expect("a broken field exists in the cell");
         let (Some(lines), Points::Grid(grid)) = (block.basis.lines(), &site.rule.points) else {
             return Projection(vec![least_squares(table.dense(VALUE), &site.rule.weights)]);
         };
         let factor = |axis: usize| {
             let (nodes, points) = (lines[axis].nodes().len(), grid[axis].len());
-            let degree = if axis == across { nodes - 1 } else { projected_order(nodes - 1).min(nodes - 1) };
-            Factor { nodes, points, entries: line_projection(nodes - 1, degree, points - 1) }
+            let degree = if axis == across {
+                nodes - 1
+            } else {
+                projected_order(nodes - 1).min(nodes - 1)
+            };
+            Factor {
+                nodes,
+                points,
+                entries: line_projection(nodes - 1, degree, points - 1),
+            }
         };
         Projection((0..element.form.dimension).map(factor).collect())
     }
@@ -93,7 +117,12 @@ impl Projection {
     pub fn apply(&self, mut values: Vec<f64>, columns: usize) -> Vec<f64> {
         let mut inner = columns;
         for factor in &self.0 {
-            values = along(&values, inner, [factor.nodes, factor.points], |node, point| factor.entry(node, point));
+            values = along(
+                &values,
+                inner,
+                [factor.nodes, factor.points],
+                |node, point| factor.entry(node, point),
+            );
             inner *= factor.nodes;
         }
         values
@@ -103,7 +132,12 @@ impl Projection {
     fn apply_transposed(&self, mut values: Vec<f64>) -> Vec<f64> {
         let mut inner = 1;
         for factor in &self.0 {
-            values = along(&values, inner, [factor.points, factor.nodes], |point, node| factor.entry(node, point));
+            values = along(
+                &values,
+                inner,
+                [factor.points, factor.nodes],
+                |point, node| factor.entry(node, point),
+            );
             inner *= factor.points;
         }
         values
@@ -119,13 +153,23 @@ impl Factor {
 
 /// Applies a matrix to the middle index of `[outer][column][inner]`.
 #[inline(always)]
-fn along(values: &[f64], inner: usize, [rows, columns]: [usize; 2], entry: impl Fn(usize, usize) -> f64) -> Vec<f64> {
+fn along(
+    values: &[f64],
+    inner: usize,
+    [rows, columns]: [usize; 2],
+    entry: impl Fn(usize, usize) -> f64,
+) -> Vec<f64> {
     let mut result = vec![0.0; values.len() / columns * rows];
-    for (input, output) in values.chunks_exact(columns * inner).zip(result.chunks_exact_mut(rows * inner)) {
+    for (input, output) in values
+        .chunks_exact(columns * inner)
+        .zip(result.chunks_exact_mut(rows * inner))
+    {
         for (row, sums) in output.chunks_exact_mut(inner).enumerate() {
             for (column, line) in input.chunks_exact(inner).enumerate() {
                 let factor = entry(row, column);
-                sums.iter_mut().zip(line).for_each(|(sum, value)| *sum += factor * value);
+                sums.iter_mut()
+                    .zip(line)
+                    .for_each(|(sum, value)| *sum += factor * value);
             }
         }
     }
@@ -135,40 +179,66 @@ fn along(values: &[f64], inner: usize, [rows, columns]: [usize; 2], entry: impl 
 /// The projection on to a basis, which is `[point][node]`.
 fn least_squares(basis: &[f64], weights: &[f64]) -> Factor {
     let (points, nodes) = (weights.len(), basis.len() / weights.len());
-    let weighted = |point: usize| basis[point * nodes..][..nodes].iter().map(move |value| value * weights[point]);
-    let transposed: Vec<f64> = (0..nodes * points).map(|k| basis[k % points * nodes + k / points]).collect();
-    let mut mass = product(&transposed, &(0..points).flat_map(weighted).collect::<Vec<f64>>(), points);
-    let mass = Elimination::new(&mut mass, nodes, nodes, nodes).expect("the rule integrates the mass matrix exactly");
+    let weighted = |point: usize| {
+        basis[point * nodes..][..nodes]
+            .iter()
+            .map(move |value| value * weights[point])
+    };
+    let transposed: Vec<f64> = (0..nodes * points)
+        .map(|k| basis[k % points * nodes + k / points])
+        .collect();
+    let mut mass = product(
+        &transposed,
+        &(0..points).flat_map(weighted).collect::<Vec<f64>>(),
+        points,
+    );
+    let mass = Elimination::new(&mut mass, nodes, nodes, nodes)
+        .expect("the rule integrates the mass matrix exactly");
     let mut entries = vec![0.0; nodes * points];
     for point in 0..points {
         let mut column: Vec<f64> = weighted(point).collect();
         mass.forward(&mut column);
         mass.backward(&mut column);
-        column.into_iter().enumerate().for_each(|(node, value)| entries[node * points + point] = value);
+        column
+            .into_iter()
+            .enumerate()
+            .for_each(|(node, value)| entries[node * points + point] = value);
     }
-    Factor { nodes, points, entries }
+    Factor {
+        nodes,
+        points,
+        entries,
+    }
 }
 
 /// These are for the quadrature points of the cell itself.
 impl Sampler<'_> {
     pub(crate) fn projection(&self, field: usize) -> &Projection {
         let (element, across) = (self.element, self.cell.across);
-        element.projections.by_field[field][across].get_or_init(|| Projection::new(element, field, across))
+        element.projections.by_field[field][across]
+            .get_or_init(|| Projection::new(element, field, across))
     }
 
     /// The unknowns of a slot whose field exists at these points.
     pub(crate) fn unknowns_of(&self, slot: usize) -> Range<usize> {
         let (form, field) = (self.element.form, self.element.form.field_of(slot));
-        let Some((block, table)) = &self.site.fields[field] else { return 0..0 };
-        let first = block.unknowns.start + (slot - form.fields[field].first_slot) * table.node_count();
+        let Some((block, table)) = &self.site.fields[field] else {
+            return 0..0;
+        };
+        let first =
+            block.unknowns.start + (slot - form.fields[field].first_slot) * table.node_count();
         first..first + table.node_count()
     }
 
     /// Sets the projected fields in `unknowns` from their strains at the points.
     pub(crate) fn set_projected(&self, strains: &Columns, unknowns: &mut [f64]) {
         for slot in 0..self.element.form.projected_slots() {
-            let strain = (0..self.points()).map(|point| strains.get(slot, point)).collect();
-            let projected = self.projection(self.element.form.field_of(slot)).apply(strain, 1);
+            let strain = (0..self.points())
+                .map(|point| strains.get(slot, point))
+                .collect();
+            let projected = self
+                .projection(self.element.form.field_of(slot))
+                .apply(strain, 1);
             unknowns[self.unknowns_of(slot)].copy_from_slice(&projected);
         }
     }
@@ -179,7 +249,11 @@ impl Sampler<'_> {
         let mut stresses = Columns::zeros(form.projected_slots(), self.points());
         for slot in 0..form.projected_slots() {
             let nodal = forces[self.unknowns_of(slot)].to_vec();
-            stresses.fill(slot, &self.projection(form.field_of(slot)).apply_transposed(nodal), |&stress| stress);
+            stresses.fill(
+                slot,
+                &self.projection(form.field_of(slot)).apply_transposed(nodal),
+                |&stress| stress,
+            );
         }
         stresses
     }
@@ -218,7 +292,11 @@ mod tests {
     fn a_projection_keeps_lower_degrees_and_removes_the_highest() {
         let points = Spacing::Gauss.nodes(3);
         let projected = |function: &dyn Fn(f64) -> f64| {
-            product(&line_projection(3, 2, 3), &points.iter().map(|&x| function(x)).collect::<Vec<f64>>(), 4)
+            product(
+                &line_projection(3, 2, 3),
+                &points.iter().map(|&x| function(x)).collect::<Vec<f64>>(),
+                4,
+            )
         };
         // The part of x³ that is orthogonal to the parabolas on [0, 1] is x³ - 3x²/2 + 3x/5 - 1/20.
         for (found, &x) in projected(&|x| x.powi(3) + x * x).into_iter().zip(&points) {

@@ -19,18 +19,40 @@ pub(crate) struct Action {
 impl Action {
     pub fn new<'a>(integral: &Integral, terms: impl Iterator<Item = &'a Term> + Clone) -> Self {
         let derivatives = distinct(terms.clone().map(|term| (term.slot, term.derivative)));
-        let entry = |&Term { strain, slot, derivative, output }: &Term| Entry {
+        let entry = |&Term {
+                         strain,
+                         slot,
+                         derivative,
+                         output,
+                     }: &Term| Entry {
             row: strain,
             column: derivatives.partition_point(|&other| other < (slot, derivative)),
             output,
         };
         let mut to_strains: Vec<Entry> = terms.map(entry).collect();
         let is_needed = |entry: &&Entry| to_strains.iter().any(|own| own.row == entry.row);
-        let to_stresses = integral.stiffness.iter().filter(is_needed).copied().collect();
-        let from_stresses = to_strains.iter().map(|&own| Entry { row: own.column, column: own.row, ..own }).collect();
+        let to_stresses = integral
+            .stiffness
+            .iter()
+            .filter(is_needed)
+            .copied()
+            .collect();
+        let from_stresses = to_strains
+            .iter()
+            .map(|&own| Entry {
+                row: own.column,
+                column: own.row,
+                ..own
+            })
+            .collect();
         // Sums into one row would wait for each other.
         to_strains.sort_by_key(|entry| entry.column);
-        Action { derivatives, to_strains, to_stresses, from_stresses }
+        Action {
+            derivatives,
+            to_strains,
+            to_stresses,
+            from_stresses,
+        }
     }
 }
 
@@ -40,8 +62,14 @@ impl Element {
     pub fn loads(&self, cell: &Cell, balanced: Option<&[Flux; 3]>) -> Result<Vec<f64>, Fault> {
         let mut forces = vec![0.0; self.layout.unknowns];
         for (region, sampler) in &self.patches(cell) {
-            sampler.add_flux(&self.form.integrals[*region as usize].load, 1.0, &mut forces)?;
-            balanced.map_or(Ok(()), |fluxes| sampler.add_flux(&fluxes[*region as usize], -1.0, &mut forces))?;
+            sampler.add_flux(
+                &self.form.integrals[*region as usize].load,
+                1.0,
+                &mut forces,
+            )?;
+            balanced.map_or(Ok(()), |fluxes| {
+                sampler.add_flux(&fluxes[*region as usize], -1.0, &mut forces)
+            })?;
         }
         Ok(forces)
     }
@@ -66,7 +94,11 @@ impl Element {
     ) -> Result<Vec<f64>, Fault> {
         let (broken, mut forces) = (self.layout.broken, loads.to_vec());
         unknowns[..broken].fill(0.0);
-        if unknowns.iter().chain(&forces[..broken]).all(|&value| value == 0.0) {
+        if unknowns
+            .iter()
+            .chain(&forces[..broken])
+            .all(|&value| value == 0.0)
+        {
             return Ok(forces);
         }
         let laws = match kept {
@@ -77,10 +109,16 @@ impl Element {
         patches[0].project(unknowns);
         // Only the coupling with the broken fields takes a finer rule. Their own block is a polynomial, and the rest may
         // rely on having its nodes at the quadrature points.
-        let finer = self.finer(cell).map(|finer| Ok((finer, Laws::new(finer, cell)?))).transpose()?;
-        let finer_patches = finer.as_ref().map(|(finer, laws)| laws.patches(finer, cell));
+        let finer = self
+            .finer(cell)
+            .map(|finer| Ok((finer, Laws::new(finer, cell)?)))
+            .transpose()?;
+        let finer_patches = finer
+            .as_ref()
+            .map(|(finer, laws)| laws.patches(finer, cell));
         let coupling = finer_patches.as_ref().unwrap_or(&patches);
-        let no_strains = |patch: &Patch| Columns::zeros(patch.integral.strains.len(), patch.law.points());
+        let no_strains =
+            |patch: &Patch| Columns::zeros(patch.integral.strains.len(), patch.law.points());
         let mut strains: Vec<Columns> = coupling.iter().map(no_strains).collect();
         for (patch, strains) in coupling.iter().zip(&mut strains) {
             let [on_broken, on_kept] = &self.actions[patch.region as usize];
@@ -88,8 +126,12 @@ impl Element {
             patch.add_forces(on_broken, strains, &mut forces);
         }
         let condensed = self.layout.projected..broken;
-        self.solve_broken(&patches, &forces[condensed.clone()], &mut unknowns[condensed.clone()])
-            .ok_or_else(|| singular(self, cell))?;
+        self.solve_broken(
+            &patches,
+            &forces[condensed.clone()],
+            &mut unknowns[condensed.clone()],
+        )
+        .ok_or_else(|| singular(self, cell))?;
         forces[condensed].fill(0.0);
         for ((patch, usual), strains) in coupling.iter().zip(&patches).zip(&mut strains) {
             let [on_broken, on_kept] = &self.actions[patch.region as usize];
@@ -112,7 +154,9 @@ impl Element {
             return Ok(());
         }
         if !self.form.algebra.has_kernels() {
-            let equations = self.operator(OperatorName::Equations).map_err(|message| Fault { key: None, message })?;
+            let equations = self
+                .operator(OperatorName::Equations)
+                .map_err(|message| Fault { key: None, message })?;
             return CellOperator::new(self, &equations, cell).project(unknowns);
         }
         Laws::new(self, cell)?.patches(self, cell)[0].project(unknowns);
@@ -125,12 +169,19 @@ impl Element {
             let (law, points) = (patches[0].law, patches[0].law.points());
             let first = self.form.projected_slots();
             for entry in patches[0].integral.compliance {
-                let (row, column) = ((entry.row - first) * points, (entry.column - first) * points);
-                (0..points).for_each(|q| values[row + q] += law.get(entry.output, q) * forces[column + q]);
+                let (row, column) = (
+                    (entry.row - first) * points,
+                    (entry.column - first) * points,
+                );
+                (0..points)
+                    .for_each(|q| values[row + q] += law.get(entry.output, q) * forces[column + q]);
             }
         } else {
             let block = broken_block(self, patches)?;
-            values.iter_mut().zip(forces).for_each(|(value, force)| *value = -force);
+            values
+                .iter_mut()
+                .zip(forces)
+                .for_each(|(value, force)| *value = -force);
             block.forward(values);
             block.backward(values);
         }
@@ -151,19 +202,41 @@ impl Sampler<'_> {
 impl Patch<'_> {
     pub(crate) fn add_strains(&self, action: &Action, unknowns: &[f64], strains: &mut Columns) {
         let mut values = Columns::unset(action.derivatives.len(), self.law.points());
-        self.sampler.evaluate(&action.derivatives, unknowns, 0, &mut values);
-        strains.add_product(&action.to_strains, self.law, &values, self.sampler.element.instructions);
+        self.sampler
+            .evaluate(&action.derivatives, unknowns, 0, &mut values);
+        strains.add_product(
+            &action.to_strains,
+            self.law,
+            &values,
+            self.sampler.element.instructions,
+        );
     }
 
     pub(crate) fn add_forces(&self, action: &Action, strains: &Columns, forces: &mut [f64]) {
         let mut stresses = Columns::zeros(strains.width(), strains.points());
-        stresses.add_product(&action.to_stresses, self.law, strains, self.sampler.element.instructions);
+        stresses.add_product(
+            &action.to_stresses,
+            self.law,
+            strains,
+            self.sampler.element.instructions,
+        );
         self.add_forces_of_stresses(action, &stresses, forces);
     }
 
-    pub(crate) fn add_forces_of_stresses(&self, action: &Action, stresses: &Columns, forces: &mut [f64]) {
+    pub(crate) fn add_forces_of_stresses(
+        &self,
+        action: &Action,
+        stresses: &Columns,
+        forces: &mut [f64],
+    ) {
         let mut fluxes = Columns::zeros(action.derivatives.len(), stresses.points());
-        fluxes.add_product(&action.from_stresses, self.law, stresses, self.sampler.element.instructions);
-        self.sampler.integrate(&action.derivatives, &fluxes, 1.0, forces);
+        fluxes.add_product(
+            &action.from_stresses,
+            self.law,
+            stresses,
+            self.sampler.element.instructions,
+        );
+        self.sampler
+            .integrate(&action.derivatives, &fluxes, 1.0, forces);
     }
 }

@@ -25,7 +25,11 @@ pub(crate) fn distinct<T: Ord>(items: impl Iterator<Item = T>) -> Vec<T> {
 impl<'a> Sampler<'a> {
     /// `site` must be one of this element.
     pub fn new(element: &'a Element, site: &'a Site, cell: &'a Cell<'a>) -> Self {
-        Sampler { element, site, cell }
+        Sampler {
+            element,
+            site,
+            cell,
+        }
     }
 
     pub(crate) fn points(&self) -> usize {
@@ -35,13 +39,17 @@ impl<'a> Sampler<'a> {
     /// `[point][x, y, z, level]`
     pub fn positions(&self) -> Vec<[f64; 4]> {
         let mut positions = self.site.geometry.evaluate(VALUE, &self.cell.nodes);
-        positions.iter_mut().for_each(|point| *point = std::array::from_fn(|k| self.cell.origin[k] + point[k]));
+        positions
+            .iter_mut()
+            .for_each(|point| *point = std::array::from_fn(|k| self.cell.origin[k] + point[k]));
         positions
     }
 
     fn face(&self) -> Option<(usize, usize)> {
         let corner = self.site.corner.map(|corner| crate::FIRST_CORNER + corner);
-        corner.or(self.site.face).map(|face| (self.cell.index, face))
+        corner
+            .or(self.site.face)
+            .map(|face| (self.cell.index, face))
     }
 
     fn constant(&self, slot: u16, derivative: CoefficientDerivative) -> Option<f64> {
@@ -49,10 +57,19 @@ impl<'a> Sampler<'a> {
         Some(if derivative == [0; 4] { value } else { 0.0 })
     }
 
-    pub(crate) fn coefficient(&self, slot: u16, derivative: CoefficientDerivative) -> Result<Vec<f64>, Fault> {
+    pub(crate) fn coefficient(
+        &self,
+        slot: u16,
+        derivative: CoefficientDerivative,
+    ) -> Result<Vec<f64>, Fault> {
         match self.constant(slot, derivative) {
             Some(value) => Ok(vec![value; self.points()]),
-            None => self.cell.coefficients.sample(slot.into(), derivative, self.face(), &self.positions()),
+            None => self.cell.coefficients.sample(
+                slot.into(),
+                derivative,
+                self.face(),
+                &self.positions(),
+            ),
         }
     }
 
@@ -63,19 +80,24 @@ impl<'a> Sampler<'a> {
     /// Each field's slots in fours, which is how tables take them: the table, the unknowns and the slots.
     fn fours(&self) -> impl Iterator<Item = (&Table, Range<usize>, Range<usize>)> {
         let present = self.element.form.fields.iter().zip(&self.site.fields);
-        present.filter_map(|(field, own)| Some((field, own.as_ref()?))).flat_map(|(field, (block, table))| {
-            field.slots().step_by(4).map(move |first| {
-                let (slots, nodes) = (first..field.slots().end.min(first + 4), table.node_count());
-                let start = block.unknowns.start + (first - field.first_slot) * nodes;
-                (&**table, start..start + slots.len() * nodes, slots)
+        present
+            .filter_map(|(field, own)| Some((field, own.as_ref()?)))
+            .flat_map(|(field, (block, table))| {
+                field.slots().step_by(4).map(move |first| {
+                    let (slots, nodes) =
+                        (first..field.slots().end.min(first + 4), table.node_count());
+                    let start = block.unknowns.start + (first - field.first_slot) * nodes;
+                    (&**table, start..start + slots.len() * nodes, slots)
+                })
             })
-        })
     }
 
     /// The value of each component of a field. This is far cheaper than a program of all outputs.
     pub fn field(&self, field: usize, unknowns: &[f64]) -> Columns {
-        let wanted: Vec<(usize, Derivative)> =
-            self.element.form.fields[field].slots().map(|slot| (slot, VALUE)).collect();
+        let wanted: Vec<(usize, Derivative)> = self.element.form.fields[field]
+            .slots()
+            .map(|slot| (slot, VALUE))
+            .collect();
         let mut columns = Columns::zeros(wanted.len(), self.points());
         self.evaluate(&wanted, unknowns, 0, &mut columns);
         columns
@@ -90,18 +112,28 @@ impl<'a> Sampler<'a> {
         columns: &mut Columns,
     ) {
         for (table, own_unknowns, slots) in self.fours() {
-            let own = || wanted.iter().enumerate().filter(|(_, (slot, _))| slots.contains(slot));
+            let own = || {
+                wanted
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, (slot, _))| slots.contains(slot))
+            };
             let derivatives: Derivatives = own().map(|(_, &(_, derivative))| derivative).collect();
             if derivatives.is_empty() {
                 continue;
             }
             let mut nodal = vec![[0.0; 4]; table.node_count()];
             for (lane, component) in unknowns[own_unknowns].chunks(nodal.len()).enumerate() {
-                nodal.iter_mut().zip(component).for_each(|(node, &value)| node[lane % 4] = value);
+                nodal
+                    .iter_mut()
+                    .zip(component)
+                    .for_each(|(node, &value)| node[lane % 4] = value);
             }
             table.evaluate_each(derivatives, &nodal, &mut |derivative, values| {
                 for (index, (slot, _)) in own().filter(|own| own.1.1 == derivative) {
-                    columns.fill(first + index, values, |value| value[(slot - slots.start) % 4]);
+                    columns.fill(first + index, values, |value| {
+                        value[(slot - slots.start) % 4]
+                    });
                 }
             });
         }
@@ -116,7 +148,12 @@ impl<'a> Sampler<'a> {
         forces: &mut [f64],
     ) {
         for (table, own_unknowns, slots) in self.fours() {
-            let own = || targets.iter().enumerate().filter(|(_, (slot, _))| slots.contains(slot));
+            let own = || {
+                targets
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, (slot, _))| slots.contains(slot))
+            };
             let derivatives: Derivatives = own().map(|(_, &(_, derivative))| derivative).collect();
             if derivatives.is_empty() {
                 continue;
@@ -124,29 +161,41 @@ impl<'a> Sampler<'a> {
             let mut give = |derivative: Derivative, values: &mut [[f64; 4]]| {
                 values.fill([0.0; 4]);
                 for (index, (slot, _)) in own().filter(|own| own.1.1 == derivative) {
-                    columns.read(index, values, |value, entry| value[(slot - slots.start) % 4] = entry);
+                    columns.read(index, values, |value, entry| {
+                        value[(slot - slots.start) % 4] = entry
+                    });
                 }
             };
             let mut nodal = vec![[0.0; 4]; table.node_count()];
             table.integrate(derivatives, &mut give, &mut nodal);
             for (lane, component) in forces[own_unknowns].chunks_mut(nodal.len()).enumerate() {
-                component.iter_mut().zip(&nodal).for_each(|(force, node)| *force += factor * node[lane % 4]);
+                component
+                    .iter_mut()
+                    .zip(&nodal)
+                    .for_each(|(force, node)| *force += factor * node[lane % 4]);
             }
         }
     }
 
     /// Fills the columns of those inputs that are derivatives of the cell's map.
     fn fill_map(&self, inputs: &[Variable], columns: &mut Columns) {
-        let of_map = inputs.iter().enumerate().filter_map(|(column, input)| match *input {
-            Variable::Map(component, derivative) => Some((column, usize::from(component), derivative)),
-            _ => None,
-        });
+        let of_map = inputs
+            .iter()
+            .enumerate()
+            .filter_map(|(column, input)| match *input {
+                Variable::Map(component, derivative) => {
+                    Some((column, usize::from(component), derivative))
+                }
+                _ => None,
+            });
         let wanted = of_map.clone().map(|input| input.2).collect();
-        self.site.geometry.evaluate_each(wanted, &self.cell.nodes, &mut |derivative, values| {
-            for (column, component, _) in of_map.clone().filter(|input| input.2 == derivative) {
-                columns.fill(column, values, |value| value[component % 4]);
-            }
-        });
+        self.site
+            .geometry
+            .evaluate_each(wanted, &self.cell.nodes, &mut |derivative, values| {
+                for (column, component, _) in of_map.clone().filter(|input| input.2 == derivative) {
+                    columns.fill(column, values, |value| value[component % 4]);
+                }
+            });
     }
 
     /// Runs a program. `unknowns` are the cell's, and may be empty if the program reads no field.
@@ -171,13 +220,21 @@ impl<'a> Sampler<'a> {
         for (column, &input) in program.inputs.iter().enumerate() {
             match input {
                 Variable::Map(..) => {}
-                Variable::Weight => match self.site.corner.and_then(|corner| self.cell.corners[corner]) {
-                    Some(length) => inputs.fill(column, &self.site.rule.weights, |&weight| weight / length),
+                Variable::Weight => match self
+                    .site
+                    .corner
+                    .and_then(|corner| self.cell.corners[corner])
+                {
+                    Some(length) => {
+                        inputs.fill(column, &self.site.rule.weights, |&weight| weight / length)
+                    }
                     None => inputs.fill(column, &self.site.rule.weights, |&weight| weight),
                 },
                 Variable::Coefficient(slot, derivative) => match self.constant(slot, derivative) {
                     Some(value) => inputs.fill_with(column, value),
-                    None => inputs.fill(column, &self.coefficient(slot, derivative)?, |&value| value),
+                    None => {
+                        inputs.fill(column, &self.coefficient(slot, derivative)?, |&value| value)
+                    }
                 },
                 Variable::FormulaNormal(axis) => {
                     let normals = normals.get_or_insert_with(|| self.formula_normals());
@@ -200,15 +257,24 @@ impl<'a> Sampler<'a> {
         let outputs = inputs.run(program, self.element.instructions);
         match outputs.first_not_finite(self.element.instructions) {
             None => Ok(outputs),
-            Some(point) => Err(self.faulty_result(program, &outputs, point).unwrap_or_else(|| self.not_finite(point))),
+            Some(point) => Err(self
+                .faulty_result(program, &outputs, point)
+                .unwrap_or_else(|| self.not_finite(point))),
         }
     }
 
     /// Names the result that is not finite at a point, if the program is that of the results.
     fn faulty_result(&self, program: &Program, values: &Columns, point: usize) -> Option<Fault> {
         let form = self.element.form;
-        let mut results = form.outputs.iter().filter(|_| std::ptr::eq(program, &form.results));
-        let faulty = results.find(|result| result.entries().any(|entry| !values.get(entry, point).is_finite()))?;
+        let mut results = form
+            .outputs
+            .iter()
+            .filter(|_| std::ptr::eq(program, &form.results));
+        let faulty = results.find(|result| {
+            result
+                .entries()
+                .any(|entry| !values.get(entry, point).is_finite())
+        })?;
         let place = point_text(&self.positions()[point][..form.dimension]);
         let message = format!(
             "the output `{}` of the form `{}` is not finite at {place}; look in its expression for a division by zero, or for a root or a logarithm of a negative number",
@@ -240,8 +306,12 @@ impl<'a> Sampler<'a> {
             // A boundary face in a level set has only one cell too.
             Variable::Side => 1f64.copysign(cell.sides[face]),
             Variable::FaceSide(face) => cell.sides[usize::from(face)],
-            Variable::Node(node, component) => cell.nodes[usize::from(node)][usize::from(component)],
-            Variable::ReferenceNormal(axis) => self.element.layout.shape.face_normal(face)[usize::from(axis)],
+            Variable::Node(node, component) => {
+                cell.nodes[usize::from(node)][usize::from(component)]
+            }
+            Variable::ReferenceNormal(axis) => {
+                self.element.layout.shape.face_normal(face)[usize::from(axis)]
+            }
             _ => unreachable!("{input:?} is no input of a program on the reference cell"),
         }
     }

@@ -4,8 +4,8 @@ pub use crate::matrix::sweeps::{Sweep, sweeps};
 pub use crate::{Form, Kernel, Strategy};
 pub use bulktrace_codegen::Variable::*;
 pub use bulktrace_codegen::description::{
-    Algebra, Assumption, Code, Comparison, Continuity, Description, Entry, Essential, Flux, Integral, Order, Output,
-    Program, Role, Statements, Support, Term,
+    Algebra, Assumption, Code, Comparison, Continuity, Description, Entry, Essential, Flux,
+    Integral, Order, Output, Program, Role, Statements, Support, Term,
 };
 pub use bulktrace_elements::Shape;
 pub use bulktrace_macros::{define, instantiate};
@@ -64,14 +64,21 @@ pub fn run<P: Pointwise<I, O>, const I: usize, const O: usize>(
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) {
             let parts = LANES / S::F64_LANES;
-            let (inputs, outputs): (&[S::f64s], &mut [S::f64s]) =
-                (bytemuck::cast_slice(self.0), bytemuck::cast_slice_mut(self.1));
+            let (inputs, outputs): (&[S::f64s], &mut [S::f64s]) = (
+                bytemuck::cast_slice(self.0),
+                bytemuck::cast_slice_mut(self.1),
+            );
             let mut input = [simd.splat_f64s(0.0); I];
             // One loop over packs and their parts, so that the long body is not duplicated by unrolling.
             for step in 0..outputs.len() / O {
                 let (pack, part) = (step / parts, step % parts);
                 gather(&inputs[pack * I * parts..], part, parts, &mut input);
-                scatter(&P::at(simd, &input), part, parts, &mut outputs[pack * O * parts..]);
+                scatter(
+                    &P::at(simd, &input),
+                    part,
+                    parts,
+                    &mut outputs[pack * O * parts..],
+                );
             }
         }
     }
@@ -95,7 +102,10 @@ fn scatter<V: Copy>(vectors: &[V], part: usize, parts: usize, packs: &mut [V]) {
 /// For functions that have no vector instruction.
 pub fn each_lane<S: Simd>(mut a: S::f64s, b: S::f64s, function: fn(f64, f64) -> f64) -> S::f64s {
     let lanes: &mut [f64] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut a));
-    lanes.iter_mut().zip(bytemuck::cast_slice(&[b])).for_each(|(a, &b)| *a = function(*a, b));
+    lanes
+        .iter_mut()
+        .zip(bytemuck::cast_slice(&[b]))
+        .for_each(|(a, &b)| *a = function(*a, b));
     a
 }
 

@@ -40,23 +40,44 @@ fn updaters(pattern: &Pattern) -> Vec<Vec<u32>> {
 }
 
 /// The rows of `panel` that an earlier one has for these equations, counted from `top`, and its own first such row.
-fn locate(panel: &Panel, top: usize, earlier: &Panel, equations: Range<usize>) -> Option<(usize, Vec<u32>)> {
+fn locate(
+    panel: &Panel,
+    top: usize,
+    earlier: &Panel,
+    equations: Range<usize>,
+) -> Option<(usize, Vec<u32>)> {
     let mut runs = Vec::new();
     panel.locate(earlier.runs_within(equations), &mut runs);
     let mut places = Vec::with_capacity(runs.iter().map(|run| run[2]).sum());
-    runs.iter().for_each(|&[_, to, length]| places.extend((to - top) as u32..(to - top + length) as u32));
+    runs.iter()
+        .for_each(|&[_, to, length]| places.extend((to - top) as u32..(to - top + length) as u32));
     Some((runs.first()?[0], places))
 }
 
 /// Subtracts what finished panels contribute to the rows of `panel` from `top` on.
-fn update<T: Real>(panel: &Panel, top: usize, target: &mut [&mut [T]], sources: &[(&Panel, &[T])], signs: Signs) {
+fn update<T: Real>(
+    panel: &Panel,
+    top: usize,
+    target: &mut [&mut [T]],
+    sources: &[(&Panel, &[T])],
+    signs: Signs,
+) {
     let equations = panel.equation_at(top)..panel.equation_at(top + target[0].len() - 1) + 1;
     for &(earlier, source) in sources {
-        let found =
-            [(top, &equations), (0, &panel.equations)].map(|(top, own)| locate(panel, top, earlier, own.clone()));
+        let found = [(top, &equations), (0, &panel.equations)]
+            .map(|(top, own)| locate(panel, top, earlier, own.clone()));
         if let [Some(rows), Some(columns)] = &found {
-            let [rows, columns] = [rows, columns].map(|(first, places)| Span { first: *first, places });
-            let update = Update { source, height: earlier.height(), rows, columns, target };
+            let [rows, columns] = [rows, columns].map(|(first, places)| Span {
+                first: *first,
+                places,
+            });
+            let update = Update {
+                source,
+                height: earlier.height(),
+                rows,
+                columns,
+                target,
+            };
             match signs {
                 Signs::Positive => update.subtract(),
                 Signs::Any => update.subtract_with_signs(),
@@ -75,14 +96,26 @@ fn eliminate<T: Real>(
 ) -> Result<()> {
     let (width, height) = (panel.width(), panel.height());
     let rows = height.div_ceil(shares).max(LEAST_ROWS).max(width);
-    let mut parts: Vec<Vec<&mut [T]>> = (0..height.div_ceil(rows)).map(|_| Vec::with_capacity(width)).collect();
+    let mut parts: Vec<Vec<&mut [T]>> = (0..height.div_ceil(rows))
+        .map(|_| Vec::with_capacity(width))
+        .collect();
     for column in values.chunks_exact_mut(height) {
-        parts.iter_mut().zip(column.chunks_mut(rows)).for_each(|(part, rows)| part.push(rows));
+        parts
+            .iter_mut()
+            .zip(column.chunks_mut(rows))
+            .for_each(|(part, rows)| part.push(rows));
     }
-    parts.par_iter_mut().enumerate().for_each(|(index, part)| update(panel, index * rows, part, sources, signs));
+    parts
+        .par_iter_mut()
+        .enumerate()
+        .for_each(|(index, part)| update(panel, index * rows, part, sources, signs));
     let pivots = Pivots::eliminate(&mut parts[0], rows.min(height), width);
-    let pivots = pivots.filter(|pivots| signs == Signs::Any || pivots.are_positive()).ok_or(Error::NotPositive)?;
-    parts[1..].par_iter_mut().for_each(|part| pivots.apply(part));
+    let pivots = pivots
+        .filter(|pivots| signs == Signs::Any || pivots.are_positive())
+        .ok_or(Error::NotPositive)?;
+    parts[1..]
+        .par_iter_mut()
+        .for_each(|part| pivots.apply(part));
     Ok(())
 }
 
@@ -90,7 +123,11 @@ fn eliminate<T: Real>(
 fn rounds(updaters: &[Vec<u32>]) -> Vec<Vec<usize>> {
     let (mut round_of, mut rounds) = (Vec::new(), Vec::new());
     for (index, earlier) in updaters.iter().enumerate() {
-        let round = earlier.iter().map(|&earlier| round_of[earlier as usize] + 1).max().unwrap_or(0);
+        let round = earlier
+            .iter()
+            .map(|&earlier| round_of[earlier as usize] + 1)
+            .max()
+            .unwrap_or(0);
         rounds.resize(rounds.len().max(round + 1), Vec::new());
         rounds[round].push(index);
         round_of.push(round);
@@ -99,16 +136,28 @@ fn rounds(updaters: &[Vec<u32>]) -> Vec<Vec<usize>> {
 }
 
 fn factorise<T: Real>(pattern: &Pattern, values: &mut [T], signs: Signs) -> Result<()> {
-    let (updaters, values): (_, Vec<RwLock<&mut [T]>>) =
-        (updaters(pattern), pattern.split(values).map(RwLock::new).collect());
+    let (updaters, values): (_, Vec<RwLock<&mut [T]>>) = (
+        updaters(pattern),
+        pattern.split(values).map(RwLock::new).collect(),
+    );
     let run = |index: usize, shares: usize| {
         crate::interrupt::checkpoint();
         let read = |&earlier: &u32| {
-            (&pattern.panels[earlier as usize], values[earlier as usize].read().unwrap_or_else(PoisonError::into_inner))
+            (
+                &pattern.panels[earlier as usize],
+                values[earlier as usize]
+                    .read()
+                    .unwrap_or_else(PoisonError::into_inner),
+            )
         };
         let guards: Vec<_> = updaters[index].iter().map(read).collect();
-        let sources: Vec<(&Panel, &[T])> = guards.iter().map(|(panel, values)| (*panel, &values[..])).collect();
-        let mut own = values[index].write().unwrap_or_else(PoisonError::into_inner);
+        let sources: Vec<(&Panel, &[T])> = guards
+            .iter()
+            .map(|(panel, values)| (*panel, &values[..]))
+            .collect();
+        let mut own = values[index]
+            .write()
+            .unwrap_or_else(PoisonError::into_inner);
         eliminate(&pattern.panels[index], &mut own, &sources, shares, signs)
     };
     let threads = rayon::current_num_threads();
@@ -118,7 +167,10 @@ fn factorise<T: Real>(pattern: &Pattern, values: &mut [T], signs: Signs) -> Resu
     rounds(&updaters).iter().try_for_each(|round| {
         // Near the root there are too few panels to go round, so the threads share their rows too.
         let shares = (4 * threads).div_ceil(round.len());
-        round.par_iter().with_max_len(1).try_for_each(|&index| run(index, shares))
+        round
+            .par_iter()
+            .with_max_len(1)
+            .try_for_each(|&index| run(index, shares))
     })
 }
 
@@ -134,16 +186,23 @@ impl<T: Real> Factorised<T> {
     /// Each panel with its values.
     fn panels(&self) -> impl Iterator<Item = (&Panel, &[T])> {
         let mut rest = &self.0.values[..];
-        self.0
-            .pattern
-            .panels
-            .iter()
-            .map(move |panel| (panel, rest.split_off(..panel.width() * panel.height()).unwrap_or_default()))
+        self.0.pattern.panels.iter().map(move |panel| {
+            (
+                panel,
+                rest.split_off(..panel.width() * panel.height())
+                    .unwrap_or_default(),
+            )
+        })
     }
 
     /// The diagonal of P, whose squares are the sizes of the pivots.
     fn diagonal(&self) -> impl Iterator<Item = f64> {
-        self.panels().flat_map(|(panel, values)| values.iter().step_by(panel.height() + 1).map(|&entry| entry.into()))
+        self.panels().flat_map(|(panel, values)| {
+            values
+                .iter()
+                .step_by(panel.height() + 1)
+                .map(|&entry| entry.into())
+        })
     }
 
     /// Whether the factor is accurate although nothing was pivoted. `scales` balance the matrix.
@@ -157,7 +216,9 @@ impl<T: Real> Factorised<T> {
                 }
             }
             let equations = panel.runs.iter().flat_map(|run| run.equations.clone());
-            equations.zip(of_rows).for_each(|(equation, sum)| squares[equation] += sum);
+            equations
+                .zip(of_rows)
+                .for_each(|(equation, sum)| squares[equation] += sum);
         }
         let mut rows = self.diagonal().zip(squares).zip(scales);
         rows.all(|((diagonal, square), scale)| {
@@ -177,27 +238,43 @@ impl<T: Real> Factor for Factorised<T> {
 
     fn solve(&mut self, vector: &mut [f64]) -> Result<()> {
         // Residuals get too small for the range of single precision.
-        let largest = vector.iter().fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
+        let largest = vector
+            .iter()
+            .fold(f64::MIN_POSITIVE, |largest, value| largest.max(value.abs()));
         let unit = if T::IS_SINGLE { largest } else { 1.0 };
-        let mut scaled: Vec<T> = vector.iter().map(|value| T::rounded(value / unit)).collect();
+        let mut scaled: Vec<T> = vector
+            .iter()
+            .map(|value| T::rounded(value / unit))
+            .collect();
         let (Matrix { pattern, values }, mut gathered) = (&mut self.0, Vec::new());
-        let panels: Vec<(&Panel, &mut [T])> = pattern.panels.iter().zip(pattern.split(values)).collect();
-        let sweeps = panels.iter().map(|panel| (panel, true)).chain(panels.iter().rev().map(|panel| (panel, false)));
+        let panels: Vec<(&Panel, &mut [T])> =
+            pattern.panels.iter().zip(pattern.split(values)).collect();
+        let sweeps = panels
+            .iter()
+            .map(|panel| (panel, true))
+            .chain(panels.iter().rev().map(|panel| (panel, false)));
         for ((panel, values), is_forward) in sweeps {
             let height = panel.height();
             let column = |index: usize| &values[index * height..][index..height];
             gathered.clear();
-            panel.runs.iter().for_each(|run| gathered.extend_from_slice(&scaled[run.equations.clone()]));
+            panel
+                .runs
+                .iter()
+                .for_each(|run| gathered.extend_from_slice(&scaled[run.equations.clone()]));
             if is_forward {
                 forward(panel.width(), column, &mut gathered);
             } else {
                 backward(panel.width(), column, &mut gathered);
             }
             for run in &panel.runs {
-                scaled[run.equations.clone()].copy_from_slice(&gathered[run.row..][..run.equations.len()]);
+                scaled[run.equations.clone()]
+                    .copy_from_slice(&gathered[run.row..][..run.equations.len()]);
             }
         }
-        vector.iter_mut().zip(scaled).for_each(|(value, scaled)| *value = unit * scaled.into());
+        vector
+            .iter_mut()
+            .zip(scaled)
+            .for_each(|(value, scaled)| *value = unit * scaled.into());
         Ok(())
     }
 }

@@ -17,11 +17,21 @@ pub(crate) struct Entry {
 /// Those that are not zero, column by column. A symmetric matrix is its own `upper`.
 pub(crate) fn entries(lower: &Matrix, upper: &Matrix) -> Vec<Entry> {
     let values = lower.values.iter().zip(upper.values.iter());
-    let all = lower.pattern.places().zip(values).map(|((row, column), (&lower, &upper))| {
-        let upper = if row == column { lower } else { upper };
-        Entry { row: row as u32, column: column as u32, lower, upper }
-    });
-    all.filter(|entry| entry.row >= entry.column && (entry.lower != 0.0 || entry.upper != 0.0)).collect()
+    let all = lower
+        .pattern
+        .places()
+        .zip(values)
+        .map(|((row, column), (&lower, &upper))| {
+            let upper = if row == column { lower } else { upper };
+            Entry {
+                row: row as u32,
+                column: column as u32,
+                lower,
+                upper,
+            }
+        });
+    all.filter(|entry| entry.row >= entry.column && (entry.lower != 0.0 || entry.upper != 0.0))
+        .collect()
 }
 
 /// A factor for each row and its column, after which the largest entry of the two is about 1. Fields differ in their
@@ -36,7 +46,11 @@ pub(crate) fn balancing_scales(size: usize, entries: &[Entry]) -> Vec<f64> {
             largest[row] = largest[row].max(scaled);
             largest[column] = largest[column].max(scaled);
         }
-        for (scale, largest) in scales.iter_mut().zip(largest).filter(|(_, largest)| *largest > 0.0) {
+        for (scale, largest) in scales
+            .iter_mut()
+            .zip(largest)
+            .filter(|(_, largest)| *largest > 0.0)
+        {
             *scale /= largest.sqrt();
         }
     }

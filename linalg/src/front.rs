@@ -47,14 +47,21 @@ enum Choice {
 
 fn subtract(target: &mut [f64], factor: f64, source: &[f64]) {
     if factor != 0.0 {
-        target.iter_mut().zip(source).for_each(|(target, source)| *target -= factor * source);
+        target
+            .iter_mut()
+            .zip(source)
+            .for_each(|(target, source)| *target -= factor * source);
     }
 }
 
 impl Front {
     /// A front of zeros.
     pub fn new(rows: Vec<u32>, columns: Vec<u32>) -> Self {
-        Front { values: vec![0.0; rows.len() * columns.len()], rows, columns }
+        Front {
+            values: vec![0.0; rows.len() * columns.len()],
+            rows,
+            columns,
+        }
     }
 
     pub fn size(&self) -> usize {
@@ -69,17 +76,24 @@ impl Front {
     fn is_stable(&self, done: usize, row: usize, column: usize) -> bool {
         let entries = self.column(column);
         let size = entries[row].abs();
-        size > NEGLIGIBLE && entries[done..].iter().all(|other| size >= THRESHOLD * other.abs())
+        size > NEGLIGIBLE
+            && entries[done..]
+                .iter()
+                .all(|other| size >= THRESHOLD * other.abs())
     }
 
     /// Looks among the rows and columns from `done` to `complete`, and prefers the diagonal.
     fn choose(&self, done: usize, complete: usize, is_symmetric: bool) -> Option<Choice> {
         (done..complete).find_map(|column| {
             if self.is_stable(done, column, column) {
-                return Some(Choice::Entry { row: column, column });
+                return Some(Choice::Entry {
+                    row: column,
+                    column,
+                });
             }
             let entries = self.column(column);
-            let row = (done..complete).max_by(|&a, &b| entries[a].abs().total_cmp(&entries[b].abs()))?;
+            let row =
+                (done..complete).max_by(|&a, &b| entries[a].abs().total_cmp(&entries[b].abs()))?;
             if !self.is_stable(done, row, column) {
                 None
             } else if !is_symmetric {
@@ -89,7 +103,8 @@ impl Front {
             } else {
                 let diagonals = entries[column] * self.column(row)[row];
                 let is_far_from_singular = diagonals < 0.5 * entries[row].powi(2);
-                (is_far_from_singular && self.is_stable(done, column, row)).then_some(Choice::Pair(row, column))
+                (is_far_from_singular && self.is_stable(done, column, row))
+                    .then_some(Choice::Pair(row, column))
             }
         })
     }
@@ -97,7 +112,9 @@ impl Front {
     fn swap_rows(&mut self, a: usize, b: usize) {
         if a != b {
             self.rows.swap(a, b);
-            self.values.chunks_exact_mut(self.rows.len()).for_each(|column| column.swap(a, b));
+            self.values
+                .chunks_exact_mut(self.rows.len())
+                .for_each(|column| column.swap(a, b));
         }
     }
 
@@ -114,7 +131,9 @@ impl Front {
         let size = self.size();
         let (own, later) = self.values[pivot * size..complete * size].split_at_mut(size);
         let reciprocal = own[pivot].recip();
-        own[pivot + 1..].iter_mut().for_each(|entry| *entry *= reciprocal);
+        own[pivot + 1..]
+            .iter_mut()
+            .for_each(|entry| *entry *= reciprocal);
         for column in later.chunks_exact_mut(size) {
             let factor = column[pivot];
             subtract(&mut column[pivot + 1..], factor, &own[pivot + 1..]);
@@ -154,38 +173,68 @@ impl Front {
         let rest = Front {
             rows: self.rows[done..].to_vec(),
             columns: self.columns[done..].to_vec(),
-            values: later_columns().flat_map(|column| &column[done..]).copied().collect(),
+            values: later_columns()
+                .flat_map(|column| &column[done..])
+                .copied()
+                .collect(),
         };
-        let right = later_columns().flat_map(|column| &column[..done]).copied().collect();
+        let right = later_columns()
+            .flat_map(|column| &column[..done])
+            .copied()
+            .collect();
         let left = self.values[..done * size].to_vec();
-        (Eliminated { rows: self.rows, columns: self.columns, pivots: done, left, right, negative_pivots }, rest)
+        (
+            Eliminated {
+                rows: self.rows,
+                columns: self.columns,
+                pivots: done,
+                left,
+                right,
+                negative_pivots,
+            },
+            rest,
+        )
     }
 
     /// Applies all pivots to the columns from `complete` on, which is most of the work.
     fn update_later_columns(&mut self, pivots: usize, complete: usize) {
         let size = self.size();
         let (earlier, later) = self.values.split_at_mut(complete * size);
-        let below = MatRef::from_column_major_slice(&earlier[..pivots * size], size, pivots).get(pivots.., ..);
-        later.par_chunks_mut(COLUMNS_FOR_A_THREAD * size).for_each(|columns| {
-            for column in columns.chunks_exact_mut(size) {
-                for pivot in 0..pivots {
-                    let factor = column[pivot];
-                    subtract(&mut column[pivot + 1..pivots], factor, &earlier[pivot * size + pivot + 1..]);
+        let below = MatRef::from_column_major_slice(&earlier[..pivots * size], size, pivots)
+            .get(pivots.., ..);
+        later
+            .par_chunks_mut(COLUMNS_FOR_A_THREAD * size)
+            .for_each(|columns| {
+                for column in columns.chunks_exact_mut(size) {
+                    for pivot in 0..pivots {
+                        let factor = column[pivot];
+                        subtract(
+                            &mut column[pivot + 1..pivots],
+                            factor,
+                            &earlier[pivot * size + pivot + 1..],
+                        );
+                    }
                 }
-            }
-            let count = columns.len() / size;
-            let (top, bottom) = MatMut::from_column_major_slice_mut(columns, size, count).split_at_row_mut(pivots);
-            matmul(bottom, Accum::Add, below, top.as_ref(), -1.0, Par::Seq);
-        });
+                let count = columns.len() / size;
+                let (top, bottom) = MatMut::from_column_major_slice_mut(columns, size, count)
+                    .split_at_row_mut(pivots);
+                matmul(bottom, Accum::Add, below, top.as_ref(), -1.0, Par::Seq);
+            });
     }
 }
 
 fn gather(equations: &[u32], vector: &[f64]) -> Vec<f64> {
-    equations.iter().map(|&equation| vector[equation as usize]).collect()
+    equations
+        .iter()
+        .map(|&equation| vector[equation as usize])
+        .collect()
 }
 
 fn scatter(equations: &[u32], values: &[f64], vector: &mut [f64]) {
-    equations.iter().zip(values).for_each(|(&equation, &value)| vector[equation as usize] = value);
+    equations
+        .iter()
+        .zip(values)
+        .for_each(|(&equation, &value)| vector[equation as usize] = value);
 }
 
 impl Eliminated {
@@ -202,7 +251,11 @@ impl Eliminated {
         let mut local = gather(&self.rows, load);
         for pivot in 0..self.pivots {
             let factor = local[pivot];
-            subtract(&mut local[pivot + 1..], factor, &self.left_column(pivot)[pivot + 1..]);
+            subtract(
+                &mut local[pivot + 1..],
+                factor,
+                &self.left_column(pivot)[pivot + 1..],
+            );
         }
         scatter(&self.rows, &local, load);
     }

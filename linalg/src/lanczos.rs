@@ -51,7 +51,9 @@ pub struct Lanczos {
 pub fn random_vector(size: usize, seed: u64) -> Vec<f64> {
     let mut state = seed.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
     let mut next = || {
-        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        state = state
+            .wrapping_mul(6_364_136_223_846_793_005)
+            .wrapping_add(1_442_695_040_888_963_407);
         (state >> 11) as f64 / (1u64 << 52) as f64 - 1.0
     };
     (0..size).map(|_| next()).collect()
@@ -64,7 +66,11 @@ impl Lanczos {
     }
 
     /// Adds to the basis what is new in the solution for a load. Gives that solution in the basis.
-    fn extend<M: Matrices>(&mut self, matrices: &mut M, mut load: Vec<f64>) -> Result<Vec<f64>, M::Error> {
+    fn extend<M: Matrices>(
+        &mut self,
+        matrices: &mut M,
+        mut load: Vec<f64>,
+    ) -> Result<Vec<f64>, M::Error> {
         let mut shares = vec![0.0; self.basis.len()];
         // One pass leaves rounding errors of the size of what it took out.
         for _ in 0..2 {
@@ -78,7 +84,10 @@ impl Lanczos {
         let mut vector = matrices.solve(&load)?;
         let length = dot(&vector, &load).sqrt();
         if length > DEPENDENT * dot(&shares, &shares).sqrt() && self.basis.len() < matrices.size() {
-            vector.iter_mut().chain(&mut load).for_each(|entry| *entry /= length);
+            vector
+                .iter_mut()
+                .chain(&mut load)
+                .for_each(|entry| *entry /= length);
             self.basis.push(vector);
             self.loads.push(load);
             shares.push(length);
@@ -103,7 +112,9 @@ impl Lanczos {
         if self.steps() == self.basis.len() {
             self.widen(matrices, 1)?;
         }
-        let Some(vector) = self.basis.get(self.steps()) else { return Ok(false) };
+        let Some(vector) = self.basis.get(self.steps()) else {
+            return Ok(false);
+        };
         let load = matrices.apply(vector)?;
         let column = self.extend(matrices, load)?;
         self.columns.push(column);
@@ -116,15 +127,24 @@ impl Lanczos {
         if steps == 0 {
             return Vec::new();
         }
-        let projected = DMatrix::from_fn(steps, steps, |row, column| self.columns[row.max(column)][row.min(column)]);
+        let projected = DMatrix::from_fn(steps, steps, |row, column| {
+            self.columns[row.max(column)][row.min(column)]
+        });
         let beyond = DMatrix::from_fn(self.basis.len() - steps, steps, |row, column| {
-            self.columns[column].get(steps + row).copied().unwrap_or(0.0)
+            self.columns[column]
+                .get(steps + row)
+                .copied()
+                .unwrap_or(0.0)
         });
         let mut pairs: Vec<RitzPair> = symmetric_eigenpairs(projected)
             .into_iter()
             .map(|(value, shares)| {
                 let residual = (&beyond * nalgebra::DVector::from_column_slice(&shares)).norm();
-                RitzPair { value, residual, shares }
+                RitzPair {
+                    value,
+                    residual,
+                    shares,
+                }
             })
             .collect();
         pairs.reverse();
@@ -142,33 +162,52 @@ fn symmetric_eigenpairs(matrix: DMatrix<f64>) -> Vec<(f64, Vec<f64>)> {
     // The iteration takes entries below the rounding of 1 for zero.
     let scale = matrix.amax().max(f64::MIN_POSITIVE);
     let eigen = (matrix / scale).symmetric_eigen();
-    let vectors = eigen.eigenvectors.column_iter().map(|vector| vector.iter().copied().collect());
-    let mut pairs: Vec<(f64, Vec<f64>)> = eigen.eigenvalues.iter().map(|value| value * scale).zip(vectors).collect();
+    let vectors = eigen
+        .eigenvectors
+        .column_iter()
+        .map(|vector| vector.iter().copied().collect());
+    let mut pairs: Vec<(f64, Vec<f64>)> = eigen
+        .eigenvalues
+        .iter()
+        .map(|value| value * scale)
+        .zip(vectors)
+        .collect();
     pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
     pairs
 }
 
 /// The solutions of K x = λ B x within the span of some vectors, given K and B times each of them. They are ascending
 /// and orthonormal in B, and each is given by its shares of the vectors. `None` if B is not positive on that span.
-pub fn rayleigh_ritz(vectors: &[Vec<f64>], by_k: &[Vec<f64>], by_b: &[Vec<f64>]) -> Option<Vec<(f64, Vec<f64>)>> {
+pub fn rayleigh_ritz(
+    vectors: &[Vec<f64>],
+    by_k: &[Vec<f64>],
+    by_b: &[Vec<f64>],
+) -> Option<Vec<(f64, Vec<f64>)>> {
     let count = vectors.len();
     if count == 0 {
         return Some(Vec::new());
     }
     let projected = |products: &[Vec<f64>]| {
-        let matrix = DMatrix::from_fn(count, count, |row, column| dot(&vectors[row], &products[column]));
+        let matrix = DMatrix::from_fn(count, count, |row, column| {
+            dot(&vectors[row], &products[column])
+        });
         (&matrix + matrix.transpose()) / 2.0
     };
-    let inverse = projected(by_b).cholesky()?.l().solve_lower_triangular(&DMatrix::identity(count, count))?;
+    let inverse = projected(by_b)
+        .cholesky()?
+        .l()
+        .solve_lower_triangular(&DMatrix::identity(count, count))?;
     let standard = &inverse * projected(by_k) * inverse.transpose();
     let in_vectors = |(value, shares): (f64, Vec<f64>)| {
         let shares = inverse.tr_mul(&nalgebra::DVector::from_vec(shares));
         (value, shares.as_slice().to_vec())
     };
-    standard
-        .iter()
-        .all(|entry| entry.is_finite())
-        .then(|| symmetric_eigenpairs(standard).into_iter().map(in_vectors).collect())
+    standard.iter().all(|entry| entry.is_finite()).then(|| {
+        symmetric_eigenpairs(standard)
+            .into_iter()
+            .map(in_vectors)
+            .collect()
+    })
 }
 
 #[cfg(test)]
@@ -212,7 +251,11 @@ mod tests {
         let mut matrices = Diagonal(vec![3.0, 0.0, 3.0, -1.0, 0.0, 3.0]);
         let mut lanczos = Lanczos::default();
         while lanczos.step(&mut matrices).unwrap() {}
-        let values: Vec<f64> = lanczos.ritz_pairs().iter().map(|pair| (pair.value * 1e9).round() / 1e9).collect();
+        let values: Vec<f64> = lanczos
+            .ritz_pairs()
+            .iter()
+            .map(|pair| (pair.value * 1e9).round() / 1e9)
+            .collect();
         assert_eq!(values, [3.0, 3.0, 3.0, -1.0]);
     }
 }

@@ -51,7 +51,11 @@ impl Matrix {
 
     /// Row, column and value of all that are not zero, counted from 0, column by column.
     pub fn entries(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
-        let all = self.pattern.places().zip(self.values.iter()).map(|((row, column), &value)| (row, column, value));
+        let all = self
+            .pattern
+            .places()
+            .zip(self.values.iter())
+            .map(|((row, column), &value)| (row, column, value));
         all.filter(|&(row, column, value)| row >= column && value != 0.0)
     }
 }

@@ -34,7 +34,9 @@ pub(super) fn neighbours(
 ) -> Vec<Vec<u32>> {
     let mut neighbours = vec![Vec::new(); count];
     for list in lists {
-        list.iter().for_each(|&own| neighbours[own as usize].extend(list.iter().filter(|&&other| keep(own, other))));
+        list.iter().for_each(|&own| {
+            neighbours[own as usize].extend(list.iter().filter(|&&other| keep(own, other)))
+        });
     }
     for list in &mut neighbours {
         list.sort_unstable();
@@ -46,15 +48,30 @@ pub(super) fn neighbours(
 impl GroupGraph {
     /// The better of minimum degree and nested dissection, by predicted work.
     pub fn order(&self) -> Ordering {
-        let neighbours = neighbours(self.sizes.len(), self.cells.iter().cloned(), |own, other| own != other);
+        let neighbours = neighbours(
+            self.sizes.len(),
+            self.cells.iter().cloned(),
+            |own, other| own != other,
+        );
         let rows: Vec<i32> = neighbours.iter().flatten().map(|&row| row as i32).collect();
-        let ends = neighbours.iter().scan(0usize, |end, list| Some(*end + list.len()).inspect(|next| *end = *next));
-        let starts: Option<Vec<i32>> = [0].into_iter().chain(ends).map(|start| i32::try_from(start).ok()).collect();
-        let pattern = starts.as_ref().and_then(|starts| CscPattern::new(self.sizes.len(), starts, &rows));
+        let ends = neighbours.iter().scan(0usize, |end, list| {
+            Some(*end + list.len()).inspect(|next| *end = *next)
+        });
+        let starts: Option<Vec<i32>> = [0]
+            .into_iter()
+            .chain(ends)
+            .map(|start| i32::try_from(start).ok())
+            .collect();
+        let pattern = starts
+            .as_ref()
+            .and_then(|starts| CscPattern::new(self.sizes.len(), starts, &rows));
         let natural = || (0..self.sizes.len() as i32).collect();
         let by_degree = self.predict(
             &neighbours,
-            pattern.as_ref().and_then(|pattern| feral_amd::amd_order(pattern).ok()).unwrap_or_else(natural),
+            pattern
+                .as_ref()
+                .and_then(|pattern| feral_amd::amd_order(pattern).ok())
+                .unwrap_or_else(natural),
         );
         if by_degree.work < WORTH_DISSECTING {
             return by_degree;
@@ -70,37 +87,64 @@ impl GroupGraph {
     fn predict(&self, neighbours: &[Vec<u32>], sequence: Vec<i32>) -> Ordering {
         let count = sequence.len();
         let mut rank = vec![0; count];
-        sequence.iter().enumerate().for_each(|(position, &group)| rank[group as usize] = position);
+        sequence
+            .iter()
+            .enumerate()
+            .for_each(|(position, &group)| rank[group as usize] = position);
         let size = |position: usize| f64::from(self.sizes[sequence[position] as usize]);
         // Roots hang from one more node, past the last.
         let (mut children, mut columns) = (vec![Vec::new(); count + 1], vec![Vec::new(); count]);
-        let (mut seen, mut heights, mut entries, mut work) = (vec![usize::MAX; count], vec![0.0; count], 0.0, 0.0);
+        let (mut seen, mut heights, mut entries, mut work) =
+            (vec![usize::MAX; count], vec![0.0; count], 0.0, 0.0);
         let mut tree = vec![(None, 0); count];
         for position in 0..count {
-            let own = neighbours[sequence[position] as usize].iter().map(|&group| rank[group as usize]);
-            let inherited: Vec<Vec<usize>> =
-                children[position].iter().map(|&child: &usize| std::mem::take(&mut columns[child])).collect();
+            let own = neighbours[sequence[position] as usize]
+                .iter()
+                .map(|&group| rank[group as usize]);
+            let inherited: Vec<Vec<usize>> = children[position]
+                .iter()
+                .map(|&child: &usize| std::mem::take(&mut columns[child]))
+                .collect();
             let rows = own.chain(inherited.into_iter().flatten());
-            columns[position] =
-                rows.filter(|&row| row > position && std::mem::replace(&mut seen[row], position) != position).collect();
+            columns[position] = rows
+                .filter(|&row| {
+                    row > position && std::mem::replace(&mut seen[row], position) != position
+                })
+                .collect();
             children[columns[position].iter().copied().min().unwrap_or(count)].push(position);
-            let (width, below) = (size(position), columns[position].iter().map(|&row| size(row)).sum::<f64>());
+            let (width, below) = (
+                size(position),
+                columns[position].iter().map(|&row| size(row)).sum::<f64>(),
+            );
             heights[position] = below;
-            tree[sequence[position] as usize] =
-                (columns[position].iter().min().map(|&parent| sequence[parent] as u32), below as usize);
+            tree[sequence[position] as usize] = (
+                columns[position]
+                    .iter()
+                    .min()
+                    .map(|&parent| sequence[parent] as u32),
+                below as usize,
+            );
             entries += width * (below + (width + 1.0) / 2.0);
             work += ((below + width).powi(3) - below.powi(3)) / 3.0;
         }
         let (mut reversed, mut pending) = (Vec::new(), vec![count]);
         while let Some(position) = pending.pop() {
             reversed.extend(
-                sequence.get(position).map(|&group| group as u32).filter(|&group| self.sizes[group as usize] > 0),
+                sequence
+                    .get(position)
+                    .map(|&group| group as u32)
+                    .filter(|&group| self.sizes[group as usize] > 0),
             );
             // The tallest child comes last, next to the parent with which it may merge.
             children[position].sort_by(|&a, &b| f64::total_cmp(&heights[a], &heights[b]));
             pending.extend(&children[position]);
         }
         reversed.reverse();
-        Ordering { sequence: reversed, tree, entries, work }
+        Ordering {
+            sequence: reversed,
+            tree,
+            entries,
+            work,
+        }
     }
 }

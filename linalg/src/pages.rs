@@ -27,7 +27,8 @@ impl<T: Pod> Pages<T> {
         #[cfg(target_os = "linux")]
         map.advise(memmap2::Advice::HugePage).ok();
         // A page that is read before it is written faults twice.
-        map.par_chunks_mut(HUGE).for_each(|chunk| chunk.iter_mut().step_by(4096).for_each(|byte| *byte = 0));
+        map.par_chunks_mut(HUGE)
+            .for_each(|chunk| chunk.iter_mut().step_by(4096).for_each(|byte| *byte = 0));
         Ok(Pages::Mapped(map))
     }
 }

@@ -43,7 +43,10 @@ impl dyn Ranks + '_ {
         all[self.rank() * values.len()..][..values.len()].copy_from_slice(values);
         self.sum(&mut all);
         for of_rank in all.chunks(values.len().max(1)) {
-            values.iter_mut().zip(of_rank).for_each(|(value, other)| *value = other.max(*value));
+            values
+                .iter_mut()
+                .zip(of_rank)
+                .for_each(|(value, other)| *value = other.max(*value));
         }
     }
 
@@ -56,7 +59,9 @@ impl dyn Ranks + '_ {
         let mut lengths = vec![0.0; self.count()];
         lengths[self.rank()] = own_error.len() as f64;
         self.sum(&mut lengths);
-        let Some(first) = lengths.iter().position(|&length| length > 0.0) else { return result };
+        let Some(first) = lengths.iter().position(|&length| length > 0.0) else {
+            return result;
+        };
         let mut sent = if first == self.rank() {
             own_error.into_iter().map(f64::from).collect()
         } else {

@@ -19,9 +19,14 @@ impl LinearSolver for Supernodal {
         let pattern = matrix.pattern.clone();
         let entries = entries(&matrix, &matrix);
         let scales = balancing_scales(pattern.equations, &entries);
-        match Factorised::new(matrix, Signs::Any).ok().filter(|factor| factor.is_stable(&scales)) {
+        match Factorised::new(matrix, Signs::Any)
+            .ok()
+            .filter(|factor| factor.is_stable(&scales))
+        {
             Some(factor) => Ok(Box::new(factor)),
-            None => Ok(Box::new(Multifrontal::new(&pattern, &entries, scales, true)?)),
+            None => Ok(Box::new(Multifrontal::new(
+                &pattern, &entries, scales, true,
+            )?)),
         }
     }
 
@@ -30,7 +35,9 @@ impl LinearSolver for Supernodal {
         let entries = entries(&lower, &upper);
         drop((lower, upper));
         let scales = balancing_scales(pattern.equations, &entries);
-        Ok(Box::new(Multifrontal::new(&pattern, &entries, scales, false)?))
+        Ok(Box::new(Multifrontal::new(
+            &pattern, &entries, scales, false,
+        )?))
     }
 
     fn in_single_precision(&self) -> Option<Factorise<'_, f32>> {

@@ -61,7 +61,12 @@ pub struct Boundary {
 impl Boundary {
     /// One that has only faces.
     pub fn new(name: &str, faces: Vec<Face>) -> Self {
-        Boundary { name: name.into(), faces, corners: Vec::new(), is_oriented: false }
+        Boundary {
+            name: name.into(),
+            faces,
+            corners: Vec::new(),
+            is_oriented: false,
+        }
     }
 }
 
@@ -93,16 +98,27 @@ pub fn position(node: [f64; 4]) -> Vector3<f64> {
 
 /// The least and the greatest value.
 pub fn range_of(values: impl IntoIterator<Item = f64>) -> [f64; 2] {
-    values.into_iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| [low.min(value), high.max(value)])
+    values
+        .into_iter()
+        .fold([f64::INFINITY, f64::NEG_INFINITY], |[low, high], value| {
+            [low.min(value), high.max(value)]
+        })
 }
 
 impl Mesh {
     /// Numbers the nodes of cells given by their vertices. Positions are left at zero; with the mesh comes, for each
     /// cell, the list of its local nodes that no earlier cell has.
-    pub fn connect(corners: Vec<(Shape, Vec<u32>)>, order: usize) -> Result<(Mesh, Vec<Vec<usize>>)> {
+    pub fn connect(
+        corners: Vec<(Shape, Vec<u32>)>,
+        order: usize,
+    ) -> Result<(Mesh, Vec<Vec<usize>>)> {
         let present = |shape: Shape| corners.iter().any(|cell| cell.0 == shape);
-        let bases = Shape::ALL.map(|shape| present(shape).then(|| Basis::of_geometry(shape, order)));
-        let (topology, dimension) = (Topology::new(&corners)?, corners.first().map_or(2, |cell| cell.0.dimension()));
+        let bases =
+            Shape::ALL.map(|shape| present(shape).then(|| Basis::of_geometry(shape, order)));
+        let (topology, dimension) = (
+            Topology::new(&corners)?,
+            corners.first().map_or(2, |cell| cell.0.dimension()),
+        );
         let mut mesh = Mesh {
             dimension,
             order,
@@ -113,7 +129,8 @@ impl Mesh {
             bases,
             cell_boxes: Arc::default(),
         };
-        let (mut first_node, mut count, mut owned) = (vec![None; mesh.topology.entity_count], 0, Vec::new());
+        let (mut first_node, mut count, mut owned) =
+            (vec![None; mesh.topology.entity_count], 0, Vec::new());
         for (index, (shape, vertices)) in corners.into_iter().enumerate() {
             let (mut nodes, mut own) = (vec![0; mesh.basis(shape).nodes().len()], Vec::new());
             for (local, &entity) in mesh.topology.entities(index).iter().enumerate() {
@@ -123,9 +140,16 @@ impl Mesh {
                     count += shared.len() as u32;
                     count - shared.len() as u32
                 });
-                shared.iter().zip(first..).for_each(|(&node, number)| nodes[node] = number);
+                shared
+                    .iter()
+                    .zip(first..)
+                    .for_each(|(&node, number)| nodes[node] = number);
             }
-            mesh.cells.push(MeshCell { shape, vertices, nodes });
+            mesh.cells.push(MeshCell {
+                shape,
+                vertices,
+                nodes,
+            });
             owned.push(own);
         }
         mesh.nodes = vec![[0.0; 4]; count as usize];
@@ -135,29 +159,41 @@ impl Mesh {
     /// Fills in the nodes from lists that match those of [`Mesh::connect`].
     pub fn place(&mut self, owned: &[Vec<usize>], values: Vec<Vec<[f64; 4]>>) {
         for ((cell, own), values) in self.cells.iter().zip(owned).zip(values) {
-            own.iter().zip(values).for_each(|(&local, value)| self.nodes[cell.nodes[local] as usize] = value);
+            own.iter()
+                .zip(values)
+                .for_each(|(&local, value)| self.nodes[cell.nodes[local] as usize] = value);
         }
     }
 
     /// The shapes that occur.
     pub fn shapes(&self) -> impl Iterator<Item = Shape> + '_ {
-        Shape::ALL.into_iter().filter(|&shape| self.bases[shape as usize].is_some())
+        Shape::ALL
+            .into_iter()
+            .filter(|&shape| self.bases[shape as usize].is_some())
     }
 
     /// The basis of the map of the cells of a shape, which must occur.
     pub fn basis(&self, shape: Shape) -> &Basis {
-        self.bases[shape as usize].as_ref().expect("the mesh has cells of this shape")
+        self.bases[shape as usize]
+            .as_ref()
+            .expect("the mesh has cells of this shape")
     }
 
     /// `[x, y, z, level]` of each node of a cell.
     pub fn cell_nodes(&self, cell: usize) -> impl Iterator<Item = [f64; 4]> + Clone + '_ {
-        self.cells[cell].nodes.iter().map(|&node| self.nodes[node as usize])
+        self.cells[cell]
+            .nodes
+            .iter()
+            .map(|&node| self.nodes[node as usize])
     }
 
     /// The numbers of the nodes on a face.
     pub fn face_nodes(&self, (cell, face): Face) -> impl Iterator<Item = usize> + Clone + '_ {
         let MeshCell { shape, nodes, .. } = &self.cells[cell];
-        self.basis(*shape).on_face(face).iter().map(|&node| nodes[node] as usize)
+        self.basis(*shape)
+            .on_face(face)
+            .iter()
+            .map(|&node| nodes[node] as usize)
     }
 
     /// The lowest and the highest level on a face.
@@ -175,7 +211,8 @@ impl Mesh {
 
     /// The faces that only one cell has.
     pub fn outer_faces(&self) -> impl Iterator<Item = Face> + '_ {
-        self.faces().filter(|&face| self.topology.neighbour(face).is_none())
+        self.faces()
+            .filter(|&face| self.topology.neighbour(face).is_none())
     }
 
     /// The lowest and the highest level.
@@ -185,12 +222,22 @@ impl Mesh {
 
     /// A cell's map, or one of its derivatives, at reference points.
     pub fn map(&self, cell: usize, points: &[[f64; 3]], derivative: [u8; 3]) -> Vec<[f64; 4]> {
-        let matrix = self.basis(self.cells[cell].shape).matrix(points, derivative);
-        matrix.chunks(self.cells[cell].nodes.len()).map(|row| weighted_sum(row, self.cell_nodes(cell))).collect()
+        let matrix = self
+            .basis(self.cells[cell].shape)
+            .matrix(points, derivative);
+        matrix
+            .chunks(self.cells[cell].nodes.len())
+            .map(|row| weighted_sum(row, self.cell_nodes(cell)))
+            .collect()
     }
 }
 
 /// The sum of some nodes, each times its weight.
 pub fn weighted_sum(weights: &[f64], nodes: impl Iterator<Item = [f64; 4]>) -> [f64; 4] {
-    weights.iter().zip(nodes).fold([0.0; 4], |sum, (weight, node)| std::array::from_fn(|k| sum[k] + weight * node[k]))
+    weights
+        .iter()
+        .zip(nodes)
+        .fold([0.0; 4], |sum, (weight, node)| {
+            std::array::from_fn(|k| sum[k] + weight * node[k])
+        })
 }

@@ -27,14 +27,19 @@ impl Mesh {
             let extent = Extent::around(self.cell_nodes(cell).map(position));
             extent.widened(BULGE * extent.sides())
         };
-        self.cell_boxes.get_or_init(|| BoxTree::new((0..self.cells.len()).map(around_cell)))
+        self.cell_boxes
+            .get_or_init(|| BoxTree::new((0..self.cells.len()).map(around_cell)))
     }
 
     /// The reference coordinates of a point in or near a cell, if Newton's method finds them.
     pub(super) fn invert(&self, cell: usize, target: Vector3<f64>) -> Option<Point> {
         let shape = self.cells[cell].shape;
-        let distances = self.cell_nodes(cell).map(|node| (position(node) - target).norm());
-        let (_, nearest) = distances.zip(self.basis(shape).nodes()).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let distances = self
+            .cell_nodes(cell)
+            .map(|node| (position(node) - target).norm());
+        let (_, nearest) = distances
+            .zip(self.basis(shape).nodes())
+            .min_by(|a, b| a.0.total_cmp(&b.0))?;
         // The map may be singular at a corner, so the start is a little inside.
         let mut point = Vector3::from(nearest.point).lerp(&shape.centre().into(), 0.01);
         for _ in 0..30 {
@@ -52,9 +57,17 @@ impl Mesh {
     fn sightings(&self, point: Point, share: f64) -> Vec<Sighting> {
         let sight = |cell: usize| {
             let reference = self.invert(cell, point.into())?;
-            Some(Sighting { cell, reference, outside: self.cells[cell].shape.outside(reference).max(0.0) })
+            Some(Sighting {
+                cell,
+                reference,
+                outside: self.cells[cell].shape.outside(reference).max(0.0),
+            })
         };
-        self.cell_boxes().near(point.into(), 0.0, share).into_iter().filter_map(sight).collect()
+        self.cell_boxes()
+            .near(point.into(), 0.0, share)
+            .into_iter()
+            .filter_map(sight)
+            .collect()
     }
 
     /// The cells that hold a point, with its coordinates in each. If none does, the nearest will do within `slack`, as
@@ -64,8 +77,14 @@ impl Mesh {
         if sightings.iter().all(|sighting| sighting.outside > ON_FACE) {
             sightings = self.sightings(point, NEAR);
         }
-        let least = sightings.iter().map(|sighting| sighting.outside).fold(slack, f64::min);
+        let least = sightings
+            .iter()
+            .map(|sighting| sighting.outside)
+            .fold(slack, f64::min);
         sightings.retain(|sighting| sighting.outside <= least + ON_FACE);
-        sightings.into_iter().map(|sighting| (sighting.cell, sighting.reference)).collect()
+        sightings
+            .into_iter()
+            .map(|sighting| (sighting.cell, sighting.reference))
+            .collect()
     }
 }

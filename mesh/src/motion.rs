@@ -60,20 +60,34 @@ pub struct Motion<'a> {
 
 impl Outline {
     fn formula(&self, track: &Track) -> Option<Function> {
-        let whole = track.curve.map_or(Some(&self.surface), |curve| self.curves.get(curve))?;
-        Some(if whole.is_smooth() { whole.clone() } else { whole.at_level(track.level).branch_at(track.near) })
+        let whole = track
+            .curve
+            .map_or(Some(&self.surface), |curve| self.curves.get(curve))?;
+        Some(if whole.is_smooth() {
+            whole.clone()
+        } else {
+            whole.at_level(track.level).branch_at(track.near)
+        })
     }
 
     /// A node with its level as this outline has it.
     fn relevelled(&self, [x, y, z, level]: [f64; 4], [low, high]: [f64; 2]) -> [f64; 4] {
         let [at_low, at_high] = self.level_offsets;
-        [x, y, z, level + at_low + (at_high - at_low) * (level - low) / (high - low)]
+        [
+            x,
+            y,
+            z,
+            level + at_low + (at_high - at_low) * (level - low) / (high - low),
+        ]
     }
 }
 
 fn gradients(function: &Function, points: &[[f64; 4]]) -> Vec<Vector> {
-    let [x, y, z] = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]].map(|derivative| function.values(derivative, points));
-    (0..points.len()).map(|point| Vector::new(x[point], y[point], z[point])).collect()
+    let [x, y, z] = [[1, 0, 0, 0], [0, 1, 0, 0], [0, 0, 1, 0]]
+        .map(|derivative| function.values(derivative, points));
+    (0..points.len())
+        .map(|point| Vector::new(x[point], y[point], z[point]))
+        .collect()
 }
 
 impl<'a> Motion<'a> {
@@ -81,20 +95,37 @@ impl<'a> Motion<'a> {
     pub fn new(mesh: &'a Mesh, plane: Option<&Plane>, outline: &Outline) -> Self {
         let plane = plane.map(|plane| if plane.at < 0.5 { 0 } else { mesh.order });
         let guides = mesh.nodes.iter().map(|_| Vec::new()).collect();
-        let mut motion = Motion { mesh, plane, tracks: Vec::new(), guides };
+        let mut motion = Motion {
+            mesh,
+            plane,
+            tracks: Vec::new(),
+            guides,
+        };
         // The next plane of a slab stands for the neighbours of its member, if those fill a bulk.
         let guided_nodes = |motion: &Self, cell: usize| {
-            let next = if outline.is_equation { &[] } else { motion.next_plane(cell) };
-            motion.shaping_nodes(cell).iter().chain(next).map(|&node| node as usize).collect::<Vec<usize>>()
+            let next = if outline.is_equation {
+                &[]
+            } else {
+                motion.next_plane(cell)
+            };
+            motion
+                .shaping_nodes(cell)
+                .iter()
+                .chain(next)
+                .map(|&node| node as usize)
+                .collect::<Vec<usize>>()
         };
         if outline.surface.is_smooth() {
-            let mut nodes: Vec<usize> = (0..mesh.cells.len()).flat_map(|cell| guided_nodes(&motion, cell)).collect();
+            let mut nodes: Vec<usize> = (0..mesh.cells.len())
+                .flat_map(|cell| guided_nodes(&motion, cell))
+                .collect();
             nodes.sort_unstable();
             nodes.dedup();
             motion.add_track(outline, None, Vector::zeros(), nodes);
         } else {
             for cell in 0..mesh.cells.len() {
-                let near = motion.middle(motion.shaping_nodes(cell).iter().map(|&node| node as usize));
+                let near =
+                    motion.middle(motion.shaping_nodes(cell).iter().map(|&node| node as usize));
                 motion.add_track(outline, None, near, guided_nodes(&motion, cell));
             }
         }
@@ -108,19 +139,24 @@ impl<'a> Motion<'a> {
     fn shaping_nodes(&self, cell: usize) -> &'a [u32] {
         let nodes = &self.mesh.cells[cell].nodes;
         let count = nodes.len() / (self.mesh.order + 1);
-        self.plane.map_or(nodes, |plane| &nodes[plane * count..][..count])
+        self.plane
+            .map_or(nodes, |plane| &nodes[plane * count..][..count])
     }
 
     /// The nodes of a slab's cell that lie next to those on its member.
     fn next_plane(&self, cell: usize) -> &'a [u32] {
         let nodes = &self.mesh.cells[cell].nodes;
         let count = nodes.len() / (self.mesh.order + 1);
-        self.plane.map_or(&[], |plane| &nodes[plane.abs_diff(1) * count..][..count])
+        self.plane
+            .map_or(&[], |plane| &nodes[plane.abs_diff(1) * count..][..count])
     }
 
     fn middle(&self, nodes: impl ExactSizeIterator<Item = usize>) -> Vector {
         let count = nodes.len() as f64;
-        nodes.map(|node| position(self.mesh.nodes[node])).sum::<Vector>() / count
+        nodes
+            .map(|node| position(self.mesh.nodes[node]))
+            .sum::<Vector>()
+            / count
     }
 
     fn points(&self, nodes: &[usize]) -> Vec<[f64; 4]> {
@@ -133,10 +169,16 @@ impl<'a> Motion<'a> {
         let points = self.mesh.basis(own.shape).nodes();
         let node_at = |vertex: usize| {
             let target = Vector::from(own.shape.vertex(vertex));
-            points.iter().position(|node| (Vector::from(node.point) - target).norm() < 1e-9)
+            points
+                .iter()
+                .position(|node| (Vector::from(node.point) - target).norm() < 1e-9)
         };
-        let all = (0..own.shape.vertex_count()).filter_map(node_at).map(|local| own.nodes[local]);
-        all.filter(|node| shaping.contains(node)).map(|node| node as usize).collect()
+        let all = (0..own.shape.vertex_count())
+            .filter_map(node_at)
+            .map(|local| own.nodes[local]);
+        all.filter(|node| shaping.contains(node))
+            .map(|node| node as usize)
+            .collect()
     }
 
     /// Ties whole faces and single vertices to a curve. Other nodes lie on it only by chance.
@@ -145,37 +187,78 @@ impl<'a> Motion<'a> {
         for cell in 0..mesh.cells.len() {
             let shaping = self.shaping_nodes(cell);
             let vertices = self.vertices(cell);
-            let size = (position(mesh.nodes[vertices[0]]) - self.middle(vertices.iter().copied())).norm();
+            let size =
+                (position(mesh.nodes[vertices[0]]) - self.middle(vertices.iter().copied())).norm();
             let points = self.points(&vertices);
-            let distances = function.values([0; 4], &points).into_iter().zip(gradients(function, &points));
-            let is_near = distances.map(|(value, gradient)| value.abs() < ON_CURVE * size * gradient.norm());
-            let on_curve: Vec<usize> = vertices.iter().zip(is_near).filter(|own| own.1).map(|own| *own.0).collect();
+            let distances = function
+                .values([0; 4], &points)
+                .into_iter()
+                .zip(gradients(function, &points));
+            let is_near =
+                distances.map(|(value, gradient)| value.abs() < ON_CURVE * size * gradient.norm());
+            let on_curve: Vec<usize> = vertices
+                .iter()
+                .zip(is_near)
+                .filter(|own| own.1)
+                .map(|own| *own.0)
+                .collect();
             if on_curve.is_empty() {
                 continue;
             }
             for face in 0..mesh.cells[cell].shape.faces().len() {
-                let nodes: Vec<usize> =
-                    mesh.face_nodes((cell, face)).filter(|&node| shaping.contains(&(node as u32))).collect();
-                let is_inner_or_on_curve = |node: &usize| on_curve.contains(node) || !vertices.contains(node);
+                let nodes: Vec<usize> = mesh
+                    .face_nodes((cell, face))
+                    .filter(|&node| shaping.contains(&(node as u32)))
+                    .collect();
+                let is_inner_or_on_curve =
+                    |node: &usize| on_curve.contains(node) || !vertices.contains(node);
                 if nodes.is_empty() || !nodes.iter().all(is_inner_or_on_curve) {
                     continue;
                 }
                 let points = self.points(&nodes);
-                let mut distances = function.values([0; 4], &points).into_iter().zip(gradients(function, &points));
-                if distances.all(|(value, gradient)| value.abs() < ON_CURVE * size * gradient.norm()) {
-                    self.add_track(outline, Some(curve), position(points[points.len() / 2]), nodes);
+                let mut distances = function
+                    .values([0; 4], &points)
+                    .into_iter()
+                    .zip(gradients(function, &points));
+                if distances
+                    .all(|(value, gradient)| value.abs() < ON_CURVE * size * gradient.norm())
+                {
+                    self.add_track(
+                        outline,
+                        Some(curve),
+                        position(points[points.len() / 2]),
+                        nodes,
+                    );
                 }
             }
             for vertex in on_curve {
-                self.add_track(outline, Some(curve), position(mesh.nodes[vertex]), vec![vertex]);
+                self.add_track(
+                    outline,
+                    Some(curve),
+                    position(mesh.nodes[vertex]),
+                    vec![vertex],
+                );
             }
         }
     }
 
     /// Guides those of the nodes that this formula holds in a new direction.
-    fn add_track(&mut self, outline: &Outline, curve: Option<usize>, near: Vector, nodes: Vec<usize>) {
-        let mut track = Track { curve, near, level: self.mesh.nodes[nodes[0]][3], nodes: Vec::new() };
-        let Some(formula) = outline.formula(&track) else { return };
+    fn add_track(
+        &mut self,
+        outline: &Outline,
+        curve: Option<usize>,
+        near: Vector,
+        nodes: Vec<usize>,
+    ) {
+        let mut track = Track {
+            curve,
+            near,
+            level: self.mesh.nodes[nodes[0]][3],
+            nodes: Vec::new(),
+        };
+        let Some(formula) = outline.formula(&track) else {
+            return;
+        };
         for (&node, gradient) in nodes.iter().zip(gradients(&formula, &self.points(&nodes))) {
             let mut free = gradient.normalize();
             for earlier in &self.guides[node] {
@@ -183,7 +266,12 @@ impl<'a> Motion<'a> {
             }
             if free.norm() > PARALLEL {
                 let step = free / gradient.dot(&free);
-                self.guides[node].push(Guide { track: self.tracks.len(), place: track.nodes.len(), gradient, step });
+                self.guides[node].push(Guide {
+                    track: self.tracks.len(),
+                    place: track.nodes.len(),
+                    gradient,
+                    step,
+                });
                 track.nodes.push(node);
             }
         }
@@ -196,13 +284,20 @@ impl<'a> Motion<'a> {
     /// `None` if nothing moves.
     pub fn between(&self, from: &Outline, to: &Outline) -> Option<Vec<[f64; 4]>> {
         let levels = self.mesh.levels();
-        let changes: Vec<Vec<f64>> = self.tracks.iter().map(|track| self.changes(track, from, to, levels)).collect();
-        if changes.iter().flatten().all(|&change| change == 0.0) && from.level_offsets == to.level_offsets {
+        let changes: Vec<Vec<f64>> = self
+            .tracks
+            .iter()
+            .map(|track| self.changes(track, from, to, levels))
+            .collect();
+        if changes.iter().flatten().all(|&change| change == 0.0)
+            && from.level_offsets == to.level_offsets
+        {
             return None;
         }
         let guided = |node: usize, mut shift: Vector| {
             for guide in &self.guides[node] {
-                shift -= guide.step * (changes[guide.track][guide.place] + guide.gradient.dot(&shift));
+                shift -=
+                    guide.step * (changes[guide.track][guide.place] + guide.gradient.dot(&shift));
             }
             shift
         };
@@ -213,32 +308,59 @@ impl<'a> Motion<'a> {
         }
         let change = |(shift, &node): (Option<Vector>, &[f64; 4])| {
             let shift = shift.unwrap_or_default();
-            [shift.x, shift.y, shift.z, to.relevelled(node, levels)[3] - from.relevelled(node, levels)[3]]
+            [
+                shift.x,
+                shift.y,
+                shift.z,
+                to.relevelled(node, levels)[3] - from.relevelled(node, levels)[3],
+            ]
         };
-        Some(shifts.into_iter().zip(&self.mesh.nodes).map(change).collect())
+        Some(
+            shifts
+                .into_iter()
+                .zip(&self.mesh.nodes)
+                .map(change)
+                .collect(),
+        )
     }
 
     /// By how much the formula of a track grows at its nodes.
     fn changes(&self, track: &Track, from: &Outline, to: &Outline, levels: [f64; 2]) -> Vec<f64> {
         let values = |outline: &Outline| {
-            let points: Vec<[f64; 4]> =
-                track.nodes.iter().map(|&node| outline.relevelled(self.mesh.nodes[node], levels)).collect();
+            let points: Vec<[f64; 4]> = track
+                .nodes
+                .iter()
+                .map(|&node| outline.relevelled(self.mesh.nodes[node], levels))
+                .collect();
             let formula = outline.formula(track)?;
             let mut values = formula.values([0; 4], &points);
             if track.curve.is_none() && !outline.is_equation {
-                values.iter_mut().zip(&points).for_each(|(value, point)| *value -= point[3]);
+                values
+                    .iter_mut()
+                    .zip(&points)
+                    .for_each(|(value, point)| *value -= point[3]);
             }
             Some(values)
         };
         match (values(from), values(to)) {
-            (Some(before), Some(after)) => after.iter().zip(before).map(|(after, before)| after - before).collect(),
+            (Some(before), Some(after)) => after
+                .iter()
+                .zip(before)
+                .map(|(after, before)| after - before)
+                .collect(),
             _ => vec![0.0; track.nodes.len()],
         }
     }
 
     /// Vertices with more guides go first. The others slide along with them, and most with the nearest.
-    fn move_vertices(&self, guided: &impl Fn(usize, Vector) -> Vector, shifts: &mut [Option<Vector>]) {
-        let mut vertices: Vec<usize> = (0..self.mesh.cells.len()).flat_map(|cell| self.vertices(cell)).collect();
+    fn move_vertices(
+        &self,
+        guided: &impl Fn(usize, Vector) -> Vector,
+        shifts: &mut [Option<Vector>],
+    ) {
+        let mut vertices: Vec<usize> = (0..self.mesh.cells.len())
+            .flat_map(|cell| self.vertices(cell))
+            .collect();
         vertices.sort_unstable_by_key(|&node| (std::cmp::Reverse(self.guides[node].len()), node));
         vertices.dedup();
         // The place of each vertex that has moved, and the part of its motion that lies along its member.
@@ -249,19 +371,29 @@ impl<'a> Motion<'a> {
                 let place = position(self.mesh.nodes[node]);
                 let (mut sum, mut weights) = (Vector::zeros(), f64::MIN_POSITIVE);
                 for (leader, slide) in &slides[..leaders] {
-                    let weight = (leader - place).norm_squared().max(f64::MIN_POSITIVE.sqrt()).recip();
+                    let weight = (leader - place)
+                        .norm_squared()
+                        .max(f64::MIN_POSITIVE.sqrt())
+                        .recip();
                     sum += slide * weight;
                     weights += weight;
                 }
                 let shift = guided(node, sum / weights);
-                let normal = self.guides[node].first().map_or(Vector::zeros(), |guide| guide.gradient.normalize());
+                let normal = self.guides[node]
+                    .first()
+                    .map_or(Vector::zeros(), |guide| guide.gradient.normalize());
                 slides.push((place, shift - normal * normal.dot(&shift)));
                 shifts[node] = Some(shift);
             }
         }
     }
 
-    fn move_cell(&self, index: usize, guided: &impl Fn(usize, Vector) -> Vector, shifts: &mut [Option<Vector>]) {
+    fn move_cell(
+        &self,
+        index: usize,
+        guided: &impl Fn(usize, Vector) -> Vector,
+        shifts: &mut [Option<Vector>],
+    ) {
         let cell = &self.mesh.cells[index];
         if cell.shape.is_simplex() {
             return self.move_simplex(index, cell.shape, guided, shifts);
@@ -271,16 +403,27 @@ impl<'a> Motion<'a> {
         let axes = self.mesh.dimension - usize::from(self.plane.is_some());
         let strides = &[1, order + 1, (order + 1) * (order + 1)][..axes];
         let step_along = |local: usize, stride: usize| local / stride % (order + 1);
-        let is_inner = |local: usize, stride: usize| ![0, order].contains(&step_along(local, stride));
+        let is_inner =
+            |local: usize, stride: usize| ![0, order].contains(&step_along(local, stride));
         // The nodes inside edges come first, then those inside faces, and last those inside the cell.
         for inner_axes in 1..=axes {
             for (local, &node) in nodes.iter().enumerate() {
-                let inner = || strides.iter().copied().filter(|&stride| is_inner(local, stride));
+                let inner = || {
+                    strides
+                        .iter()
+                        .copied()
+                        .filter(|&stride| is_inner(local, stride))
+                };
                 if shifts[node as usize].is_some() || inner().count() != inner_axes {
                     continue;
                 }
                 let known = |local: usize| shifts[nodes[local] as usize].unwrap_or_default();
-                let along = |stride: usize| Axis { stride, step: step_along(local, stride), order, line: &line };
+                let along = |stride: usize| Axis {
+                    stride,
+                    step: step_along(local, stride),
+                    order,
+                    line: &line,
+                };
                 let guess = blended(local, &inner().map(along).collect::<Vec<Axis>>(), &known);
                 shifts[node as usize] = Some(guided(node as usize, guess));
             }
@@ -289,7 +432,8 @@ impl<'a> Motion<'a> {
         let Some(plane) = self.plane else { return };
         for (column, (&node, &next)) in nodes.iter().zip(self.next_plane(index)).enumerate() {
             let own = shifts[node as usize].unwrap_or_default();
-            let slope = (guided(next as usize, own) - own) / (line[plane.abs_diff(1)] - line[plane]);
+            let slope =
+                (guided(next as usize, own) - own) / (line[plane.abs_diff(1)] - line[plane]);
             for (&other, height) in cell.nodes[column..].iter().step_by(nodes.len()).zip(&line) {
                 shifts[other as usize] = Some(own + slope * (height - line[plane]));
             }
@@ -303,10 +447,22 @@ impl<'a> Motion<'a> {
         guided: &impl Fn(usize, Vector) -> Vector,
         shifts: &mut [Option<Vector>],
     ) {
-        let at_vertices: Vec<Vector> =
-            self.vertices(index).iter().map(|&node| shifts[node].unwrap_or_default()).collect();
-        for (local, &node) in self.mesh.basis(shape).nodes().iter().zip(&self.mesh.cells[index].nodes) {
-            let guess = at_vertices.iter().zip(shape.vertex_weights(local.point)).map(|(shift, weight)| shift * weight);
+        let at_vertices: Vec<Vector> = self
+            .vertices(index)
+            .iter()
+            .map(|&node| shifts[node].unwrap_or_default())
+            .collect();
+        for (local, &node) in self
+            .mesh
+            .basis(shape)
+            .nodes()
+            .iter()
+            .zip(&self.mesh.cells[index].nodes)
+        {
+            let guess = at_vertices
+                .iter()
+                .zip(shape.vertex_weights(local.point))
+                .map(|(shift, weight)| shift * weight);
             shifts[node as usize].get_or_insert_with(|| guided(node as usize, guess.sum()));
         }
     }
@@ -327,13 +483,18 @@ impl Axis<'_> {
     /// Interpolates linearly between the two ends of a node's line.
     fn interpolate(&self, local: usize, value: impl Fn(usize) -> Vector) -> Vector {
         let first = local - self.step * self.stride;
-        value(first).lerp(&value(first + self.order * self.stride), self.line[self.step])
+        value(first).lerp(
+            &value(first + self.order * self.stride),
+            self.line[self.step],
+        )
     }
 }
 
 /// Transfinite interpolation from the rim, as in a Coons patch.
 fn blended(local: usize, axes: &[Axis], known: &dyn Fn(usize) -> Vector) -> Vector {
-    let Some((axis, others)) = axes.split_first() else { return Vector::zeros() };
+    let Some((axis, others)) = axes.split_first() else {
+        return Vector::zeros();
+    };
     let missed = |end: usize| known(end) - blended(end, others, known);
     blended(local, others, known) + axis.interpolate(local, missed)
 }
@@ -341,7 +502,10 @@ fn blended(local: usize, axes: &[Axis], known: &dyn Fn(usize) -> Vector) -> Vect
 impl Mesh {
     /// This mesh with a share of some changes added to its nodes.
     pub fn shifted(&self, changes: &[[f64; 4]], share: f64) -> Mesh {
-        let mut mesh = Mesh { cell_boxes: Default::default(), ..self.clone() };
+        let mut mesh = Mesh {
+            cell_boxes: Default::default(),
+            ..self.clone()
+        };
         for (node, change) in mesh.nodes.iter_mut().zip(changes) {
             *node = std::array::from_fn(|axis| node[axis] + share * change[axis]);
         }

@@ -10,7 +10,9 @@ type Key = [u32; 4];
 
 fn key(vertices: impl Iterator<Item = u32>) -> Key {
     let mut key = [u32::MAX; 4];
-    key.iter_mut().zip(vertices).for_each(|(slot, vertex)| *slot = vertex);
+    key.iter_mut()
+        .zip(vertices)
+        .for_each(|(slot, vertex)| *slot = vertex);
     key.sort_unstable();
     key
 }
@@ -30,14 +32,20 @@ pub struct Topology {
 impl Topology {
     /// Takes the shape and the vertices of each cell.
     pub fn new(cells: &[(Shape, Vec<u32>)]) -> Result<Self> {
-        let mut topology =
-            Topology { entity_count: 0, entities: Vec::new(), numbers: Default::default(), sides: Default::default() };
+        let mut topology = Topology {
+            entity_count: 0,
+            entities: Vec::new(),
+            numbers: Default::default(),
+            sides: Default::default(),
+        };
         for (index, (shape, vertices)) in cells.iter().enumerate() {
             let mut entities = Vec::with_capacity(shape.entities().len());
             for &mask in shape.entities() {
                 let (next, own) = (
                     topology.entity_count as u32,
-                    (0..vertices.len()).filter(|v| mask >> v & 1 == 1).map(|v| vertices[v]),
+                    (0..vertices.len())
+                        .filter(|v| mask >> v & 1 == 1)
+                        .map(|v| vertices[v]),
                 );
                 let number = if mask.count_ones() as usize == vertices.len() {
                     next
@@ -48,7 +56,10 @@ impl Topology {
                 entities.push(number);
             }
             for (face, &entity) in entities[..shape.faces().len()].iter().enumerate() {
-                let (first, second) = topology.sides.entry(entity).or_insert(((index, face), None));
+                let (first, second) = topology
+                    .sides
+                    .entry(entity)
+                    .or_insert(((index, face), None));
                 if *first != (index, face) && second.replace((index, face)).is_some() {
                     return Err(Error::at(
                         "mesh.file",
@@ -86,7 +97,11 @@ impl Topology {
 
     /// The face with these vertices, seen from its first cell.
     pub fn find_face(&self, vertices: &[u32]) -> Option<Face> {
-        Some(self.sides.get(self.numbers.get(&key(vertices.iter().copied()))?)?.0)
+        Some(
+            self.sides
+                .get(self.numbers.get(&key(vertices.iter().copied()))?)?
+                .0,
+        )
     }
 }
 

@@ -56,7 +56,12 @@ fn solve(py: Python, request: Request, tolerance: Option<f64>, errors: bool) -> 
 }
 
 #[pyfunction]
-fn converge(py: Python, request: Request, orders: Vec<usize>, cells: Vec<usize>) -> PyResult<String> {
+fn converge(
+    py: Python,
+    request: Request,
+    orders: Vec<usize>,
+    cells: Vec<usize>,
+) -> PyResult<String> {
     run(py, request.threads, move || {
         let (program, case) = request.open()?;
         program.converge(&case, &orders, &cells)
@@ -70,7 +75,12 @@ fn assemble(py: Python<'_>, request: Request) -> PyResult<Bound<'_, PyTuple>> {
         program.assemble(&case)
     })?;
     let mass = system.mass.map(|mass| matrix(py, &mass)).transpose()?;
-    (matrix(py, &system.stiffness)?, mass, floats(py, &system.load)?).into_pyobject(py)
+    (
+        matrix(py, &system.stiffness)?,
+        mass,
+        floats(py, &system.load)?,
+    )
+        .into_pyobject(py)
 }
 
 #[pyfunction]

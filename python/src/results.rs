@@ -17,7 +17,10 @@ pub(crate) struct Results {
 
 impl Results {
     pub(crate) fn new(solved: bulktrace::Results, threads: Option<usize>) -> Self {
-        Results { solved: Arc::new(solved), threads }
+        Results {
+            solved: Arc::new(solved),
+            threads,
+        }
     }
 
     /// Asks something that may take long.
@@ -69,19 +72,40 @@ impl Results {
         level: Option<f64>,
         load_case: Option<String>,
     ) -> PyResult<(Bound<'py, PyTuple>, Vec<String>)> {
-        let probed = self.ask(py, move |solved| solved.probe_at(&points, &output, level, load_case.as_deref()))?;
+        let probed = self.ask(py, move |solved| {
+            solved.probe_at(&points, &output, level, load_case.as_deref())
+        })?;
         Ok((field(py, &probed.field)?, probed.warnings))
     }
 
-    fn bulk<'py>(&self, py: Python<'py>, load_case: Option<String>) -> PyResult<Bound<'py, PyTuple>> {
-        grid(py, &self.ask(py, move |solved| solved.bulk(load_case.as_deref()))?)
+    fn bulk<'py>(
+        &self,
+        py: Python<'py>,
+        load_case: Option<String>,
+    ) -> PyResult<Bound<'py, PyTuple>> {
+        grid(
+            py,
+            &self.ask(py, move |solved| solved.bulk(load_case.as_deref()))?,
+        )
     }
 
-    fn member<'py>(&self, py: Python<'py>, level: f64, load_case: Option<String>) -> PyResult<Bound<'py, PyTuple>> {
-        grid(py, &self.ask(py, move |solved| solved.member(level, load_case.as_deref()))?)
+    fn member<'py>(
+        &self,
+        py: Python<'py>,
+        level: f64,
+        load_case: Option<String>,
+    ) -> PyResult<Bound<'py, PyTuple>> {
+        grid(
+            py,
+            &self.ask(py, move |solved| solved.member(level, load_case.as_deref()))?,
+        )
     }
 
-    fn members<'py>(&self, py: Python<'py>, load_case: Option<String>) -> PyResult<Vec<Bound<'py, PyTuple>>> {
+    fn members<'py>(
+        &self,
+        py: Python<'py>,
+        load_case: Option<String>,
+    ) -> PyResult<Vec<Bound<'py, PyTuple>>> {
         let members = self.ask(py, move |solved| solved.members(load_case.as_deref()))?;
         members.iter().map(|member| grid(py, member)).collect()
     }

@@ -6,8 +6,18 @@ use pyo3::exceptions::{PyException, PyKeyboardInterrupt};
 use pyo3::prelude::*;
 use std::sync::{Mutex, PoisonError};
 
-create_exception!(bulktrace, Error, PyException, "There is no result. The text is that of the command line.");
-create_exception!(bulktrace, InputError, Error, "The input is bad or the problem ill-posed. The text names the place.");
+create_exception!(
+    bulktrace,
+    Error,
+    PyException,
+    "There is no result. The text is that of the command line."
+);
+create_exception!(
+    bulktrace,
+    InputError,
+    Error,
+    "The input is bad or the problem ill-posed. The text names the place."
+);
 
 /// A worker that waits for its next call. Starting threads would take longer than a small solve.
 struct Idle {
@@ -21,16 +31,27 @@ struct Idle {
 static IDLE: Mutex<Vec<Idle>> = Mutex::new(Vec::new());
 
 fn exception(error: &bulktrace::Error) -> PyErr {
-    if error.is_bad_input() { InputError::new_err(error.to_string()) } else { Error::new_err(error.to_string()) }
+    if error.is_bad_input() {
+        InputError::new_err(error.to_string())
+    } else {
+        Error::new_err(error.to_string())
+    }
 }
 
 /// Each call gets a worker of its own, so that calls from several Python threads run at once and stop separately.
 fn take_worker(threads: Option<usize>) -> PyResult<Idle> {
     let process = std::process::id();
     let mut idle = IDLE.lock().unwrap_or_else(PoisonError::into_inner);
-    match idle.iter().position(|known| known.threads == threads && known.process == process) {
+    match idle
+        .iter()
+        .position(|known| known.threads == threads && known.process == process)
+    {
         Some(index) => Ok(idle.swap_remove(index)),
-        None => Ok(Idle { worker: Worker::new(threads).map_err(|error| exception(&error))?, threads, process }),
+        None => Ok(Idle {
+            worker: Worker::new(threads).map_err(|error| exception(&error))?,
+            threads,
+            process,
+        }),
     }
 }
 
@@ -49,8 +70,12 @@ pub(crate) fn run<T: Send + 'static>(
             raised.is_some()
         })
     });
-    IDLE.lock().unwrap_or_else(PoisonError::into_inner).push(taken);
-    let Some(raised) = raised else { return outcome.map_err(|error| exception(&error)) };
+    IDLE.lock()
+        .unwrap_or_else(PoisonError::into_inner)
+        .push(taken);
+    let Some(raised) = raised else {
+        return outcome.map_err(|error| exception(&error));
+    };
     // A search that is stopped tells of the best design so far.
     if let (Err(error), true) = (outcome, raised.is_instance_of::<PyKeyboardInterrupt>(py)) {
         raised.value(py).setattr("args", (error.to_string(),))?;

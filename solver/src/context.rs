@@ -32,6 +32,10 @@ pub struct Context<'a> {
 
 impl Context<'_> {
     /// The built-in solver on one process, with nobody watching. It suits a small solve that runs beside others.
-    pub const ALONE: Context<'static> =
-        Context { linear: &crate::Supernodal, ranks: &Alone, progress: &Alone, export: None };
+    pub const ALONE: Context<'static> = Context {
+        linear: &crate::Supernodal,
+        ranks: &Alone,
+        progress: &Alone,
+        export: None,
+    };
 }

@@ -57,7 +57,11 @@ impl linear::Shared for Error {
     fn from_bytes(bytes: &[u8], rank: usize) -> Self {
         let text = String::from_utf8_lossy(&bytes[1..]);
         let (key, message) = text.split_once('\n').unwrap_or(("", &text));
-        let message = if rank == 0 { message.into() } else { format!("{message} (on rank {rank})") };
+        let message = if rank == 0 {
+            message.into()
+        } else {
+            format!("{message} (on rank {rank})")
+        };
         match (bytes[0], key) {
             (INPUT, "") => Error::ill_posed(message),
             (INPUT, key) => Error::at(key, message),
@@ -81,7 +85,11 @@ impl Error {
 
     /// The key of the case that is blamed, if one is.
     pub fn key(&self) -> Option<&str> {
-        if let Error::Input(fault) = self { fault.key.as_deref() } else { None }
+        if let Error::Input(fault) = self {
+            fault.key.as_deref()
+        } else {
+            None
+        }
     }
 
     /// Blames the problem as a whole.

@@ -47,41 +47,79 @@ fn components(mesh: &Mesh, faces: &[Face]) -> Vec<usize> {
     let (mut partition, mut first_with) = (Partition::new(faces.len()), FxHashMap::default());
     for (index, &(cell, face)) in faces.iter().enumerate() {
         for &corner in mesh.cells[cell].shape.faces()[face] {
-            partition.join(index, *first_with.entry(mesh.cells[cell].vertices[corner]).or_insert(index));
+            partition.join(
+                index,
+                *first_with
+                    .entry(mesh.cells[cell].vertices[corner])
+                    .or_insert(index),
+            );
         }
     }
-    (0..faces.len()).map(|index| partition.root(index)).collect()
+    (0..faces.len())
+        .map(|index| partition.root(index))
+        .collect()
 }
 
 impl Feet {
     pub fn new(mesh: &Mesh, bearings: &[usize], is_one_member: bool, modes: usize) -> Self {
-        let layers = if is_one_member { None } else { mesh.layers().ok() };
+        let layers = if is_one_member {
+            None
+        } else {
+            mesh.layers().ok()
+        };
         let mut layer_of = vec![0; mesh.cells.len()];
         for (number, layer) in layers.iter().flatten().enumerate() {
             layer.iter().for_each(|&cell| layer_of[cell] = number);
         }
-        let terms = if is_one_member { 1 } else { mesh.order + 1 + if layers.is_some() { 0 } else { EXTRA_DEGREES } };
-        let mut feet = Feet { terms, modes, ..Feet::default() };
+        let terms = if is_one_member {
+            1
+        } else {
+            mesh.order + 1 + if layers.is_some() { 0 } else { EXTRA_DEGREES }
+        };
+        let mut feet = Feet {
+            terms,
+            modes,
+            ..Feet::default()
+        };
         for &boundary in bearings {
             let faces = &mesh.boundaries[boundary].faces;
-            let parts = if mesh.dimension == 2 { components(mesh, faces) } else { vec![0; faces.len()] };
+            let parts = if mesh.dimension == 2 {
+                components(mesh, faces)
+            } else {
+                vec![0; faces.len()]
+            };
             let mut groups: BTreeMap<[usize; 2], Vec<Face>> = BTreeMap::new();
             for (&face, part) in faces.iter().zip(parts) {
-                groups.entry([part, layer_of[face.0]]).or_default().push(face);
+                groups
+                    .entry([part, layer_of[face.0]])
+                    .or_default()
+                    .push(face);
             }
             for faces in groups.into_values() {
                 let levels = range_of(faces.iter().flat_map(|&face| mesh.face_levels(face)));
-                feet.push(Foot { boundary, faces, levels });
+                feet.push(Foot {
+                    boundary,
+                    faces,
+                    levels,
+                });
             }
             for &(cell, corner) in &mesh.boundaries[boundary].corners {
-                feet.push(Foot { boundary, faces: vec![(cell, FIRST_CORNER + corner)], levels: mesh.levels() });
+                feet.push(Foot {
+                    boundary,
+                    faces: vec![(cell, FIRST_CORNER + corner)],
+                    levels: mesh.levels(),
+                });
             }
         }
         feet
     }
 
     fn push(&mut self, foot: Foot) {
-        self.numbers.extend(foot.faces.iter().map(|&face| ((foot.boundary, face), self.list.len())));
+        self.numbers.extend(
+            foot.faces
+                .iter()
+                .map(|&face| ((foot.boundary, face), self.list.len())),
+        );
         self.list.push(foot);
     }
 
@@ -92,11 +130,18 @@ impl Feet {
 
     /// Adds the work in each mode of a force that acts on a level.
     pub fn add(&self, sums: &mut [f64], boundary: usize, face: Face, level: f64, work: &[f64]) {
-        let Some(&number) = self.numbers.get(&(boundary, face)) else { return };
+        let Some(&number) = self.numbers.get(&(boundary, face)) else {
+            return;
+        };
         let levels = self.list[number].levels;
         let own = sums[number * self.terms * self.modes..].chunks_mut(self.modes.max(1));
-        for (sums, weight) in own.zip(legendre(self.terms, levels, level)).filter(|(_, weight)| weight.is_finite()) {
-            sums.iter_mut().zip(work).for_each(|(sum, work)| *sum += weight * work);
+        for (sums, weight) in own
+            .zip(legendre(self.terms, levels, level))
+            .filter(|(_, weight)| weight.is_finite())
+        {
+            sums.iter_mut()
+                .zip(work)
+                .for_each(|(sum, work)| *sum += weight * work);
         }
     }
 
@@ -109,7 +154,9 @@ impl Feet {
         let (levels, mut work) = (self.list[number].levels, vec![0.0; self.modes]);
         for (degree, value) in legendre(self.terms.min(most_terms), levels, level).enumerate() {
             let weight = (2 * degree + 1) as f64 * value / (levels[1] - levels[0]);
-            work.iter_mut().zip(&own[degree * self.modes..]).for_each(|(work, sum)| *work += weight * sum);
+            work.iter_mut()
+                .zip(&own[degree * self.modes..])
+                .for_each(|(work, sum)| *work += weight * sum);
         }
         work
     }

@@ -27,7 +27,10 @@ impl Joints {
         for &Release { boundary, field } in releases {
             for &face in &mesh.boundaries[boundary].faces {
                 joints.released.extend(
-                    mesh.topology.neighbour(face).into_iter().flat_map(|other| [(face, field), (other, field)]),
+                    mesh.topology
+                        .neighbour(face)
+                        .into_iter()
+                        .flat_map(|other| [(face, field), (other, field)]),
                 );
             }
         }
@@ -38,8 +41,16 @@ impl Joints {
             entities.extend(on_face.map(|local| (mesh.topology.entities(cell)[local], field)));
         }
         let fields: FxHashSet<usize> = releases.iter().map(|release| release.field).collect();
-        for (field, cell) in fields.into_iter().flat_map(|field| (0..mesh.cells.len()).map(move |cell| (field, cell))) {
-            for &entity in mesh.topology.entities(cell).iter().filter(|&&entity| entities.contains(&(entity, field))) {
+        for (field, cell) in fields
+            .into_iter()
+            .flat_map(|field| (0..mesh.cells.len()).map(move |cell| (field, cell)))
+        {
+            for &entity in mesh
+                .topology
+                .entities(cell)
+                .iter()
+                .filter(|&&entity| entities.contains(&(entity, field)))
+            {
                 joints.spread(mesh, cell, entity, field);
             }
         }
@@ -50,20 +61,34 @@ impl Joints {
     fn spread(&mut self, mesh: &Mesh, first: usize, entity: u32, field: usize) {
         let mut pending = vec![first];
         while let Some(cell) = pending.pop() {
-            let Some(local) = mesh.topology.entities(cell).iter().position(|&own| own == entity) else { continue };
+            let Some(local) = mesh
+                .topology
+                .entities(cell)
+                .iter()
+                .position(|&own| own == entity)
+            else {
+                continue;
+            };
             if self.sectors.contains_key(&(cell, local, field)) {
                 continue;
             }
             self.sectors.insert((cell, local, field), first);
             let tied = (0..mesh.cells[cell].shape.faces().len())
                 .filter(|&face| !self.released.contains(&((cell, face), field)));
-            pending.extend(tied.filter_map(|face| mesh.topology.neighbour((cell, face))).map(|(other, _)| other));
+            pending.extend(
+                tied.filter_map(|face| mesh.topology.neighbour((cell, face)))
+                    .map(|(other, _)| other),
+            );
         }
     }
 
     /// A number that the cells have in common which share a field at an entity. `None` if all around it do.
     pub fn sector(&self, cell: usize, local_entity: usize, field: usize) -> Option<usize> {
-        if self.sectors.is_empty() { None } else { self.sectors.get(&(cell, local_entity, field)).copied() }
+        if self.sectors.is_empty() {
+            None
+        } else {
+            self.sectors.get(&(cell, local_entity, field)).copied()
+        }
     }
 
     pub fn releases(&self, face: Face, field: usize) -> bool {

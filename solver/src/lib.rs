@@ -37,12 +37,12 @@ use bulktrace_linalg as linear;
 use bulktrace_mesh as mesh;
 
 pub use accuracy::{
-    Doubt, Family, FamilyOutcome, Goal, Judged, Ladder, MemberOutcome, Obstacle, Plan, ProbeReading, Reading, Request,
-    Singularity, Totals,
+    Doubt, Family, FamilyOutcome, Goal, Judged, Ladder, MemberOutcome, Obstacle, Plan,
+    ProbeReading, Reading, Request, Singularity, Totals,
 };
 pub use analysis::{
-    Analysis, Buckling, Control, Damping, Findings, History, Imperfection, LoadOnLevel, Nonlinear, PathPoint, Peak,
-    ProbeHistory, Transient, Troubles, Vibration, load_factor_text,
+    Analysis, Buckling, Control, Damping, Findings, History, Imperfection, LoadOnLevel, Nonlinear,
+    PathPoint, Peak, ProbeHistory, Transient, Troubles, Vibration, load_factor_text,
 };
 pub use bulktrace_elements::number_text;
 pub use checks::memory::check_size;
@@ -53,12 +53,14 @@ pub use joints::Release;
 #[cfg(feature = "mumps")]
 pub use linear::mumps::{Mpi, Mumps};
 pub use linear::{Alone, Factor, LinearSolver, Matrix, Ranks, Supernodal, interrupt};
-pub use mesh::{Atlas, Boundary, Geometry, Import, MemberMesher, Mesh, MeshCell, MeshFile, Plane, Resolution};
+pub use mesh::{
+    Atlas, Boundary, Geometry, Import, MemberMesher, Mesh, MeshCell, MeshFile, Plane, Resolution,
+};
 pub use mesh::{Definitions, Formula, Function, Midsurface, Outline, Place};
 pub use problem::{Condition, Loading, Problem};
 pub use results::{
-    Arrow, BoundaryMark, ErrorIntegrals, Exact, Extreme, Marks, Member, REGIONS, Reaction, Resultant, Sampled,
-    Snapshot, Solution, magnitude,
+    Arrow, BoundaryMark, ErrorIntegrals, Exact, Extreme, Marks, Member, REGIONS, Reaction,
+    Resultant, Sampled, Snapshot, Solution, magnitude,
 };
 pub use solve::{Effort, Method, Outcome, Precision, Seconds, Settings, solve, solve_member};
 pub use system::general::{Assembled, assemble};

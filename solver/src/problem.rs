@@ -10,7 +10,9 @@ use bulktrace_codegen::description::{Coefficient, Continuity, Description, Role}
 use bulktrace_codegen::{CoefficientDerivative, Manufactured};
 use bulktrace_elements::layout::Across;
 use bulktrace_elements::{Point, Shape, total_order};
-use bulktrace_kernels::{Cell, Coefficients, Element, FIRST_CORNER, Fault, Kernel, Site, point_text};
+use bulktrace_kernels::{
+    Cell, Coefficients, Element, FIRST_CORNER, Fault, Kernel, Site, point_text,
+};
 use rustc_hash::FxHashMap;
 use std::sync::OnceLock;
 
@@ -34,8 +36,13 @@ impl Loading {
     /// The coefficients at a time.
     pub(crate) fn at_time(&self, time: f64) -> Loading {
         let mut loading = self.clone();
-        let functions = loading.slots.iter_mut().chain(loading.on_boundaries.iter_mut().map(|given| &mut given.2));
-        functions.filter(|function| function.is_timed()).for_each(|function| *function = function.at_time(time));
+        let functions = loading
+            .slots
+            .iter_mut()
+            .chain(loading.on_boundaries.iter_mut().map(|given| &mut given.2));
+        functions
+            .filter(|function| function.is_timed())
+            .for_each(|function| *function = function.at_time(time));
         loading
     }
 }
@@ -104,7 +111,12 @@ pub(crate) struct Elements(Vec<Element>);
 
 impl Elements {
     pub fn on_level(&self, at: f64, weight: f64) -> Self {
-        Elements(self.0.iter().map(|element| element.on_level(at, weight)).collect())
+        Elements(
+            self.0
+                .iter()
+                .map(|element| element.on_level(at, weight))
+                .collect(),
+        )
     }
 
     pub fn of(&self, shape: Shape) -> &Element {
@@ -115,9 +127,13 @@ impl Elements {
 impl Domain {
     pub fn new(problem: Problem, plane: Option<Plane>) -> Result<Self> {
         let (mesh, form) = (&problem.mesh, problem.kernels[0].form.description());
-        let mut memberships: FxHashMap<Face, Vec<usize>> = mesh.outer_faces().map(|face| (face, Vec::new())).collect();
+        let mut memberships: FxHashMap<Face, Vec<usize>> =
+            mesh.outer_faces().map(|face| (face, Vec::new())).collect();
         for (index, boundary) in mesh.boundaries.iter().enumerate() {
-            let corners = boundary.corners.iter().map(|&(cell, corner)| (cell, FIRST_CORNER + corner));
+            let corners = boundary
+                .corners
+                .iter()
+                .map(|&(cell, corner)| (cell, FIRST_CORNER + corner));
             boundary
                 .faces
                 .iter()
@@ -125,8 +141,11 @@ impl Domain {
                 .chain(corners)
                 .for_each(|face| memberships.entry(face).or_default().push(index));
         }
-        let has_second_derivatives =
-            form.integrals.iter().flat_map(|integral| integral.terms).any(|term| total_order(term.derivative) > 1);
+        let has_second_derivatives = form
+            .integrals
+            .iter()
+            .flat_map(|integral| integral.terms)
+            .any(|term| total_order(term.derivative) > 1);
         let has_rational_terms = problem.is_unstructured && has_second_derivatives;
         let (metrics, joints) = (mesh.metrics()?, Joints::new(mesh, &problem.releases));
         let imperfections = vec![OnceLock::new(); problem.loadings.len()];
@@ -143,7 +162,12 @@ impl Domain {
             feet: Feet::default(),
         };
         if !form.couples_levels {
-            domain.feet = Feet::new(domain.mesh(), &domain.bearings(), domain.plane.is_some(), form.modes.len());
+            domain.feet = Feet::new(
+                domain.mesh(),
+                &domain.bearings(),
+                domain.plane.is_some(),
+                form.modes.len(),
+            );
         }
         Ok(domain)
     }
@@ -152,7 +176,13 @@ impl Domain {
     /// not turn, and their sizes only tune the discretisation. It gives no reactions.
     pub fn with_problem(&self, mut problem: Problem) -> Self {
         // The pins of free motions come after the case's own conditions.
-        problem.conditions.extend(self.problem.conditions.iter().skip(problem.conditions.len()).cloned());
+        problem.conditions.extend(
+            self.problem
+                .conditions
+                .iter()
+                .skip(problem.conditions.len())
+                .cloned(),
+        );
         Domain {
             problem,
             metrics: self.metrics.clone(),
@@ -169,18 +199,32 @@ impl Domain {
     /// The boundaries of the case that have supports or springs.
     pub fn bearings(&self) -> Vec<usize> {
         let bears = |&boundary: &usize| {
-            let is_held = self.problem.conditions.iter().any(|condition| condition.boundary == boundary);
-            (is_held || self.has_springs(boundary)) && !is_pin(&self.mesh().boundaries[boundary].name)
+            let is_held = self
+                .problem
+                .conditions
+                .iter()
+                .any(|condition| condition.boundary == boundary);
+            (is_held || self.has_springs(boundary))
+                && !is_pin(&self.mesh().boundaries[boundary].name)
         };
         (0..self.mesh().boundaries.len()).filter(bears).collect()
     }
 
     /// The coefficients that are given on a boundary and stiffen it.
     fn springs(&self, boundary: usize) -> impl Iterator<Item = &Coefficient> {
-        let given = self.problem.loadings[0].on_boundaries.iter().filter(move |given| given.0 == boundary);
-        let owner =
-            |given: &(usize, usize, Function)| self.form.coefficients.iter().find(|c| c.slots().contains(&given.1));
-        given.filter_map(owner).filter(|coefficient| coefficient.stiffens)
+        let given = self.problem.loadings[0]
+            .on_boundaries
+            .iter()
+            .filter(move |given| given.0 == boundary);
+        let owner = |given: &(usize, usize, Function)| {
+            self.form
+                .coefficients
+                .iter()
+                .find(|c| c.slots().contains(&given.1))
+        };
+        given
+            .filter_map(owner)
+            .filter(|coefficient| coefficient.stiffens)
     }
 
     pub fn has_springs(&self, boundary: usize) -> bool {
@@ -189,9 +233,15 @@ impl Domain {
 
     /// Whether a boundary may hold anything but the components of the main field.
     pub fn resists_turning(&self, boundary: usize) -> bool {
-        let mut held = self.problem.conditions.iter().filter(|condition| condition.boundary == boundary);
+        let mut held = self
+            .problem
+            .conditions
+            .iter()
+            .filter(|condition| condition.boundary == boundary);
         held.any(|condition| self.field_of(condition.row) != self.main_field())
-            || self.springs(boundary).any(|coefficient| coefficient.components.is_empty())
+            || self
+                .springs(boundary)
+                .any(|coefficient| coefficient.components.is_empty())
     }
 
     /// The field that a row of the essential quantities holds.
@@ -219,22 +269,30 @@ impl Domain {
     }
 
     /// The faces and corners of a cell that are outer or in a boundary, with their quadrature points.
-    pub fn boundary_sites<'a>(&'a self, element: &'a Element, cell: usize) -> impl Iterator<Item = (Face, &'a Site)> {
-        let faces = (0..element.layout.shape.faces().len()).filter(move |&face| self.acts_on((cell, face)));
-        let all = faces.chain(FIRST_CORNER..FIRST_CORNER + 4).map(move |face| (cell, face));
-        all.filter(|face| self.memberships.contains_key(face)).filter_map(|face| {
-            match face.1.checked_sub(FIRST_CORNER) {
+    pub fn boundary_sites<'a>(
+        &'a self,
+        element: &'a Element,
+        cell: usize,
+    ) -> impl Iterator<Item = (Face, &'a Site)> {
+        let faces =
+            (0..element.layout.shape.faces().len()).filter(move |&face| self.acts_on((cell, face)));
+        let all = faces
+            .chain(FIRST_CORNER..FIRST_CORNER + 4)
+            .map(move |face| (cell, face));
+        all.filter(|face| self.memberships.contains_key(face))
+            .filter_map(|face| match face.1.checked_sub(FIRST_CORNER) {
                 Some(corner) => Some((face, element.corner(corner)?)),
                 None => Some((face, element.quadrature(Some(face.1)))),
-            }
-        })
+            })
     }
 
     /// What [`Cell::corners`] holds.
     fn corner_lengths(&self, cell: usize) -> [Option<f64>; 4] {
         std::array::from_fn(|corner| {
-            let plane =
-                self.plane.as_ref().filter(|_| self.memberships.contains_key(&(cell, FIRST_CORNER + corner)))?;
+            let plane = self.plane.as_ref().filter(|_| {
+                self.memberships
+                    .contains_key(&(cell, FIRST_CORNER + corner))
+            })?;
             Some(position(self.mesh().slopes(cell, self.corner_point(corner, plane))[0]).norm())
         })
     }
@@ -258,12 +316,21 @@ impl Domain {
 
     /// The cells that are solved.
     pub fn cells(&self) -> Vec<usize> {
-        self.plane.as_ref().map_or_else(|| (0..self.mesh().cells.len()).collect(), |plane| plane.cells.clone())
+        self.plane.as_ref().map_or_else(
+            || (0..self.mesh().cells.len()).collect(),
+            |plane| plane.cells.clone(),
+        )
     }
 
     /// These nodes, less those that lie beside the one member that is solved.
     fn solved_nodes(&self, nodes: impl Iterator<Item = [f64; 4]>) -> Vec<[f64; 4]> {
-        nodes.filter(|node| self.plane.as_ref().is_none_or(|plane| node[3] == plane.level)).collect()
+        nodes
+            .filter(|node| {
+                self.plane
+                    .as_ref()
+                    .is_none_or(|plane| node[3] == plane.level)
+            })
+            .collect()
     }
 
     pub fn mesh(&self) -> &Mesh {
@@ -294,12 +361,16 @@ impl Domain {
     /// Whether a row of the essential quantities holds a facet field, which only faces that cross the levels have.
     pub fn holds_facet_field(&self, row: usize) -> bool {
         let form = self.form;
-        form.essentials.iter().any(|e| e.rows().contains(&row) && form.fields[e.field].continuity == Continuity::Facet)
+        form.essentials.iter().any(|e| {
+            e.rows().contains(&row) && form.fields[e.field].continuity == Continuity::Facet
+        })
     }
 
     /// Whether a face is in a boundary.
     pub fn is_in(&self, face: Face, boundary: usize) -> bool {
-        self.memberships.get(&face).is_some_and(|boundaries| boundaries.contains(&boundary))
+        self.memberships
+            .get(&face)
+            .is_some_and(|boundaries| boundaries.contains(&boundary))
     }
 
     pub fn values(&self, loading: usize) -> Values<'_> {
@@ -313,14 +384,30 @@ impl Domain {
 
     /// The coefficients of a load case that need not be one of the problem's.
     pub fn values_of<'a>(&'a self, loading: &'a Loading) -> Values<'a> {
-        Values { domain: self, loading, load_factor: 1.0, imperfection: None, only_boundary: None }
+        Values {
+            domain: self,
+            loading,
+            load_factor: 1.0,
+            imperfection: None,
+            only_boundary: None,
+        }
     }
 
     /// The value of each condition in a load case.
     pub fn prescribed(&self, loading: usize) -> impl Iterator<Item = &Function> + Clone {
         let changed = &self.problem.loadings[loading].prescribed;
-        let value = |(number, usual)| changed.iter().find(|own| own.0 == number).map_or(usual, |own| &own.1);
-        self.problem.conditions.iter().map(|condition| &condition.value).enumerate().map(value)
+        let value = |(number, usual)| {
+            changed
+                .iter()
+                .find(|own| own.0 == number)
+                .map_or(usual, |own| &own.1)
+        };
+        self.problem
+            .conditions
+            .iter()
+            .map(|condition| &condition.value)
+            .enumerate()
+            .map(value)
     }
 
     /// Whether a condition only stops a rigid motion of a free member.
@@ -330,23 +417,36 @@ impl Domain {
 
     /// What is solved, for a message.
     pub fn subject(&self) -> String {
-        self.plane
-            .as_ref()
-            .map_or("the structure".into(), |plane| format!("the member on level {}", number_text(plane.level)))
+        self.plane.as_ref().map_or("the structure".into(), |plane| {
+            format!("the member on level {}", number_text(plane.level))
+        })
     }
 
     /// The diagonal of the box around the mesh.
     pub fn extent(&self) -> f64 {
-        let side = |axis: usize| crate::mesh::range_of(self.mesh().nodes.iter().map(|node| node[axis]));
-        [0, 1, 2].map(side).iter().map(|[low, high]| (high - low).powi(2)).sum::<f64>().sqrt()
+        let side =
+            |axis: usize| crate::mesh::range_of(self.mesh().nodes.iter().map(|node| node[axis]));
+        [0, 1, 2]
+            .map(side)
+            .iter()
+            .map(|[low, high]| (high - low).powi(2))
+            .sum::<f64>()
+            .sqrt()
     }
 
     /// Whether any load or prescribed value may differ from zero.
     pub fn is_loaded(&self) -> bool {
-        let is_load =
-            |slot: usize| self.form.coefficients.iter().any(|own| own.is_load() && own.slots().contains(&slot));
+        let is_load = |slot: usize| {
+            self.form
+                .coefficients
+                .iter()
+                .any(|own| own.is_load() && own.slots().contains(&slot))
+        };
         let loads = self.problem.loadings.iter().flat_map(|loading| {
-            let on_boundaries = loading.on_boundaries.iter().map(|(_, slot, function)| (*slot, function));
+            let on_boundaries = loading
+                .on_boundaries
+                .iter()
+                .map(|(_, slot, function)| (*slot, function));
             loading
                 .slots
                 .iter()
@@ -355,7 +455,8 @@ impl Domain {
                 .filter(|&(slot, _)| is_load(slot))
                 .map(|given| given.1)
         });
-        let mut all = loads.chain((0..self.problem.loadings.len()).flat_map(|loading| self.prescribed(loading)));
+        let mut all = loads
+            .chain((0..self.problem.loadings.len()).flat_map(|loading| self.prescribed(loading)));
         self.problem.manufactured.is_some() || all.any(|function| function.constant() != Some(0.0))
     }
 
@@ -371,8 +472,14 @@ impl Domain {
         points: &[[f64; 4]],
     ) -> std::result::Result<Vec<f64>, Fault> {
         let values = function.values(derivative, points);
-        let Some(point) = values.iter().position(|value| !value.is_finite()) else { return Ok(values) };
-        let what = if derivative == [0; 4] { "the value" } else { "a derivative" };
+        let Some(point) = values.iter().position(|value| !value.is_finite()) else {
+            return Ok(values);
+        };
+        let what = if derivative == [0; 4] {
+            "the value"
+        } else {
+            "a derivative"
+        };
         Err(Fault {
             key: Some(function.key().into()),
             message: format!("{what} is not finite at {}", self.place(&points[point])),
@@ -394,25 +501,46 @@ pub(crate) struct Values<'a> {
 impl Values<'_> {
     /// The same with all loads multiplied by a factor.
     pub fn scaled(self, load_factor: f64) -> Self {
-        Values { load_factor, ..self }
+        Values {
+            load_factor,
+            ..self
+        }
     }
 
     fn factor_on(&self, slot: usize) -> f64 {
-        let mut loads = self.domain.form.coefficients.iter().filter(|coefficient| coefficient.is_load());
+        let mut loads = self
+            .domain
+            .form
+            .coefficients
+            .iter()
+            .filter(|coefficient| coefficient.is_load());
         let is_scaled = self.load_factor != 1.0 && loads.any(|load| load.slots().contains(&slot));
         if is_scaled { self.load_factor } else { 1.0 }
     }
     pub fn cell(&self, index: usize) -> Cell<'_> {
         // Every pass over the cells comes by here.
         crate::interrupt::checkpoint();
-        let &Metrics { origin, axis, size, width, across, sides, .. } = &self.domain.metrics[index];
-        let mut nodes: Vec<[f64; 4]> =
-            self.domain.mesh().cell_nodes(index).map(|node| std::array::from_fn(|k| node[k] - origin[k])).collect();
+        let &Metrics {
+            origin,
+            axis,
+            size,
+            width,
+            across,
+            sides,
+            ..
+        } = &self.domain.metrics[index];
+        let mut nodes: Vec<[f64; 4]> = self
+            .domain
+            .mesh()
+            .cell_nodes(index)
+            .map(|node| std::array::from_fn(|k| node[k] - origin[k]))
+            .collect();
         if let Some(offsets) = self.imperfection.and_then(|offsets| offsets.get(&index)) {
             add_multiple(nodes.as_flattened_mut(), 1.0, offsets.as_flattened());
         }
         let on_boundary = std::array::from_fn(|face| {
-            self.domain.acts_on((index, face)) && self.domain.memberships.contains_key(&(index, face))
+            self.domain.acts_on((index, face))
+                && self.domain.memberships.contains_key(&(index, face))
         });
         Cell {
             index,
@@ -433,7 +561,10 @@ impl Values<'_> {
 
     /// The same with nothing on any boundary but one.
     pub fn only_on(self, boundary: usize) -> Self {
-        Values { only_boundary: Some(boundary), ..self }
+        Values {
+            only_boundary: Some(boundary),
+            ..self
+        }
     }
 
     /// The functions whose sum a slot is.
@@ -443,23 +574,49 @@ impl Values<'_> {
                 && self.only_boundary.is_none_or(|only| only == given.0)
                 && face.is_some_and(|face| self.domain.is_in(face, given.0))
         };
-        let given = self.loading.on_boundaries.iter().filter(applies).map(|given| &given.2);
-        given.clone().chain(given.count().eq(&0).then(|| &self.loading.slots[slot]))
+        let given = self
+            .loading
+            .on_boundaries
+            .iter()
+            .filter(applies)
+            .map(|given| &given.2);
+        given
+            .clone()
+            .chain(given.count().eq(&0).then(|| &self.loading.slots[slot]))
     }
 
-    fn checked(&self, function: &Function, slot: usize, points: &[[f64; 4]]) -> std::result::Result<Vec<f64>, Fault> {
+    fn checked(
+        &self,
+        function: &Function,
+        slot: usize,
+        points: &[[f64; 4]],
+    ) -> std::result::Result<Vec<f64>, Fault> {
         let values = self.domain.finite(function, [0; 4], points)?;
-        let owner = self.domain.form.coefficients.iter().find(|coefficient| coefficient.slots().contains(&slot));
+        let owner = self
+            .domain
+            .form
+            .coefficients
+            .iter()
+            .find(|coefficient| coefficient.slots().contains(&slot));
         for &(comparison, limit) in owner.map_or(&[][..], |owner| owner.limits) {
-            if let Some(point) = values.iter().position(|&value| !comparison.holds(value, limit)) {
+            if let Some(point) = values
+                .iter()
+                .position(|&value| !comparison.holds(value, limit))
+            {
                 let place = if function.constant().is_some() {
                     String::new()
                 } else {
                     format!(" at {}", self.domain.place(&points[point]))
                 };
-                let message =
-                    format!("must be {} {limit}, but is {}{place}", comparison.symbol(), number_text(values[point]));
-                return Err(Fault { key: Some(function.key().into()), message });
+                let message = format!(
+                    "must be {} {limit}, but is {}{place}",
+                    comparison.symbol(),
+                    number_text(values[point])
+                );
+                return Err(Fault {
+                    key: Some(function.key().into()),
+                    message,
+                });
             }
         }
         Ok(values)
@@ -477,15 +634,37 @@ impl Values<'_> {
             .flat_map(|c| c.slots());
         let nodes = self.domain.solved_nodes(mesh.nodes.iter().copied());
         for (slot, function) in inside.map(|slot| (slot, &self.loading.slots[slot])) {
-            self.checked(function, slot, if function.constant().is_some() { &mesh.nodes[..1] } else { &nodes })?;
+            self.checked(
+                function,
+                slot,
+                if function.constant().is_some() {
+                    &mesh.nodes[..1]
+                } else {
+                    &nodes
+                },
+            )?;
         }
         for (boundary, slot, function) in &self.loading.on_boundaries {
-            let nodes = mesh.boundaries[*boundary].faces.iter().flat_map(|&face| mesh.face_nodes(face));
-            let corners = mesh.boundaries[*boundary].corners.iter().zip(self.domain.plane.iter().cycle());
+            let nodes = mesh.boundaries[*boundary]
+                .faces
+                .iter()
+                .flat_map(|&face| mesh.face_nodes(face));
+            let corners = mesh.boundaries[*boundary]
+                .corners
+                .iter()
+                .zip(self.domain.plane.iter().cycle());
             for (&(cell, corner), plane) in corners {
-                self.checked(function, *slot, &mesh.map(cell, &[self.domain.corner_point(corner, plane)], [0; 3]))?;
+                self.checked(
+                    function,
+                    *slot,
+                    &mesh.map(cell, &[self.domain.corner_point(corner, plane)], [0; 3]),
+                )?;
             }
-            self.checked(function, *slot, &self.domain.solved_nodes(nodes.map(|node| mesh.nodes[node])))?;
+            self.checked(
+                function,
+                *slot,
+                &self.domain.solved_nodes(nodes.map(|node| mesh.nodes[node])),
+            )?;
         }
         let mut all = self
             .loading
@@ -494,7 +673,12 @@ impl Values<'_> {
             .chain(self.loading.on_boundaries.iter().map(|given| &given.2))
             .chain(self.domain.problem.conditions.iter().map(|c| &c.value));
         all.find(|function| mesh.dimension == 2 && function.uses(2))
-            .map_or(Ok(()), |function| Err(Error::at(function.key(), "uses `z`, but the problem is plane")))
+            .map_or(Ok(()), |function| {
+                Err(Error::at(
+                    function.key(),
+                    "uses `z`, but the problem is plane",
+                ))
+            })
     }
 }
 
@@ -512,19 +696,32 @@ impl Coefficients for Values<'_> {
         points: &[[f64; 4]],
     ) -> std::result::Result<Vec<f64>, Fault> {
         let factor = self.factor_on(slot);
-        self.terms(slot, face).try_fold(vec![0.0; points.len()], |sum, function| {
-            let values = if derivative == [0; 4] {
-                self.checked(function, slot, points)
-            } else {
-                self.domain.finite(function, derivative, points)
-            };
-            Ok(sum.iter().zip(values?).map(|(a, b)| a + factor * b).collect())
-        })
+        self.terms(slot, face)
+            .try_fold(vec![0.0; points.len()], |sum, function| {
+                let values = if derivative == [0; 4] {
+                    self.checked(function, slot, points)
+                } else {
+                    self.domain.finite(function, derivative, points)
+                };
+                Ok(sum
+                    .iter()
+                    .zip(values?)
+                    .map(|(a, b)| a + factor * b)
+                    .collect())
+            })
     }
 
     fn formula_normals(&self, points: &[[f64; 4]]) -> Vec<[f64; 3]> {
         // The formula knows nothing of an imperfection.
-        let level_set = self.domain.problem.level_set.as_ref().filter(|_| self.imperfection.is_none());
-        level_set.map_or_else(|| vec![[0.0; 3]; points.len()], |function| function.normals(points))
+        let level_set = self
+            .domain
+            .problem
+            .level_set
+            .as_ref()
+            .filter(|_| self.imperfection.is_none());
+        level_set.map_or_else(
+            || vec![[0.0; 3]; points.len()],
+            |function| function.normals(points),
+        )
     }
 }

@@ -118,16 +118,34 @@ impl Effort {
         let [unknowns, factor_entries, factor_work, single, square] = sums;
         let (unknowns, single, residual) = (unknowns as usize, single > 0.0, square.sqrt());
         self.troubles.join(ranks);
-        *self = Effort { unknowns, factor_entries, factor_work, single, residual, ..*self };
+        *self = Effort {
+            unknowns,
+            factor_entries,
+            factor_work,
+            single,
+            residual,
+            ..*self
+        };
     }
 }
 
 impl Seconds {
     /// Scales stages that overlapped on several threads, so that together they take this long.
     pub fn fit_into(&mut self, wall_clock: f64) {
-        let stages = [&mut self.check, &mut self.assemble, &mut self.solve, &mut self.recover];
-        let total = stages.iter().map(|stage| **stage).sum::<f64>().max(f64::MIN_POSITIVE);
-        stages.into_iter().for_each(|stage| *stage *= wall_clock / total);
+        let stages = [
+            &mut self.check,
+            &mut self.assemble,
+            &mut self.solve,
+            &mut self.recover,
+        ];
+        let total = stages
+            .iter()
+            .map(|stage| **stage)
+            .sum::<f64>()
+            .max(f64::MIN_POSITIVE);
+        stages
+            .into_iter()
+            .for_each(|stage| *stage *= wall_clock / total);
     }
 }
 
@@ -159,18 +177,22 @@ fn layers(domain: &Domain, settings: &Settings) -> Result<Option<Vec<Layer>>> {
             return Err(Error::at("solver.method", message));
         }
         Method::Bulk => return Ok(None),
-        _ if domain.form.couples_levels => {
-            Err(format!("the form `{}` couples the levels, as it differentiates across them", domain.form.name))
-        }
+        _ if domain.form.couples_levels => Err(format!(
+            "the form `{}` couples the levels, as it differentiates across them",
+            domain.form.name
+        )),
         _ => domain.mesh().layers(),
     };
     match layers {
-        Err(reason) if settings.method == Method::Levels => {
-            Err(Error::at("solver.method", format!("cannot solve level by level: {reason}")))
-        }
+        Err(reason) if settings.method == Method::Levels => Err(Error::at(
+            "solver.method",
+            format!("cannot solve level by level: {reason}"),
+        )),
         Err(reason) if needs_members => Err(Error::at(
             "mesh",
-            format!("modes belong to single members, which only a mesh that follows the levels gives, but {reason}"),
+            format!(
+                "modes belong to single members, which only a mesh that follows the levels gives, but {reason}"
+            ),
         )),
         layers => Ok(layers.ok()),
     }
@@ -184,29 +206,57 @@ pub fn solve_member(problem: Problem, plane: Plane, settings: &Settings) -> Resu
     let warnings = checks::run(&domain, settings)?;
     let check = started.elapsed().as_secs_f64();
     let (cells, elements) = (domain.cells(), domain.elements(settings, across));
-    let part = Part { cells: &cells, elements: &elements, unknowns: &OnceLock::new(), is_pinned: true };
-    let Solved { responses, mut effort } =
-        analysis::run(&domain, &part, &Patterns::default(), settings, Context::ALONE)?;
+    let part = Part {
+        cells: &cells,
+        elements: &elements,
+        unknowns: &OnceLock::new(),
+        is_pinned: true,
+    };
+    let Solved {
+        responses,
+        mut effort,
+    } = analysis::run(
+        &domain,
+        &part,
+        &Patterns::default(),
+        settings,
+        Context::ALONE,
+    )?;
     effort.seconds.check = check;
     let mut solution = Solution::new(elements, domain);
     solution.take_in(&cells, 0, &responses, 1.0);
     solution.take_findings(&cells, &responses, settings);
-    Ok(Outcome { solution, method: Method::Levels, effort, warnings })
+    Ok(Outcome {
+        solution,
+        method: Method::Levels,
+        effort,
+        warnings,
+    })
 }
 
 /// Solves all members that the mesh holds.
 pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<Outcome> {
     let started = Instant::now();
     context.progress.begin("checking", 0);
-    let checked = Domain::new(problem, None)
-        .and_then(|domain| Ok((layers(&domain, settings)?, checks::run(&domain, settings)?, domain)));
+    let checked = Domain::new(problem, None).and_then(|domain| {
+        Ok((
+            layers(&domain, settings)?,
+            checks::run(&domain, settings)?,
+            domain,
+        ))
+    });
     let (layers, mut warnings, domain) = context.ranks.agree(checked)?;
-    let (check, level_order) = (started.elapsed().as_secs_f64(), settings.level_order.unwrap_or(domain.mesh().order));
+    let (check, level_order) = (
+        started.elapsed().as_secs_f64(),
+        settings.level_order.unwrap_or(domain.mesh().order),
+    );
     let all: Vec<usize> = (0..domain.mesh().cells.len()).collect();
     let (method, across, parts) = match &layers {
-        Some(layers) => {
-            (Method::Levels, Across::Gauss(level_order), by_levels(&domain, settings, layers, level_order, context)?)
-        }
+        Some(layers) => (
+            Method::Levels,
+            Across::Gauss(level_order),
+            by_levels(&domain, settings, layers, level_order, context)?,
+        ),
         None => {
             if level_order != domain.mesh().order {
                 warnings.push(
@@ -222,7 +272,11 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
             (
                 Method::Bulk,
                 Across::Full,
-                vec![(&all[..], 0, analysis::run(&domain, &part, &Patterns::default(), settings, context)?)],
+                vec![(
+                    &all[..],
+                    0,
+                    analysis::run(&domain, &part, &Patterns::default(), settings, context)?,
+                )],
             )
         }
     };
@@ -230,11 +284,22 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
 
     let mut solution = Solution::new(domain.elements(settings, across), domain);
     // Every rank has the totals of a shared part, so they count once.
-    let share = if method == Method::Bulk { f64::from(context.ranks.rank() == 0) } else { 1.0 };
+    let share = if method == Method::Bulk {
+        f64::from(context.ranks.rank() == 0)
+    } else {
+        1.0
+    };
     let mut effort = Effort::default();
     for (cells, level, solved) in &parts {
-        let only_times = Effort { seconds: solved.effort.seconds, ..Effort::default() };
-        effort.add(if share > 0.0 { &solved.effort } else { &only_times });
+        let only_times = Effort {
+            seconds: solved.effort.seconds,
+            ..Effort::default()
+        };
+        effort.add(if share > 0.0 {
+            &solved.effort
+        } else {
+            &only_times
+        });
         solution.take_in(cells, *level, &solved.responses, share);
         if method == Method::Bulk {
             solution.take_findings(cells, &solved.responses, settings);
@@ -250,7 +315,12 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
     if effort.residual > BADLY_CONDITIONED {
         warnings.push(format!("rounding leaves a relative residual of {:.1e}; the system is badly conditioned, so a finer mesh will not help", effort.residual));
     }
-    Ok(Outcome { solution, method, effort, warnings })
+    Ok(Outcome {
+        solution,
+        method,
+        effort,
+        warnings,
+    })
 }
 
 /// Solves this rank's share of the Gauss levels. With each come its cells and its number within the layer.
@@ -261,17 +331,34 @@ fn by_levels<'a>(
     order: usize,
     context: Context,
 ) -> Result<Vec<(&'a [usize], usize, Solved)>> {
-    let settings = &Settings { analysis: settings.analysis.for_state_alone(), ..*settings };
+    let settings = &Settings {
+        analysis: settings.analysis.for_state_alone(),
+        ..*settings
+    };
     let (points, weights) = gauss(order + 1);
     let middle = domain.elements(settings, Across::Level(0.5, 1.0));
-    let elements: Vec<_> = points.into_iter().zip(weights).map(|(at, weight)| middle.on_level(at, weight)).collect();
+    let elements: Vec<_> = points
+        .into_iter()
+        .zip(weights)
+        .map(|(at, weight)| middle.on_level(at, weight))
+        .collect();
     let levels = (0..layers.len()).flat_map(|layer| (0..=order).map(move |level| (layer, level)));
-    let own: Vec<(usize, usize)> = levels.skip(context.ranks.rank()).step_by(context.ranks.count()).collect();
+    let own: Vec<(usize, usize)> = levels
+        .skip(context.ranks.rank())
+        .step_by(context.ranks.count())
+        .collect();
     context.progress.begin("solving levels", own.len());
-    let (patterns, unknowns) = (Patterns::default(), Vec::from_iter(layers.iter().map(|_| OnceLock::new())));
+    let (patterns, unknowns) = (
+        Patterns::default(),
+        Vec::from_iter(layers.iter().map(|_| OnceLock::new())),
+    );
     let solve = |&(layer, level): &(usize, usize)| {
-        let part =
-            Part { cells: &layers[layer], elements: &elements[level], unknowns: &unknowns[layer], is_pinned: true };
+        let part = Part {
+            cells: &layers[layer],
+            elements: &elements[level],
+            unknowns: &unknowns[layer],
+            is_pinned: true,
+        };
         let solved = analysis::run(domain, &part, &patterns, settings, Context::ALONE)?;
         context.progress.advance(1);
         Ok((&layers[layer][..], level, solved))

@@ -27,7 +27,9 @@ pub(super) fn read(root: &Item) -> Result<(Accuracy, Given)> {
     let (mesh, solver) = (root.get("mesh"), root.get("solver"));
     let demanded = solver.get("accuracy").optional(Item::number)?;
     if demanded.is_some_and(|accuracy| !(accuracy > 0.0 && accuracy < 1.0)) {
-        return Err(solver.get("accuracy").error("is a relative error, so it must lie between 0 and 1, such as 1e-4"));
+        return Err(solver
+            .get("accuracy")
+            .error("is a relative error, so it must lie between 0 and 1, such as 1e-4"));
     }
     let estimates = solver.get("estimate").optional(Item::flag)?.unwrap_or(true);
     if demanded.is_some() && !estimates {
@@ -35,8 +37,18 @@ pub(super) fn read(root: &Item) -> Result<(Accuracy, Given)> {
             .get("estimate")
             .error("contradicts `solver.accuracy`, which cannot be reached without an estimate"));
     }
-    let given = Given { order: mesh.get("order").is_given(), cells: mesh.get("cells").is_given() };
+    let given = Given {
+        order: mesh.get("order").is_given(),
+        cells: mesh.get("cells").is_given(),
+    };
     let has_mesh = given.cells || mesh.get("file").is_given();
     let target = demanded.or((estimates && !has_mesh).then_some(DEFAULT_ACCURACY));
-    Ok((Accuracy { target, is_demanded: demanded.is_some(), estimates }, given))
+    Ok((
+        Accuracy {
+            target,
+            is_demanded: demanded.is_some(),
+            estimates,
+        },
+        given,
+    ))
 }

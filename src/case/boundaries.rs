@@ -37,9 +37,15 @@ impl Prescribed {
 /// The keys of the form's releases, but for those that one of its other keys hides.
 fn releases(form: &Description) -> impl Iterator<Item = &Support> {
     let is_hidden = |name: &str| {
-        keys(form, Role::Boundary).contains(&name) || form.essentials.iter().any(|essential| essential.name == name)
+        keys(form, Role::Boundary).contains(&name)
+            || form
+                .essentials
+                .iter()
+                .any(|essential| essential.name == name)
     };
-    form.releases.iter().filter(move |release| !is_hidden(release.name))
+    form.releases
+        .iter()
+        .filter(move |release| !is_hidden(release.name))
 }
 
 /// The hinges. What they release can be neither held nor loaded there, since it has two values.
@@ -56,18 +62,32 @@ pub(super) fn hinges<'a>(
             if !item.optional(Item::flag)?.unwrap_or(false) {
                 continue;
             }
-            for essential in
-                form.essentials.iter().filter(|own| release.rows.iter().any(|row| own.rows().contains(row)))
+            for essential in form
+                .essentials
+                .iter()
+                .filter(|own| release.rows.iter().any(|row| own.rows().contains(row)))
             {
-                let held =
-                    prescribed.iter().filter(|held| held.boundary == name && essential.rows().contains(&held.row));
-                let loaded =
-                    loads.clone().filter(|load| load.boundary == name && load.coefficient.components.is_empty());
-                if let Some(value) = held.map(|held| &held.value).chain(loaded.map(|load| &load.value)).next() {
-                    let reason = format!("the {} has a value of its own on each side of it", essential.name);
+                let held = prescribed
+                    .iter()
+                    .filter(|held| held.boundary == name && essential.rows().contains(&held.row));
+                let loaded = loads
+                    .clone()
+                    .filter(|load| load.boundary == name && load.coefficient.components.is_empty());
+                if let Some(value) = held
+                    .map(|held| &held.value)
+                    .chain(loaded.map(|load| &load.value))
+                    .next()
+                {
+                    let reason = format!(
+                        "the {} has a value of its own on each side of it",
+                        essential.name
+                    );
                     return Err(item.error(format!("contradicts `{}`, as {reason}", value.key())));
                 }
-                hinges.push(Hinge { boundary: name.into(), field: essential.field });
+                hinges.push(Hinge {
+                    boundary: name.into(),
+                    field: essential.field,
+                });
             }
         }
     }
@@ -78,27 +98,38 @@ pub(super) fn hinges<'a>(
 fn values(name: &str, table: &Item, form: &Description) -> Result<Vec<Prescribed>> {
     let mut given = Vec::new();
     for essential in form.essentials {
-        let components =
-            table.get(essential.name).optional(|item| item.components(essential.components, form.dimension))?;
-        given.extend(components.into_iter().flatten().map(|(component, value)| Prescribed {
-            boundary: name.into(),
-            row: essential.first_row + component,
-            value,
-        }));
+        let components = table
+            .get(essential.name)
+            .optional(|item| item.components(essential.components, form.dimension))?;
+        given.extend(
+            components
+                .into_iter()
+                .flatten()
+                .map(|(component, value)| Prescribed {
+                    boundary: name.into(),
+                    row: essential.first_row + component,
+                    value,
+                }),
+        );
     }
     Ok(given)
 }
 
 /// The values that a load case prescribes. All load cases share one matrix, so `[boundary]` must hold the same rows.
-pub(super) fn settlements(boundaries: &Item, held: &[Prescribed], form: &Description) -> Result<Vec<Prescribed>> {
+pub(super) fn settlements(
+    boundaries: &Item,
+    held: &[Prescribed],
+    form: &Description,
+) -> Result<Vec<Prescribed>> {
     let mut given = Vec::new();
     for (name, table) in boundaries.entries()? {
         for own in values(name, &table, form)? {
             if held.iter().any(|usual| usual.holds_same(&own)) {
                 given.push(own);
             } else if own.value.constant() != Some(0.0) {
-                let message =
-                    format!("a load case can only move what a support holds, and `boundary.{name}` does not hold this");
+                let message = format!(
+                    "a load case can only move what a support holds, and `boundary.{name}` does not hold this"
+                );
                 return Err(Error::at(own.value.key(), message));
             }
         }
@@ -109,15 +140,25 @@ pub(super) fn settlements(boundaries: &Item, held: &[Prescribed], form: &Descrip
 pub(super) fn boundary_loads(boundaries: &Item, form: &Description) -> Result<Vec<OnBoundary>> {
     let mut given = Vec::new();
     for (name, table) in boundaries.entries()? {
-        for coefficient in form.coefficients.iter().filter(|coefficient| coefficient.role == Role::Boundary) {
-            let components =
-                table.get(coefficient.name).optional(|item| item.components(coefficient.components, form.dimension))?;
-            given.extend(components.into_iter().flatten().map(|(component, value)| OnBoundary {
-                boundary: name.into(),
-                coefficient,
-                component,
-                value,
-            }));
+        for coefficient in form
+            .coefficients
+            .iter()
+            .filter(|coefficient| coefficient.role == Role::Boundary)
+        {
+            let components = table
+                .get(coefficient.name)
+                .optional(|item| item.components(coefficient.components, form.dimension))?;
+            given.extend(
+                components
+                    .into_iter()
+                    .flatten()
+                    .map(|(component, value)| OnBoundary {
+                        boundary: name.into(),
+                        coefficient,
+                        component,
+                        value,
+                    }),
+            );
         }
     }
     Ok(given)
@@ -125,15 +166,25 @@ pub(super) fn boundary_loads(boundaries: &Item, form: &Description) -> Result<Ve
 
 pub(super) fn prescribed(boundaries: &Item, form: &Description) -> Result<Vec<Prescribed>> {
     let essentials = form.essentials.iter().map(|essential| essential.name);
-    let others = keys(form, Role::Boundary).into_iter().chain(releases(form).map(|release| release.name));
-    let allowed: Vec<&str> = ["support"].into_iter().chain(essentials).chain(others).collect();
-    let supports: Vec<&str> = ["free"].into_iter().chain(form.supports.iter().map(|support| support.name)).collect();
+    let others = keys(form, Role::Boundary)
+        .into_iter()
+        .chain(releases(form).map(|release| release.name));
+    let allowed: Vec<&str> = ["support"]
+        .into_iter()
+        .chain(essentials)
+        .chain(others)
+        .collect();
+    let supports: Vec<&str> = ["free"]
+        .into_iter()
+        .chain(form.supports.iter().map(|support| support.name))
+        .collect();
     let mut given = Vec::new();
     for (name, table) in boundaries.entries()? {
         let table = table.only(&allowed)?;
         let support = table.get("support");
-        if let Some(index) =
-            support.optional(|item| item.choice("support", &supports))?.and_then(|index| index.checked_sub(1))
+        if let Some(index) = support
+            .optional(|item| item.choice("support", &supports))?
+            .and_then(|index| index.checked_sub(1))
         {
             given.extend(form.supports[index].rows.iter().map(|&row| Prescribed {
                 boundary: name.into(),
@@ -154,18 +205,24 @@ pub(super) fn check_conjugates<'a>(
 ) -> Result<()> {
     for load in loads.filter(|load| load.value.constant() != Some(0.0)) {
         for essential in form.essentials.iter().filter(|e| {
-            e.against.is_some_and(|against| form.coefficients[against].first_slot == load.coefficient.first_slot)
+            e.against.is_some_and(|against| {
+                form.coefficients[against].first_slot == load.coefficient.first_slot
+            })
         }) {
             let holding = |component: usize| {
-                prescribed
-                    .iter()
-                    .find(|held| held.boundary == load.boundary && held.row == essential.first_row + component)
+                prescribed.iter().find(|held| {
+                    held.boundary == load.boundary && held.row == essential.first_row + component
+                })
             };
             let count = essential.rows().len();
-            let wholly = [0..form.dimension.min(count), form.dimension..count].into_iter().find_map(|components| {
-                let held: Vec<&Prescribed> = components.filter_map(holding).collect();
-                held.first().copied().filter(|_| held.len() >= form.dimension)
-            });
+            let wholly = [0..form.dimension.min(count), form.dimension..count]
+                .into_iter()
+                .find_map(|components| {
+                    let held: Vec<&Prescribed> = components.filter_map(holding).collect();
+                    held.first()
+                        .copied()
+                        .filter(|_| held.len() >= form.dimension)
+                });
             if let Some(held) = holding(load.component).or(wholly) {
                 let message = format!(
                     "contradicts `{}`, which prescribes the {} that it would work on; give one or the other",

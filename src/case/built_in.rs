@@ -30,7 +30,10 @@ const CASES: &[(&str, &str)] = cases![
 ];
 
 pub(crate) fn built_in(name: &str) -> Option<&'static str> {
-    CASES.iter().find(|case| case.0.eq_ignore_ascii_case(name)).map(|case| case.1)
+    CASES
+        .iter()
+        .find(|case| case.0.eq_ignore_ascii_case(name))
+        .map(|case| case.1)
 }
 
 pub(crate) fn built_in_names() -> Vec<&'static str> {

@@ -70,8 +70,14 @@ pub(crate) struct Aim {
 impl Aim {
     /// The numbers of the inputs that some formula uses, in order.
     pub fn used_inputs(&self) -> Vec<usize> {
-        let sides = self.constraints.iter().flat_map(|constraint| [&constraint.lesser, &constraint.greater]);
-        let mut used: Vec<usize> = sides.chain([&self.objective]).flat_map(Formula::inputs).collect();
+        let sides = self
+            .constraints
+            .iter()
+            .flat_map(|constraint| [&constraint.lesser, &constraint.greater]);
+        let mut used: Vec<usize> = sides
+            .chain([&self.objective])
+            .flat_map(Formula::inputs)
+            .collect();
         used.sort_unstable();
         used.dedup();
         used
@@ -79,28 +85,47 @@ impl Aim {
 
     /// Whether some formula uses this input.
     pub fn uses(&self, input: Input) -> bool {
-        self.used_inputs().into_iter().any(|number| self.inputs[number].1 == input)
+        self.used_inputs()
+            .into_iter()
+            .any(|number| self.inputs[number].1 == input)
     }
 }
 
 /// The key that holds the number: a design value is a table, or just that number.
 fn number_of<'a>(item: &Item<'a>) -> Result<Item<'a>> {
-    Ok(if item.is_table() { item.clone().only(&["value", "min", "max"])?.get("value") } else { item.clone() })
+    Ok(if item.is_table() {
+        item.clone().only(&["value", "min", "max"])?.get("value")
+    } else {
+        item.clone()
+    })
 }
 
 /// Gives the design values their names. `trial` replaces their numbers, unless it is empty.
 pub(super) fn define(root: &Item, trial: &[f64]) -> Result<()> {
     let entries = root.get("design").entries()?;
     if entries.len() > MOST_VALUES {
-        return Err(root.get("design").error(format!("has more names than the limit of {MOST_VALUES}")));
+        return Err(root
+            .get("design")
+            .error(format!("has more names than the limit of {MOST_VALUES}")));
     }
     for (index, (name, item)) in entries.iter().enumerate() {
-        if root.get("define").entries()?.iter().any(|(defined, _)| defined == name) {
-            return Err(item.error(format!("`{name}` stands under [define] too; keep one of the two")));
+        if root
+            .get("define")
+            .entries()?
+            .iter()
+            .any(|(defined, _)| defined == name)
+        {
+            return Err(item.error(format!(
+                "`{name}` stands under [define] too; keep one of the two"
+            )));
         }
         let number = number_of(item)?;
-        let text = trial.get(index).map_or_else(|| number.expression(), |value| Ok(format!("{value:e}")))?;
-        root.definitions.borrow_mut().define(name, &text, &number.key)?;
+        let text = trial
+            .get(index)
+            .map_or_else(|| number.expression(), |value| Ok(format!("{value:e}")))?;
+        root.definitions
+            .borrow_mut()
+            .define(name, &text, &number.key)?;
     }
     Ok(())
 }
@@ -110,27 +135,52 @@ pub(super) fn values(root: &Item, trial: &[f64]) -> Result<Vec<DesignValue>> {
     let mut values = Vec::new();
     for (index, (name, item)) in root.get("design").entries()?.into_iter().enumerate() {
         let typed = number_of(&item)?.number()?;
-        let (min, max) = (item.get("min").optional(Item::number)?, item.get("max").optional(Item::number)?);
+        let (min, max) = (
+            item.get("min").optional(Item::number)?,
+            item.get("max").optional(Item::number)?,
+        );
         if min.zip(max).is_some_and(|(min, max)| min > max) {
             return Err(item.get("min").error("must not lie above `max`"));
         }
-        if trial.is_empty() && (min.is_some_and(|min| typed < min) || max.is_some_and(|max| typed > max)) {
-            return Err(item.get("value").error(format!("is {typed}, which does not lie between `min` and `max`")));
+        if trial.is_empty()
+            && (min.is_some_and(|min| typed < min) || max.is_some_and(|max| typed > max))
+        {
+            return Err(item.get("value").error(format!(
+                "is {typed}, which does not lie between `min` and `max`"
+            )));
         }
-        values.push(DesignValue { name: name.into(), value: trial.get(index).copied().unwrap_or(typed), min, max });
+        values.push(DesignValue {
+            name: name.into(),
+            value: trial.get(index).copied().unwrap_or(typed),
+            min,
+            max,
+        });
     }
     Ok(values)
 }
 
 /// All that a formula may name. Earlier names hide later ones.
 fn inputs(values: &[DesignValue], form: &Description) -> Vec<(String, Input)> {
-    let mut inputs: Vec<(String, Input)> =
-        values.iter().enumerate().map(|(index, value)| (value.name.clone(), Input::Design(index))).collect();
+    let mut inputs: Vec<(String, Input)> = values
+        .iter()
+        .enumerate()
+        .map(|(index, value)| (value.name.clone(), Input::Design(index)))
+        .collect();
     inputs.extend([("c".into(), Input::Level), ("energy".into(), Input::Energy)]);
-    inputs.extend(form.totals.iter().enumerate().map(|(index, total)| ((*total).into(), Input::Total(index))));
+    inputs.extend(
+        form.totals
+            .iter()
+            .enumerate()
+            .map(|(index, total)| ((*total).into(), Input::Total(index))),
+    );
     let largest = form.outputs.iter().enumerate();
-    inputs.extend(largest.map(|(index, output)| (format!("max_{}", output.name), Input::Largest(index))));
-    inputs.extend([("frequency".into(), Input::Frequency), ("buckling_factor".into(), Input::BucklingFactor)]);
+    inputs.extend(
+        largest.map(|(index, output)| (format!("max_{}", output.name), Input::Largest(index))),
+    );
+    inputs.extend([
+        ("frequency".into(), Input::Frequency),
+        ("buckling_factor".into(), Input::BucklingFactor),
+    ]);
     inputs
 }
 
@@ -153,7 +203,9 @@ fn read_over(table: &Item, root: &Item, values: &[DesignValue]) -> Result<Over> 
         return Ok(Over::Level);
     }
     if values.is_empty() {
-        return Err(item.error("there is nothing to vary; give names under [design], or choose `over = \"level\"`"));
+        return Err(item.error(
+            "there is nothing to vary; give names under [design], or choose `over = \"level\"`",
+        ));
     }
     match values.iter().find(|value| value.min.is_none() || value.max.is_none()) {
         Some(value) => Err(root.get("design").get(&value.name).error(
@@ -165,8 +217,14 @@ fn read_over(table: &Item, root: &Item, values: &[DesignValue]) -> Result<Over> 
 
 fn read_constraints(item: &Item, definitions: &mut Definitions) -> Result<Vec<Constraint>> {
     let items = match item.is_list() {
-        true => item.list(0..=MOST_CONSTRAINTS, &format!("a list of up to {MOST_CONSTRAINTS} inequalities"))?,
-        false => item.optional(|item| Ok(item.clone()))?.into_iter().collect(),
+        true => item.list(
+            0..=MOST_CONSTRAINTS,
+            &format!("a list of up to {MOST_CONSTRAINTS} inequalities"),
+        )?,
+        false => item
+            .optional(|item| Ok(item.clone()))?
+            .into_iter()
+            .collect(),
     };
     let mut constraints = Vec::new();
     for item in items {
@@ -174,7 +232,11 @@ fn read_constraints(item: &Item, definitions: &mut Definitions) -> Result<Vec<Co
         if lesser.constant().is_some() && greater.constant().is_some() {
             return Err(item.error("uses no result and no design value, so nothing can change it"));
         }
-        constraints.push(Constraint { text: item.text()?.trim().into(), lesser, greater });
+        constraints.push(Constraint {
+            text: item.text()?.trim().into(),
+            lesser,
+            greater,
+        });
     }
     Ok(constraints)
 }
@@ -184,24 +246,43 @@ pub(super) fn aim(root: &Item, values: &[DesignValue], form: &Description) -> Re
     if !root.get("optimise").is_given() {
         return Ok(None);
     }
-    let table = root.get("optimise").only(&["minimise", "maximise", "subject_to", "over", "trials"])?;
+    let table =
+        root.get("optimise")
+            .only(&["minimise", "maximise", "subject_to", "over", "trials"])?;
     let inputs = inputs(values, form);
     let mut definitions = names_for_formulas(root, &inputs)?;
     let constraints = read_constraints(&table.get("subject_to"), &mut definitions)?;
-    let most_trials = table.get("trials").optional(|item| item.whole(1..=100_000))?.unwrap_or(USUAL_TRIALS);
+    let most_trials = table
+        .get("trials")
+        .optional(|item| item.whole(1..=100_000))?
+        .unwrap_or(USUAL_TRIALS);
     let over = read_over(&table, root, values)?;
     let (least, most) = (table.get("minimise"), table.get("maximise"));
     let (item, maximises) = match (least.is_given(), most.is_given()) {
         (true, false) => (least, false),
         (false, true) => (most, true),
-        (true, true) => return Err(most.error("contradicts `optimise.minimise`; give one of the two")),
-        (false, false) => return Err(table.error("needs `minimise` or `maximise`, such as minimise = \"mass\"")),
+        (true, true) => {
+            return Err(most.error("contradicts `optimise.minimise`; give one of the two"));
+        }
+        (false, false) => {
+            return Err(table.error("needs `minimise` or `maximise`, such as minimise = \"mass\""));
+        }
     };
     let objective = definitions.formula(item.text()?, &item.key)?;
     if objective.constant().is_some() {
         let hint = "a name under [define] hides a result of the same name";
-        return Err(item.error(format!("uses no result and no design value, so nothing can change it; {hint}")));
+        return Err(item.error(format!(
+            "uses no result and no design value, so nothing can change it; {hint}"
+        )));
     }
     let text = item.text()?.trim().into();
-    Ok(Some(Aim { over, text, objective, maximises, constraints, inputs, most_trials }))
+    Ok(Some(Aim {
+        over,
+        text,
+        objective,
+        maximises,
+        constraints,
+        inputs,
+        most_trials,
+    }))
 }

@@ -38,7 +38,11 @@ type Fault = (usize, String);
 
 impl Entry {
     fn new(value: Value, origin: Origin) -> Self {
-        Entry { value, origin, may_be_decimals: false }
+        Entry {
+            value,
+            origin,
+            may_be_decimals: false,
+        }
     }
 
     /// The document in a text.
@@ -48,11 +52,20 @@ impl Entry {
 
     fn parse_with(text: &str, origin: &dyn Fn(usize) -> Origin) -> Result<Entry, Fault> {
         let mended = OnceCell::new();
-        let parsed = DeTable::parse(text).or_else(|_| DeTable::parse(mended.get_or_init(|| lenient::mended(text))));
+        let parsed = DeTable::parse(text)
+            .or_else(|_| DeTable::parse(mended.get_or_init(|| lenient::mended(text))));
         let table = parsed.map_err(|error| {
-            (error.span().map_or(0, |span| span.start), format!("this is not valid TOML: {}", error.message()))
+            (
+                error.span().map_or(0, |span| span.start),
+                format!("this is not valid TOML: {}", error.message()),
+            )
         })?;
-        Self::convert(&Spanned::new(0..0, DeValue::Table(table.into_inner())), 0, 0, origin)
+        Self::convert(
+            &Spanned::new(0..0, DeValue::Table(table.into_inner())),
+            0,
+            0,
+            origin,
+        )
     }
 
     fn convert(
@@ -63,28 +76,44 @@ impl Entry {
     ) -> Result<Entry, Fault> {
         let not_finite = || (offset, "this number is not finite, or too large".to_owned());
         let value = match value.get_ref() {
-            _ if depth > MAX_DEPTH => return Err((offset, format!("nested deeper than the limit of {MAX_DEPTH}"))),
+            _ if depth > MAX_DEPTH => {
+                return Err((
+                    offset,
+                    format!("nested deeper than the limit of {MAX_DEPTH}"),
+                ));
+            }
             DeValue::String(text) => Value::Text(text.to_string()),
-            DeValue::Integer(whole) => {
-                Value::Number(i128::from_str_radix(whole.as_str(), whole.radix()).map_err(|_| not_finite())? as f64)
-            }
-            DeValue::Float(real) => {
-                Value::Number(real.as_str().parse().ok().filter(|real: &f64| real.is_finite()).ok_or_else(not_finite)?)
-            }
+            DeValue::Integer(whole) => Value::Number(
+                i128::from_str_radix(whole.as_str(), whole.radix()).map_err(|_| not_finite())?
+                    as f64,
+            ),
+            DeValue::Float(real) => Value::Number(
+                real.as_str()
+                    .parse()
+                    .ok()
+                    .filter(|real: &f64| real.is_finite())
+                    .ok_or_else(not_finite)?,
+            ),
             DeValue::Boolean(flag) => Value::Flag(*flag),
-            DeValue::Datetime(_) => return Err((offset, "this reads as a date; put it in quotes".into())),
+            DeValue::Datetime(_) => {
+                return Err((offset, "this reads as a date; put it in quotes".into()));
+            }
             DeValue::Array(items) => {
                 let mut entries = Vec::with_capacity(items.len());
                 for (index, item) in items.iter().enumerate() {
                     let mut entry = Self::convert(item, item.span().start, depth + 1, origin)?;
-                    entry.may_be_decimals = index > 0 && look_like_one_number(&items[index - 1], item);
+                    entry.may_be_decimals =
+                        index > 0 && look_like_one_number(&items[index - 1], item);
                     entries.push(entry);
                 }
                 Value::List(entries)
             }
             DeValue::Table(table) => {
                 let entries = table.iter().map(|(key, value)| {
-                    Ok((key.get_ref().to_string(), Self::convert(value, key.span().start, depth + 1, origin)?))
+                    Ok((
+                        key.get_ref().to_string(),
+                        Self::convert(value, key.span().start, depth + 1, origin)?,
+                    ))
                 });
                 Value::Table(entries.collect::<Result<_, Fault>>()?)
             }
@@ -94,9 +123,13 @@ impl Entry {
 
     /// Applies the setting with this index.
     pub fn set(&mut self, setting: &str, index: usize) -> Result<(), String> {
-        let (key, text) = setting.split_once('=').ok_or("expected KEY=VALUE, such as mesh.order=5")?;
+        let (key, text) = setting
+            .split_once('=')
+            .ok_or("expected KEY=VALUE, such as mesh.order=5")?;
         let origin = Origin::Setting(index);
-        let value = match Self::parse_with(&format!("value = {text}"), &|_| origin).map(|entry| entry.value) {
+        let value = match Self::parse_with(&format!("value = {text}"), &|_| origin)
+            .map(|entry| entry.value)
+        {
             Ok(Value::Table(mut entries)) if entries.len() == 1 => entries.remove(0).1.value,
             _ => Value::Text(text.trim().into()),
         };
@@ -108,9 +141,13 @@ impl Entry {
         for name in names {
             entry = match &mut entry.value {
                 Value::Table(entries) => {
-                    let known = entries.iter().position(|entry| entry.0 == name).unwrap_or(entries.len());
+                    let known = entries
+                        .iter()
+                        .position(|entry| entry.0 == name)
+                        .unwrap_or(entries.len());
                     entries.extend(
-                        (known == entries.len()).then_some((name, Entry::new(Value::Table(Vec::new()), origin))),
+                        (known == entries.len())
+                            .then_some((name, Entry::new(Value::Table(Vec::new()), origin))),
                     );
                     &mut entries[known].1
                 }
@@ -118,8 +155,14 @@ impl Entry {
                     .parse()
                     .ok()
                     .and_then(|index: usize| items.get_mut(index))
-                    .ok_or(format!("`{name}` is no index of this list; set the whole list"))?,
-                _ => return Err(format!("there is no table in which to set `{name}`; set the whole value")),
+                    .ok_or(format!(
+                        "`{name}` is no index of this list; set the whole list"
+                    ))?,
+                _ => {
+                    return Err(format!(
+                        "there is no table in which to set `{name}`; set the whole value"
+                    ));
+                }
             };
         }
         *entry = Entry::new(value, origin);
@@ -129,14 +172,25 @@ impl Entry {
     /// Where a dotted key, or else the nearest table around it, was given.
     pub fn origin_of(&self, key: &str) -> Option<Origin> {
         let children: Vec<(String, &Entry)> = match &self.value {
-            Value::Table(entries) => entries.iter().map(|(name, entry)| (name.clone(), entry)).collect(),
-            Value::List(items) => items.iter().enumerate().map(|(index, item)| (index.to_string(), item)).collect(),
+            Value::Table(entries) => entries
+                .iter()
+                .map(|(name, entry)| (name.clone(), entry))
+                .collect(),
+            Value::List(items) => items
+                .iter()
+                .enumerate()
+                .map(|(index, item)| (index.to_string(), item))
+                .collect(),
             _ => Vec::new(),
         };
-        children.into_iter().find_map(|(name, entry)| match key.strip_prefix(&name)? {
-            "" => Some(entry.origin),
-            rest => entry.origin_of(rest.strip_prefix('.')?).or(Some(entry.origin)),
-        })
+        children
+            .into_iter()
+            .find_map(|(name, entry)| match key.strip_prefix(&name)? {
+                "" => Some(entry.origin),
+                rest => entry
+                    .origin_of(rest.strip_prefix('.')?)
+                    .or(Some(entry.origin)),
+            })
     }
 }
 
@@ -144,7 +198,8 @@ impl Entry {
 fn look_like_one_number(first: &Spanned<DeValue>, second: &Spanned<DeValue>) -> bool {
     match (first.get_ref(), second.get_ref()) {
         (DeValue::Integer(_), DeValue::Integer(decimals)) => {
-            first.span().end + 1 == second.span().start && !decimals.as_str().starts_with(['-', '+'])
+            first.span().end + 1 == second.span().start
+                && !decimals.as_str().starts_with(['-', '+'])
         }
         _ => false,
     }
@@ -158,7 +213,10 @@ fn split_key(key: &str) -> Vec<String> {
             ('"' | '\'', None) => quote = Some(letter),
             (_, Some(open)) if letter == open => quote = None,
             ('.', None) => names.push(String::new()),
-            _ => names.last_mut().into_iter().for_each(|name| name.push(letter)),
+            _ => names
+                .last_mut()
+                .into_iter()
+                .for_each(|name| name.push(letter)),
         }
     }
     names.iter().map(|name| name.trim().into()).collect()

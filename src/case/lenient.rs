@@ -13,7 +13,9 @@ pub(super) fn mended(text: &str) -> String {
     let mut last_word = "";
     for token in Source::new(text).lex() {
         let span = token.span().start()..token.span().end();
-        let Some(typed) = text.get(span.clone()) else { continue };
+        let Some(typed) = text.get(span.clone()) else {
+            continue;
+        };
         match token.kind() {
             TokenKind::Atom => {
                 last_word = typed;
@@ -32,5 +34,9 @@ pub(super) fn mended(text: &str) -> String {
 fn with_plain_minus(word: &str) -> String {
     let plain = word.replace(TYPESET_MINUS, "-");
     let spaces = " ".repeat(word.len() - plain.len());
-    if word.starts_with(TYPESET_MINUS) { spaces + &plain } else { plain + &spaces }
+    if word.starts_with(TYPESET_MINUS) {
+        spaces + &plain
+    } else {
+        plain + &spaces
+    }
 }

@@ -21,20 +21,35 @@ pub(crate) struct LoadCase {
 
 /// Sets the slots of one role from a table, or to their defaults.
 fn fill(slots: &mut [Function], table: &Item, form: &Description, role: Role) -> Result<()> {
-    for coefficient in form.coefficients.iter().filter(|coefficient| coefficient.role == role) {
+    for coefficient in form
+        .coefficients
+        .iter()
+        .filter(|coefficient| coefficient.role == role)
+    {
         let item = table.get(coefficient.name);
         if !item.is_given() && coefficient.default.is_none() {
-            let meaning = if coefficient.doc.is_empty() { String::new() } else { format!(" ({})", coefficient.doc) };
+            let meaning = if coefficient.doc.is_empty() {
+                String::new()
+            } else {
+                format!(" ({})", coefficient.doc)
+            };
             return Err(item.error(format!("is missing; `{}` needs it{meaning}", form.name)));
         }
-        if coefficient.name.starts_with("temperature") && item.text().is_ok_and(|text| text.contains(['°', 'º', '˚']))
+        if coefficient.name.starts_with("temperature")
+            && item.text().is_ok_and(|text| text.contains(['°', 'º', '˚']))
         {
-            return Err(item.error("`°` turns an angle into radians; write a temperature as a plain number"));
+            return Err(item
+                .error("`°` turns an angle into radians; write a temperature as a plain number"));
         }
-        let default = if item.is_given() { 0.0 } else { coefficient.default.unwrap_or(0.0) };
+        let default = if item.is_given() {
+            0.0
+        } else {
+            coefficient.default.unwrap_or(0.0)
+        };
         slots[coefficient.slots()].fill(Function::number(default, &item.key));
-        for (component, function) in
-            item.optional(|item| item.components(coefficient.components, form.dimension))?.unwrap_or_default()
+        for (component, function) in item
+            .optional(|item| item.components(coefficient.components, form.dimension))?
+            .unwrap_or_default()
         {
             slots[coefficient.first_slot + component] = function;
         }
@@ -46,10 +61,28 @@ impl Setup {
     /// Refuses a load case whose name is too long to stand in front of the names of its files.
     pub fn check_file_names(&self) -> Result<()> {
         // The files of the first case carry no name.
-        match self.cases.iter().skip(1).find(|case| case.name.len() > MAX_NAME_BYTES) {
-            Some(LoadCase { name, is_combination, .. }) => Err(Error::at(
-                &format!("{}.{name}", if *is_combination { "combinations" } else { "load_cases" }),
-                format!("this name is too long to be a part of file names; the limit is {MAX_NAME_BYTES} bytes"),
+        match self
+            .cases
+            .iter()
+            .skip(1)
+            .find(|case| case.name.len() > MAX_NAME_BYTES)
+        {
+            Some(LoadCase {
+                name,
+                is_combination,
+                ..
+            }) => Err(Error::at(
+                &format!(
+                    "{}.{name}",
+                    if *is_combination {
+                        "combinations"
+                    } else {
+                        "load_cases"
+                    }
+                ),
+                format!(
+                    "this name is too long to be a part of file names; the limit is {MAX_NAME_BYTES} bytes"
+                ),
             )),
             None => Ok(()),
         }
@@ -58,9 +91,18 @@ impl Setup {
 
 /// The name of a load case or a combination becomes part of file names.
 pub(super) fn check_name(name: &str, table: &Item, earlier: &[LoadCase]) -> Result<()> {
-    let is_plain = !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "-_".contains(c));
-    if !is_plain || earlier.iter().any(|case| case.name.eq_ignore_ascii_case(name)) {
-        return Err(table.error("a load case needs a name of its own, of letters, digits, `-` and `_`"));
+    let is_plain = !name.is_empty()
+        && name
+            .chars()
+            .all(|c| c.is_alphanumeric() || "-_".contains(c));
+    if !is_plain
+        || earlier
+            .iter()
+            .any(|case| case.name.eq_ignore_ascii_case(name))
+    {
+        return Err(
+            table.error("a load case needs a name of its own, of letters, digits, `-` and `_`")
+        );
     }
     Ok(())
 }
@@ -68,16 +110,33 @@ pub(super) fn check_name(name: &str, table: &Item, earlier: &[LoadCase]) -> Resu
 /// The loads of `[load]` and `[boundary]` come first, unless there are none and other cases are given.
 pub(super) fn read(root: &Item, held: &[Prescribed], form: &Description) -> Result<Vec<LoadCase>> {
     let mut slots = vec![Function::number(0.0, "boundary"); form.coefficient_slots()];
-    fill(&mut slots, &root.get("material").only(&keys(form, Role::Material))?, form, Role::Material)?;
-    fill(&mut slots, &root.get("load").only(&keys(form, Role::Load))?, form, Role::Load)?;
-    for coefficient in form.coefficients.iter().filter(|coefficient| coefficient.role == Role::Boundary) {
+    fill(
+        &mut slots,
+        &root.get("material").only(&keys(form, Role::Material))?,
+        form,
+        Role::Material,
+    )?;
+    fill(
+        &mut slots,
+        &root.get("load").only(&keys(form, Role::Load))?,
+        form,
+        Role::Load,
+    )?;
+    for coefficient in form
+        .coefficients
+        .iter()
+        .filter(|coefficient| coefficient.role == Role::Boundary)
+    {
         slots[coefficient.slots()]
             .iter_mut()
             .take(form.dimension)
-            .for_each(|slot| *slot = Function::number(coefficient.default.unwrap_or(0.0), "boundary"));
+            .for_each(|slot| {
+                *slot = Function::number(coefficient.default.unwrap_or(0.0), "boundary")
+            });
     }
-    let (springs, loads): (Vec<_>, Vec<_>) =
-        boundary_loads(&root.get("boundary"), form)?.into_iter().partition(|given| given.coefficient.stiffens);
+    let (springs, loads): (Vec<_>, Vec<_>) = boundary_loads(&root.get("boundary"), form)?
+        .into_iter()
+        .partition(|given| given.coefficient.stiffens);
     let others = root.get("load_cases").entries()?;
     let mut cases = Vec::new();
     if others.is_empty() || root.get("load").is_given() || !loads.is_empty() {
@@ -93,13 +152,27 @@ pub(super) fn read(root: &Item, held: &[Prescribed], form: &Description) -> Resu
         check_name(name, &table, &cases)?;
         let table = table.only(&[&keys(form, Role::Load)[..], &["boundary"]].concat())?;
         fill(&mut slots, &table, form, Role::Load)?;
-        let loads = form.coefficients.iter().filter(|c| c.role == Role::Boundary && !c.stiffens).map(|c| c.name);
-        let allowed: Vec<&str> = loads.chain(form.essentials.iter().map(|essential| essential.name)).collect();
-        table.get("boundary").entries()?.into_iter().try_for_each(|(_, boundary)| boundary.only(&allowed).map(drop))?;
+        let loads = form
+            .coefficients
+            .iter()
+            .filter(|c| c.role == Role::Boundary && !c.stiffens)
+            .map(|c| c.name);
+        let allowed: Vec<&str> = loads
+            .chain(form.essentials.iter().map(|essential| essential.name))
+            .collect();
+        table
+            .get("boundary")
+            .entries()?
+            .into_iter()
+            .try_for_each(|(_, boundary)| boundary.only(&allowed).map(drop))?;
         cases.push(LoadCase {
             name: name.into(),
             slots: slots.clone(),
-            on_boundaries: [springs.clone(), boundary_loads(&table.get("boundary"), form)?].concat(),
+            on_boundaries: [
+                springs.clone(),
+                boundary_loads(&table.get("boundary"), form)?,
+            ]
+            .concat(),
             prescribed: settlements(&table.get("boundary"), held, form)?,
             is_combination: false,
         });

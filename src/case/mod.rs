@@ -65,7 +65,11 @@ impl Case {
                 "there is no file `{name}`, and it is an {}",
                 unknown("built-in case", &name, &built_in_names())
             ))),
-            None => Self::new(name, path.parent().unwrap_or(path).into(), text::read(path)?),
+            None => Self::new(
+                name,
+                path.parent().unwrap_or(path).into(),
+                text::read(path)?,
+            ),
         }
     }
 
@@ -79,11 +83,22 @@ impl Case {
         Self::new("case".into(), PathBuf::new(), (text.into(), None))
     }
 
-    fn new(name: String, folder: PathBuf, (text, doubt): (String, Option<&'static str>)) -> Result<Self> {
+    fn new(
+        name: String,
+        folder: PathBuf,
+        (text, doubt): (String, Option<&'static str>),
+    ) -> Result<Self> {
         match Entry::parse(&text) {
-            Ok(root) => {
-                Ok(Case { name, folder, text, doubt, settings: Vec::new(), root, form: None, trial: Vec::new() })
-            }
+            Ok(root) => Ok(Case {
+                name,
+                folder,
+                text,
+                doubt,
+                settings: Vec::new(),
+                root,
+                form: None,
+                trial: Vec::new(),
+            }),
             Err((offset, message)) => Err(Error::input(format!(
                 "{message}{}{}{}",
                 text::hint(&text, offset),
@@ -104,7 +119,10 @@ impl Case {
 
     /// Replaces its model by a form, given as the text that stands inside `form! { }`.
     pub fn with_form(mut self, text: &str) -> Result<Self> {
-        let file = model::FormFile { name: "form".into(), text: text.into() };
+        let file = model::FormFile {
+            name: "form".into(),
+            text: text.into(),
+        };
         crate::Model::from_text(text).map_err(|mistake| Error::input(file.locate(&mistake)))?;
         self.form = Some(file);
         Ok(self)
@@ -117,7 +135,11 @@ impl Case {
 
     /// The text with the settings after it, as a record of what was solved.
     pub(crate) fn listing(&self) -> String {
-        self.settings.iter().fold(self.text.clone(), |text, setting| format!("{text}\n# --set {setting}"))
+        self.settings
+            .iter()
+            .fold(self.text.clone(), |text, setting| {
+                format!("{text}\n# --set {setting}")
+            })
     }
 
     /// Adds where the key that an error blames was given.
@@ -127,7 +149,10 @@ impl Case {
                 match fault.key.as_ref().and_then(|key| self.root.origin_of(key)) {
                     Some(Origin::File(offset)) => text::excerpt(&self.name, &self.text, offset),
                     Some(Origin::Setting(index)) => {
-                        format!("\n  --> --set {}", self.settings[index].chars().take(200).collect::<String>())
+                        format!(
+                            "\n  --> --set {}",
+                            self.settings[index].chars().take(200).collect::<String>()
+                        )
                     }
                     None => format!("\n  --> {}", self.name),
                 }
@@ -135,6 +160,9 @@ impl Case {
             bulktrace_solver::Error::Failure(_) => String::new(),
         };
         let error = Error::from(error);
-        Error { message: error.message + &place + &noted(self.doubt), ..error }
+        Error {
+            message: error.message + &place + &noted(self.doubt),
+            ..error
+        }
     }
 }

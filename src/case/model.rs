@@ -17,15 +17,18 @@ pub(crate) struct FormFile {
 impl FormFile {
     /// Whether a model's name stands for a file.
     fn is_path(name: &str) -> bool {
-        Path::new(name.trim()).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("form"))
+        Path::new(name.trim())
+            .extension()
+            .is_some_and(|extension| extension.eq_ignore_ascii_case("form"))
     }
 
     fn open(folder: &Path, typed: &str) -> Result<Self> {
         let path = paths::resolve(folder, typed);
         let name = path.display().to_string();
-        let unreadable = |reason: String| Error::at("model", format!("cannot read {name}: {reason}"));
-        let found =
-            std::fs::metadata(&path).map_err(|error| unreadable(format!("{error}{}", paths::suggestion(&path))))?;
+        let unreadable =
+            |reason: String| Error::at("model", format!("cannot read {name}: {reason}"));
+        let found = std::fs::metadata(&path)
+            .map_err(|error| unreadable(format!("{error}{}", paths::suggestion(&path))))?;
         let limit = bulktrace_codegen::MAX_FORM_BYTES;
         // UTF-16 takes two bytes for each letter.
         if !found.is_file() || found.len() > 2 * limit as u64 {
@@ -41,7 +44,11 @@ impl FormFile {
 
     /// A mistake with its line of the form.
     pub fn locate(&self, mistake: &Mistake) -> String {
-        format!("{}{}", mistake.message, text::excerpt(&self.name, &self.text, mistake.offset))
+        format!(
+            "{}{}",
+            mistake.message,
+            text::excerpt(&self.name, &self.text, mistake.offset)
+        )
     }
 
     fn compile(&self) -> Result<Model> {
@@ -59,13 +66,19 @@ impl Chosen {
     /// One of the program's models, or the form in a file. Paths are relative to `folder`.
     pub fn named(name: &str, folder: &Path, program: &Program) -> Result<Self> {
         if !FormFile::is_path(name) {
-            return Ok(Chosen { model: program.model(name)?.clone(), file: None });
+            return Ok(Chosen {
+                model: program.model(name)?.clone(),
+                file: None,
+            });
         }
         Self::of_file(FormFile::open(folder, name)?)
     }
 
     fn of_file(file: FormFile) -> Result<Self> {
-        Ok(Chosen { model: file.compile()?, file: Some(file) })
+        Ok(Chosen {
+            model: file.compile()?,
+            file: Some(file),
+        })
     }
 
     pub(super) fn read(root: &Item, case: &Case, program: &Program) -> Result<Self> {
@@ -77,11 +90,16 @@ impl Chosen {
 
     /// The mistake that keeps the form from running in a dimension, if one does.
     pub fn check_dimension(&self, dimension: usize) -> Result<()> {
-        let is_lacking = self.model.kernels().iter().all(|kernel| kernel.shape.dimension() != dimension);
+        let is_lacking = self
+            .model
+            .kernels()
+            .iter()
+            .all(|kernel| kernel.shape.dimension() != dimension);
         match (self.model.refusal(), &self.file) {
-            (Some(mistake), Some(file)) if is_lacking => {
-                Err(Error::at("model", format!("in {dimension}D, {}", file.locate(mistake))))
-            }
+            (Some(mistake), Some(file)) if is_lacking => Err(Error::at(
+                "model",
+                format!("in {dimension}D, {}", file.locate(mistake)),
+            )),
             _ => Ok(()),
         }
     }

@@ -8,7 +8,11 @@ pub(super) const KEYS: [&str; 2] = ["file", "scratch"];
 /// A path relative to the folder of the case. If there is nothing of that very name, it is read as Windows would.
 pub(super) fn resolve(folder: &Path, typed: &str) -> PathBuf {
     let literal = folder.join(typed);
-    if literal.exists() { literal } else { folder.join(with_slashes(typed)) }
+    if literal.exists() {
+        literal
+    } else {
+        folder.join(with_slashes(typed))
+    }
 }
 
 fn with_slashes(typed: &str) -> String {
@@ -32,8 +36,15 @@ fn with_slashes(typed: &str) -> String {
 
 /// For a file that is not there: the like-named one in its folder, as where only the letter case differs.
 pub(super) fn suggestion(missing: &Path) -> String {
-    let (Some(folder), Some(name)) = (missing.parent(), missing.file_name()) else { return String::new() };
-    let entries = std::fs::read_dir(Path::new(".").join(folder)).into_iter().flatten().flatten();
-    let names: Vec<String> = entries.filter_map(|entry| entry.file_name().into_string().ok()).collect();
+    let (Some(folder), Some(name)) = (missing.parent(), missing.file_name()) else {
+        return String::new();
+    };
+    let entries = std::fs::read_dir(Path::new(".").join(folder))
+        .into_iter()
+        .flatten()
+        .flatten();
+    let names: Vec<String> = entries
+        .filter_map(|entry| entry.file_name().into_string().ok())
+        .collect();
     bulktrace_codegen::suggestion(&name.to_string_lossy(), names.iter().map(String::as_str))
 }

@@ -7,15 +7,29 @@ const MOST_RELATIONS: usize = 16;
 
 fn place(name: &str, item: &Item) -> Result<Place> {
     let relations = match item.is_list() {
-        true => item.list(1..=MOST_RELATIONS, "equations and inequalities, such as [\"x = 0\", \"y > 0\"]")?,
+        true => item.list(
+            1..=MOST_RELATIONS,
+            "equations and inequalities, such as [\"x = 0\", \"y > 0\"]",
+        )?,
         false => vec![item.clone()],
     };
-    let mut place = Place { name: name.into(), key: item.key.clone(), equations: Vec::new(), conditions: Vec::new() };
+    let mut place = Place {
+        name: name.into(),
+        key: item.key.clone(),
+        equations: Vec::new(),
+        conditions: Vec::new(),
+    };
     for relation in relations {
         let (text, mut definitions) = (relation.text()?, relation.definitions.borrow_mut());
         let (list, function) = match Definitions::is_inequality(text) {
-            true => (&mut place.conditions, definitions.inequality(text, &relation.key)?),
-            false => (&mut place.equations, definitions.equation(text, &relation.key)?),
+            true => (
+                &mut place.conditions,
+                definitions.inequality(text, &relation.key)?,
+            ),
+            false => (
+                &mut place.equations,
+                definitions.equation(text, &relation.key)?,
+            ),
         };
         if !(0..3).any(|axis| function.uses(axis)) {
             return Err(relation.error("must depend on x, y or z"));
@@ -32,15 +46,26 @@ fn place(name: &str, item: &Item) -> Result<Place> {
 
 pub(super) fn read(table: &Item, bounds: &[(String, Function)]) -> Result<Vec<Place>> {
     let read = |(name, item): (&str, Item)| match bounds.iter().any(|bound| bound.0 == name) {
-        true => Err(item.error(format!("`{name}` is the name of a bound too; choose another"))),
+        true => Err(item.error(format!(
+            "`{name}` is the name of a bound too; choose another"
+        ))),
         false => place(name, &item),
     };
     table.entries()?.into_iter().map(read).collect()
 }
 
 /// The points of `output.probes`, and the level of each that names one. `needs_level` is for members that may meet.
-pub(super) fn probes(list: &Item, dimension: usize, needs_level: bool) -> Result<(Vec<Vec<f64>>, Vec<Option<f64>>)> {
-    let point = |item: &Item| item.numbers(dimension..=dimension, &format!("a point with {dimension} coordinates"));
+pub(super) fn probes(
+    list: &Item,
+    dimension: usize,
+    needs_level: bool,
+) -> Result<(Vec<Vec<f64>>, Vec<Option<f64>>)> {
+    let point = |item: &Item| {
+        item.numbers(
+            dimension..=dimension,
+            &format!("a point with {dimension} coordinates"),
+        )
+    };
     let probe = |item: &Item| {
         if item.is_table() {
             let table = item.clone().only(&["level", "at"])?;
@@ -48,7 +73,8 @@ pub(super) fn probes(list: &Item, dimension: usize, needs_level: bool) -> Result
         }
         let point = point(item)?;
         if needs_level {
-            let reason = "the members of `geometry.member` may meet, so a probe must name its level";
+            let reason =
+                "the members of `geometry.member` may meet, so a probe must name its level";
             return Err(item.error(format!("{reason}: {{ level = …, at = {point:?} }}")));
         }
         Ok((point, None))

@@ -10,9 +10,14 @@ use std::ops::RangeInclusive;
 
 /// "unknown key `a`; did you mean `b`? …", with all that are known.
 pub(crate) fn unknown(what: &str, word: &str, known: &[&str]) -> String {
-    let hint = Some(suggestion(word, known.iter().copied())).filter(|hint| !hint.is_empty()).unwrap_or(".".into());
-    let list =
-        if known.is_empty() { "There are none here".into() } else { format!("The choices are {}", known.join(", ")) };
+    let hint = Some(suggestion(word, known.iter().copied()))
+        .filter(|hint| !hint.is_empty())
+        .unwrap_or(".".into());
+    let list = if known.is_empty() {
+        "There are none here".into()
+    } else {
+        format!("The choices are {}", known.join(", "))
+    };
     format!("unknown {what} `{}`{hint} {list}", word.escape_debug())
 }
 
@@ -35,17 +40,39 @@ pub(super) struct Item<'a> {
 
 impl<'a> Item<'a> {
     pub fn root(entry: &'a Entry, definitions: &'a RefCell<Definitions>) -> Self {
-        Item { key: String::new(), value: Some(&entry.value), definitions }
+        Item {
+            key: String::new(),
+            value: Some(&entry.value),
+            definitions,
+        }
     }
 
     fn child(&self, name: &str, entry: Option<&'a Entry>) -> Self {
-        let key = if self.key.is_empty() { name.into() } else { format!("{}.{name}", self.key) };
-        Item { key, value: entry.map(|entry| &entry.value), definitions: self.definitions }
+        let key = if self.key.is_empty() {
+            name.into()
+        } else {
+            format!("{}.{name}", self.key)
+        };
+        Item {
+            key,
+            value: entry.map(|entry| &entry.value),
+            definitions: self.definitions,
+        }
     }
 
     pub fn get(&self, name: &str) -> Self {
-        let entries = if let Some(Value::Table(entries)) = self.value { &entries[..] } else { &[] };
-        self.child(name, entries.iter().find(|entry| entry.0 == name).map(|entry| &entry.1))
+        let entries = if let Some(Value::Table(entries)) = self.value {
+            &entries[..]
+        } else {
+            &[]
+        };
+        self.child(
+            name,
+            entries
+                .iter()
+                .find(|entry| entry.0 == name)
+                .map(|entry| &entry.1),
+        )
     }
 
     pub fn is_given(&self) -> bool {
@@ -82,7 +109,11 @@ impl<'a> Item<'a> {
             ),
             Some(Value::Flag(flag)) => format!("expected {what}, found {flag}"),
             Some(Value::List(items)) => {
-                format!("expected {what}, found a list of {}{}", items.len(), self.decimal_comma_hint())
+                format!(
+                    "expected {what}, found a list of {}{}",
+                    items.len(),
+                    self.decimal_comma_hint()
+                )
             }
             Some(Value::Table(_)) => format!("expected {what}, found a table"),
         })
@@ -103,35 +134,51 @@ impl<'a> Item<'a> {
         note(&self.key, || Question::Entries);
         match self.value {
             None => Ok(Vec::new()),
-            Some(Value::Table(entries)) => {
-                Ok(entries.iter().map(|(name, entry)| (name.as_str(), self.child(name, Some(entry)))).collect())
-            }
+            Some(Value::Table(entries)) => Ok(entries
+                .iter()
+                .map(|(name, entry)| (name.as_str(), self.child(name, Some(entry))))
+                .collect()),
             _ => Err(self.expected("a table")),
         }
     }
 
     /// Checks that a table has no other keys.
     pub fn only(self, keys: &[&str]) -> Result<Self> {
-        note(&self.key, || Question::Keys(keys.iter().map(|&key| key.into()).collect()));
-        match self.entries()?.into_iter().find(|(name, _)| !keys.contains(name)) {
+        note(&self.key, || {
+            Question::Keys(keys.iter().map(|&key| key.into()).collect())
+        });
+        match self
+            .entries()?
+            .into_iter()
+            .find(|(name, _)| !keys.contains(name))
+        {
             Some((name, item)) => Err(item.error(unknown("key", name, keys))),
             None => Ok(self),
         }
     }
 
     pub fn list(&self, lengths: RangeInclusive<usize>, what: &str) -> Result<Vec<Self>> {
-        note(&self.key, || Question::List { least: *lengths.start(), most: *lengths.end() });
+        note(&self.key, || Question::List {
+            least: *lengths.start(),
+            most: *lengths.end(),
+        });
         match self.value {
-            Some(Value::List(items)) if lengths.contains(&items.len()) => {
-                Ok(items.iter().enumerate().map(|(index, item)| self.child(&index.to_string(), Some(item))).collect())
-            }
+            Some(Value::List(items)) if lengths.contains(&items.len()) => Ok(items
+                .iter()
+                .enumerate()
+                .map(|(index, item)| self.child(&index.to_string(), Some(item)))
+                .collect()),
             _ => Err(self.expected(what)),
         }
     }
 
     pub fn text(&self) -> Result<&'a str> {
         note(&self.key, || Question::Text);
-        if let Some(Value::Text(text)) = self.value { Ok(text) } else { Err(self.expected("text in quotes")) }
+        if let Some(Value::Text(text)) = self.value {
+            Ok(text)
+        } else {
+            Err(self.expected("text in quotes"))
+        }
     }
 
     pub fn flag(&self) -> Result<bool> {
@@ -147,7 +194,9 @@ impl<'a> Item<'a> {
 
     /// The index of a keyword, in any letter case.
     pub fn choice(&self, what: &str, words: &[&str]) -> Result<usize> {
-        note(&self.key, || Question::Choice(words.iter().map(|&word| word.into()).collect()));
+        note(&self.key, || {
+            Question::Choice(words.iter().map(|&word| word.into()).collect())
+        });
         let word = self.text()?.trim();
         words
             .iter()
@@ -166,11 +215,16 @@ impl<'a> Item<'a> {
     }
 
     pub fn function(&self) -> Result<Function> {
-        Ok(self.definitions.borrow_mut().function(&self.expression()?, &self.key)?)
+        Ok(self
+            .definitions
+            .borrow_mut()
+            .function(&self.expression()?, &self.key)?)
     }
 
     pub fn number(&self) -> Result<f64> {
-        self.function()?.constant().ok_or_else(|| self.error("must be a constant, so it cannot use x, y, z or c"))
+        self.function()?
+            .constant()
+            .ok_or_else(|| self.error("must be a constant, so it cannot use x, y, z or c"))
     }
 
     pub fn numbers(&self, lengths: RangeInclusive<usize>, what: &str) -> Result<Vec<f64>> {
@@ -178,12 +232,23 @@ impl<'a> Item<'a> {
     }
 
     pub fn whole(&self, range: RangeInclusive<usize>) -> Result<usize> {
-        note(&self.key, || Question::Whole { least: *range.start(), most: *range.end() });
+        note(&self.key, || Question::Whole {
+            least: *range.start(),
+            most: *range.end(),
+        });
         match self.number()? {
-            number if number.fract() == 0.0 && number >= *range.start() as f64 && number <= *range.end() as f64 => {
+            number
+                if number.fract() == 0.0
+                    && number >= *range.start() as f64
+                    && number <= *range.end() as f64 =>
+            {
                 Ok(number as usize)
             }
-            _ => Err(self.expected(&format!("a whole number from {} to the limit of {}", range.start(), range.end()))),
+            _ => Err(self.expected(&format!(
+                "a whole number from {} to the limit of {}",
+                range.start(),
+                range.end()
+            ))),
         }
     }
 
@@ -193,13 +258,23 @@ impl<'a> Item<'a> {
             return Ok(vec![(0, self.function()?)]);
         }
         if names.contains(&"xx") && !self.is_table() {
-            return Ok(self.tensor(&[dimension, dimension])?.into_iter().enumerate().collect());
+            return Ok(self
+                .tensor(&[dimension, dimension])?
+                .into_iter()
+                .enumerate()
+                .collect());
         }
         let items = match self.is_table() {
-            true => self.clone().only(names).map(|table| names.iter().map(|name| table.get(name)).collect())?,
+            true => self
+                .clone()
+                .only(names)
+                .map(|table| names.iter().map(|name| table.get(name)).collect())?,
             false => self.list(
                 dimension..=dimension,
-                &format!("a list of {dimension} components, or a table of some of {}", names.join(", ")),
+                &format!(
+                    "a list of {dimension} components, or a table of some of {}",
+                    names.join(", ")
+                ),
             )?,
         };
         items
@@ -212,9 +287,14 @@ impl<'a> Item<'a> {
 
     /// The entries of a tensor, written as lists of lists.
     pub fn tensor(&self, shape: &[usize]) -> Result<Vec<Function>> {
-        let Some((&length, rest)) = shape.split_first() else { return Ok(vec![self.function()?]) };
-        let parts: Result<Vec<_>> =
-            self.list(length..=length, &format!("a list of {length}"))?.iter().map(|part| part.tensor(rest)).collect();
+        let Some((&length, rest)) = shape.split_first() else {
+            return Ok(vec![self.function()?]);
+        };
+        let parts: Result<Vec<_>> = self
+            .list(length..=length, &format!("a list of {length}"))?
+            .iter()
+            .map(|part| part.tensor(rest))
+            .collect();
         Ok(parts?.concat())
     }
 }

@@ -14,8 +14,8 @@ use bulktrace_elements::Shape;
 use bulktrace_elements::layout::Layout;
 use bulktrace_kernels::Kernel;
 use bulktrace_solver::{
-    Analysis, Condition, Definitions, Error, Exact, Function, Loading, MemberMesher, Mesh, Method, Precision, Problem,
-    Release, Result, Settings,
+    Analysis, Condition, Definitions, Error, Exact, Function, Loading, MemberMesher, Mesh, Method,
+    Precision, Problem, Release, Result, Settings,
 };
 use std::cell::RefCell;
 use std::path::PathBuf;
@@ -94,12 +94,20 @@ pub(crate) struct Setup {
 fn define(root: &Item) -> Result<()> {
     let names = root.get("define").entries()?;
     for (name, item) in &names {
-        root.definitions.borrow_mut().define(name, &item.expression()?, &item.key)?;
+        root.definitions
+            .borrow_mut()
+            .define(name, &item.expression()?, &item.key)?;
     }
     let level_set = root.get("geometry").get("level_set");
-    level_set.expression().iter().for_each(|text| root.definitions.borrow_mut().define_level(text, &level_set.key));
+    level_set.expression().iter().for_each(|text| {
+        root.definitions
+            .borrow_mut()
+            .define_level(text, &level_set.key)
+    });
     // A fault in a definition is reported even if nothing uses it.
-    names.iter().try_for_each(|(name, item)| Ok(root.definitions.borrow_mut().check(name, &item.key)?))
+    names
+        .iter()
+        .try_for_each(|(name, item)| Ok(root.definitions.borrow_mut().check(name, &item.key)?))
 }
 
 fn solver(root: &Item, case: &Case, dimension: usize) -> Result<(Settings, Linear)> {
@@ -112,11 +120,17 @@ fn solver(root: &Item, case: &Case, dimension: usize) -> Result<(Settings, Linea
         "accuracy",
         "estimate",
     ])?;
-    let method = table.get("method").optional(|item| item.choice("method", &["bulk", "levels", "auto"]))?;
-    let precision = table.get("precision").optional(|item| item.choice("precision", &["double", "mixed", "auto"]))?;
+    let method = table
+        .get("method")
+        .optional(|item| item.choice("method", &["bulk", "levels", "auto"]))?;
+    let precision = table
+        .get("precision")
+        .optional(|item| item.choice("precision", &["double", "mixed", "auto"]))?;
     let settings = Settings {
         precision: [Precision::Double, Precision::Mixed, Precision::Auto][precision.unwrap_or(2)],
-        method: method.map_or(Method::Auto, |index| [Method::Bulk, Method::Levels, Method::Auto][index]),
+        method: method.map_or(Method::Auto, |index| {
+            [Method::Bulk, Method::Levels, Method::Auto][index]
+        }),
         reduced_order: root
             .get("mesh")
             .get("reduced_order")
@@ -131,36 +145,63 @@ fn solver(root: &Item, case: &Case, dimension: usize) -> Result<(Settings, Linea
     let scratch = table
         .get("scratch")
         .optional(Item::text)?
-        .map_or_else(std::env::temp_dir, |folder| super::paths::resolve(&case.folder, folder));
-    let out_of_core = table.get("out_of_core").optional(Item::flag)?.unwrap_or(false).then_some(scratch);
+        .map_or_else(std::env::temp_dir, |folder| {
+            super::paths::resolve(&case.folder, folder)
+        });
+    let out_of_core = table
+        .get("out_of_core")
+        .optional(Item::flag)?
+        .unwrap_or(false)
+        .then_some(scratch);
     if out_of_core.is_some() && mumps == Some(false) {
-        return Err(table.get("out_of_core").error("contradicts `solver.linear`: only MUMPS keeps its factor on disk"));
+        return Err(table
+            .get("out_of_core")
+            .error("contradicts `solver.linear`: only MUMPS keeps its factor on disk"));
     }
-    Ok((settings, Linear { mumps: mumps.or(out_of_core.as_ref().map(|_| true)), out_of_core }))
+    Ok((
+        settings,
+        Linear {
+            mumps: mumps.or(out_of_core.as_ref().map(|_| true)),
+            out_of_core,
+        },
+    ))
 }
 
 fn exact(table: &Item, form: &Description) -> Result<Exact> {
-    let given = form.outputs.iter().enumerate().filter(|(_, output)| table.get(output.name).is_given());
+    let given = form
+        .outputs
+        .iter()
+        .enumerate()
+        .filter(|(_, output)| table.get(output.name).is_given());
     let outputs = given
         .map(|(index, output)| Ok((index, table.get(output.name).tensor(output.shape)?)))
         .collect::<Result<_>>()?;
-    Ok(Exact { energy: table.get("energy").optional(Item::number)?, outputs })
+    Ok(Exact {
+        energy: table.get("energy").optional(Item::number)?,
+        outputs,
+    })
 }
 
-fn manufactured(root: &Item, form: &Description, exact: &Exact) -> Result<(Manufactured, Vec<Function>)> {
+fn manufactured(
+    root: &Item,
+    form: &Description,
+    exact: &Exact,
+) -> Result<(Manufactured, Vec<Function>)> {
     let table = root.get("exact");
     let programs = manufacture(form).map_err(|reason| table.get("manufactured").error(reason))?;
     let mut slots = vec![Function::number(0.0, "exact"); 1 + form.field_slots()];
     if !root.get("geometry").get("level_set").is_given() {
-        return Err(table.get("manufactured").error("needs the expression `geometry.level_set`, to differentiate it"));
+        return Err(table
+            .get("manufactured")
+            .error("needs the expression `geometry.level_set`, to differentiate it"));
     }
     slots[0] = root.get("geometry").get("level_set").function()?;
     for &field in &programs.given {
-        let output = form
-            .outputs
-            .iter()
-            .position(|output| output.field == Some(field) && output.entries().len() == form.fields[field].components);
-        let Some((_, functions)) = exact.outputs.iter().find(|given| Some(given.0) == output) else {
+        let output = form.outputs.iter().position(|output| {
+            output.field == Some(field) && output.entries().len() == form.fields[field].components
+        });
+        let Some((_, functions)) = exact.outputs.iter().find(|given| Some(given.0) == output)
+        else {
             let name = output.map_or(form.fields[field].name, |output| form.outputs[output].name);
             return Err(table
                 .get(name)
@@ -184,14 +225,19 @@ impl Setup {
         let analysis = super::analysis::read(&root, &accuracy)?;
         let linear_model = analysis.has_imperfection().then(|| chosen.model.clone());
         let model = match analysis {
-            Analysis::Nonlinear(_) => {
-                chosen.model.nonlinear(meshing.dimension()).map_err(|reason| Error::at("analysis.type", reason))?
-            }
+            Analysis::Nonlinear(_) => chosen
+                .model
+                .nonlinear(meshing.dimension())
+                .map_err(|reason| Error::at("analysis.type", reason))?,
             _ => chosen.model,
         };
-        let form = kernel(&model, meshing.shapes[0], size.order)?.form.description();
+        let form = kernel(&model, meshing.shapes[0], size.order)?
+            .form
+            .description();
         if let Analysis::Transient(transient) = analysis {
-            definitions.borrow_mut().allow_time(Some(transient.end_time));
+            definitions
+                .borrow_mut()
+                .allow_time(Some(transient.end_time));
         }
         let prescribed = boundaries::prescribed(&root.get("boundary"), form)?;
         let mut cases = loads::read(&root, &prescribed, form)?;
@@ -216,8 +262,10 @@ impl Setup {
                 Ok(vec![item.number()?])
             }
         })?;
-        let known: Vec<&str> =
-            ["energy", "manufactured"].into_iter().chain(form.outputs.iter().map(|output| output.name)).collect();
+        let known: Vec<&str> = ["energy", "manufactured"]
+            .into_iter()
+            .chain(form.outputs.iter().map(|output| output.name))
+            .collect();
         let table = root.get("exact").only(&known)?;
         let exact = exact(&table, form)?;
         let manufactured = table
@@ -237,10 +285,22 @@ impl Setup {
             accuracy,
             given,
             mesher: OnceLock::new(),
-            title: root.get("title").optional(Item::text)?.unwrap_or(&case.name).into(),
+            title: root
+                .get("title")
+                .optional(Item::text)?
+                .unwrap_or(&case.name)
+                .into(),
             listing: case.listing(),
-            warnings: case.doubt.map(String::from).into_iter().chain(definitions.borrow().warnings()).collect(),
-            named: named.into_iter().map(|(name, item)| (name.into(), item.key)).collect(),
+            warnings: case
+                .doubt
+                .map(String::from)
+                .into_iter()
+                .chain(definitions.borrow().warnings())
+                .collect(),
+            named: named
+                .into_iter()
+                .map(|(name, item)| (name.into(), item.key))
+                .collect(),
             probes,
             probe_levels,
             hinges,
@@ -259,7 +319,10 @@ impl Setup {
         };
         setup.check_bulk_is_possible()?;
         // Modes and limit loads belong to single members, so some member must be reported.
-        if (analysis.has_modes() || analysis.seeks_limit_load()) && !form.couples_levels && setup.levels.is_empty() {
+        if (analysis.has_modes() || analysis.seeks_limit_load())
+            && !form.couples_levels
+            && setup.levels.is_empty()
+        {
             let [low, high] = match setup.meshing.is_built_in() {
                 true => setup.mesher()?.levels(),
                 false => setup.meshing.mesh(size, |_, _| Ok(()))?.0.levels(),
@@ -271,11 +334,17 @@ impl Setup {
 
     /// Refuses what needs one mesh for all members, where they must be solved one by one.
     fn check_bulk_is_possible(&self) -> Result<()> {
-        let Some((key, reason)) = self.meshing.against_bulk().filter(|_| !self.allows_single_members()) else {
+        let Some((key, reason)) = self
+            .meshing
+            .against_bulk()
+            .filter(|_| !self.allows_single_members())
+        else {
             return Ok(());
         };
         let demand = match &self.meshing.source {
-            _ if self.form.couples_levels => format!("the model `{}` couples the levels", self.form.name),
+            _ if self.form.couples_levels => {
+                format!("the model `{}` couples the levels", self.form.name)
+            }
             _ if self.settings.method == Method::Bulk => "`solver.method` is `bulk`".into(),
             Source::File { .. } => "`mesh.file` holds all members".into(),
             _ if self.meshing.shapes[0].is_simplex() => "`mesh.shape` is for a bulk solve".into(),
@@ -295,14 +364,20 @@ impl Setup {
     /// Whether each member may be solved by itself, on a mesh of its own.
     pub fn allows_single_members(&self) -> bool {
         let is_uncoupled = !self.form.couples_levels && self.settings.method != Method::Bulk;
-        is_uncoupled && (self.meshing.is_built_in() || self.meshing.is_one_member()) && self.meshing.may_follow_levels()
+        is_uncoupled
+            && (self.meshing.is_built_in() || self.meshing.is_one_member())
+            && self.meshing.may_follow_levels()
     }
 
     /// What meshes single members.
     pub fn mesher(&self) -> Result<&MemberMesher> {
         let make = || match &self.meshing.source {
-            Source::Bounds { geometry, .. } => Ok(MemberMesher::new(geometry, &self.meshing.places)?),
-            Source::Surface(surface) => Ok(MemberMesher::of_file(surface.clone(), &self.meshing.places)),
+            Source::Bounds { geometry, .. } => {
+                Ok(MemberMesher::new(geometry, &self.meshing.places)?)
+            }
+            Source::Surface(surface) => {
+                Ok(MemberMesher::of_file(surface.clone(), &self.meshing.places))
+            }
             Source::File { .. } => Err(Error::at("mesh.file", "gives no meshes of single members")),
         };
         self.mesher.get_or_init(make).as_ref().map_err(Error::clone)
@@ -310,20 +385,28 @@ impl Setup {
 
     /// Every coefficient and prescribed value.
     pub fn functions(&self) -> Vec<Function> {
-        let of_cases = self
-            .cases
+        let of_cases = self.cases.iter().flat_map(|case| {
+            case.slots
+                .iter()
+                .chain(case.on_boundaries.iter().map(|load| &load.value))
+        });
+        let held = self
+            .prescribed
             .iter()
-            .flat_map(|case| case.slots.iter().chain(case.on_boundaries.iter().map(|load| &load.value)));
-        let held = self.prescribed.iter().chain(self.cases.iter().flat_map(|case| &case.prescribed));
-        of_cases.chain(held.map(|held| &held.value)).cloned().collect()
+            .chain(self.cases.iter().flat_map(|case| &case.prescribed));
+        of_cases
+            .chain(held.map(|held| &held.value))
+            .cloned()
+            .collect()
     }
 
     /// What an output takes for granted in this case, as a phrase for its reader.
     pub fn note_on(&self, output: &Output) -> Option<String> {
         let assumption = output.assumption?;
         let coefficient = &self.form.coefficients[assumption.unless];
-        let is_left_out =
-            self.cases[0].slots[coefficient.slots()].iter().all(|function| function.constant() == coefficient.default);
+        let is_left_out = self.cases[0].slots[coefficient.slots()]
+            .iter()
+            .all(|function| function.constant() == coefficient.default);
         is_left_out.then(|| {
             format!(
                 "assumes {}, as `{}` is not given",
@@ -335,8 +418,16 @@ impl Setup {
 
     /// Binds the names of boundaries to those of a mesh.
     pub fn problem(&self, mesh: Mesh) -> Result<Problem> {
-        let names: Vec<&str> = mesh.boundaries.iter().map(|boundary| boundary.name.as_str()).collect();
-        if let Some((name, key)) = self.named.iter().find(|(name, _)| !names.contains(&name.as_str())) {
+        let names: Vec<&str> = mesh
+            .boundaries
+            .iter()
+            .map(|boundary| boundary.name.as_str())
+            .collect();
+        if let Some((name, key)) = self
+            .named
+            .iter()
+            .find(|(name, _)| !names.contains(&name.as_str()))
+        {
             let hint = if !self.meshing.is_built_in() {
                 ". Boundaries are the physical groups of faces, and the names under [geometry.bounds]"
             } else {
@@ -349,40 +440,80 @@ impl Setup {
             slots: case
                 .slots
                 .iter()
-                .chain(self.manufactured.iter().flat_map(|manufactured| &manufactured.1))
+                .chain(
+                    self.manufactured
+                        .iter()
+                        .flat_map(|manufactured| &manufactured.1),
+                )
                 .cloned()
                 .collect(),
             on_boundaries: case
                 .on_boundaries
                 .iter()
-                .map(|load| (index(&load.boundary), load.coefficient.first_slot + load.component, load.value.clone()))
+                .map(|load| {
+                    (
+                        index(&load.boundary),
+                        load.coefficient.first_slot + load.component,
+                        load.value.clone(),
+                    )
+                })
                 .collect(),
             prescribed: (self.prescribed.iter().enumerate())
                 .filter_map(|(index, usual)| {
-                    Some((index, case.prescribed.iter().find(|own| own.holds_same(usual))?.value.clone()))
+                    Some((
+                        index,
+                        case.prescribed
+                            .iter()
+                            .find(|own| own.holds_same(usual))?
+                            .value
+                            .clone(),
+                    ))
                 })
                 .collect(),
         };
-        let linear_kernels =
-            |model| mesh.shapes().map(|shape| kernel(model, shape, mesh.order)).collect::<Result<Vec<_>>>();
+        let linear_kernels = |model| {
+            mesh.shapes()
+                .map(|shape| kernel(model, shape, mesh.order))
+                .collect::<Result<Vec<_>>>()
+        };
         Ok(Problem {
-            linear_kernels: self.linear_model.as_ref().map_or(Ok(Vec::new()), linear_kernels)?,
+            linear_kernels: self
+                .linear_model
+                .as_ref()
+                .map_or(Ok(Vec::new()), linear_kernels)?,
             probes: Vec::new(),
-            kernels: mesh.shapes().map(|shape| self.kernel(shape, mesh.order)).collect::<Result<_>>()?,
-            level_set: self.meshing.level_set().filter(|function| function.is_smooth()).cloned(),
+            kernels: mesh
+                .shapes()
+                .map(|shape| self.kernel(shape, mesh.order))
+                .collect::<Result<_>>()?,
+            level_set: self
+                .meshing
+                .level_set()
+                .filter(|function| function.is_smooth())
+                .cloned(),
             is_unstructured: !self.meshing.is_built_in(),
             loadings: self.cases.iter().map(loading).collect(),
             conditions: self
                 .prescribed
                 .iter()
-                .map(|held| Condition { boundary: index(&held.boundary), row: held.row, value: held.value.clone() })
+                .map(|held| Condition {
+                    boundary: index(&held.boundary),
+                    row: held.row,
+                    value: held.value.clone(),
+                })
                 .collect(),
             releases: self
                 .hinges
                 .iter()
-                .map(|hinge| Release { boundary: index(&hinge.boundary), field: hinge.field })
+                .map(|hinge| Release {
+                    boundary: index(&hinge.boundary),
+                    field: hinge.field,
+                })
                 .collect(),
-            manufactured: self.manufactured.as_ref().map(|manufactured| manufactured.0.clone()),
+            manufactured: self
+                .manufactured
+                .as_ref()
+                .map(|manufactured| manufactured.0.clone()),
             mesh,
         })
     }

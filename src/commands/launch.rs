@@ -11,7 +11,9 @@ const SIZE_VARIABLES: [&str; 2] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"];
 
 /// The first of these variables that holds a number, and that number.
 fn variable(names: &[&'static str]) -> Option<(&'static str, usize)> {
-    names.iter().find_map(|&name| Some((name, std::env::var(name).ok()?.parse().ok()?)))
+    names
+        .iter()
+        .find_map(|&name| Some((name, std::env::var(name).ok()?.parse().ok()?)))
 }
 
 /// This process among those that were started with it.
@@ -27,9 +29,15 @@ impl Launch {
         #[cfg(feature = "mumps")]
         if variable(&RANK_VARIABLES).is_some() {
             let world = bulktrace_solver::Mpi::start();
-            return Launch { threads_of_rank: Some(world.share_machine()), ranks: Box::new(world) };
+            return Launch {
+                threads_of_rank: Some(world.share_machine()),
+                ranks: Box::new(world),
+            };
         }
-        Launch { ranks: Box::new(Alone), threads_of_rank: None }
+        Launch {
+            ranks: Box::new(Alone),
+            threads_of_rank: None,
+        }
     }
 
     /// Only the first rank prints and writes. A process that is alone is the first, whatever its variables say.
@@ -45,11 +53,17 @@ impl Launch {
             }
             false => "this program was built without MPI; build it with `--features mumps`",
         };
-        if let Some((name, size)) = variable(&SIZE_VARIABLES).filter(|&(_, size)| size > self.ranks.count()) {
-            return Err(Error::input(format!("{name} asks for {size} ranks, but {cause}")));
+        if let Some((name, size)) =
+            variable(&SIZE_VARIABLES).filter(|&(_, size)| size > self.ranks.count())
+        {
+            return Err(Error::input(format!(
+                "{name} asks for {size} ranks, but {cause}"
+            )));
         }
         // Without a size, this may be one of many separate jobs, or have the variable from its parent.
-        if let Some((name, rank)) = variable(&RANK_VARIABLES).filter(|&(_, rank)| rank >= self.ranks.count()) {
+        if let Some((name, rank)) =
+            variable(&RANK_VARIABLES).filter(|&(_, rank)| rank >= self.ranks.count())
+        {
             super::tell(&format!(
                 "warning: {name} is {rank}, but this process solves the whole case alone, as {cause}"
             ));
@@ -63,8 +77,16 @@ impl Launch {
         let all_cores = || std::thread::available_parallelism().map_or(1, usize::from);
         let threads = threads.or(self.threads_of_rank).unwrap_or_else(all_cores);
         // A program that embeds this one may have made the pool already, and then keeps it.
-        rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global().ok();
-        Ok(Engine { ranks: &*self.ranks, launched: self.threads_of_rank.is_some(), ..Engine::default() })
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .use_current_thread()
+            .build_global()
+            .ok();
+        Ok(Engine {
+            ranks: &*self.ranks,
+            launched: self.threads_of_rank.is_some(),
+            ..Engine::default()
+        })
     }
 }
 

@@ -20,7 +20,10 @@ use std::path::PathBuf;
 
 /// Solves a family of curved beams or shells, one on every level set of a function.
 #[derive(Parser)]
-#[command(version, after_help = "Exit status: 0 solved, 2 bad or ill-posed input, 1 anything else.")]
+#[command(
+    version,
+    after_help = "Exit status: 0 solved, 2 bad or ill-posed input, 1 anything else."
+)]
 struct CommandLine {
     #[command(subcommand)]
     command: Command,
@@ -122,17 +125,22 @@ enum Command {
 /// Writes to standard output. A reader that has gone away, as `head` does, is no error.
 fn print(text: &str) -> Result<()> {
     let mut out = std::io::stdout().lock();
-    match out.write_all(text.chars().map(printable).collect::<String>().as_bytes()).and_then(|()| out.flush()) {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
-            Err(Error::failure(format!("cannot write to standard output: {error}")))
-        }
+    match out
+        .write_all(text.chars().map(printable).collect::<String>().as_bytes())
+        .and_then(|()| out.flush())
+    {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => Err(Error::failure(
+            format!("cannot write to standard output: {error}"),
+        )),
         _ => Ok(()),
     }
 }
 
 /// Writes a line to standard error, if that is still possible.
 fn tell(text: &str) {
-    std::io::stderr().write_all((text.chars().map(printable).collect::<String>() + "\n").as_bytes()).ok();
+    std::io::stderr()
+        .write_all((text.chars().map(printable).collect::<String>() + "\n").as_bytes())
+        .ok();
 }
 
 pub(crate) fn main(program: &Program, arguments: Vec<OsString>) -> u8 {
@@ -141,9 +149,9 @@ pub(crate) fn main(program: &Program, arguments: Vec<OsString>) -> u8 {
     crate::output::clean_up_on_signals();
     let launch = Launch::detect();
     let outcome = match CommandLine::try_parse_from(arguments).map(|line| line.command) {
-        Err(error) if error.use_stderr() => {
-            Err(Error::input(error.to_string().trim_start_matches("error: ").trim_end()))
-        }
+        Err(error) if error.use_stderr() => Err(Error::input(
+            error.to_string().trim_start_matches("error: ").trim_end(),
+        )),
         Ok(Command::Solve(arguments)) => solve::solve(program, &arguments, &launch),
         Ok(Command::Converge(arguments)) => solve::converge(program, &arguments, &launch),
         _ if !launch.speaks() => Ok(()),
@@ -151,7 +159,9 @@ pub(crate) fn main(program: &Program, arguments: Vec<OsString>) -> u8 {
         Ok(Command::New(arguments)) => new::run(&arguments),
         Ok(Command::Schema) => print(&program.schema()),
         Ok(Command::Models) => print(&inspect::models(program)),
-        Ok(Command::Emit(arguments)) => inspect::emit(program, &arguments).and_then(|text| print(&text)),
+        Ok(Command::Emit(arguments)) => {
+            inspect::emit(program, &arguments).and_then(|text| print(&text))
+        }
     };
     if let (Err(error), true) = (&outcome, launch.speaks()) {
         tell(&format!("error: {error}"));

@@ -11,11 +11,17 @@ pub(super) fn run(arguments: &New) -> Result<()> {
     match (&arguments.project, &arguments.name) {
         (Some(folder), _) => project(folder),
         (None, Some(name)) => {
-            let text = built_in(name).ok_or_else(|| Error::input(unknown("built-in case", name, &built_in_names())))?;
-            let (folder, file) =
-                (arguments.out.as_deref().unwrap_or(Path::new(".")), format!("{}.toml", name.to_lowercase()));
+            let text = built_in(name)
+                .ok_or_else(|| Error::input(unknown("built-in case", name, &built_in_names())))?;
+            let (folder, file) = (
+                arguments.out.as_deref().unwrap_or(Path::new(".")),
+                format!("{}.toml", name.to_lowercase()),
+            );
             write_new(folder, &[(&file, text.into())])?;
-            tell(&format!("Wrote {0}. Edit it, then run `bulktrace solve {0}`.", folder.join(file).display()));
+            tell(&format!(
+                "Wrote {0}. Edit it, then run `bulktrace solve {0}`.",
+                folder.join(file).display()
+            ));
             Ok(())
         }
         (None, None) => {
@@ -37,7 +43,11 @@ pub(super) fn run(arguments: &New) -> Result<()> {
 
 /// Writes all files or none, and never over one that exists.
 fn write_new(folder: &Path, files: &[(&str, String)]) -> Result<()> {
-    if let Some(path) = files.iter().map(|file| folder.join(file.0)).find(|path| path.symlink_metadata().is_ok()) {
+    if let Some(path) = files
+        .iter()
+        .map(|file| folder.join(file.0))
+        .find(|path| path.symlink_metadata().is_ok())
+    {
         return Err(Error::input(format!(
             "{} exists already, and is left as it is; move it, or choose another folder",
             path.display()
@@ -52,17 +62,37 @@ fn write_new(folder: &Path, files: &[(&str, String)]) -> Result<()> {
 }
 
 fn project(folder: &Path) -> Result<()> {
-    let spelt = |letter: char| if letter.is_ascii_alphanumeric() { letter.to_ascii_lowercase() } else { '-' };
-    let name: String = folder.file_name().unwrap_or_default().to_string_lossy().chars().map(spelt).collect();
-    let reserved = ["bulktrace", "build", "deps", "examples", "incremental", "test"].contains(&name.as_str());
+    let spelt = |letter: char| {
+        if letter.is_ascii_alphanumeric() {
+            letter.to_ascii_lowercase()
+        } else {
+            '-'
+        }
+    };
+    let name: String = folder
+        .file_name()
+        .unwrap_or_default()
+        .to_string_lossy()
+        .chars()
+        .map(spelt)
+        .collect();
+    let reserved = [
+        "bulktrace",
+        "build",
+        "deps",
+        "examples",
+        "incremental",
+        "test",
+    ]
+    .contains(&name.as_str());
     let name = if name.starts_with(char::is_alphabetic) && !reserved {
         name
     } else {
         format!("my-form-{name}").trim_end_matches('-').into()
     };
     // The sources that this program was built from, if they are still there, are sure to match it.
-    let sources =
-        Some(Path::new(env!("CARGO_MANIFEST_DIR"))).filter(|sources| sources.join("kernels/Cargo.toml").is_file());
+    let sources = Some(Path::new(env!("CARGO_MANIFEST_DIR")))
+        .filter(|sources| sources.join("kernels/Cargo.toml").is_file());
     let dependency = match sources {
         Some(sources) => format!("path = {}", serde_json::json!(sources.to_string_lossy())),
         None => format!("version = \"{}\"", env!("CARGO_PKG_VERSION")),
@@ -70,7 +100,9 @@ fn project(folder: &Path) -> Result<()> {
     let mut files = vec![
         (
             "Cargo.toml",
-            include_str!("template/manifest.toml").replace("NAME", &name).replace("source = 0", &dependency),
+            include_str!("template/manifest.toml")
+                .replace("NAME", &name)
+                .replace("source = 0", &dependency),
         ),
         ("src/main.rs", include_str!("template/main.rs").into()),
         ("case.toml", include_str!("template/case.toml").into()),

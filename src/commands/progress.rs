@@ -10,7 +10,11 @@ impl Bar {
     pub fn new(wanted: bool) -> Self {
         let bar = ProgressBar::with_draw_target(
             None,
-            if wanted { ProgressDrawTarget::stderr() } else { ProgressDrawTarget::hidden() },
+            if wanted {
+                ProgressDrawTarget::stderr()
+            } else {
+                ProgressDrawTarget::hidden()
+            },
         );
         if !bar.is_hidden() {
             bar.enable_steady_tick(Duration::from_millis(200));
@@ -30,8 +34,11 @@ impl Bar {
 
 impl Progress for Bar {
     fn begin(&self, stage: &str, steps: usize) {
-        let template =
-            if steps == 0 { "{spinner} {msg} {elapsed}" } else { "{spinner} {msg} [{bar:30}] {pos}/{len} {elapsed}" };
+        let template = if steps == 0 {
+            "{spinner} {msg} {elapsed}"
+        } else {
+            "{spinner} {msg} [{bar:30}] {pos}/{len} {elapsed}"
+        };
         self.0.set_style(
             ProgressStyle::with_template(template)
                 .unwrap_or_else(|_| ProgressStyle::default_bar())

@@ -21,7 +21,10 @@ const CLEARANCE: f64 = 1e-5;
 
 /// The rule of Clenshaw and Curtis on each stretch. It takes in the ends, where results are often worst.
 fn sampling(breaks: &[f64], steps: usize) -> Sampling {
-    let mut sampling = Sampling { shares: Vec::new(), weights: Vec::new() };
+    let mut sampling = Sampling {
+        shares: Vec::new(),
+        weights: Vec::new(),
+    };
     for ends in breaks.windows(2) {
         if steps == 1 {
             sampling.shares.push((ends[0] + ends[1]) / 2.0);
@@ -31,12 +34,25 @@ fn sampling(breaks: &[f64], steps: usize) -> Sampling {
         for node in 0..=steps {
             let angle = PI * node as f64 / steps as f64;
             let term = |k: usize| {
-                (if 2 * k == steps { 1.0 } else { 2.0 }) * (2.0 * k as f64 * angle).cos() / (4 * k * k - 1) as f64
+                (if 2 * k == steps { 1.0 } else { 2.0 }) * (2.0 * k as f64 * angle).cos()
+                    / (4 * k * k - 1) as f64
             };
             let weight = (1.0 - (1..=steps / 2).map(term).sum::<f64>()) / steps as f64;
-            let [least, most] = [CLEARANCE * f64::from(ends[0] > 0.0), 1.0 - CLEARANCE * f64::from(ends[1] < 1.0)];
-            sampling.shares.push(ends[0] + (ends[1] - ends[0]) * ((1.0 - angle.cos()) / 2.0).clamp(least, most));
-            sampling.weights.push((ends[1] - ends[0]) * if node % steps == 0 { weight / 2.0 } else { weight });
+            let [least, most] = [
+                CLEARANCE * f64::from(ends[0] > 0.0),
+                1.0 - CLEARANCE * f64::from(ends[1] < 1.0),
+            ];
+            sampling.shares.push(
+                ends[0] + (ends[1] - ends[0]) * ((1.0 - angle.cos()) / 2.0).clamp(least, most),
+            );
+            sampling.weights.push(
+                (ends[1] - ends[0])
+                    * if node % steps == 0 {
+                        weight / 2.0
+                    } else {
+                        weight
+                    },
+            );
         }
     }
     sampling
@@ -53,20 +69,37 @@ struct Fidelity {
 impl Fidelity {
     /// With so many steps between the members, and the route and the breaks that suit a design.
     fn new(engine: &Engine, setup: &Setup, design: &[f64], steps: usize) -> Result<Self> {
-        let setup = Arc::new(Setup::read(&setup.case.with_design(design).without("optimise"), &setup.program)?);
+        let setup = Arc::new(Setup::read(
+            &setup.case.with_design(design).without("optimise"),
+            &setup.program,
+        )?);
         let route = Route::for_search(engine, &setup)?;
         let sampling = match route {
             // One system gives many members at little cost.
             Route::Bulk(_) => sampling(&[0.0, 1.0], 4 * steps),
             Route::Members { .. } => match setup.mesher()?.levels() {
                 [low, high] if high > low => {
-                    let (_, breaks) = setup.with_family(Plan::default(), |family| family.prepare(None))?;
-                    sampling(&breaks.iter().map(|level| (level - low) / (high - low)).collect::<Vec<f64>>(), steps)
+                    let (_, breaks) =
+                        setup.with_family(Plan::default(), |family| family.prepare(None))?;
+                    sampling(
+                        &breaks
+                            .iter()
+                            .map(|level| (level - low) / (high - low))
+                            .collect::<Vec<f64>>(),
+                        steps,
+                    )
                 }
-                _ => Sampling { shares: vec![0.0], weights: vec![1.0] },
+                _ => Sampling {
+                    shares: vec![0.0],
+                    weights: vec![1.0],
+                },
             },
         };
-        Ok(Fidelity { route, steps, sampling })
+        Ok(Fidelity {
+            route,
+            steps,
+            sampling,
+        })
     }
 }
 
@@ -77,22 +110,39 @@ fn agree(aim: &Aim, rough: &Trial, close: &Trial, scales: &[f64], tolerance: f64
         let [before, after] = [rough, close].map(|trial| trial.worst_sides(index).excess(scale));
         (after - before).abs() <= tolerance / 2.0 || after.max(before) < -tolerance
     };
-    (after - before).abs() <= tolerance / 2.0 * after.abs() && scales.iter().enumerate().all(holds_still)
+    (after - before).abs() <= tolerance / 2.0 * after.abs()
+        && scales.iter().enumerate().all(holds_still)
 }
 
 /// The results of the case with the best design values.
-pub(super) fn search(engine: &Engine, setup: &Arc<Setup>, aim: &Aim, wishes: Wishes) -> Result<Results> {
+pub(super) fn search(
+    engine: &Engine,
+    setup: &Arc<Setup>,
+    aim: &Aim,
+    wishes: Wishes,
+) -> Result<Results> {
     let interruption = Interruption::deferred();
     let start: Vec<f64> = setup.design.iter().map(|value| value.value).collect();
-    let bounds: Vec<[f64; 2]> =
-        setup.design.iter().map(|own| [own.min, own.max].map(|bound| bound.unwrap_or(own.value))).collect();
-    let try_design =
-        |design: &[f64], fidelity: &Fidelity| trial::of_design(setup, aim, design, fidelity.route, &fidelity.sampling);
+    let bounds: Vec<[f64; 2]> = setup
+        .design
+        .iter()
+        .map(|own| [own.min, own.max].map(|bound| bound.unwrap_or(own.value)))
+        .collect();
+    let try_design = |design: &[f64], fidelity: &Fidelity| {
+        trial::of_design(setup, aim, design, fidelity.route, &fidelity.sampling)
+    };
     let mut fidelity = Fidelity::new(engine, setup, &start, FIRST_STEPS[setup.form.dimension - 2])?;
     let mut best = try_design(&start, &fidelity)?;
     let scales = best.scales(aim);
-    let mut descent =
-        Descent::new(aim, &bounds, &scales, best.clone(), Optimum::tolerance(setup), engine.progress, &interruption);
+    let mut descent = Descent::new(
+        aim,
+        &bounds,
+        &scales,
+        best.clone(),
+        Optimum::tolerance(setup),
+        engine.progress,
+        &interruption,
+    );
     let ending = loop {
         let (found, ending) = descent.run(best, |design| try_design(design, &fidelity));
         if ending == Ending::Cancelled {
@@ -102,20 +152,32 @@ pub(super) fn search(engine: &Engine, setup: &Arc<Setup>, aim: &Aim, wishes: Wis
                 .zip(&found.at)
                 .map(|(own, &value)| format!("{} = {}", own.name, number_text(value)));
             let values = values.collect::<Vec<String>>().join(", ");
-            return Err(Error::Failure(format!("the search was interrupted; the best design so far has {values}")));
+            return Err(Error::Failure(format!(
+                "the search was interrupted; the best design so far has {values}"
+            )));
         }
         engine.progress.begin("verifying the optimum", 0);
         fidelity = Fidelity::new(engine, setup, &found.at, 2 * fidelity.steps)?;
         best = try_design(&found.at, &fidelity)?;
-        if ending != Ending::Converged || agree(aim, &found, &best, &scales, Optimum::tolerance(setup)) {
+        if ending != Ending::Converged
+            || agree(aim, &found, &best, &scales, Optimum::tolerance(setup))
+        {
             break ending;
         }
         if fidelity.steps >= MOST_STEPS {
             break Ending::Unverified;
         }
     };
-    let mut results =
-        Optimum::new(setup, aim, &best, &scales, &descent.history, &bounds, ending).into_results(engine, wishes)?;
+    let mut results = Optimum::new(
+        setup,
+        aim,
+        &best,
+        &scales,
+        &descent.history,
+        &bounds,
+        ending,
+    )
+    .into_results(engine, wishes)?;
     if let Some(error) = descent.failures.first() {
         let count = descent.failures.len();
         results.warnings.push(format!(

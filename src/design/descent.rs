@@ -38,17 +38,28 @@ fn soft_log(ratio: f64) -> (f64, f64) {
     if ratio > LEAST_RATIO {
         (ratio.ln(), ratio.recip())
     } else {
-        (LEAST_RATIO.ln() + ratio / LEAST_RATIO - 1.0, LEAST_RATIO.recip())
+        (
+            LEAST_RATIO.ln() + ratio / LEAST_RATIO - 1.0,
+            LEAST_RATIO.recip(),
+        )
     }
 }
 
 /// A number relative to a reference: by its logarithm if that is positive.
 fn relative(number: &Sloped, reference: f64, sign: f64) -> Sloped {
     let ratio = number.value / reference.abs();
-    let (value, slope) = if reference > 0.0 { soft_log(ratio) } else { (ratio, 1.0) };
+    let (value, slope) = if reference > 0.0 {
+        soft_log(ratio)
+    } else {
+        (ratio, 1.0)
+    };
     Sloped {
         value: sign * value,
-        slopes: number.slopes.iter().map(|own| sign * slope * own / reference.abs()).collect(),
+        slopes: number
+            .slopes
+            .iter()
+            .map(|own| sign * slope * own / reference.abs())
+            .collect(),
     }
 }
 
@@ -64,7 +75,10 @@ fn row_of(constraint: &Constraint, sides: &Sides, scale: f64) -> Sloped {
                 .iter()
                 .zip(&sides.greater.slopes)
                 .map(|(lesser, greater)| (lesser - greater) / scale);
-            Sloped { value: sides.excess(scale), slopes: slopes.collect() }
+            Sloped {
+                value: sides.excess(scale),
+                slopes: slopes.collect(),
+            }
         }
     }
 }
@@ -91,12 +105,21 @@ impl Axis {
 
     fn coordinate(self, value: f64) -> f64 {
         let Axis { min, max, .. } = self;
-        if min > 0.0 { (value / min).ln() / (max / min).ln() } else { (value - min) / (max - min) }.clamp(0.0, 1.0)
+        if min > 0.0 {
+            (value / min).ln() / (max / min).ln()
+        } else {
+            (value - min) / (max - min)
+        }
+        .clamp(0.0, 1.0)
     }
 
     /// The derivative of the value by the coordinate.
     fn rate(self, value: f64) -> f64 {
-        if self.min > 0.0 { value * (self.max / self.min).ln() } else { self.max - self.min }
+        if self.min > 0.0 {
+            value * (self.max / self.min).ln()
+        } else {
+            self.max - self.min
+        }
     }
 }
 
@@ -152,12 +175,20 @@ impl<'a> Descent<'a> {
         progress: &'a dyn Progress,
         interruption: &'a Interruption,
     ) -> Self {
-        let axes = bounds.iter().enumerate().map(|(index, &[min, max])| Axis { index, min, max });
+        let axes = bounds
+            .iter()
+            .enumerate()
+            .map(|(index, &[min, max])| Axis { index, min, max });
         let axes: Vec<Axis> = axes.filter(|axis| axis.max > axis.min).collect();
         // An objective that starts at zero is measured by how much it may change.
-        let reach =
-            axes.iter().map(|axis| (start.objective[0].slopes[axis.index] * (axis.max - axis.min)).abs()).sum::<f64>();
-        let reference = [start.worst_objective(aim), -reach].into_iter().find(|size| size.is_normal()).unwrap_or(-1.0);
+        let reach = axes
+            .iter()
+            .map(|axis| (start.objective[0].slopes[axis.index] * (axis.max - axis.min)).abs())
+            .sum::<f64>();
+        let reference = [start.worst_objective(aim), -reach]
+            .into_iter()
+            .find(|size| size.is_normal())
+            .unwrap_or(-1.0);
         Descent {
             aim,
             axes,
@@ -173,18 +204,35 @@ impl<'a> Descent<'a> {
 
     fn objective_rows(&self, trial: &Trial) -> Vec<Sloped> {
         let sign = if self.aim.maximises { -1.0 } else { 1.0 };
-        trial.objective.iter().map(|row| relative(row, self.reference, sign)).collect()
+        trial
+            .objective
+            .iter()
+            .map(|row| relative(row, self.reference, sign))
+            .collect()
     }
 
     /// Those whose greatest is to be least, and then those that must not be positive. Slopes are by the coordinates.
     fn rows(&self, trial: &Trial, target: Target) -> Vec<Sloped> {
-        let mut rows = if target == Target::Objective { self.objective_rows(trial) } else { Vec::new() };
-        for ((constraint, all), &scale) in self.aim.constraints.iter().zip(&trial.constraints).zip(self.scales) {
+        let mut rows = if target == Target::Objective {
+            self.objective_rows(trial)
+        } else {
+            Vec::new()
+        };
+        for ((constraint, all), &scale) in self
+            .aim
+            .constraints
+            .iter()
+            .zip(&trial.constraints)
+            .zip(self.scales)
+        {
             rows.extend(all.iter().map(|sides| row_of(constraint, sides, scale)));
         }
         for row in &mut rows {
-            row.slopes =
-                self.axes.iter().map(|axis| row.slopes[axis.index] * axis.rate(trial.at[axis.index])).collect();
+            row.slopes = self
+                .axes
+                .iter()
+                .map(|axis| row.slopes[axis.index] * axis.rate(trial.at[axis.index]))
+                .collect();
         }
         rows
     }
@@ -192,7 +240,12 @@ impl<'a> Descent<'a> {
     /// How much better one design is than another. Feasibility counts first.
     fn gain(&self, new: &Trial, old: &Trial) -> f64 {
         let [new_excess, old_excess] = [new, old].map(|trial| trial.excess(self.scales));
-        let objective = |trial: &Trial| self.objective_rows(trial).iter().map(|row| row.value).fold(f64::MIN, f64::max);
+        let objective = |trial: &Trial| {
+            self.objective_rows(trial)
+                .iter()
+                .map(|row| row.value)
+                .fold(f64::MIN, f64::max)
+        };
         if new_excess.max(old_excess) > FEASIBLE {
             return old_excess.max(FEASIBLE).ln() - new_excess.max(FEASIBLE).ln();
         }
@@ -201,7 +254,11 @@ impl<'a> Descent<'a> {
 
     /// The best design that is found from a start. The curvature that a run has gathered may mislead it, so the next
     /// starts afresh, until one gains nothing.
-    pub fn run(&mut self, start: Trial, try_design: impl Fn(&[f64]) -> Result<Trial>) -> (Trial, Ending) {
+    pub fn run(
+        &mut self,
+        start: Trial,
+        try_design: impl Fn(&[f64]) -> Result<Trial>,
+    ) -> (Trial, Ending) {
         let mut best = start;
         while !self.axes.is_empty() {
             let before = best.clone();
@@ -235,15 +292,27 @@ impl<'a, 'b> Run<'a, 'b> {
     ) -> (Trial, Ending) {
         let rows = descent.rows(&start, target);
         let (row_count, count) = (rows.len(), descent.axes.len());
-        let under_ceiling = if target == Target::Objective { start.objective.len() } else { row_count };
-        let worst =
-            rows[..under_ceiling].iter().fold(&rows[0], |worst, row| if row.value > worst.value { row } else { worst });
+        let under_ceiling = if target == Target::Objective {
+            start.objective.len()
+        } else {
+            row_count
+        };
+        let worst = rows[..under_ceiling].iter().fold(&rows[0], |worst, row| {
+            if row.value > worst.value { row } else { worst }
+        });
         // The library's first step is as long as the gradient.
-        let steepness = worst.slopes.iter().fold(0.0, |length: f64, slope| length.hypot(*slope));
+        let steepness = worst
+            .slopes
+            .iter()
+            .fold(0.0, |length: f64, slope| length.hypot(*slope));
         let (weight, offset) = (FIRST_STEP / steepness.max(1e-3), worst.value);
         let has_ceiling = under_ceiling > 1;
 
-        let coordinates: Vec<f64> = descent.axes.iter().map(|axis| axis.coordinate(start.at[axis.index])).collect();
+        let coordinates: Vec<f64> = descent
+            .axes
+            .iter()
+            .map(|axis| axis.coordinate(start.at[axis.index]))
+            .collect();
         let (mut unknowns, mut bounds) = (coordinates.clone(), vec![(0.0, 1.0); count]);
         if has_ceiling {
             unknowns.push(0.0);
@@ -264,25 +333,48 @@ impl<'a, 'b> Run<'a, 'b> {
             let run = &run;
             Box::new(move |unknowns, gradient, _| {
                 let Sloped { value, slopes } = run.borrow_mut().row(&unknowns[..count], row);
-                let (factor, offset, by_ceiling) =
-                    if row < under_ceiling { (weight, offset, -1.0) } else { (1.0, 0.0, 0.0) };
-                for (slope, own) in
-                    gradient.into_iter().flatten().zip(slopes.iter().map(|slope| factor * slope).chain([by_ceiling]))
-                {
+                let (factor, offset, by_ceiling) = if row < under_ceiling {
+                    (weight, offset, -1.0)
+                } else {
+                    (1.0, 0.0, 0.0)
+                };
+                for (slope, own) in gradient.into_iter().flatten().zip(
+                    slopes
+                        .iter()
+                        .map(|slope| factor * slope)
+                        .chain([by_ceiling]),
+                ) {
                     *slope = own;
                 }
-                factor * (value - offset) + unknowns.get(count).map_or(0.0, |ceiling| by_ceiling * ceiling)
+                factor * (value - offset)
+                    + unknowns
+                        .get(count)
+                        .map_or(0.0, |ceiling| by_ceiling * ceiling)
             })
         };
         let ceiling: Callback = Box::new(|unknowns, gradient, _| {
-            gradient.into_iter().flatten().enumerate().for_each(|(index, slope)| *slope = f64::from(index == count));
+            gradient
+                .into_iter()
+                .flatten()
+                .enumerate()
+                .for_each(|(index, slope)| *slope = f64::from(index == count));
             unknowns[count]
         });
         let objective = if has_ceiling { ceiling } else { of_row(0) };
-        let constraints: Vec<Callback> = (usize::from(!has_ceiling)..row_count).map(of_row).collect();
+        let constraints: Vec<Callback> =
+            (usize::from(!has_ceiling)..row_count).map(of_row).collect();
         // The rows themselves end the run: the library's own tests cannot know when a trial is no longer worth its time.
         // However the library ends, the best design that it has asked for is the result.
-        slsqp::minimize(objective, &unknowns, &bounds, &constraints, (), MOST_CALLS, None).ok();
+        slsqp::minimize(
+            objective,
+            &unknowns,
+            &bounds,
+            &constraints,
+            (),
+            MOST_CALLS,
+            None,
+        )
+        .ok();
         drop(constraints);
         let mut run = run.borrow_mut();
         run.panic.take().map(resume_unwind);
@@ -290,10 +382,21 @@ impl<'a, 'b> Run<'a, 'b> {
     }
 
     fn row(&mut self, coordinates: &[f64], row: usize) -> Sloped {
-        let is_new = coordinates.iter().zip(&self.last.0).any(|(new, old)| (new - old).abs() > 1e-12);
-        if is_new && self.ending.is_none() && coordinates.iter().all(|coordinate| coordinate.is_finite()) {
-            let repellent = Sloped { value: REPELLENT, slopes: vec![0.0; coordinates.len()] };
-            let rows = self.try_coordinates(coordinates).unwrap_or_else(|| vec![repellent; self.last.1.len()]);
+        let is_new = coordinates
+            .iter()
+            .zip(&self.last.0)
+            .any(|(new, old)| (new - old).abs() > 1e-12);
+        if is_new
+            && self.ending.is_none()
+            && coordinates.iter().all(|coordinate| coordinate.is_finite())
+        {
+            let repellent = Sloped {
+                value: REPELLENT,
+                slopes: vec![0.0; coordinates.len()],
+            };
+            let rows = self
+                .try_coordinates(coordinates)
+                .unwrap_or_else(|| vec![repellent; self.last.1.len()]);
             self.last = (coordinates.to_vec(), rows);
         }
         self.last.1[row].clone()
@@ -303,20 +406,35 @@ impl<'a, 'b> Run<'a, 'b> {
     fn try_coordinates(&mut self, coordinates: &[f64]) -> Option<Vec<Sloped>> {
         let descent = &mut *self.descent;
         let count = descent.history.len() + descent.failures.len();
-        let from_best = |(axis, new): (&Axis, &f64)| (new - axis.coordinate(self.best.at[axis.index])).abs();
-        let step = descent.axes.iter().zip(coordinates).map(from_best).fold(0.0, f64::max);
+        let from_best =
+            |(axis, new): (&Axis, &f64)| (new - axis.coordinate(self.best.at[axis.index])).abs();
+        let step = descent
+            .axes
+            .iter()
+            .zip(coordinates)
+            .map(from_best)
+            .fold(0.0, f64::max);
         let has_arrived = step < descent.least_step && self.best.excess(descent.scales) <= FEASIBLE;
         self.ending = match () {
             () if descent.interruption.has_come() => Some(Ending::Interrupted),
             () if count >= descent.aim.most_trials => Some(Ending::OutOfTrials),
-            () => (has_arrived || self.idle_trials >= MOST_IDLE_TRIALS).then_some(Ending::Converged),
+            () => {
+                (has_arrived || self.idle_trials >= MOST_IDLE_TRIALS).then_some(Ending::Converged)
+            }
         };
         if self.ending.is_some() {
             return None;
         }
-        let state = if self.best.excess(descent.scales) > FEASIBLE { ", but infeasible" } else { "" };
+        let state = if self.best.excess(descent.scales) > FEASIBLE {
+            ", but infeasible"
+        } else {
+            ""
+        };
         let best = number_text(self.best.worst_objective(descent.aim));
-        descent.progress.begin(&format!("trial {}; the best so far gives {best}{state}", count + 1), 0);
+        descent.progress.begin(
+            &format!("trial {}; the best so far gives {best}{state}", count + 1),
+            0,
+        );
         let mut design = self.best.at.clone();
         descent
             .axes
@@ -333,7 +451,10 @@ impl<'a, 'b> Run<'a, 'b> {
             }
         };
         // A run that closes in from outside the constraints makes progress without beating the best design.
-        let previous = descent.history.last().map_or(0.0, |previous| descent.gain(&trial, previous));
+        let previous = descent
+            .history
+            .last()
+            .map_or(0.0, |previous| descent.gain(&trial, previous));
         let gain = descent.gain(&trial, &self.best);
         if gain > NO_GAIN || (previous > 1.0 && trial.excess(descent.scales) > FEASIBLE) {
             self.idle_trials = 0;

@@ -4,7 +4,8 @@ use crate::case::{DesignValue, Setup, Size};
 use crate::engine::{Engine, Wishes};
 use crate::results::{Fields, Results};
 use bulktrace_solver::{
-    Context, Difference, Error, Goal, Measured, Plan, Quantity, Request, Result, Settings, Shaping, Solution, Variant,
+    Context, Difference, Error, Goal, Measured, Plan, Quantity, Request, Result, Settings, Shaping,
+    Solution, Variant,
 };
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -28,7 +29,11 @@ impl Route {
         match results.fields {
             Fields::Members { plan, goal } => Route::Members { plan, goal },
             Fields::Mesh(_) if results.setup.allows_single_members() => Route::Members {
-                plan: Plan { order: Some(size.order), cells: Some(size.cells), estimates: false },
+                plan: Plan {
+                    order: Some(size.order),
+                    cells: Some(size.cells),
+                    estimates: false,
+                },
                 goal: Goal::default(),
             },
             Fields::Mesh(_) => Route::Bulk(size),
@@ -39,11 +44,20 @@ impl Route {
     pub fn for_search(engine: &Engine, setup: &Arc<Setup>) -> Result<Self> {
         let target = setup.accuracy.target;
         if !setup.allows_single_members() {
-            let engine = Engine { export: None, ..*engine };
+            let engine = Engine {
+                export: None,
+                ..*engine
+            };
             return Ok(Route::of(&engine.analyse(setup, Wishes::default())?));
         }
         let plan = setup.plan(setup.size, target.is_some());
-        Ok(Route::Members { plan, goal: Goal { energy: target, results: target } })
+        Ok(Route::Members {
+            plan,
+            goal: Goal {
+                energy: target,
+                results: target,
+            },
+        })
     }
 }
 
@@ -74,7 +88,12 @@ pub(super) struct Gauge<'a> {
 
 /// The size of a change that matters to a design value.
 fn scale_of(value: &DesignValue) -> f64 {
-    match value.max.zip(value.min).map(|(max, min)| max - min).filter(|&range| range > 0.0) {
+    match value
+        .max
+        .zip(value.min)
+        .map(|(max, min)| max - min)
+        .filter(|&range| range > 0.0)
+    {
         Some(range) => value.value.abs().clamp(0.01 * range, range),
         None if value.value == 0.0 => 1.0,
         None => value.value.abs(),
@@ -84,7 +103,11 @@ fn scale_of(value: &DesignValue) -> f64 {
 impl<'a> Gauge<'a> {
     /// One that gives values alone.
     pub fn new(setup: &'a Setup, route: Route) -> Self {
-        Gauge { setup, route, variations: Vec::new() }
+        Gauge {
+            setup,
+            route,
+            variations: Vec::new(),
+        }
     }
 
     /// One that gives their derivatives by all design values too.
@@ -94,42 +117,95 @@ impl<'a> Gauge<'a> {
             let sides = [-step, step].map(|step| {
                 let mut design: Vec<f64> = setup.design.iter().map(|value| value.value).collect();
                 design[index] += step;
-                Setup::read(&setup.case.with_design(&design).without("optimise"), &setup.program)
+                Setup::read(
+                    &setup.case.with_design(&design).without("optimise"),
+                    &setup.program,
+                )
             });
-            Variation { key: format!("design.{}", value.name), sides, step }
+            Variation {
+                key: format!("design.{}", value.name),
+                sides,
+                step,
+            }
         };
-        Gauge { setup, route, variations: setup.design.par_iter().enumerate().map(variation).collect() }
+        Gauge {
+            setup,
+            route,
+            variations: setup.design.par_iter().enumerate().map(variation).collect(),
+        }
     }
 
     fn settings(&self) -> Settings {
-        Settings { keeps_states: true, ..self.setup.settings }
+        Settings {
+            keeps_states: true,
+            ..self.setup.settings
+        }
     }
 
     /// Solves the member on a level. Besides its energy, only the `judged` outputs and what the analysis finds need be
     /// accurate, and without that list only the energy.
-    pub fn solve_member(&self, level: f64, judged: Option<&[usize]>, plan: Plan, goal: Goal) -> Result<Solution> {
-        let goal = Goal { results: goal.results.filter(|_| judged.is_some()), ..goal };
+    pub fn solve_member(
+        &self,
+        level: f64,
+        judged: Option<&[usize]>,
+        plan: Plan,
+        goal: Goal,
+    ) -> Result<Solution> {
+        let goal = Goal {
+            results: goal.results.filter(|_| judged.is_some()),
+            ..goal
+        };
         let is_ignored = |output: &usize| judged.is_some_and(|judged| !judged.contains(output));
-        let ignored_outputs = (0..self.setup.form.outputs.len()).filter(is_ignored).collect();
-        let request = Request { level, goal, is_judged: goal.results.is_some(), ignored_outputs, ..Request::default() };
-        let outcome = self.setup.with_family(Plan { estimates: false, ..plan }, |family| {
-            bulktrace_solver::Family { settings: self.settings(), functions: family.functions.clone(), ..*family }
+        let ignored_outputs = (0..self.setup.form.outputs.len())
+            .filter(is_ignored)
+            .collect();
+        let request = Request {
+            level,
+            goal,
+            is_judged: goal.results.is_some(),
+            ignored_outputs,
+            ..Request::default()
+        };
+        let outcome = self.setup.with_family(
+            Plan {
+                estimates: false,
+                ..plan
+            },
+            |family| {
+                bulktrace_solver::Family {
+                    settings: self.settings(),
+                    functions: family.functions.clone(),
+                    ..*family
+                }
                 .member(&request)
-        })?;
-        outcome.solution.ok_or_else(|| Error::Failure("the solution of a member was not kept".into()))
+            },
+        )?;
+        outcome
+            .solution
+            .ok_or_else(|| Error::Failure("the solution of a member was not kept".into()))
     }
 
     /// Solves all members as one system.
     pub fn solve_bulk(&self, size: Size) -> Result<Solution> {
-        let settings = Settings { method: bulktrace_solver::Method::Bulk, ..self.settings() };
-        Ok(bulktrace_solver::solve(self.setup.bulk_problem(size)?, &settings, Context::ALONE)?.solution)
+        let settings = Settings {
+            method: bulktrace_solver::Method::Bulk,
+            ..self.settings()
+        };
+        Ok(
+            bulktrace_solver::solve(self.setup.bulk_problem(size)?, &settings, Context::ALONE)?
+                .solution,
+        )
     }
 
     /// The derivative of something that the case itself says, by each design value.
     pub fn slopes_of(&self, read: impl Fn(&Setup) -> f64) -> Vec<f64> {
         let slope = |variation: &Variation| {
-            let [below, above] = variation.sides.each_ref().map(|side| read(side.as_ref().unwrap_or(self.setup)));
-            (above - below) / (variation.step * variation.sides.iter().flatten().count().max(1) as f64)
+            let [below, above] = variation
+                .sides
+                .each_ref()
+                .map(|side| read(side.as_ref().unwrap_or(self.setup)));
+            (above - below)
+                / (variation.step * variation.sides.iter().flatten().count().max(1) as f64)
         };
         self.variations.iter().map(slope).collect()
     }
@@ -143,8 +219,12 @@ impl<'a> Gauge<'a> {
         match (self.route, counterpart) {
             (Route::Bulk(_), _) => of_limits,
             (_, Counterpart::SameLevel) => [0.0; 2],
-            (_, Counterpart::SameShare(share)) => [of_limits[0] * (1.0 - share) + of_limits[1] * share; 2],
-            (_, Counterpart::AtProbe(index)) => [other.level_of_probe(index) - self.setup.level_of_probe(index); 2],
+            (_, Counterpart::SameShare(share)) => {
+                [of_limits[0] * (1.0 - share) + of_limits[1] * share; 2]
+            }
+            (_, Counterpart::AtProbe(index)) => {
+                [other.level_of_probe(index) - self.setup.level_of_probe(index); 2]
+            }
         }
     }
 
@@ -167,9 +247,16 @@ impl<'a> Gauge<'a> {
         for Variation { key, sides, step } in &self.variations {
             let sides = sides.each_ref().map(|side| {
                 let setup = side.as_ref().map_err(Error::clone)?;
-                Ok(Variant { pose: Box::new(|mesh| setup.problem(mesh)), shaping: self.shaping(setup, counterpart) })
+                Ok(Variant {
+                    pose: Box::new(|mesh| setup.problem(mesh)),
+                    shaping: self.shaping(setup, counterpart),
+                })
             });
-            differences.push(Difference { key: key.clone(), sides, step: *step });
+            differences.push(Difference {
+                key: key.clone(),
+                sides,
+                step: *step,
+            });
         }
         solution.measure(
             quantities,

@@ -31,8 +31,15 @@ impl Engine<'_> {
     pub fn solve(&self, setup: &Arc<Setup>, wishes: Wishes) -> Result<Results> {
         let started = std::time::Instant::now();
         if self.ranks.count() > 1 && (setup.aim.is_some() || !setup.design.is_empty()) {
-            let key = if setup.aim.is_some() { "optimise" } else { "design" };
-            return Err(Error::at(key, "runs on one process, with any number of threads, but not on several ranks"));
+            let key = if setup.aim.is_some() {
+                "optimise"
+            } else {
+                "design"
+            };
+            return Err(Error::at(
+                key,
+                "runs on one process, with any number of threads, but not on several ranks",
+            ));
         }
         let mut results = match &setup.aim {
             Some(aim) if aim.over == Over::Level => best_member::search(self, setup, aim, wishes)?,

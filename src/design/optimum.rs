@@ -76,7 +76,11 @@ pub(crate) struct Optimum {
 impl Optimum {
     /// The share by which a constraint may fail, since results are no more accurate.
     pub fn tolerance(setup: &Setup) -> f64 {
-        setup.accuracy.target.unwrap_or(USUAL_TOLERANCE).max(LEAST_TOLERANCE)
+        setup
+            .accuracy
+            .target
+            .unwrap_or(USUAL_TOLERANCE)
+            .max(LEAST_TOLERANCE)
     }
 
     pub(super) fn new(
@@ -103,17 +107,26 @@ impl Optimum {
             }
         };
         let bound = |(&value, &[min, max]): (&f64, &[f64; 2])| {
-            let reached =
-                [(min, "min"), (max, "max")].into_iter().find(|bound| (value - bound.0).abs() < AT_BOUND * (max - min));
+            let reached = [(min, "min"), (max, "max")]
+                .into_iter()
+                .find(|bound| (value - bound.0).abs() < AT_BOUND * (max - min));
             reached.map(|bound| bound.1)
         };
         Optimum {
             start: setup.clone(),
             over: aim.over,
-            title: format!("{} {}", if aim.maximises { "greatest" } else { "least" }, aim.text),
+            title: format!(
+                "{} {}",
+                if aim.maximises { "greatest" } else { "least" },
+                aim.text
+            ),
             names: match aim.over {
                 Over::Level => vec!["level".into()],
-                Over::Design => setup.design.iter().map(|value| value.name.clone()).collect(),
+                Over::Design => setup
+                    .design
+                    .iter()
+                    .map(|value| value.name.clone())
+                    .collect(),
             },
             best: step(best),
             constraints: (0..aim.constraints.len()).map(standing).collect(),
@@ -130,13 +143,14 @@ impl Optimum {
             Over::Design => case.with_design(&self.best.at),
             Over::Level => {
                 let levels = [&self.start.levels[..], &self.best.at].concat();
-                case.set(&format!("output.levels={levels:?}")).map_err(|error| Error::Failure(error.to_string()))?
+                case.set(&format!("output.levels={levels:?}"))
+                    .map_err(|error| Error::Failure(error.to_string()))?
             }
         };
-        let mut results = engine.analyse(&Arc::new(Setup::read(&case, &self.start.program)?), wishes)?;
+        let mut results =
+            engine.analyse(&Arc::new(Setup::read(&case, &self.start.program)?), wishes)?;
         if self.ending == Ending::Unverified {
-            let doubt =
-                "the optimum is doubtful: its objective or a constraint keeps changing as more members are looked at";
+            let doubt = "the optimum is doubtful: its objective or a constraint keeps changing as more members are looked at";
             results.warnings.push(doubt.into());
         }
         results.optimum = Some(self);
@@ -150,20 +164,48 @@ impl Optimum {
 
     /// Why the search counts as failed, if it does.
     pub fn shortfall(&self) -> Option<String> {
-        let what = if self.over == Over::Level { "member" } else { "design" };
-        let fails = |standing: &&Standing| standing.excess > Self::tolerance(&self.start);
-        let failure = |Standing { text, lesser, greater, excess }: &Standing| {
-            let (lesser, greater) = (number_text(*lesser), number_text(*greater));
-            format!("`{text}` fails by {:.2} %, as {lesser} is above {greater}", 100.0 * excess)
+        let what = if self.over == Over::Level {
+            "member"
+        } else {
+            "design"
         };
-        let failures = self.constraints.iter().filter(fails).map(failure).collect::<Vec<String>>().join(", and ");
+        let fails = |standing: &&Standing| standing.excess > Self::tolerance(&self.start);
+        let failure = |Standing {
+                           text,
+                           lesser,
+                           greater,
+                           excess,
+                       }: &Standing| {
+            let (lesser, greater) = (number_text(*lesser), number_text(*greater));
+            format!(
+                "`{text}` fails by {:.2} %, as {lesser} is above {greater}",
+                100.0 * excess
+            )
+        };
+        let failures = self
+            .constraints
+            .iter()
+            .filter(fails)
+            .map(failure)
+            .collect::<Vec<String>>()
+            .join(", and ");
         let stop = match self.ending {
             Ending::Interrupted | Ending::Cancelled => "the search was interrupted",
             Ending::OutOfTrials => "the search has used all of `optimise.trials`",
             _ if self.is_feasible() => return None,
-            _ => return Some(format!("no feasible {what} was found; for the one that comes nearest, {failures}")),
+            _ => {
+                return Some(format!(
+                    "no feasible {what} was found; for the one that comes nearest, {failures}"
+                ));
+            }
         };
-        let faults = if failures.is_empty() { String::new() } else { format!(", for which {failures}") };
-        Some(format!("{stop}; the results are those of the best {what} so far{faults}"))
+        let faults = if failures.is_empty() {
+            String::new()
+        } else {
+            format!(", for which {failures}")
+        };
+        Some(format!(
+            "{stop}; the results are those of the best {what} so far{faults}"
+        ))
     }
 }

@@ -4,8 +4,8 @@ use super::{Engine, Job, as_point, check_levels, places, probe_outside};
 use crate::case::Setup;
 use crate::results::{Fields, LoadResults, MemberResults, Results, Run};
 use bulktrace_solver::{
-    Family, FamilyOutcome, Goal, MemberMesher, MemberOutcome, Mesh, Method, Obstacle, Plan, Progress, Request,
-    Resolution, Result,
+    Family, FamilyOutcome, Goal, MemberMesher, MemberOutcome, Mesh, Method, Obstacle, Plan,
+    Progress, Request, Resolution, Result,
 };
 use rayon::prelude::*;
 use std::time::Instant;
@@ -29,18 +29,30 @@ pub(super) struct Wanted {
 impl Wanted {
     /// The members of the case's levels and probes, given the level of each probe.
     pub fn all(setup: &Setup, probe_levels: &[f64], [low, high]: [f64; 2]) -> Vec<Wanted> {
-        let of_levels = setup.levels.iter().enumerate().map(|(index, &level)| Wanted {
-            level,
-            levels: vec![index],
-            probes: Vec::new(),
-        });
-        let of_probes = probe_levels.iter().enumerate().map(|(index, &level)| Wanted {
-            level,
-            levels: Vec::new(),
-            probes: vec![index],
-        });
-        let mut all: Vec<Wanted> =
-            of_levels.chain(of_probes).map(|own| Wanted { level: own.level.clamp(low, high), ..own }).collect();
+        let of_levels = setup
+            .levels
+            .iter()
+            .enumerate()
+            .map(|(index, &level)| Wanted {
+                level,
+                levels: vec![index],
+                probes: Vec::new(),
+            });
+        let of_probes = probe_levels
+            .iter()
+            .enumerate()
+            .map(|(index, &level)| Wanted {
+                level,
+                levels: Vec::new(),
+                probes: vec![index],
+            });
+        let mut all: Vec<Wanted> = of_levels
+            .chain(of_probes)
+            .map(|own| Wanted {
+                level: own.level.clamp(low, high),
+                ..own
+            })
+            .collect();
         all.sort_by(|a, b| a.level.total_cmp(&b.level));
         all.dedup_by(|next, kept| {
             let is_same = next.level - kept.level <= SAME_LEVEL * (high - low);
@@ -60,7 +72,11 @@ impl Wanted {
             is_judged: true,
             is_reported: !self.levels.is_empty(),
             keeps_surface: setup.levels.len() * setup.cases.len() <= KEPT_SURFACES,
-            probes: self.probes.iter().map(|&index| as_point(&setup.probes[index])).collect(),
+            probes: self
+                .probes
+                .iter()
+                .map(|&index| as_point(&setup.probes[index]))
+                .collect(),
             ..Request::default()
         }
     }
@@ -70,30 +86,56 @@ impl Results {
     /// Takes over the probes and the levels of members that were solved by themselves.
     pub(super) fn take_members(&mut self, wanted: &[Wanted], outcomes: Vec<MemberOutcome>) {
         for (wanted, outcome) in wanted.iter().zip(outcomes) {
-            self.run.order = self.run.order.max(if self.run.members.is_some() { outcome.order } else { 0 });
+            self.run.order = self.run.order.max(if self.run.members.is_some() {
+                outcome.order
+            } else {
+                0
+            });
             self.run.rounds = self.run.rounds.max(outcome.rounds);
             self.solutions.extend(outcome.solution);
             self.removed_motions = self.removed_motions.take().or(outcome.removed_motions);
             self.obstacle = outcome.obstacle.or(self.obstacle.take());
             // A singular point matters to a member's largest values, but not to a probe far from it.
-            let probes = wanted.probes.iter().map(|&index| as_point(&self.setup.probes[index]));
+            let probes = wanted
+                .probes
+                .iter()
+                .map(|&index| as_point(&self.setup.probes[index]));
             let is_only_probed = wanted.levels.is_empty() && !wanted.probes.is_empty();
             let matters = |own: &bulktrace_solver::Singularity| {
                 !is_only_probed || probes.clone().any(|probe| own.distance(probe) < own.radius)
             };
-            self.singularities.extend(outcome.singularities.into_iter().filter(matters));
+            self.singularities
+                .extend(outcome.singularities.into_iter().filter(matters));
             for (case, reading) in self.cases.iter_mut().zip(outcome.readings) {
-                case.member_warnings.extend(reading.findings.warnings.iter().map(|text| (wanted.level, text.clone())));
+                case.member_warnings.extend(
+                    reading
+                        .findings
+                        .warnings
+                        .iter()
+                        .map(|text| (wanted.level, text.clone())),
+                );
                 for (&index, probe) in wanted.probes.iter().zip(reading.probes) {
                     case.probes[index] = probe;
                 }
-                for (&index, member) in
-                    wanted.levels.iter().zip(std::iter::repeat(reading.member).map_while(|member| member))
+                for (&index, member) in wanted
+                    .levels
+                    .iter()
+                    .zip(std::iter::repeat(reading.member).map_while(|member| member))
                 {
-                    let member = bulktrace_solver::Member { level: self.setup.levels[index], ..member };
-                    case.members[index] = MemberResults { member, judged: reading.judged.clone() };
+                    let member = bulktrace_solver::Member {
+                        level: self.setup.levels[index],
+                        ..member
+                    };
+                    case.members[index] = MemberResults {
+                        member,
+                        judged: reading.judged.clone(),
+                    };
                 }
-                case.samples.extend(reading.judged.filter(|_| wanted.levels.is_empty() && wanted.probes.is_empty()));
+                case.samples.extend(
+                    reading
+                        .judged
+                        .filter(|_| wanted.levels.is_empty() && wanted.probes.is_empty()),
+                );
             }
         }
     }
@@ -110,7 +152,11 @@ impl Setup {
     }
 
     /// Calls `work` with this case as a family of single members.
-    pub(crate) fn with_family<T>(&self, plan: Plan, work: impl FnOnce(&Family) -> Result<T>) -> Result<T> {
+    pub(crate) fn with_family<T>(
+        &self,
+        plan: Plan,
+        work: impl FnOnce(&Family) -> Result<T>,
+    ) -> Result<T> {
         let pose = |mesh| self.problem(mesh);
         work(&Family {
             mesher: self.mesher()?,
@@ -124,11 +170,23 @@ impl Setup {
 
 /// A mesh of all members on which to check them together, if one can show all of the case.
 fn coarse_mesh(setup: &Setup, mesher: &MemberMesher) -> Option<Mesh> {
-    let atlas = mesher.atlas().filter(|_| !mesher.is_rounded() && setup.meshing.places.is_empty())?;
+    let atlas = mesher
+        .atlas()
+        .filter(|_| !mesher.is_rounded() && setup.meshing.places.is_empty())?;
     let ([low, high], shape) = (mesher.levels(), setup.meshing.shapes[0]);
     let cells = mesher.fewest_cells((low + high) / 2.0).max(4);
-    let mesh =
-        |layers: usize| atlas.mesh(Resolution { shape, order: 4, cells, layers, skew: 0.0, level_order: None }).ok();
+    let mesh = |layers: usize| {
+        atlas
+            .mesh(Resolution {
+                shape,
+                order: 4,
+                cells,
+                layers,
+                skew: 0.0,
+                level_order: None,
+            })
+            .ok()
+    };
     // Members that change fast fold the cells of one layer.
     [1, 4, 16].into_iter().filter_map(mesh).find(Mesh::is_sound)
 }
@@ -136,9 +194,13 @@ fn coarse_mesh(setup: &Setup, mesher: &MemberMesher) -> Option<Mesh> {
 /// Refuses a probe that lies off the member that was solved for it.
 fn check_probes(setup: &Setup, wanted: &[Wanted], outcomes: &[MemberOutcome]) -> Result<()> {
     let slack = PROBE_SLACK[usize::from(setup.meshing.is_one_member())];
-    let mut probes =
-        wanted.iter().zip(outcomes).flat_map(|(wanted, outcome)| wanted.probes.iter().zip(&outcome.readings[0].probes));
-    probes.find(|(_, probe)| probe.miss > slack).map_or(Ok(()), |(&index, _)| Err(probe_outside(setup, index)))
+    let mut probes = wanted
+        .iter()
+        .zip(outcomes)
+        .flat_map(|(wanted, outcome)| wanted.probes.iter().zip(&outcome.readings[0].probes));
+    probes
+        .find(|(_, probe)| probe.miss > slack)
+        .map_or(Ok(()), |(&index, _)| Err(probe_outside(setup, index)))
 }
 
 /// Solves some members side by side.
@@ -148,7 +210,10 @@ pub(super) fn solve_each(
     solve: impl Fn(&Request) -> Result<MemberOutcome> + Sync,
 ) -> Result<Vec<MemberOutcome>> {
     progress.begin("solving members", requests.len());
-    let outcomes = requests.par_iter().with_max_len(1).map(|request| solve(request).inspect(|_| progress.advance(1)));
+    let outcomes = requests
+        .par_iter()
+        .with_max_len(1)
+        .map(|request| solve(request).inspect(|_| progress.advance(1)));
     outcomes.collect::<Vec<Result<_>>>().into_iter().collect()
 }
 
@@ -169,7 +234,9 @@ pub(crate) fn members_for_files(
         ..Request::default()
     };
     let requests: Vec<Request> = levels.iter().map(request).collect();
-    setup.with_family(plan, |family| solve_each(&requests, progress, |request| family.member(request)))
+    setup.with_family(plan, |family| {
+        solve_each(&requests, progress, |request| family.member(request))
+    })
 }
 
 impl Engine<'_> {
@@ -177,47 +244,86 @@ impl Engine<'_> {
     pub(super) fn by_members(&self, job: Job) -> Result<Results> {
         let (setup, size) = (job.setup, job.size);
         // A case that asks for a solver which this program lacks is refused on every route.
-        self.ranks.agree(self.linear_solver(&setup.linear).map(drop))?;
-        let plan = Plan { estimates: job.estimates, ..setup.plan(size, job.refines()) };
-        self.ranks.agree(setup.with_family(plan, |family| self.solve_family(job, family)))
+        self.ranks
+            .agree(self.linear_solver(&setup.linear).map(drop))?;
+        let plan = Plan {
+            estimates: job.estimates,
+            ..setup.plan(size, job.refines())
+        };
+        self.ranks
+            .agree(setup.with_family(plan, |family| self.solve_family(job, family)))
     }
 
     fn solve_family(&self, job: Job, family: &Family) -> Result<Results> {
         let (started, setup, mesher) = (Instant::now(), job.setup, family.mesher);
         let [low, high] = mesher.levels();
-        let cells = if mesher.is_beam() { 1.0 } else { job.size.cells as f64 } * job.size.cells as f64;
-        bulktrace_solver::check_size(&setup.kernel(setup.meshing.shapes[0], job.size.order)?, cells, cells, 0.0, 1.0)?;
+        let cells = if mesher.is_beam() {
+            1.0
+        } else {
+            job.size.cells as f64
+        } * job.size.cells as f64;
+        bulktrace_solver::check_size(
+            &setup.kernel(setup.meshing.shapes[0], job.size.order)?,
+            cells,
+            cells,
+            0.0,
+            1.0,
+        )?;
         check_levels(setup, [low, high])?;
         let coarse = coarse_mesh(setup, mesher)
             .map(|mesh| places(setup, &mesh).and_then(|_| setup.problem(mesh)))
             .transpose()?;
         let has_placed_probes = coarse.is_some();
         let (warnings, mut breaks) = family.prepare(coarse)?;
-        breaks.extend((1..job.size.layers).map(|layer| low + (high - low) * layer as f64 / job.size.layers as f64));
+        breaks.extend(
+            (1..job.size.layers)
+                .map(|layer| low + (high - low) * layer as f64 / job.size.layers as f64),
+        );
         breaks.sort_by(f64::total_cmp);
         breaks.dedup();
         let meshing_seconds = started.elapsed().as_secs_f64();
 
         let level_of = |(probe, level): (&Vec<f64>, &Option<f64>)| {
-            level.or_else(|| setup.level_at(as_point(probe))).filter(|level| level.is_finite()).unwrap_or(low)
+            level
+                .or_else(|| setup.level_at(as_point(probe)))
+                .filter(|level| level.is_finite())
+                .unwrap_or(low)
         };
-        let probe_levels: Vec<f64> = setup.probes.iter().zip(&setup.probe_levels).map(level_of).collect();
+        let probe_levels: Vec<f64> = setup
+            .probes
+            .iter()
+            .zip(&setup.probe_levels)
+            .map(level_of)
+            .collect();
         let mut wanted = Wanted::all(setup, &probe_levels, [low, high]);
         if wanted.is_empty() && (job.estimates || low == high) {
-            wanted.push(Wanted { level: (low + high) / 2.0, levels: Vec::new(), probes: Vec::new() });
+            wanted.push(Wanted {
+                level: (low + high) / 2.0,
+                levels: Vec::new(),
+                probes: Vec::new(),
+            });
         }
         let exact = job.wishes.errors.then_some(&setup.exact);
-        let request =
-            |wanted: &Wanted| Request { exact: exact.filter(|_| low == high), ..wanted.request(setup, job.goal) };
+        let request = |wanted: &Wanted| Request {
+            exact: exact.filter(|_| low == high),
+            ..wanted.request(setup, job.goal)
+        };
         let requests: Vec<Request> = wanted.iter().map(request).collect();
         let outcomes = solve_each(&requests, self.progress, |request| family.member(request))?;
         if !has_placed_probes {
             check_probes(setup, &wanted, &outcomes)?;
         }
         // No number of members would settle the reactions and energies that the time steps cannot give.
-        let is_sudden = outcomes.iter().any(|outcome| outcome.obstacle == Some(Obstacle::Sudden));
-        let histories = outcomes.iter().flat_map(|outcome| &outcome.readings).flat_map(|own| &own.findings.history);
-        let of_steps = histories.map(|history| history.energy_error).fold(0.0, f64::max);
+        let is_sudden = outcomes
+            .iter()
+            .any(|outcome| outcome.obstacle == Some(Obstacle::Sudden));
+        let histories = outcomes
+            .iter()
+            .flat_map(|outcome| &outcome.readings)
+            .flat_map(|own| &own.findings.history);
+        let of_steps = histories
+            .map(|history| history.energy_error)
+            .fold(0.0, f64::max);
         let goal = Goal {
             results: job.goal.results.filter(|_| !is_sudden),
             energy: job.goal.energy.map(|goal| goal.max(2.0 * of_steps)),
@@ -227,11 +333,19 @@ impl Engine<'_> {
             false => family.integrate(&breaks, goal, exact, self.progress)?,
         };
 
-        outcomes.iter().for_each(|outcome| integrals.effort.add(&outcome.effort));
-        integrals.effort.seconds.fit_into(started.elapsed().as_secs_f64() - meshing_seconds);
+        outcomes
+            .iter()
+            .for_each(|outcome| integrals.effort.add(&outcome.effort));
+        integrals
+            .effort
+            .seconds
+            .fit_into(started.elapsed().as_secs_f64() - meshing_seconds);
         let run = Run {
             method: Method::Levels,
-            size: crate::case::Size { layers: integrals.intervals, ..job.size },
+            size: crate::case::Size {
+                layers: integrals.intervals,
+                ..job.size
+            },
             order: integrals.order,
             cells: integrals.cells + outcomes.iter().map(|outcome| outcome.cells).sum::<usize>(),
             members: Some(integrals.members + outcomes.len()),
@@ -241,14 +355,23 @@ impl Engine<'_> {
             meshing_seconds,
             estimate_seconds: 0.0,
         };
-        let cases =
-            setup.cases.iter().zip(integrals.totals).map(|(case, totals)| LoadResults::new(setup, &case.name, totals));
-        let fields = Fields::Members { plan: family.plan, goal: job.goal };
+        let cases = setup
+            .cases
+            .iter()
+            .zip(integrals.totals)
+            .map(|(case, totals)| LoadResults::new(setup, &case.name, totals));
+        let fields = Fields::Members {
+            plan: family.plan,
+            goal: job.goal,
+        };
         let mut results = Results::new(setup, run, fields, cases.collect(), job.estimates);
         (results.warnings, results.obstacle) = (warnings, integrals.obstacle);
         results.removed_motions = integrals.removed_motions;
         results.quadrature = integrals.quadrature;
-        results.errors = integrals.error_integrals.map(|integrals| integrals.errors(&setup.exact)).unwrap_or_default();
+        results.errors = integrals
+            .error_integrals
+            .map(|integrals| integrals.errors(&setup.exact))
+            .unwrap_or_default();
         results.take_members(&wanted, outcomes);
         results.solutions.extend(integrals.solutions);
         Ok(results)

@@ -14,8 +14,8 @@ use crate::case::{Linear, Setup, Size};
 use crate::results::{LoadResults, Results, Tolerance};
 use bulktrace_kernels::point_text;
 use bulktrace_solver::{
-    Alone, Analysis, Error, Export, Goal, LinearSolver, Mesh, Progress, Ranks, Result, Supernodal, Vibration,
-    number_text,
+    Alone, Analysis, Error, Export, Goal, LinearSolver, Mesh, Progress, Ranks, Result, Supernodal,
+    Vibration, number_text,
 };
 use std::sync::Arc;
 use std::time::Instant;
@@ -64,20 +64,33 @@ impl Job<'_> {
 
 impl Default for Engine<'_> {
     fn default() -> Self {
-        Engine { ranks: &Alone, launched: false, progress: &Alone, export: None }
+        Engine {
+            ranks: &Alone,
+            launched: false,
+            progress: &Alone,
+            export: None,
+        }
     }
 }
 
 impl Engine<'_> {
     fn linear_solver(&self, wanted: &Linear) -> Result<Box<dyn LinearSolver + '_>> {
-        let key = if wanted.out_of_core.is_some() { "solver.out_of_core" } else { "solver.linear" };
+        let key = if wanted.out_of_core.is_some() {
+            "solver.out_of_core"
+        } else {
+            "solver.linear"
+        };
         match wanted.mumps.unwrap_or(self.launched) {
-            false if self.ranks.count() > 1 => {
-                Err(Error::at(key, "`supernodal` runs on one process; use `mumps` on several ranks"))
-            }
+            false if self.ranks.count() > 1 => Err(Error::at(
+                key,
+                "`supernodal` runs on one process; use `mumps` on several ranks",
+            )),
             false => Ok(Box::new(Supernodal)),
             #[cfg(feature = "mumps")]
-            true => Ok(Box::new(bulktrace_solver::Mumps::new(self.ranks, wanted.out_of_core.as_deref())?)),
+            true => Ok(Box::new(bulktrace_solver::Mumps::new(
+                self.ranks,
+                wanted.out_of_core.as_deref(),
+            )?)),
             #[cfg(not(feature = "mumps"))]
             true => Err(Error::at(
                 key,
@@ -89,11 +102,25 @@ impl Engine<'_> {
     /// Solves a case to its accuracy, and warns of all that is doubtful.
     pub fn analyse(&self, setup: &Arc<Setup>, wishes: Wishes) -> Result<Results> {
         let results = setup.accuracy.target;
-        let goal = Goal { energy: [results, wishes.tolerance].into_iter().flatten().reduce(f64::min), results };
+        let goal = Goal {
+            energy: [results, wishes.tolerance]
+                .into_iter()
+                .flatten()
+                .reduce(f64::min),
+            results,
+        };
         let estimates = setup.accuracy.estimates || wishes.tolerance.is_some();
-        let mut results = self.run(Job { setup, size: setup.size, goal, estimates, wishes })?;
-        results.tolerance =
-            wishes.tolerance.map(|requested| Tolerance { requested, estimate: results.family_energy_error() });
+        let mut results = self.run(Job {
+            setup,
+            size: setup.size,
+            goal,
+            estimates,
+            wishes,
+        })?;
+        results.tolerance = wishes.tolerance.map(|requested| Tolerance {
+            requested,
+            estimate: results.family_energy_error(),
+        });
         let doubts = crate::doubts::warnings(&results);
         results.warnings.extend(doubts);
         Ok(results)
@@ -106,7 +133,10 @@ impl Engine<'_> {
             size,
             goal: Goal::default(),
             estimates: false,
-            wishes: Wishes { errors: true, ..Wishes::default() },
+            wishes: Wishes {
+                errors: true,
+                ..Wishes::default()
+            },
         })
     }
 
@@ -114,16 +144,20 @@ impl Engine<'_> {
         let setup = job.setup;
         if let Some((key, reason)) = setup.meshing.against_bulk() {
             return match self.export {
-                Some(_) => {
-                    Err(Error::at(key, format!("the matrix of all members together is asked for, but {reason}")))
-                }
+                Some(_) => Err(Error::at(
+                    key,
+                    format!("the matrix of all members together is asked for, but {reason}"),
+                )),
                 None => self.by_members(job),
             };
         }
         if self.export.is_some() || !setup.allows_single_members() {
             return self.on_one_mesh(job);
         }
-        let may_be_folded = setup.meshing.level_set().is_some_and(|function| !function.is_smooth());
+        let may_be_folded = setup
+            .meshing
+            .level_set()
+            .is_some_and(|function| !function.is_smooth());
         if job.refines()
             || setup.settings.analysis.has_imperfection()
             || (may_be_folded && setup.mesher().is_ok_and(|mesher| mesher.has_folds()))
@@ -144,21 +178,38 @@ impl Engine<'_> {
         let mut results = self.take_route(job)?;
         results.warnings.splice(..0, setup.warnings.iter().cloned());
         check_modes(&results)?;
-        let needs_loads = !matches!(setup.settings.analysis, Analysis::Vibration(Vibration { prestress: false, .. }));
-        let is_unloaded = |case: &&LoadResults| case.totals.energy == 0.0 && case.totals.unseen().error == 0.0;
+        let needs_loads = !matches!(
+            setup.settings.analysis,
+            Analysis::Vibration(Vibration {
+                prestress: false,
+                ..
+            })
+        );
+        let is_unloaded =
+            |case: &&LoadResults| case.totals.energy == 0.0 && case.totals.unseen().error == 0.0;
         for case in results
             .cases
             .iter()
             .filter(|_| needs_loads && !results.run.effort.troubles.falls_short())
             .filter(is_unloaded)
         {
-            let doubt = if job.estimates { "" } else { "; a load on a patch narrower than a cell can be missed" };
-            results
-                .warnings
-                .push(format!("nothing loads the members in `{}`, so they store no energy{doubt}", case.name));
+            let doubt = if job.estimates {
+                ""
+            } else {
+                "; a load on a patch narrower than a cell can be missed"
+            };
+            results.warnings.push(format!(
+                "nothing loads the members in `{}`, so they store no energy{doubt}",
+                case.name
+            ));
         }
-        let known = setup.exact.energy.filter(|&energy| energy != 0.0 && results.errors.is_empty());
-        results.errors.extend(known.map(|energy| ("energy", (results.energy() / energy - 1.0).abs())));
+        let known = setup
+            .exact
+            .energy
+            .filter(|&energy| energy != 0.0 && results.errors.is_empty());
+        results
+            .errors
+            .extend(known.map(|energy| ("energy", (results.energy() / energy - 1.0).abs())));
         results.total_seconds = started.elapsed().as_secs_f64();
         Ok(results)
     }
@@ -166,9 +217,15 @@ impl Engine<'_> {
 
 /// Refuses results that have fewer modes than were asked for, because the mesh has no more.
 fn check_modes(results: &Results) -> Result<()> {
-    let of_members = results.cases.iter().flat_map(|case| &case.members).map(|own| &own.member.findings);
+    let of_members = results
+        .cases
+        .iter()
+        .flat_map(|case| &case.members)
+        .map(|own| &own.member.findings);
     let mut all = of_members.chain(results.cases.iter().map(|case| &case.findings));
-    let Some(short) = all.find(|findings| findings.missing_modes > 0) else { return Ok(()) };
+    let Some(short) = all.find(|findings| findings.missing_modes > 0) else {
+        return Ok(());
+    };
     let found = short.frequencies.len() + short.buckling_factors.len();
     let asked = found + short.missing_modes;
     Err(Error::at(
@@ -186,7 +243,10 @@ fn as_point(probe: &[f64]) -> [f64; 3] {
 fn probe_outside(setup: &Setup, index: usize) -> Error {
     let point = point_text(&setup.probes[index]);
     let message = match setup.probe_levels[index] {
-        Some(level) => format!("the probe {point} does not lie on the member of level {}", number_text(level)),
+        Some(level) => format!(
+            "the probe {point} does not lie on the member of level {}",
+            number_text(level)
+        ),
         None => format!("the probe {point} lies outside the domain"),
     };
     Error::at(&format!("output.probes.{index}"), message)
@@ -200,13 +260,24 @@ impl Setup {
 }
 
 fn check_levels(setup: &Setup, [low, high]: [f64; 2]) -> Result<()> {
-    let of_members = setup.levels.iter().enumerate().map(|(index, &level)| (format!("output.levels.{index}"), level));
+    let of_members = setup
+        .levels
+        .iter()
+        .enumerate()
+        .map(|(index, &level)| (format!("output.levels.{index}"), level));
     let of_probes = setup.probe_levels.iter().enumerate();
-    let of_probes = of_probes.filter_map(|(index, level)| Some((format!("output.probes.{index}.level"), (*level)?)));
-    let is_outside = |(_, level): &(String, f64)| (low - level).max(level - high) > 1e-9 * (high - low);
-    let Some((key, level)) = of_members.chain(of_probes).find(is_outside) else { return Ok(()) };
+    let of_probes = of_probes
+        .filter_map(|(index, level)| Some((format!("output.probes.{index}.level"), (*level)?)));
+    let is_outside =
+        |(_, level): &(String, f64)| (low - level).max(level - high) > 1e-9 * (high - low);
+    let Some((key, level)) = of_members.chain(of_probes).find(is_outside) else {
+        return Ok(());
+    };
     let [level, low, high] = [level, low, high].map(number_text);
-    Err(Error::at(&key, format!("{level} is outside the levels, which run from {low} to {high}")))
+    Err(Error::at(
+        &key,
+        format!("{level} is outside the levels, which run from {low} to {high}"),
+    ))
 }
 
 /// The cells that hold a probe, each with the probe's coordinates in it.
@@ -216,14 +287,24 @@ type Place = Vec<(usize, [f64; 3])>;
 fn places(setup: &Setup, mesh: &Mesh) -> Result<Vec<Place>> {
     check_levels(setup, mesh.levels())?;
     let locate = |(index, probe): (usize, &Vec<f64>)| {
-        let cells = mesh.locate(as_point(probe), SLACK[usize::from(setup.meshing.surely_holds(as_point(probe)))]);
-        if cells.is_empty() { Err(probe_outside(setup, index)) } else { Ok(cells) }
+        let cells = mesh.locate(
+            as_point(probe),
+            SLACK[usize::from(setup.meshing.surely_holds(as_point(probe)))],
+        );
+        if cells.is_empty() {
+            Err(probe_outside(setup, index))
+        } else {
+            Ok(cells)
+        }
     };
     // A probe that names its level must lie on it.
     let [low, high] = mesh.levels();
     for (index, level) in setup.probe_levels.iter().enumerate() {
         let own = setup.level_at(as_point(&setup.probes[index]));
-        if own.zip(*level).is_some_and(|(own, level)| (own - level).abs() > SLACK[0] * (high - low)) {
+        if own
+            .zip(*level)
+            .is_some_and(|(own, level)| (own - level).abs() > SLACK[0] * (high - low))
+        {
             return Err(probe_outside(setup, index));
         }
     }

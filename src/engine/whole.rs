@@ -7,8 +7,8 @@ use crate::doubts::DOUBTFUL;
 use crate::results::{Fields, LoadResults, MemberResults, Results, Run};
 use bulktrace_elements::MAX_ORDER;
 use bulktrace_solver::{
-    Analysis, Context, Error, Goal, Judged, Ladder, MemberOutcome, Method, Obstacle, Outcome, Plan, ProbeReading,
-    Problem, Request, Result, Settings, Solution, Totals, check_size, solve_member,
+    Analysis, Context, Error, Goal, Judged, Ladder, MemberOutcome, Method, Obstacle, Outcome, Plan,
+    ProbeReading, Problem, Request, Result, Settings, Solution, Totals, check_size, solve_member,
 };
 use std::time::Instant;
 
@@ -37,20 +37,30 @@ impl Size {
     /// The same cells, so many orders higher.
     fn raised(self, step: isize) -> Size {
         let raised = |order: usize| order.saturating_add_signed(step).min(MAX_ORDER);
-        Size { order: raised(self.order), level_order: self.level_order.map(raised), ..self }
+        Size {
+            order: raised(self.order),
+            level_order: self.level_order.map(raised),
+            ..self
+        }
     }
 }
 
 /// About how many operations a solve of another size takes, from one that has been done.
 fn work(setup: &Setup, run: &Run, size: Size) -> f64 {
     let dimension = setup.form.dimension as i32;
-    let cells =
-        (size.cells as f64 / run.size.cells as f64).powi(dimension - 1) * size.layers as f64 / run.size.layers as f64;
-    let operations = setup.kernel(setup.meshing.shapes[0], size.order).map_or(0, |kernel| kernel.operations) as f64;
+    let cells = (size.cells as f64 / run.size.cells as f64).powi(dimension - 1)
+        * size.layers as f64
+        / run.size.layers as f64;
+    let operations = setup
+        .kernel(setup.meshing.shapes[0], size.order)
+        .map_or(0, |kernel| kernel.operations) as f64;
     let orders = size.order as f64 / run.size.order as f64;
     // A level's matrix is smaller than the bulk's by the square of the nodes across, but there are that many levels.
     let (assembly, factor) = match run.method {
-        Method::Levels => (operations / (size.order + 1) as f64, cells.powf(1.3) * orders.powi(3 * dimension - 5)),
+        Method::Levels => (
+            operations / (size.order + 1) as f64,
+            cells.powf(1.3) * orders.powi(3 * dimension - 5),
+        ),
         _ => (operations, cells.powi(2) * orders.powi(3 * dimension - 3)),
     };
     assembly * cells * run.cells as f64 + factor * run.effort.factor_work
@@ -61,12 +71,19 @@ impl Engine<'_> {
         if !job.refines() {
             return self.solve_and_estimate(job);
         }
-        let results = Engine { export: None, ..*self }.refine(job)?;
+        let results = Engine {
+            export: None,
+            ..*self
+        }
+        .refine(job)?;
         match self.export {
             None => Ok(results),
             Some(_) => Ok(Results {
                 obstacle: results.obstacle,
-                ..self.solve_and_estimate(Job { size: results.run.size, ..job })?
+                ..self.solve_and_estimate(Job {
+                    size: results.run.size,
+                    ..job
+                })?
             }),
         }
     }
@@ -74,7 +91,8 @@ impl Engine<'_> {
     /// Raises the order, and then the numbers of cells and layers, until the goal is met.
     fn refine(&self, job: Job) -> Result<Results> {
         let setup = job.setup;
-        let most_work = MOST_WORK[usize::from(setup.accuracy.is_demanded || job.wishes.tolerance.is_some())];
+        let most_work =
+            MOST_WORK[usize::from(setup.accuracy.is_demanded || job.wishes.tolerance.is_some())];
         let mut results = self.solve_and_estimate(job)?;
         let mut excesses = Vec::new();
         results.obstacle = loop {
@@ -86,18 +104,35 @@ impl Engine<'_> {
                 size.raised(1)
             } else if setup.meshing.is_built_in() {
                 excesses.push(excess);
-                Size { cells: (3 * size.cells).div_ceil(2), layers: (3 * size.layers).div_ceil(2), ..size }
+                Size {
+                    cells: (3 * size.cells).div_ceil(2),
+                    layers: (3 * size.layers).div_ceil(2),
+                    ..size
+                }
             } else {
                 break Some(Obstacle::FixedMesh);
             };
-            if excesses.iter().rev().nth(MOST_IDLE_ROUNDS).is_some_and(|&earlier| excess > earlier / 2.0) {
+            if excesses
+                .iter()
+                .rev()
+                .nth(MOST_IDLE_ROUNDS)
+                .is_some_and(|&earlier| excess > earlier / 2.0)
+            {
                 break Some(Obstacle::Stalled);
             }
             if work(setup, &results.run, finer) > most_work {
                 break Some(Obstacle::TooLarge);
             }
             match self.solve_and_estimate(Job { size: finer, ..job }) {
-                Ok(next) => results = Results { run: Run { rounds: results.run.rounds + 1, ..next.run }, ..next },
+                Ok(next) => {
+                    results = Results {
+                        run: Run {
+                            rounds: results.run.rounds + 1,
+                            ..next.run
+                        },
+                        ..next
+                    }
+                }
                 Err(error) => break Some(Obstacle::Failed(error.to_string())),
             }
         };
@@ -107,43 +142,91 @@ impl Engine<'_> {
     /// A solve that only serves for comparison is neither checked, exported nor probed.
     fn solve_on(&self, job: Job, size: Size, is_for_comparison: bool) -> Result<Solved> {
         let (started, setup) = (Instant::now(), job.setup);
-        let mut settings = Settings { level_order: size.level_order, is_checked: is_for_comparison, ..setup.settings };
-        if self.export.is_some() && std::mem::replace(&mut settings.method, Method::Bulk) == Method::Levels {
-            return Err(Error::at("solver.method", "`--export-matrix` writes one system, so it needs a bulk solve"));
+        let mut settings = Settings {
+            level_order: size.level_order,
+            is_checked: is_for_comparison,
+            ..setup.settings
+        };
+        if self.export.is_some()
+            && std::mem::replace(&mut settings.method, Method::Bulk) == Method::Levels
+        {
+            return Err(Error::at(
+                "solver.method",
+                "`--export-matrix` writes one system, so it needs a bulk solve",
+            ));
         }
         self.progress.begin("meshing", 0);
         let prepared = self.linear_solver(&setup.linear).and_then(|linear| {
             let kernel = setup.kernel(setup.meshing.shapes[0], size.order)?;
-            let by_levels =
-                settings.method != Method::Bulk && !setup.form.couples_levels && setup.meshing.may_follow_levels();
-            let size = Size { level_order: size.level_order.filter(|_| by_levels), ..size };
+            let by_levels = settings.method != Method::Bulk
+                && !setup.form.couples_levels
+                && setup.meshing.may_follow_levels();
+            let size = Size {
+                level_order: size.level_order.filter(|_| by_levels),
+                ..size
+            };
             let (mesh, warnings) = setup.meshing.mesh(size, |cells, layers| match by_levels {
                 true => check_size(&kernel, cells, cells / layers, 0.0, 1.0),
                 false => check_size(&kernel, cells, cells, layers, linear.resident_share()),
             })?;
-            let places = if is_for_comparison { Vec::new() } else { places(setup, &mesh)? };
+            let places = if is_for_comparison {
+                Vec::new()
+            } else {
+                places(setup, &mesh)?
+            };
             let probes = setup.probes.iter().map(|probe| as_point(probe)).collect();
-            Ok((places, Problem { probes, ..setup.problem(mesh)? }, warnings, linear))
+            Ok((
+                places,
+                Problem {
+                    probes,
+                    ..setup.problem(mesh)?
+                },
+                warnings,
+                linear,
+            ))
         });
         let (places, problem, warnings, linear) = self.ranks.agree(prepared)?;
         let meshing_seconds = started.elapsed().as_secs_f64();
         let export = self.export.filter(|_| !is_for_comparison);
-        let context = Context { linear: &*linear, ranks: self.ranks, progress: self.progress, export };
+        let context = Context {
+            linear: &*linear,
+            ranks: self.ranks,
+            progress: self.progress,
+            export,
+        };
         let mut outcome = bulktrace_solver::solve(problem, &settings, context)?;
         outcome.warnings.splice(..0, warnings);
-        Ok(Solved { outcome, places, meshing_seconds })
+        Ok(Solved {
+            outcome,
+            places,
+            meshing_seconds,
+        })
     }
 
     fn companion(&self, job: Job, step: isize) -> Result<Solution> {
-        Ok(self.solve_on(job, job.size.raised(step), true)?.outcome.solution)
+        Ok(self
+            .solve_on(job, job.size.raised(step), true)?
+            .outcome
+            .solution)
     }
 
     fn solve_and_estimate(&self, job: Job) -> Result<Results> {
-        let Solved { outcome: Outcome { solution, method, mut effort, warnings }, places, meshing_seconds } =
-            self.solve_on(job, job.size, false)?;
+        let Solved {
+            outcome:
+                Outcome {
+                    solution,
+                    method,
+                    mut effort,
+                    warnings,
+                },
+            places,
+            meshing_seconds,
+        } = self.solve_on(job, job.size, false)?;
         let (setup, started) = (job.setup, Instant::now());
         let read = |loading: usize| read(setup, &solution, loading, &places);
-        let mut cases: Vec<LoadResults> = self.ranks.agree((0..setup.cases.len()).map(read).collect())?;
+        let mut cases: Vec<LoadResults> = self
+            .ranks
+            .agree((0..setup.cases.len()).map(read).collect())?;
         effort.seconds.recover += started.elapsed().as_secs_f64();
         let mut run = Run {
             method,
@@ -158,11 +241,17 @@ impl Engine<'_> {
             estimate_seconds: 0.0,
         };
         let errors = match job.wishes.errors {
-            true => self.ranks.agree(solution.error_integrals(&setup.exact))?.errors(&setup.exact),
+            true => self
+                .ranks
+                .agree(solution.error_integrals(&setup.exact))?
+                .errors(&setup.exact),
             false => Vec::new(),
         };
         let started = Instant::now();
-        let probe_levels: Vec<f64> = places.iter().map(|place| solution.level_at(place[0])).collect();
+        let probe_levels: Vec<f64> = places
+            .iter()
+            .map(|place| solution.level_at(place[0]))
+            .collect();
         let wanted = Wanted::all(setup, &probe_levels, solution.mesh().levels());
         let mut own_levels = None;
         let mut failure = None;
@@ -183,12 +272,17 @@ impl Engine<'_> {
             failure = self.estimate(&comparison, &run, &mut cases).err();
         }
         run.estimate_seconds = started.elapsed().as_secs_f64();
-        let mut results =
-            Results::new(setup, run, Fields::Mesh(Box::new(solution)), cases, job.estimates && failure.is_none());
-        (results.warnings, results.errors) = (warnings, errors);
-        results.warnings.extend(
-            failure.map(|error| format!("the error could not be estimated, so the accuracy is unknown: {error}")),
+        let mut results = Results::new(
+            setup,
+            run,
+            Fields::Mesh(Box::new(solution)),
+            cases,
+            job.estimates && failure.is_none(),
         );
+        (results.warnings, results.errors) = (warnings, errors);
+        results.warnings.extend(failure.map(|error| {
+            format!("the error could not be estimated, so the accuracy is unknown: {error}")
+        }));
         results.warns_of_samples = job.wishes.files || job.goal.results.is_some();
         if let Some(outcomes) = own_levels {
             results.take_members(&wanted, outcomes);
@@ -197,39 +291,72 @@ impl Engine<'_> {
     }
 
     /// Gives the results their errors, from the two orders below, or where that will not do from a higher one.
-    fn estimate(&self, comparison: &Comparison, run: &Run, cases: &mut [LoadResults]) -> Result<()> {
+    fn estimate(
+        &self,
+        comparison: &Comparison,
+        run: &Run,
+        cases: &mut [LoadResults],
+    ) -> Result<()> {
         let (job, order) = (comparison.job, run.order);
-        let lower: Vec<Solution> =
-            (1..order.min(3)).map_while(|step| self.companion(job, -(step as isize)).ok()).collect();
-        let has_lower = !lower.is_empty() && self.ranks.agree(comparison.judge(&lower, cases)).is_ok();
+        let lower: Vec<Solution> = (1..order.min(3))
+            .map_while(|step| self.companion(job, -(step as isize)).ok())
+            .collect();
+        let has_lower =
+            !lower.is_empty() && self.ranks.agree(comparison.judge(&lower, cases)).is_ok();
         drop(lower);
-        let is_doubtful = cases.iter().any(|case| case.worst_error(job.wishes.files) > DOUBTFUL);
+        let is_doubtful = cases
+            .iter()
+            .any(|case| case.worst_error(job.wishes.files) > DOUBTFUL);
         let is_cheap = order + 2 <= MAX_ORDER && work(job.setup, run, job.size.raised(2)) < CHEAP;
         let step = if is_cheap { 2 } else { 1 };
         if has_lower && !(is_doubtful && is_cheap && !job.refines()) {
             return Ok(());
         }
-        let judged = self.companion(job, step).and_then(|higher| self.ranks.agree(comparison.judge(&[higher], cases)));
+        let judged = self
+            .companion(job, step)
+            .and_then(|higher| self.ranks.agree(comparison.judge(&[higher], cases)));
         if has_lower { Ok(()) } else { judged }
     }
 
     /// Solves the members that the case asks about, each on its own level but with the cells of the user's mesh.
     fn on_own_levels(&self, job: Job, wanted: &[Wanted]) -> Result<Vec<MemberOutcome>> {
         let (setup, size) = (job.setup, job.size);
-        let requests: Vec<Request> = wanted.iter().map(|wanted| wanted.request(setup, Goal::default())).collect();
+        let requests: Vec<Request> = wanted
+            .iter()
+            .map(|wanted| wanted.request(setup, Goal::default()))
+            .collect();
         if setup.meshing.is_built_in() {
-            let plan = Plan { order: Some(size.order), cells: Some(size.cells), estimates: job.estimates };
-            return setup
-                .with_family(plan, |family| solve_each(&requests, self.progress, |request| family.member(request)));
+            let plan = Plan {
+                order: Some(size.order),
+                cells: Some(size.cells),
+                estimates: job.estimates,
+            };
+            return setup.with_family(plan, |family| {
+                solve_each(&requests, self.progress, |request| family.member(request))
+            });
         }
         solve_each(&requests, self.progress, |request| {
             let solve = |step: isize| {
                 let (mesh, _) = setup.meshing.mesh(size.raised(step), |_, _| Ok(()))?;
-                let plane = mesh
-                    .plane(request.level)
-                    .ok_or_else(|| Error::at("mesh.file", "follows the levels at one order but not at another"))?;
-                let problem = Problem { probes: request.probes.clone(), ..setup.problem(mesh)? };
-                Ok(solve_member(problem, plane, &Settings { is_checked: true, ..setup.settings })?.solution)
+                let plane = mesh.plane(request.level).ok_or_else(|| {
+                    Error::at(
+                        "mesh.file",
+                        "follows the levels at one order but not at another",
+                    )
+                })?;
+                let problem = Problem {
+                    probes: request.probes.clone(),
+                    ..setup.problem(mesh)?
+                };
+                Ok(solve_member(
+                    problem,
+                    plane,
+                    &Settings {
+                        is_checked: true,
+                        ..setup.settings
+                    },
+                )?
+                .solution)
             };
             let steps: &[isize] = if !job.estimates {
                 &[]
@@ -240,7 +367,10 @@ impl Engine<'_> {
             };
             MemberOutcome::of(
                 &solve(0)?,
-                &steps.iter().map(|&step| solve(step)).collect::<Result<Vec<Solution>>>()?,
+                &steps
+                    .iter()
+                    .map(|&step| solve(step))
+                    .collect::<Result<Vec<Solution>>>()?,
                 request,
             )
         })
@@ -248,16 +378,36 @@ impl Engine<'_> {
 }
 
 /// The results of one load case, with no errors yet.
-fn read(setup: &Setup, solution: &Solution, loading: usize, places: &[Place]) -> Result<LoadResults> {
-    let mut case = LoadResults::new(setup, &setup.cases[loading].name, Totals::of(solution, loading)?);
+fn read(
+    setup: &Setup,
+    solution: &Solution,
+    loading: usize,
+    places: &[Place],
+) -> Result<LoadResults> {
+    let mut case = LoadResults::new(
+        setup,
+        &setup.cases[loading].name,
+        Totals::of(solution, loading)?,
+    );
     case.findings = solution.findings(loading).clone();
     for (index, (probe, place)) in case.probes.iter_mut().zip(places).enumerate() {
-        let history = case.findings.history.as_ref().and_then(|history| history.of_probe(index));
-        *probe = ProbeReading { entries: solution.probe(loading, place)?, history, ..ProbeReading::default() };
+        let history = case
+            .findings
+            .history
+            .as_ref()
+            .and_then(|history| history.of_probe(index));
+        *probe = ProbeReading {
+            entries: solution.probe(loading, place)?,
+            history,
+            ..ProbeReading::default()
+        };
     }
     for (results, &level) in case.members.iter_mut().zip(&setup.levels) {
         let is_drawn = setup.levels.len() * setup.cases.len() <= KEPT_SURFACES;
-        *results = MemberResults { member: solution.member(loading, level, is_drawn)?, judged: None };
+        *results = MemberResults {
+            member: solution.member(loading, level, is_drawn)?,
+            judged: None,
+        };
     }
     Ok(case)
 }
@@ -284,7 +434,10 @@ impl Comparison<'_> {
         };
         for (loading, case) in cases.iter_mut().enumerate() {
             case.totals = ladder.totals(loading)?;
-            case.samples = samples.iter().map(|&level| ladder.judge(loading, level)).collect::<Result<_>>()?;
+            case.samples = samples
+                .iter()
+                .map(|&level| ladder.judge(loading, level))
+                .collect::<Result<_>>()?;
             let mut last: Option<(f64, Judged)> = None;
             for wanted in self.wanted.iter().filter(|_| self.judges_members) {
                 let may_share = wanted.levels.is_empty() && self.wanted.len() > MOST_JUDGED_LEVELS;
@@ -295,11 +448,16 @@ impl Comparison<'_> {
                     Some(known) => last.insert(known),
                     None => last.insert((wanted.level, ladder.judge(loading, wanted.level)?)),
                 };
-                wanted.levels.iter().for_each(|&index| case.members[index].judged = Some(judged.clone()));
+                wanted
+                    .levels
+                    .iter()
+                    .for_each(|&index| case.members[index].judged = Some(judged.clone()));
                 for &index in &wanted.probes {
                     let history = case.probes[index].history.take();
-                    case.probes[index] =
-                        ProbeReading { history, ..ladder.probe(loading, &self.places[index], judged)? };
+                    case.probes[index] = ProbeReading {
+                        history,
+                        ..ladder.probe(loading, &self.places[index], judged)?
+                    };
                 }
             }
         }

@@ -13,7 +13,9 @@ const MOST_PROBES: usize = 8;
 
 /// Six digits are finer than any screen.
 fn rounded(values: impl Iterator<Item = f64>) -> Vec<f64> {
-    values.map(|value| format!("{value:.5e}").parse().unwrap_or(0.0)).collect()
+    values
+        .map(|value| format!("{value:.5e}").parse().unwrap_or(0.0))
+        .collect()
 }
 
 fn over_time(times: &[f64], value: impl Fn(usize) -> f64) -> Vec<f64> {
@@ -21,8 +23,12 @@ fn over_time(times: &[f64], value: impl Fn(usize) -> f64) -> Vec<f64> {
 }
 
 fn energies(history: &History) -> Value {
-    let [time, kinetic, strain] = [&history.times, &history.kinetic_energy, &history.strain_energy]
-        .map(|values| over_time(&history.times, |step| values[step]));
+    let [time, kinetic, strain] = [
+        &history.times,
+        &history.kinetic_energy,
+        &history.strain_energy,
+    ]
+    .map(|values| over_time(&history.times, |step| values[step]));
     json!({ "time": time, "kinetic": kinetic, "strain": strain })
 }
 
@@ -42,15 +48,28 @@ pub(super) fn probes(results: &Results, loading: usize) -> Value {
     let of_probe = |(at, history): (&Vec<f64>, &ProbeHistory)| {
         let curves = |output: &bulktrace_codegen::description::Output| -> Vec<Vec<f64>> {
             if output.shape.len() > 1 {
-                return vec![over_time(&history.times, |step| magnitude(output, &history.entries[step]))];
+                return vec![over_time(&history.times, |step| {
+                    magnitude(output, &history.entries[step])
+                })];
             }
-            output.entries().map(|entry| over_time(&history.times, |step| history.entries[step][entry])).collect()
+            output
+                .entries()
+                .map(|entry| over_time(&history.times, |step| history.entries[step][entry]))
+                .collect()
         };
         let fields: Vec<_> = results.form().outputs.iter().map(curves).collect();
         json!({ "at": point_text(at), "time": over_time(&history.times, |step| history.times[step]), "fields": fields })
     };
-    let histories = results.cases[loading].probes.iter().map(|probe| probe.history.as_ref());
-    let recorded = results.setup.probes.iter().zip(histories).filter_map(|(at, history)| Some((at, history?)));
+    let histories = results.cases[loading]
+        .probes
+        .iter()
+        .map(|probe| probe.history.as_ref());
+    let recorded = results
+        .setup
+        .probes
+        .iter()
+        .zip(histories)
+        .filter_map(|(at, history)| Some((at, history?)));
     recorded.take(MOST_PROBES).map(of_probe).collect()
 }
 
@@ -58,12 +77,23 @@ pub(super) fn probes(results: &Results, loading: usize) -> Value {
 pub(super) fn columns(member: &Member, results: &Results) -> Vec<(String, f64)> {
     let found = &member.findings;
     let numbered = |stem: &str, values: &[f64]| -> Vec<(String, f64)> {
-        values.iter().zip(1..).map(|(&value, number)| (format!("{stem}_{number}"), value)).collect()
+        values
+            .iter()
+            .zip(1..)
+            .map(|(&value, number)| (format!("{stem}_{number}"), value))
+            .collect()
     };
-    let mut columns =
-        [numbered("frequency", &found.frequencies), numbered("buckling_factor", &found.buckling_factors)].concat();
+    let mut columns = [
+        numbered("frequency", &found.frequencies),
+        numbered("buckling_factor", &found.buckling_factors),
+    ]
+    .concat();
     columns.extend(found.limit_load.map(|factor| ("limit_load".into(), factor)));
-    let peaks = results.form().outputs.iter().zip(found.history.iter().flat_map(|history| &history.peaks));
+    let peaks = results
+        .form()
+        .outputs
+        .iter()
+        .zip(found.history.iter().flat_map(|history| &history.peaks));
     columns.extend(peaks.map(|(output, peak)| (format!("peak_{}", output.name), peak.size)));
     columns
 }

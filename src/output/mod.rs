@@ -34,12 +34,22 @@ use crate::error::Result;
 
 use bulktrace_solver::{ProbeHistory, Progress};
 
-pub(crate) fn stage_results(results: &Results, staging: &mut Staging, progress: &dyn Progress) -> Result<()> {
+pub(crate) fn stage_results(
+    results: &Results,
+    staging: &mut Staging,
+    progress: &dyn Progress,
+) -> Result<()> {
     let (form, mut source) = (results.form(), shown::Source::new(results, progress)?);
     let inaccurate = source.inaccurate_levels();
     progress.begin("writing", 0);
     for (loading, case) in results.cases.iter().enumerate() {
-        let named = |file: &str| -> String { if loading == 0 { file.into() } else { format!("{}-{file}", case.name) } };
+        let named = |file: &str| -> String {
+            if loading == 0 {
+                file.into()
+            } else {
+                format!("{}-{file}", case.name)
+            }
+        };
         let shown = source.take(loading)?;
         let (all, chosen) = (shown.all(), shown.chosen_or_all());
         let bulk = grids::bulk(results, loading, &shown.even())?;
@@ -48,20 +58,33 @@ pub(crate) fn stage_results(results: &Results, staging: &mut Staging, progress: 
         }
         let members = vtu::Grid::of_members(&chosen);
         staging.add(named("members.vtu"), |file| members.write(form, file))?;
-        let moving = bulk.as_ref().filter(|_| case.findings.history.is_some()).unwrap_or(&members);
+        let moving = bulk
+            .as_ref()
+            .filter(|_| case.findings.history.is_some())
+            .unwrap_or(&members);
         motion::stage_frames(form, moving, &named("motion"), staging)?;
-        let histories: Vec<&ProbeHistory> = case.probes.iter().filter_map(|probe| probe.history.as_ref()).collect();
+        let histories: Vec<&ProbeHistory> = case
+            .probes
+            .iter()
+            .filter_map(|probe| probe.history.as_ref())
+            .collect();
         if !histories.is_empty() {
-            staging.add(named("history.csv"), |file| motion::write_histories(form, &histories, file))?;
+            staging.add(named("history.csv"), |file| {
+                motion::write_histories(form, &histories, file)
+            })?;
         }
-        staging.add(named("response.csv"), |file| members::write_table(results, &all, file))?;
+        staging.add(named("response.csv"), |file| {
+            members::write_table(results, &all, file)
+        })?;
         staging.add(named("report.html"), |file| {
             file.write_all(report::html(results, loading, &all, &inaccurate).as_bytes())
         })?;
     }
     if results.optimum.is_some() {
         let (case, form_file) = (&results.setup.case, "optimum.form");
-        staging.add("optimum.toml", |file| file.write_all(case.rewritten(form_file).as_bytes()))?;
+        staging.add("optimum.toml", |file| {
+            file.write_all(case.rewritten(form_file).as_bytes())
+        })?;
         if let Some(text) = case.form_text() {
             staging.add(form_file, |file| file.write_all(text.as_bytes()))?;
         }

@@ -19,20 +19,29 @@ pub(super) fn thinned(times: &[f64], most: usize) -> impl Iterator<Item = usize>
 }
 
 fn peaks_object(form: &Description, peaks: &[Peak]) -> Value {
-    let of_output = |(output, peak): (&Output, &Peak)| (output.name, json!({ "size": peak.size, "time": peak.time }));
+    let of_output = |(output, peak): (&Output, &Peak)| {
+        (output.name, json!({ "size": peak.size, "time": peak.time }))
+    };
     object(form.outputs.iter().zip(peaks).map(of_output)).into()
 }
 
 /// The entries that a member, or a bulk solve, gains.
 pub(super) fn json(form: &Description, history: &History) -> Map<String, Value> {
-    let series =
-        |values: &[f64]| -> Value { thinned(&history.times, MOST_TIMES_IN_JSON).map(|step| values[step]).collect() };
+    let series = |values: &[f64]| -> Value {
+        thinned(&history.times, MOST_TIMES_IN_JSON)
+            .map(|step| values[step])
+            .collect()
+    };
     let energies = json!({
         "time": series(&history.times),
         "kinetic_energy": series(&history.kinetic_energy),
         "strain_energy": series(&history.strain_energy),
     });
-    object([("steps", history.steps().into()), ("peaks", peaks_object(form, &history.peaks)), ("history", energies)])
+    object([
+        ("steps", history.steps().into()),
+        ("peaks", peaks_object(form, &history.peaks)),
+        ("history", energies),
+    ])
 }
 
 /// The largest size of each output at a probe.
@@ -42,8 +51,13 @@ fn peaks_at(form: &Description, history: &ProbeHistory) -> Vec<Peak> {
             .times
             .iter()
             .zip(&history.entries)
-            .map(|(&time, entries)| Peak { size: magnitude(output, entries), time });
-        all.fold(Peak::default(), |peak, other| if other.size > peak.size { other } else { peak })
+            .map(|(&time, entries)| Peak {
+                size: magnitude(output, entries),
+                time,
+            });
+        all.fold(Peak::default(), |peak, other| {
+            if other.size > peak.size { other } else { peak }
+        })
     };
     form.outputs.iter().map(of_output).collect()
 }
@@ -51,17 +65,34 @@ fn peaks_at(form: &Description, history: &ProbeHistory) -> Vec<Peak> {
 /// The entries that a probe gains. Its history leaves matrices to the table.
 pub(super) fn probe_json(form: &Description, history: &ProbeHistory) -> Map<String, Value> {
     let steps = thinned(&history.times, MOST_TIMES_IN_JSON);
-    let mut series = object([("time", steps.clone().map(|step| history.times[step]).collect::<Value>())]);
+    let mut series = object([(
+        "time",
+        steps
+            .clone()
+            .map(|step| history.times[step])
+            .collect::<Value>(),
+    )]);
     for output in form.outputs.iter().filter(|output| output.shape.len() < 2) {
-        let at = |step: usize| super::json::tensor(output.shape, &history.entries[step][output.entries()]);
-        series.entry(output.name).or_insert_with(|| steps.clone().map(at).collect());
+        let at = |step: usize| {
+            super::json::tensor(output.shape, &history.entries[step][output.entries()])
+        };
+        series
+            .entry(output.name)
+            .or_insert_with(|| steps.clone().map(at).collect());
     }
-    object([("peaks", peaks_object(form, &peaks_at(form, history))), ("history", series.into())])
+    object([
+        ("peaks", peaks_object(form, &peaks_at(form, history))),
+        ("history", series.into()),
+    ])
 }
 
 /// A line for the peak of each output. Principal values add nothing to that of their tensor.
 pub(super) fn lines(form: &Description, peaks: &[Peak]) -> Vec<Line> {
-    let shown = form.outputs.iter().zip(peaks).filter(|(output, _)| !output.name.ends_with(char::is_numeric));
+    let shown = form
+        .outputs
+        .iter()
+        .zip(peaks)
+        .filter(|(output, _)| !output.name.ends_with(char::is_numeric));
     let line = |(output, peak): (&Output, &Peak)| Line {
         label: format!("peak {}", output.name),
         value: number_text(peak.size),
@@ -101,12 +132,20 @@ pub(super) fn write_histories(
 }
 
 /// Stages a file for each frame of a grid, and the collection that lists them. `stem` starts their names.
-pub(super) fn stage_frames(form: &Description, grid: &vtu::Grid, stem: &str, staging: &mut Staging) -> Result<()> {
+pub(super) fn stage_frames(
+    form: &Description,
+    grid: &vtu::Grid,
+    stem: &str,
+    staging: &mut Staging,
+) -> Result<()> {
     let mut listed = String::new();
     for (frame, time) in grid.frame_times().enumerate() {
         let name = format!("{stem}-{frame:02}.vtu");
         staging.add(&name, |file| grid.write_frame(form, frame, file))?;
-        listed += &format!("<DataSet timestep=\"{time:e}\" file=\"{}\"/>\n", escaped(&name));
+        listed += &format!(
+            "<DataSet timestep=\"{time:e}\" file=\"{}\"/>\n",
+            escaped(&name)
+        );
     }
     if listed.is_empty() {
         return Ok(());

@@ -70,9 +70,15 @@ impl PartialFolder {
     pub fn new(parent: &Path) -> io::Result<Self> {
         start_watching();
         let mut open = open_folders();
-        let path = tempfile::Builder::new().prefix(PREFIX).tempdir_in(parent)?.keep();
+        let path = tempfile::Builder::new()
+            .prefix(PREFIX)
+            .tempdir_in(parent)?
+            .keep();
         open.push(path.clone());
-        Ok(PartialFolder { lock: locked(&path).ok(), path })
+        Ok(PartialFolder {
+            lock: locked(&path).ok(),
+            path,
+        })
     }
 
     /// Where it is.
@@ -139,7 +145,8 @@ mod signals {
         // SAFETY: all zeros are a valid `sigaction`, and without a new action the call only reads the present one.
         unsafe {
             let mut present: libc::sigaction = std::mem::zeroed();
-            libc::sigaction(signal, std::ptr::null(), &mut present) == 0 && present.sa_sigaction == libc::SIG_IGN
+            libc::sigaction(signal, std::ptr::null(), &mut present) == 0
+                && present.sa_sigaction == libc::SIG_IGN
         }
     }
 
@@ -147,13 +154,28 @@ mod signals {
     pub fn watch() {
         let (is_ready, wait_until_ready) = std::sync::mpsc::channel::<()>();
         let wait = move || {
-            let wanted = [SIGHUP, SIGINT, SIGTERM].into_iter().filter(|&signal| !is_ignored(signal));
-            let Ok(mut signals) = Signals::new(wanted) else { return };
+            let wanted = [SIGHUP, SIGINT, SIGTERM]
+                .into_iter()
+                .filter(|&signal| !is_ignored(signal));
+            let Ok(mut signals) = Signals::new(wanted) else {
+                return;
+            };
             drop(is_ready);
             for signal in signals.forever() {
-                let note = || CTRL_C.compare_exchange(IS_NOTED, WAS_NOTED, Ordering::Relaxed, Ordering::Relaxed);
+                let note = || {
+                    CTRL_C.compare_exchange(
+                        IS_NOTED,
+                        WAS_NOTED,
+                        Ordering::Relaxed,
+                        Ordering::Relaxed,
+                    )
+                };
                 if signal == SIGINT && note().is_ok() {
-                    writeln!(std::io::stderr(), "\nending with the best result so far; Ctrl-C again ends at once").ok();
+                    writeln!(
+                        std::io::stderr(),
+                        "\nending with the best result so far; Ctrl-C again ends at once"
+                    )
+                    .ok();
                     continue;
                 }
                 // The list stays locked to the end, so that no other thread makes a folder or moves a file.
@@ -164,7 +186,10 @@ mod signals {
                 signal_hook::low_level::emulate_default_handler(signal).ok();
             }
         };
-        std::thread::Builder::new().stack_size(1 << 18).spawn(wait).ok();
+        std::thread::Builder::new()
+            .stack_size(1 << 18)
+            .spawn(wait)
+            .ok();
         wait_until_ready.recv().ok();
     }
 }

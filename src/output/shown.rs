@@ -25,7 +25,10 @@ impl Shown {
 
     /// The evenly spaced ones.
     pub fn even(&self) -> Vec<&Member> {
-        self.even.iter().map(|&index| &self.members[index]).collect()
+        self.even
+            .iter()
+            .map(|&index| &self.members[index])
+            .collect()
     }
 
     /// Those on `output.levels`, or all if the case names none.
@@ -33,7 +36,10 @@ impl Shown {
         if self.chosen.is_empty() {
             self.all()
         } else {
-            self.chosen.iter().map(|&index| &self.members[index]).collect()
+            self.chosen
+                .iter()
+                .map(|&index| &self.members[index])
+                .collect()
         }
     }
 }
@@ -57,19 +63,44 @@ impl<'a> Source<'a> {
         };
         let count = LEVELS_SHOWN[setup.form.dimension - 2];
         let steps = (0..count).map(|step| step as f64 / (count - 1) as f64);
-        let even: Vec<f64> = steps.map(|share| low * (1.0 - share) + high * share).collect();
+        let even: Vec<f64> = steps
+            .map(|share| low * (1.0 - share) + high * share)
+            .collect();
         let is_same = |a: f64, b: f64| (a - b).abs() <= 1e-9 * (high - low);
-        let others = even.iter().filter(|&&level| !setup.levels.iter().any(|&chosen| is_same(chosen, level)));
+        let others = even
+            .iter()
+            .filter(|&&level| !setup.levels.iter().any(|&chosen| is_same(chosen, level)));
         let mut levels: Vec<f64> = setup.levels.iter().chain(others).copied().collect();
         levels.sort_by(f64::total_cmp);
-        let index = |&level: &f64| levels.iter().position(|&known| is_same(known, level)).unwrap_or(0);
-        let (chosen, even) = (setup.levels.iter().map(index).collect(), even.iter().map(index).collect());
-        let mut source = Source { results, solved: levels.iter().map(|_| None).collect(), levels, chosen, even };
+        let index = |&level: &f64| {
+            levels
+                .iter()
+                .position(|&known| is_same(known, level))
+                .unwrap_or(0)
+        };
+        let (chosen, even) = (
+            setup.levels.iter().map(index).collect(),
+            even.iter().map(index).collect(),
+        );
+        let mut source = Source {
+            results,
+            solved: levels.iter().map(|_| None).collect(),
+            levels,
+            chosen,
+            even,
+        };
         if let Fields::Members { plan, goal } = results.fields {
-            let missing: Vec<usize> =
-                (0..source.levels.len()).filter(|&index| source.kept(0, index).is_none()).collect();
-            let levels: Vec<f64> = missing.iter().map(|&index| source.levels[index].clamp(low, high)).collect();
-            for (index, outcome) in missing.into_iter().zip(members_for_files(setup, plan, goal, &levels, progress)?) {
+            let missing: Vec<usize> = (0..source.levels.len())
+                .filter(|&index| source.kept(0, index).is_none())
+                .collect();
+            let levels: Vec<f64> = missing
+                .iter()
+                .map(|&index| source.levels[index].clamp(low, high))
+                .collect();
+            for (index, outcome) in missing
+                .into_iter()
+                .zip(members_for_files(setup, plan, goal, &levels, progress)?)
+            {
                 source.solved[index] = Some(outcome);
             }
         }
@@ -78,27 +109,49 @@ impl<'a> Source<'a> {
 
     /// The member of the results on a level, if it has its surface.
     fn kept(&self, loading: usize, index: usize) -> Option<&Member> {
-        let member =
-            &self.results.cases[loading].members[self.chosen.iter().position(|&chosen| chosen == index)?].member;
+        let member = &self.results.cases[loading].members
+            [self.chosen.iter().position(|&chosen| chosen == index)?]
+        .member;
         (!member.facets.is_empty()).then_some(member)
     }
 
     /// The levels of the members that were solved for files alone, and fell short of the accuracy.
     pub fn inaccurate_levels(&self) -> Vec<f64> {
-        let is_short =
-            |outcome: &Option<MemberOutcome>| outcome.as_ref().is_some_and(|outcome| outcome.obstacle.is_some());
-        self.levels.iter().zip(&self.solved).filter(|(_, outcome)| is_short(outcome)).map(|(&level, _)| level).collect()
+        let is_short = |outcome: &Option<MemberOutcome>| {
+            outcome
+                .as_ref()
+                .is_some_and(|outcome| outcome.obstacle.is_some())
+        };
+        self.levels
+            .iter()
+            .zip(&self.solved)
+            .filter(|(_, outcome)| is_short(outcome))
+            .map(|(&level, _)| level)
+            .collect()
     }
 
     pub fn take(&mut self, loading: usize) -> Result<Shown> {
         let mut members = Vec::new();
         for index in 0..self.levels.len() {
-            let solved = self.solved[index].as_mut().and_then(|outcome| outcome.readings[loading].member.take());
-            members.push(match (solved.or_else(|| self.kept(loading, index).cloned()), &self.results.fields) {
-                (None, Fields::Mesh(solution)) => solution.member_to_show(loading, self.levels[index])?,
-                (member, _) => member.unwrap_or_default(),
-            });
+            let solved = self.solved[index]
+                .as_mut()
+                .and_then(|outcome| outcome.readings[loading].member.take());
+            members.push(
+                match (
+                    solved.or_else(|| self.kept(loading, index).cloned()),
+                    &self.results.fields,
+                ) {
+                    (None, Fields::Mesh(solution)) => {
+                        solution.member_to_show(loading, self.levels[index])?
+                    }
+                    (member, _) => member.unwrap_or_default(),
+                },
+            );
         }
-        Ok(Shown { members, chosen: self.chosen.clone(), even: self.even.clone() })
+        Ok(Shown {
+            members,
+            chosen: self.chosen.clone(),
+            even: self.even.clone(),
+        })
     }
 }

@@ -36,9 +36,18 @@ impl Staging {
     /// Makes the folder and tries it, so that a bad one is known before a long solve.
     pub fn new(folder: &Path) -> Result<Self> {
         let tried = fs::create_dir_all(folder).and_then(|()| PartialFolder::new(folder));
-        tried.map_err(|error| Error::input(format!("cannot write into the folder {}: {error}", folder.display())))?;
+        tried.map_err(|error| {
+            Error::input(format!(
+                "cannot write into the folder {}: {error}",
+                folder.display()
+            ))
+        })?;
         partial::remove_abandoned(folder);
-        Ok(Staging { folder: folder.into(), partial: None, files: Vec::new() })
+        Ok(Staging {
+            folder: folder.into(),
+            partial: None,
+            files: Vec::new(),
+        })
     }
 
     /// Where the files go.
@@ -47,12 +56,21 @@ impl Staging {
     }
 
     /// Writes a file, which [`Staging::commit`] will put in its place.
-    pub fn add(&mut self, name: impl AsRef<Path>, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    pub fn add(
+        &mut self,
+        name: impl AsRef<Path>,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<()> {
         let target = self.folder.join(name);
-        self.stage(&target, write).map_err(|error| cannot_write(&target, error))
+        self.stage(&target, write)
+            .map_err(|error| cannot_write(&target, error))
     }
 
-    fn stage(&mut self, target: &Path, write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<()> {
+    fn stage(
+        &mut self,
+        target: &Path,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> io::Result<()> {
         if target.is_dir() {
             return Err(io::ErrorKind::IsADirectory.into());
         }
@@ -65,7 +83,11 @@ impl Staging {
         let mut file = BufWriter::new(partial::uninterrupted(|| File::create(&waiting))?);
         write(&mut file)?;
         file.into_inner()?.sync_all()?;
-        self.files.push(Staged { waiting, target: target.into(), backup });
+        self.files.push(Staged {
+            waiting,
+            target: target.into(),
+            backup,
+        });
         Ok(())
     }
 
@@ -75,7 +97,10 @@ impl Staging {
             self.files.iter().partition(|file| is_stream(&file.target));
         partial::uninterrupted(|| replace_all(&files))?;
         // A pipe waits for its reader, so this comes last and may be interrupted.
-        streams.into_iter().try_for_each(|file| file.pour().map_err(|error| cannot_write(&file.target, error)))
+        streams.into_iter().try_for_each(|file| {
+            file.pour()
+                .map_err(|error| cannot_write(&file.target, error))
+        })
     }
 }
 
@@ -94,7 +119,8 @@ impl Staged {
         match fs::symlink_metadata(&self.target) {
             Ok(found) if found.is_dir() => return Err(io::ErrorKind::IsADirectory.into()),
             // With a link, the name never stands empty. Not every file system has links.
-            Ok(_) => fs::hard_link(&self.target, &self.backup).or_else(|_| fs::rename(&self.target, &self.backup))?,
+            Ok(_) => fs::hard_link(&self.target, &self.backup)
+                .or_else(|_| fs::rename(&self.target, &self.backup))?,
             Err(_) => {}
         }
         fs::rename(&self.waiting, &self.target)

@@ -16,16 +16,23 @@ pub(super) struct Line {
 }
 
 pub(super) fn error_text(doubt: Option<&Doubt>) -> String {
-    doubt.map(|doubt| format!("± {:.0e}", doubt.error)).unwrap_or_default()
+    doubt
+        .map(|doubt| format!("± {:.0e}", doubt.error))
+        .unwrap_or_default()
 }
 
 impl Results {
     fn analysis_text(&self) -> String {
         match self.setup.settings.analysis {
-            Analysis::Vibration(own) if own.prestress => "vibration under the loads, in cycles per unit of time".into(),
+            Analysis::Vibration(own) if own.prestress => {
+                "vibration under the loads, in cycles per unit of time".into()
+            }
             Analysis::Vibration(_) => "vibration, in cycles per unit of time".into(),
             Analysis::Transient(own) => {
-                format!("transient; all but the peaks are at time {}", number_text(own.end_time))
+                format!(
+                    "transient; all but the peaks are at time {}",
+                    number_text(own.end_time)
+                )
             }
             other => other.name().into(),
         }
@@ -34,17 +41,32 @@ impl Results {
     /// What was solved, and how: labels and texts.
     pub(super) fn facts(&self) -> Vec<(&'static str, String)> {
         let (run, seconds) = (&self.run, self.run.effort.seconds);
-        let ranks = if run.ranks > 1 { format!(", on {} ranks", run.ranks) } else { String::new() };
+        let ranks = if run.ranks > 1 {
+            format!(", on {} ranks", run.ranks)
+        } else {
+            String::new()
+        };
         let mesh = match run.members {
-            Some(1) => format!("one member, with {} cells of order {}", run.cells, run.order),
+            Some(1) => format!(
+                "one member, with {} cells of order {}",
+                run.cells, run.order
+            ),
             Some(members) => format!(
                 "{members} members on meshes of their own, with {} cells of orders up to {}",
                 run.cells, run.order
             ),
-            None => format!("{} {} cells of order {}", run.cells, self.shape_name(), run.order),
+            None => format!(
+                "{} {} cells of order {}",
+                run.cells,
+                self.shape_name(),
+                run.order
+            ),
         };
-        let estimate =
-            if run.estimate_seconds > 5e-4 { format!(", estimate {:.3}", run.estimate_seconds) } else { String::new() };
+        let estimate = if run.estimate_seconds > 5e-4 {
+            format!(", estimate {:.3}", run.estimate_seconds)
+        } else {
+            String::new()
+        };
         let times = format!(
             "{:.3} (mesh {:.3}, assemble {:.3}, solve {:.3}, recover {:.3}{estimate})",
             self.total_seconds,
@@ -57,12 +79,23 @@ impl Results {
             ("model", self.form().name.to_owned()),
             ("analysis", self.analysis_text()),
             ("mesh", mesh),
-            ("method", format!("{}, {} unknowns{ranks}", self.method_name(), run.effort.unknowns)),
+            (
+                "method",
+                format!(
+                    "{}, {} unknowns{ranks}",
+                    self.method_name(),
+                    run.effort.unknowns
+                ),
+            ),
             ("seconds", times),
         ];
         if self.is_estimated {
-            let target =
-                self.setup.accuracy.target.map(|target| format!("refined to {target:e}; ")).unwrap_or_default();
+            let target = self
+                .setup
+                .accuracy
+                .target
+                .map(|target| format!("refined to {target:e}; "))
+                .unwrap_or_default();
             facts.push((
                 "accuracy",
                 format!("{target}± is the estimated error, relative to a result's largest size on its member"),
@@ -70,7 +103,9 @@ impl Results {
         }
         facts.extend(self.note_on_motions().map(|note| ("note", note)));
         facts.extend(self.tolerance.map(|tolerance| {
-            let error = tolerance.estimate.map_or("unknown".into(), |error| format!("{error:.1e}"));
+            let error = tolerance
+                .estimate
+                .map_or("unknown".into(), |error| format!("{error:.1e}"));
             (
                 "estimate",
                 format!(
@@ -83,8 +118,11 @@ impl Results {
     }
 
     pub(super) fn note_on_motions(&self) -> Option<String> {
-        let note =
-            |motions| format!("nothing holds or loads the rigid motion {motions}, so it is taken out of the results");
+        let note = |motions| {
+            format!(
+                "nothing holds or loads the rigid motion {motions}, so it is taken out of the results"
+            )
+        };
         self.removed_motions.as_ref().map(note)
     }
 
@@ -98,7 +136,11 @@ impl Results {
     }
 
     fn remark(&self, output: &Output, doubt: Option<&Doubt>) -> String {
-        let note = self.setup.note_on(output).map(|note| format!("  ({note})")).unwrap_or_default();
+        let note = self
+            .setup
+            .note_on(output)
+            .map(|note| format!("  ({note})"))
+            .unwrap_or_default();
         error_text(doubt) + &note
     }
 
@@ -106,21 +148,43 @@ impl Results {
     pub(super) fn probe_lines(&self, probe: &ProbeReading) -> Vec<Line> {
         let line = |(index, output): (usize, &Output)| {
             let entries = &probe.entries[output.entries()];
-            let value = if output.shape.is_empty() { number_text(entries[0]) } else { point_text(entries) };
+            let value = if output.shape.is_empty() {
+                number_text(entries[0])
+            } else {
+                point_text(entries)
+            };
             let singular = if probe.singular_outputs.contains(&index) {
                 "  (singular here, so this value depends on the mesh)"
             } else {
                 ""
             };
-            Line { label: output.name.into(), value, remark: self.remark(output, probe.doubts.get(index)) + singular }
+            Line {
+                label: output.name.into(),
+                value,
+                remark: self.remark(output, probe.doubts.get(index)) + singular,
+            }
         };
-        let at_end = self.form().outputs.iter().enumerate().filter(|(_, output)| output.shape.len() < 2).map(line);
+        let at_end = self
+            .form()
+            .outputs
+            .iter()
+            .enumerate()
+            .filter(|(_, output)| output.shape.len() < 2)
+            .map(line);
         at_end
-            .chain(probe.history.iter().flat_map(|history| super::motion::probe_lines(self.form(), history)))
+            .chain(
+                probe
+                    .history
+                    .iter()
+                    .flat_map(|history| super::motion::probe_lines(self.form(), history)),
+            )
             .collect()
     }
 
-    pub(super) fn member_lines(&self, MemberResults { member, judged }: &MemberResults) -> Vec<Line> {
+    pub(super) fn member_lines(
+        &self,
+        MemberResults { member, judged }: &MemberResults,
+    ) -> Vec<Line> {
         let remark = error_text(judged.as_ref().map(|judged| &judged.energy));
         let mut lines = super::findings::lines(
             self.form(),
@@ -130,7 +194,11 @@ impl Results {
         if !member.findings.frequencies.is_empty() && member.energy == 0.0 {
             return lines;
         }
-        lines.push(Line { label: "energy".into(), value: number_text(member.energy), remark });
+        lines.push(Line {
+            label: "energy".into(),
+            value: number_text(member.energy),
+            remark,
+        });
         lines.extend(super::members::total_lines(self.form(), &member.totals));
         lines.extend(super::members::reaction_lines(
             self.form(),
@@ -138,10 +206,15 @@ impl Results {
             judged.as_ref().map(|judged| &judged.reactions),
         ));
         for (index, output) in self.form().outputs.iter().enumerate() {
-            let mut remark = self.remark(output, judged.as_ref().map(|judged| &judged.outputs[index]));
-            remark.extend(super::members::range_text(self.form(), member, index).map(|range| format!("  {range}")));
+            let mut remark =
+                self.remark(output, judged.as_ref().map(|judged| &judged.outputs[index]));
+            remark.extend(
+                super::members::range_text(self.form(), member, index)
+                    .map(|range| format!("  {range}")),
+            );
             if self.singularities.iter().any(|own| {
-                own.output == index && (own.place[3] - member.level).abs() <= 1e-6 * member.level.abs().max(1e-6)
+                own.output == index
+                    && (own.place[3] - member.level).abs() <= 1e-6 * member.level.abs().max(1e-6)
             }) {
                 remark += "  (singular at a point, so this value depends on the mesh)";
             }
@@ -171,36 +244,84 @@ impl Results {
 
 fn write_lines(lines: &[Line], label_width: usize, out: &mut Formatter) -> Result {
     // A long value, such as a reaction with its moment, does not push all remarks aside.
-    let width = lines.iter().map(|line| line.value.len()).filter(|&length| length <= 40).max().unwrap_or(0);
-    for Line { label, value, remark } in lines {
-        writeln!(out, "{}", format!("  {label:<label_width$} {value:<width$}  {remark}").trim_end())?;
+    let width = lines
+        .iter()
+        .map(|line| line.value.len())
+        .filter(|&length| length <= 40)
+        .max()
+        .unwrap_or(0);
+    for Line {
+        label,
+        value,
+        remark,
+    } in lines
+    {
+        writeln!(
+            out,
+            "{}",
+            format!("  {label:<label_width$} {value:<width$}  {remark}").trim_end()
+        )?;
     }
     Ok(())
 }
 
 pub(crate) fn summary(results: &Results, out: &mut Formatter) -> Result {
     writeln!(out, "{}", results.setup.title)?;
-    results.facts().iter().try_for_each(|(label, text)| writeln!(out, "  {label:<9} {text}"))?;
+    results
+        .facts()
+        .iter()
+        .try_for_each(|(label, text)| writeln!(out, "  {label:<9} {text}"))?;
     if let Some(optimum) = &results.optimum {
         writeln!(out, "\nOptimum, for which all further results hold")?;
         write_lines(&optimum.lines(), 33, out)?;
     }
     let slopes = |all| super::design::sensitivity_lines(&results.setup, all);
-    let beside =
-        |doubt: Doubt| if results.is_estimated { format!("  {}", error_text(Some(&doubt))) } else { String::new() };
+    let beside = |doubt: Doubt| {
+        if results.is_estimated {
+            format!("  {}", error_text(Some(&doubt)))
+        } else {
+            String::new()
+        }
+    };
     for (loading, case) in results.cases.iter().enumerate() {
-        let kind = if results.setup.cases[loading].is_combination { "Combination" } else { "Load case" };
-        let mut heading = if results.cases.len() > 1 { format!("{kind} `{}`\n", case.name) } else { String::new() };
+        let kind = if results.setup.cases[loading].is_combination {
+            "Combination"
+        } else {
+            "Load case"
+        };
+        let mut heading = if results.cases.len() > 1 {
+            format!("{kind} `{}`\n", case.name)
+        } else {
+            String::new()
+        };
         heading += &format!("{}:\n", results.scope_of_totals());
-        writeln!(out, "\n{heading}Stored energy  {:.10e}{}", case.totals.energy, beside(case.totals.energy_doubt()))?;
+        writeln!(
+            out,
+            "\n{heading}Stored energy  {:.10e}{}",
+            case.totals.energy,
+            beside(case.totals.energy_doubt())
+        )?;
         for (name, error) in results.errors.iter().filter(|_| loading == 0) {
-            let label = if name.starts_with("residual") { name.to_string() } else { format!("error in {name}") };
+            let label = if name.starts_with("residual") {
+                name.to_string()
+            } else {
+                format!("error in {name}")
+            };
             writeln!(out, "  {label:<33} {error:.1e}")?;
         }
         for (name, force) in &case.totals.reactions {
-            writeln!(out, "Reaction on {name}  {}{}", point_text(force), beside(case.totals.reaction_doubt()))?;
+            writeln!(
+                out,
+                "Reaction on {name}  {}{}",
+                point_text(force),
+                beside(case.totals.reaction_doubt())
+            )?;
         }
-        write_lines(&super::findings::lines(results.form(), &case.findings, &results.doubts(case, true)), 33, out)?;
+        write_lines(
+            &super::findings::lines(results.form(), &case.findings, &results.doubts(case, true)),
+            33,
+            out,
+        )?;
         write_lines(&slopes(Some(&case.sensitivities.family)), 33, out)?;
         for (index, (at, probe)) in results.setup.probes.iter().zip(&case.probes).enumerate() {
             writeln!(out, "Probe at {}", point_text(at))?;
@@ -216,7 +337,11 @@ pub(crate) fn summary(results: &Results, out: &mut Formatter) -> Result {
     for (index, &level) in results.setup.levels.iter().enumerate() {
         let lines = results.envelope_lines(index);
         if !lines.is_empty() {
-            writeln!(out, "\nEnvelope of the combinations on level {}", number_text(level))?;
+            writeln!(
+                out,
+                "\nEnvelope of the combinations on level {}",
+                number_text(level)
+            )?;
             write_lines(&lines, 33, out)?;
         }
     }

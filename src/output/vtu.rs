@@ -16,9 +16,10 @@ const TRIANGLE: u8 = 5;
 const LAGRANGE: [u8; 4] = [69, 70, 71, 72];
 
 const SIMPLICES: Numbering = |shape| match shape {
-    Shape::Tet => {
-        (&[[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]], &[&[0, 1, 3], &[2, 3, 1], &[0, 3, 2], &[0, 2, 1]])
-    }
+    Shape::Tet => (
+        &[[0, 1], [1, 2], [2, 0], [0, 3], [1, 3], [2, 3]],
+        &[&[0, 1, 3], &[2, 3, 1], &[0, 3, 2], &[0, 2, 1]],
+    ),
     _ => (&[[0, 1], [1, 2], [2, 0]], &[]),
 };
 
@@ -60,15 +61,26 @@ impl Grid {
         let (mesh, order) = (solution.mesh(), solution.mesh().order);
         let even = |shape: Shape| match shape.is_simplex() {
             true => Points::List(Basis::new(shape, order, Spacing::Even, None).points()),
-            false => Points::Grid(
-                [0, 1, 2].map(|axis| if axis < shape.dimension() { Spacing::Even.nodes(order) } else { vec![0.0] }),
-            ),
+            false => Points::Grid([0, 1, 2].map(|axis| {
+                if axis < shape.dimension() {
+                    Spacing::Even.nodes(order)
+                } else {
+                    vec![0.0]
+                }
+            })),
         };
         // For each shape VTK's order of the samples, as it is and mirrored.
         let orders = |shape: Shape| {
-            let samples: Vec<[i32; 3]> =
-                even(shape).iter().map(|point| point.map(|x| (x * order as f64).round() as i32)).collect();
-            let position = |node: [i32; 3]| samples.iter().position(|&sample| sample == node).unwrap_or(0);
+            let samples: Vec<[i32; 3]> = even(shape)
+                .iter()
+                .map(|point| point.map(|x| (x * order as f64).round() as i32))
+                .collect();
+            let position = |node: [i32; 3]| {
+                samples
+                    .iter()
+                    .position(|&sample| sample == node)
+                    .unwrap_or(0)
+            };
             (
                 shape,
                 [false, true].map(|mirrored| {
@@ -80,9 +92,18 @@ impl Grid {
             )
         };
         let orders: Vec<(Shape, [Vec<usize>; 2])> = mesh.shapes().map(orders).collect();
-        let mut grid = Grid { snapshots: solution.snapshots(loading, even)?, ..Grid::default() };
-        for (index, (cell, sampled)) in mesh.cells.iter().zip(solution.sample_cells(loading, even)?).enumerate() {
-            let nodes = &orders[usize::from(orders[0].0 != cell.shape)].1[usize::from(solution.is_left_handed(index))];
+        let mut grid = Grid {
+            snapshots: solution.snapshots(loading, even)?,
+            ..Grid::default()
+        };
+        for (index, (cell, sampled)) in mesh
+            .cells
+            .iter()
+            .zip(solution.sample_cells(loading, even)?)
+            .enumerate()
+        {
+            let nodes = &orders[usize::from(orders[0].0 != cell.shape)].1
+                [usize::from(solution.is_left_handed(index))];
             grid.append(&sampled, [(LAGRANGE[cell.shape as usize], nodes)]);
         }
         Ok(grid)
@@ -93,30 +114,53 @@ impl Grid {
         let cell = |(index, cell): (usize, &MeshCell)| {
             let is_mirrored = mesh.is_left_handed(index);
             let node = |[i, j, k]: [i32; 3]| {
-                cell.nodes[(if is_mirrored { j + 3 * i } else { i + 3 * j } + 9 * k) as usize] as usize
+                cell.nodes[(if is_mirrored { j + 3 * i } else { i + 3 * j } + 9 * k) as usize]
+                    as usize
             };
-            (LAGRANGE[cell.shape as usize], lattice(cell.shape, 2).into_iter().map(node).collect())
+            (
+                LAGRANGE[cell.shape as usize],
+                lattice(cell.shape, 2).into_iter().map(node).collect(),
+            )
         };
-        Grid { points, cells: mesh.cells.iter().enumerate().map(cell).collect(), snapshots: Vec::new() }
+        Grid {
+            points,
+            cells: mesh.cells.iter().enumerate().map(cell).collect(),
+            snapshots: Vec::new(),
+        }
     }
 
     pub fn of_members(members: &[&Member]) -> Self {
-        let mut grid = Grid { snapshots: joined_snapshots(members), ..Grid::default() };
+        let mut grid = Grid {
+            snapshots: joined_snapshots(members),
+            ..Grid::default()
+        };
         for member in members {
             let first = grid.points.positions.len();
             grid.append(
                 &member.vertices,
-                member.facets.iter().map(|facet| (if facet.len() == 2 { LINE } else { TRIANGLE }, facet)),
+                member
+                    .facets
+                    .iter()
+                    .map(|facet| (if facet.len() == 2 { LINE } else { TRIANGLE }, facet)),
             );
-            grid.points.positions[first..].iter_mut().for_each(|position| position[3] = member.level);
+            grid.points.positions[first..]
+                .iter_mut()
+                .for_each(|position| position[3] = member.level);
         }
         grid
     }
 
-    fn append<'a>(&mut self, points: &Sampled, cells: impl IntoIterator<Item = (u8, &'a Vec<usize>)>) {
+    fn append<'a>(
+        &mut self,
+        points: &Sampled,
+        cells: impl IntoIterator<Item = (u8, &'a Vec<usize>)>,
+    ) {
         let first = self.points.positions.len();
-        self.cells
-            .extend(cells.into_iter().map(|(kind, nodes)| (kind, nodes.iter().map(|node| first + node).collect())));
+        self.cells.extend(
+            cells
+                .into_iter()
+                .map(|(kind, nodes)| (kind, nodes.iter().map(|node| first + node).collect())),
+        );
         self.points.positions.extend(&points.positions);
         self.points.entries.extend_from_slice(&points.entries);
     }
@@ -124,9 +168,23 @@ impl Grid {
     /// The same as plain arrays.
     pub fn arrays(&self, form: &Description) -> crate::Grid {
         let mut grid = crate::Grid {
-            points: self.points.positions.iter().map(|&[x, y, z, _]| [x, y, z]).collect(),
-            levels: self.points.positions.iter().map(|position| position[3]).collect(),
-            fields: form.outputs.iter().map(|output| crate::Field::of(output, &self.points.entries)).collect(),
+            points: self
+                .points
+                .positions
+                .iter()
+                .map(|&[x, y, z, _]| [x, y, z])
+                .collect(),
+            levels: self
+                .points
+                .positions
+                .iter()
+                .map(|position| position[3])
+                .collect(),
+            fields: form
+                .outputs
+                .iter()
+                .map(|output| crate::Field::of(output, &self.points.entries))
+                .collect(),
             offsets: vec![0],
             ..crate::Grid::default()
         };
@@ -136,9 +194,17 @@ impl Grid {
                 shape: output.shape.to_vec(),
                 values: values.iter().copied().map(f64::from).collect(),
             };
-            let fields = form.outputs.iter().zip(&snapshot.outputs).filter(|own| !own.1.is_empty()).map(field);
+            let fields = form
+                .outputs
+                .iter()
+                .zip(&snapshot.outputs)
+                .filter(|own| !own.1.is_empty())
+                .map(field);
             match snapshot.time {
-                Some(time) => grid.frames.push(crate::Frame { time, fields: fields.collect() }),
+                Some(time) => grid.frames.push(crate::Frame {
+                    time,
+                    fields: fields.collect(),
+                }),
                 None => grid.modes.extend(fields),
             }
         }
@@ -163,22 +229,52 @@ impl Grid {
             let layout = padded(output);
             let mut values = Vec::with_capacity(entries.len() * layout.len());
             for all in entries {
-                values.extend(layout.iter().map(|entry| entry.map_or(0.0, |entry| all[entry])));
+                values.extend(
+                    layout
+                        .iter()
+                        .map(|entry| entry.map_or(0.0, |entry| all[entry])),
+                );
             }
-            let array = if is_large { DataArray::in_single_precision(&values) } else { DataArray::of_reals(&values) };
+            let array = if is_large {
+                DataArray::in_single_precision(&values)
+            } else {
+                DataArray::of_reals(&values)
+            };
             array.element(output.name, layout.len())
         };
-        let mut fields = form.outputs.par_iter().map(of_output).collect::<Result<Vec<String>>>()?;
-        for (mode, number) in self.snapshots.iter().filter(|snapshot| snapshot.time.is_none()).zip(1..) {
+        let mut fields = form
+            .outputs
+            .par_iter()
+            .map(of_output)
+            .collect::<Result<Vec<String>>>()?;
+        for (mode, number) in self
+            .snapshots
+            .iter()
+            .filter(|snapshot| snapshot.time.is_none())
+            .zip(1..)
+        {
             let main = form.main_output;
-            fields.push(snapshot_field(&form.outputs[main], &mode.outputs[main], &format!("mode_{number}"))?);
+            fields.push(snapshot_field(
+                &form.outputs[main],
+                &mode.outputs[main],
+                &format!("mode_{number}"),
+            )?);
         }
         self.write_fields(&fields, file)
     }
 
     /// Writes the outputs that one frame has.
-    pub fn write_frame(&self, form: &Description, frame: usize, file: &mut dyn Write) -> Result<()> {
-        let kept = form.outputs.iter().zip(&self.snapshots[frame].outputs).filter(|(_, values)| !values.is_empty());
+    pub fn write_frame(
+        &self,
+        form: &Description,
+        frame: usize,
+        file: &mut dyn Write,
+    ) -> Result<()> {
+        let kept = form
+            .outputs
+            .iter()
+            .zip(&self.snapshots[frame].outputs)
+            .filter(|(_, values)| !values.is_empty());
         let fields = kept.map(|(output, values)| snapshot_field(output, values, output.name));
         self.write_fields(&fields.collect::<Result<Vec<String>>>()?, file)
     }
@@ -186,7 +282,10 @@ impl Grid {
     /// `fields` are elements of XML.
     fn write_fields(&self, fields: &[String], file: &mut dyn Write) -> Result<()> {
         // Version 2.2 changed the order of the nodes of Lagrange hexahedra and nothing else, and meshio refuses it.
-        let has_hexahedra = self.cells.iter().any(|(kind, _)| *kind == LAGRANGE[Shape::Hex as usize]);
+        let has_hexahedra = self
+            .cells
+            .iter()
+            .any(|(kind, _)| *kind == LAGRANGE[Shape::Hex as usize]);
         let version = if has_hexahedra { "2.2" } else { "1.0" };
         writeln!(file, r#"<?xml version="1.0"?>"#)?;
         writeln!(
@@ -200,29 +299,56 @@ impl Grid {
             self.cells.len()
         )?;
         let positions = &self.points.positions;
-        fields.iter().try_for_each(|element| file.write_all(element.as_bytes()))?;
+        fields
+            .iter()
+            .try_for_each(|element| file.write_all(element.as_bytes()))?;
         let mut write = |before: &str, name: &str, components: usize, array: DataArray| {
             write!(file, "{before}{}", array.element(name, components)?)
         };
         let levels: Vec<f64> = positions.iter().map(|position| position[3]).collect();
         write("", "level", 1, DataArray::of_reals(&levels))?;
-        let points: Vec<f64> = positions.iter().flat_map(|&[x, y, z, _]| [x, y, z]).collect();
-        write("</PointData><Points>\n", "Points", 3, DataArray::of_reals(&points))?;
-        let connectivity: Vec<usize> = self.cells.iter().flat_map(|cell| &cell.1).copied().collect();
-        write("</Points><Cells>\n", "connectivity", 1, DataArray::of_indices(&connectivity))?;
+        let points: Vec<f64> = positions
+            .iter()
+            .flat_map(|&[x, y, z, _]| [x, y, z])
+            .collect();
+        write(
+            "</PointData><Points>\n",
+            "Points",
+            3,
+            DataArray::of_reals(&points),
+        )?;
+        let connectivity: Vec<usize> = self
+            .cells
+            .iter()
+            .flat_map(|cell| &cell.1)
+            .copied()
+            .collect();
+        write(
+            "</Points><Cells>\n",
+            "connectivity",
+            1,
+            DataArray::of_indices(&connectivity),
+        )?;
         let mut ends = Vec::with_capacity(self.cells.len());
         for (_, nodes) in &self.cells {
             ends.push(ends.last().unwrap_or(&0) + nodes.len());
         }
         write("", "offsets", 1, DataArray::of_indices(&ends))?;
-        write("", "types", 1, DataArray::of_bytes(self.cells.iter().map(|cell| cell.0).collect()))?;
+        write(
+            "",
+            "types",
+            1,
+            DataArray::of_bytes(self.cells.iter().map(|cell| cell.0).collect()),
+        )?;
         writeln!(file, "</Cells></Piece></UnstructuredGrid></VTKFile>")
     }
 }
 
 /// Those of several members as one. A member that has fewer than the others is at rest in the rest.
 fn joined_snapshots(members: &[&Member]) -> Vec<Snapshot> {
-    let Some(fullest) = members.iter().max_by_key(|member| member.snapshots.len()) else { return Vec::new() };
+    let Some(fullest) = members.iter().max_by_key(|member| member.snapshots.len()) else {
+        return Vec::new();
+    };
     let join = |(index, model): (usize, &Snapshot)| {
         let of_output = |(output, values): (usize, &Vec<f32>)| {
             let width = values.len() / fullest.vertices.positions.len().max(1);
@@ -232,7 +358,10 @@ fn joined_snapshots(members: &[&Member]) -> Vec<Snapshot> {
             };
             members.iter().flat_map(of_member).collect()
         };
-        Snapshot { time: model.time, outputs: model.outputs.iter().enumerate().map(of_output).collect() }
+        Snapshot {
+            time: model.time,
+            outputs: model.outputs.iter().enumerate().map(of_output).collect(),
+        }
     };
     fullest.snapshots.iter().enumerate().map(join).collect()
 }
@@ -241,7 +370,11 @@ fn joined_snapshots(members: &[&Member]) -> Vec<Snapshot> {
 fn snapshot_field(output: &Output, values: &[f32], name: &str) -> Result<String> {
     let (layout, mut all) = (padded(output), Vec::new());
     for own in values.chunks(output.entries().len()) {
-        all.extend(layout.iter().map(|entry| entry.map_or(0.0, |entry| f64::from(own[entry - output.first]))));
+        all.extend(
+            layout
+                .iter()
+                .map(|entry| entry.map_or(0.0, |entry| f64::from(own[entry - output.first]))),
+        );
     }
     DataArray::in_single_precision(&all).element(name, layout.len())
 }
@@ -249,8 +382,12 @@ fn snapshot_field(output: &Output, values: &[f32], name: &str) -> Result<String>
 /// The entry for each component. VTK knows vectors and tensors only in three dimensions.
 fn padded(output: &Output) -> Vec<Option<usize>> {
     match output.shape {
-        [2] => (0..3).map(|k| (k < 2).then_some(output.first + k)).collect(),
-        [2, 2] => (0..9).map(|k| (k / 3 < 2 && k % 3 < 2).then_some(output.first + k / 3 * 2 + k % 3)).collect(),
+        [2] => (0..3)
+            .map(|k| (k < 2).then_some(output.first + k))
+            .collect(),
+        [2, 2] => (0..9)
+            .map(|k| (k / 3 < 2 && k % 3 < 2).then_some(output.first + k / 3 * 2 + k % 3))
+            .collect(),
         _ => output.entries().map(Some).collect(),
     }
 }

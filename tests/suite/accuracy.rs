@@ -8,20 +8,40 @@ fn warnings(result: &Value) -> String {
 }
 
 fn entries(value: &Value) -> Vec<f64> {
-    value.as_array().map_or_else(|| vec![value.as_f64().unwrap()], |parts| parts.iter().flat_map(entries).collect())
+    value.as_array().map_or_else(
+        || vec![value.as_f64().unwrap()],
+        |parts| parts.iter().flat_map(entries).collect(),
+    )
 }
 
 /// The name, the true error and the estimate of the energy and of each output at the probe.
 fn errors(result: &Value, truth: &Value) -> Vec<(String, f64, f64)> {
     let energy = (number(result, "energy") / number(truth, "energy") - 1.0).abs();
-    let mut all = vec![("energy".to_owned(), energy, number(result, "accuracy.energy"))];
-    for name in ["displacement", "moment", "normal_force", "shear_force", "stress"] {
+    let mut all = vec![(
+        "energy".to_owned(),
+        energy,
+        number(result, "accuracy.energy"),
+    )];
+    for name in [
+        "displacement",
+        "moment",
+        "normal_force",
+        "shear_force",
+        "stress",
+    ] {
         let [own, exact] = [result, truth].map(|run| entries(&run["probes"][0][name]));
-        let distance = own.iter().zip(&exact).fold(0.0, |length: f64, (a, b)| length.hypot(a - b));
+        let distance = own
+            .iter()
+            .zip(&exact)
+            .fold(0.0, |length: f64, (a, b)| length.hypot(a - b));
         let size = number(truth, &format!("levels.0.max_{name}"));
         let largest = (number(result, &format!("levels.0.max_{name}")) - size).abs();
         if size > 1e-7 {
-            all.push((name.to_owned(), distance.max(largest) / size, number(result, &format!("accuracy.{name}"))));
+            all.push((
+                name.to_owned(),
+                distance.max(largest) / size,
+                number(result, &format!("accuracy.{name}")),
+            ));
         }
     }
     all
@@ -31,25 +51,51 @@ fn errors(result: &Value, truth: &Value) -> Vec<(String, f64, f64)> {
 fn estimates_are_never_far_below_the_true_errors() {
     let beams: &[&str] = &["shape='quad'", "shape='quad', skew=0.1", "shape='tri'"];
     let cases: [(&str, &str, &[&str], &[usize]); 6] = [
-        ("arcs", "output={ probes = [[1.8, 2.4]], levels = [3] }", beams, &[2, 4, 12]),
-        ("tests/cases/trust/semicircles.toml", "output={ probes = [[3, 4]], levels = [5] }", beams, &[4, 12]),
-        ("tests/cases/members/clamped-arches.toml", "output={ probes = [[4.8, 6.4]], levels = [8] }", beams, &[2, 8]),
+        (
+            "arcs",
+            "output={ probes = [[1.8, 2.4]], levels = [3] }",
+            beams,
+            &[2, 4, 12],
+        ),
+        (
+            "tests/cases/trust/semicircles.toml",
+            "output={ probes = [[3, 4]], levels = [5] }",
+            beams,
+            &[4, 12],
+        ),
+        (
+            "tests/cases/members/clamped-arches.toml",
+            "output={ probes = [[4.8, 6.4]], levels = [8] }",
+            beams,
+            &[2, 8],
+        ),
         (
             "tests/cases/members/parabolas.toml",
             "output={ probes = [{ level = 4, at = [2.5, 3] }], levels = [4] }",
             &beams[..1],
             &[2, 8],
         ),
-        ("tests/cases/trust/ground-beams.toml", "title='as it is'", &beams[..1], &[4, 16]),
-        ("tests/cases/trust/thin-discs.toml", "title='as it is'", &["shape='hex'"], &[2]),
+        (
+            "tests/cases/trust/ground-beams.toml",
+            "title='as it is'",
+            &beams[..1],
+            &[4, 16],
+        ),
+        (
+            "tests/cases/trust/thin-discs.toml",
+            "title='as it is'",
+            &["shape='hex'"],
+            &[2],
+        ),
     ];
     let (mut compared, mut faults) = (0, Vec::new());
     for (case, output, kinds, counts) in cases {
         let truth = solve(case, &[output, "mesh={}", "solver.accuracy=1e-5"]);
-        for (kind, cells, order) in kinds
-            .iter()
-            .flat_map(|kind| counts.iter().flat_map(move |cells| (2..=5).map(move |order| (kind, cells, order))))
-        {
+        for (kind, cells, order) in kinds.iter().flat_map(|kind| {
+            counts
+                .iter()
+                .flat_map(move |cells| (2..=5).map(move |order| (kind, cells, order)))
+        }) {
             let mesh = format!("mesh={{ {kind}, cells = {cells}, order = {order}, layers = 2 }}");
             let result = solve(case, &[output, &mesh]);
             let errors = errors(&result, &truth);
@@ -57,32 +103,51 @@ fn estimates_are_never_far_below_the_true_errors() {
             for (name, error, estimate) in errors.iter().filter(|(_, error, _)| *error > 3e-5) {
                 compared += 1;
                 faults.extend(
-                    (*estimate < error / 3.0).then(|| format!("{case} {mesh} {name}: {estimate:.1e} for {error:.1e}")),
+                    (*estimate < error / 3.0)
+                        .then(|| format!("{case} {mesh} {name}: {estimate:.1e} for {error:.1e}")),
                 );
             }
             let is_warned = warnings(&result).contains("estimated error");
-            let worst = errors.iter().map(|(_, error, _)| *error).fold(0.0, f64::max);
+            let worst = errors
+                .iter()
+                .map(|(_, error, _)| *error)
+                .fold(0.0, f64::max);
             faults.extend(
                 ((worst > 0.03 && !is_warned) || (worst < 1e-5 && is_warned))
                     .then(|| format!("{case} {mesh}: {worst:e}, {}", warnings(&result))),
             );
         }
     }
-    assert!(faults.is_empty() && compared > 300, "{compared} compared\n{}", faults.join("\n"));
+    assert!(
+        faults.is_empty() && compared > 300,
+        "{compared} compared\n{}",
+        faults.join("\n")
+    );
 }
 
 #[test]
 fn the_built_in_cases_raise_no_doubt_of_their_accuracy() {
     for name in bulktrace::Case::built_in_names() {
         let said = warnings(&solve(name, &[]));
-        assert!(!said.contains("accura") && !said.contains("estimated"), "{name}: {said}");
+        assert!(
+            !said.contains("accura") && !said.contains("estimated"),
+            "{name}: {said}"
+        );
     }
 }
 
 #[test]
 fn a_coarse_mesh_is_warned_of_with_the_result_the_place_and_the_remedy() {
-    let said = warnings(&solve("tests/cases/trust/semicircles.toml", &["mesh={ order = 2, cells = 3 }"]));
-    assert!(["`moment` at (", "%", "solver.accuracy"].iter().all(|word| said.contains(word)), "{said}");
+    let said = warnings(&solve(
+        "tests/cases/trust/semicircles.toml",
+        &["mesh={ order = 2, cells = 3 }"],
+    ));
+    assert!(
+        ["`moment` at (", "%", "solver.accuracy"]
+            .iter()
+            .all(|word| said.contains(word)),
+        "{said}"
+    );
 }
 
 #[test]
@@ -102,30 +167,62 @@ fn a_narrow_load_is_never_missed() {
     let supports = "boundary={ left.support = 'pinned', right.displacement.y = 0 }";
     let loads = [
         ("if_positive(1e-4 - abs(x - 2.71), -5e3, 0)", 1.0),
-        ("-1e3 * exp(-((x - 2.71) / 1e-3)^2)", std::f64::consts::PI.sqrt()),
+        (
+            "-1e3 * exp(-((x - 2.71) / 1e-3)^2)",
+            std::f64::consts::PI.sqrt(),
+        ),
     ];
     for (load, total) in loads {
         let load = format!("load.body=[0, '{load}']");
         let settings = ["geometry.places={}", supports, &load];
         let result = solve("tests/cases/members/point-force.toml", &settings);
-        assert_close(number(&result, "levels.0.reactions.right.force.1"), total * 2.71 / 8.0, 1e-3);
-        let on_given_mesh = solve("tests/cases/members/point-force.toml", &[&settings[..], &["mesh.cells=3"]].concat());
-        assert!(warnings(&on_given_mesh).contains("near (2.7"), "{}", warnings(&on_given_mesh));
+        assert_close(
+            number(&result, "levels.0.reactions.right.force.1"),
+            total * 2.71 / 8.0,
+            1e-3,
+        );
+        let on_given_mesh = solve(
+            "tests/cases/members/point-force.toml",
+            &[&settings[..], &["mesh.cells=3"]].concat(),
+        );
+        assert!(
+            warnings(&on_given_mesh).contains("near (2.7"),
+            "{}",
+            warnings(&on_given_mesh)
+        );
     }
 }
 
 #[test]
 fn a_singular_point_is_named_and_the_rest_is_judged_away_from_it() {
     let result = solve("tests/cases/members/central-force.toml", &[]);
-    assert!(warnings(&result).contains("singular at (2.5, 2.5, 0.5)"), "{}", warnings(&result));
-    assert!(!warnings(&result).contains("not reached"), "{}", warnings(&result));
+    assert!(
+        warnings(&result).contains("singular at (2.5, 2.5, 0.5)"),
+        "{}",
+        warnings(&result)
+    );
+    assert!(
+        !warnings(&result).contains("not reached"),
+        "{}",
+        warnings(&result)
+    );
     assert_below(&result, "accuracy.moment", 1e-3);
 }
 
 #[test]
 fn a_missed_accuracy_fails_only_if_it_was_demanded() {
-    let output = run(&["solve", "cases/oblique-beams-gmsh.toml", "--json", "--set", "solver.accuracy=1e-9"]);
-    assert!(output.status.code() == Some(1) && stderr(&output).contains("not reached"), "{}", stderr(&output));
+    let output = run(&[
+        "solve",
+        "cases/oblique-beams-gmsh.toml",
+        "--json",
+        "--set",
+        "solver.accuracy=1e-9",
+    ]);
+    assert!(
+        output.status.code() == Some(1) && stderr(&output).contains("not reached"),
+        "{}",
+        stderr(&output)
+    );
 }
 
 #[test]
@@ -139,13 +236,26 @@ fn the_tolerance_holds_on_a_skew_slab() {
         "boundary={ west.support = 'pinned', east.support = 'pinned', south.support = 'pinned', north.support = 'pinned' }",
     ];
     let energy = |tolerance: &str| {
-        let arguments = ["solve", "tests/cases/members/central-force.toml", "--json", "--tolerance", tolerance];
-        let output = run(&with_settings(&arguments, &[&settings[..], &["mesh.cells=2"]].concat()));
+        let arguments = [
+            "solve",
+            "tests/cases/members/central-force.toml",
+            "--json",
+            "--tolerance",
+            tolerance,
+        ];
+        let output = run(&with_settings(
+            &arguments,
+            &[&settings[..], &["mesh.cells=2"]].concat(),
+        ));
         serde_json::from_slice::<Value>(&output.stdout).unwrap()
     };
     let (coarse, fine) = (energy("2e-2"), energy("2e-3"));
     assert_eq!(coarse["tolerance"]["reached"], true);
-    assert_close(number(&coarse, "energy"), number(&fine, "energy"), number(&coarse, "tolerance.estimate"));
+    assert_close(
+        number(&coarse, "energy"),
+        number(&fine, "energy"),
+        number(&coarse, "tolerance.estimate"),
+    );
 }
 
 #[test]
@@ -157,30 +267,56 @@ fn a_folded_plate_is_as_stiff_as_the_gable_that_it_is_drawn_from() {
         );
         let supports = "boundary.left.support = 'pinned'\nboundary.right.support = 'pinned'";
         energy(
-            &folder.write("case.toml", format!("model = '{model}'\ngeometry = {{ {geometry} }}\n{supports}\n{rest}")),
+            &folder.write(
+                "case.toml",
+                format!("model = '{model}'\ngeometry = {{ {geometry} }}\n{supports}\n{rest}"),
+            ),
             &[],
         )
     };
-    for (beam, shell) in [("kirchhoff-beam", "kirchhoff-love-shell"), ("timoshenko-beam", "reissner-mindlin-shell")] {
-        let poisson = if beam == "timoshenko-beam" { ", poisson = 0" } else { "" };
-        let section =
-            format!("material = {{ young = 1e7, area = 0.2, inertia = '0.2^3 / 12'{poisson} }}\nload.body = [1, -2]");
+    for (beam, shell) in [
+        ("kirchhoff-beam", "kirchhoff-love-shell"),
+        ("timoshenko-beam", "reissner-mindlin-shell"),
+    ] {
+        let poisson = if beam == "timoshenko-beam" {
+            ", poisson = 0"
+        } else {
+            ""
+        };
+        let section = format!(
+            "material = {{ young = 1e7, area = 0.2, inertia = '0.2^3 / 12'{poisson} }}\nload.body = [1, -2]"
+        );
         let gable = case(beam, "y + abs(x) / 2", "[1, 1.7]", "", &section);
-        let plate = "material = { young = 1e7, thickness = 0.2, poisson = 0 }\nload.body = [1, 0, -2]";
-        let roof = case(shell, "z + abs(x) / 2", "[1, 0.5, 1.7]", ", front = 'y >= 0', back = 'y <= 1'", plate);
+        let plate =
+            "material = { young = 1e7, thickness = 0.2, poisson = 0 }\nload.body = [1, 0, -2]";
+        let roof = case(
+            shell,
+            "z + abs(x) / 2",
+            "[1, 0.5, 1.7]",
+            ", front = 'y >= 0', back = 'y <= 1'",
+            plate,
+        );
         assert_close(roof, gable, 1e-3);
     }
 }
 
 #[test]
 fn a_mechanism_on_one_level_is_found_though_no_result_asks_for_it() {
-    refused("tests/cases/trust/struts.toml", &["output={}"], &["mechanism", "on level 0 "]);
+    refused(
+        "tests/cases/trust/struts.toml",
+        &["output={}"],
+        &["mechanism", "on level 0 "],
+    );
 }
 
 #[test]
 fn the_stress_says_what_it_assumes() {
     let says = |settings: &[&str]| {
-        stdout(run(&with_settings(&["solve", "tests/cases/members/gerber.toml"], settings))).contains("rectangular")
+        stdout(run(&with_settings(
+            &["solve", "tests/cases/members/gerber.toml"],
+            settings,
+        )))
+        .contains("rectangular")
     };
     assert!(says(&[]) && !says(&["material.depth=0.3"]));
 }
@@ -189,17 +325,34 @@ fn the_stress_says_what_it_assumes() {
 #[test]
 fn many_levels_and_many_load_cases_fit_in_little_memory() {
     let folder = Scratch::new();
-    let text = std::fs::read_to_string(in_repository("tests/cases/members/clamped-arches.toml")).unwrap();
-    let levels: Vec<f64> = (0..1000).map(|step| 6.0 + f64::from(step) / 250.0).collect();
-    let load_cases: String =
-        (0..1000).map(|number| format!("[load_cases.case{number}]\npressure = {}\n", number + 1)).collect();
-    for (text, setting) in
-        [(text.clone(), format!("output.levels={levels:?}")), (text + &load_cases, "output.levels=[7]".into())]
-    {
+    let text =
+        std::fs::read_to_string(in_repository("tests/cases/members/clamped-arches.toml")).unwrap();
+    let levels: Vec<f64> = (0..1000)
+        .map(|step| 6.0 + f64::from(step) / 250.0)
+        .collect();
+    let load_cases: String = (0..1000)
+        .map(|number| format!("[load_cases.case{number}]\npressure = {}\n", number + 1))
+        .collect();
+    for (text, setting) in [
+        (text.clone(), format!("output.levels={levels:?}")),
+        (text + &load_cases, "output.levels=[7]".into()),
+    ] {
         for mesh in ["mesh={}", "mesh={ order = 5, cells = 8 }"] {
             let script = "ulimit -v 500000; exec \"$0\" solve \"$1\" --json --threads 2 --set \"$2\" --set \"$3\"";
-            let arguments = ["-c", script, PROGRAM, &folder.write("many.toml", &text), &setting, mesh];
-            let result = json(std::process::Command::new("sh").args(arguments).output().unwrap());
+            let arguments = [
+                "-c",
+                script,
+                PROGRAM,
+                &folder.write("many.toml", &text),
+                &setting,
+                mesh,
+            ];
+            let result = json(
+                std::process::Command::new("sh")
+                    .args(arguments)
+                    .output()
+                    .unwrap(),
+            );
             assert!(
                 result["levels"].as_array().unwrap().len() == 1000
                     || result["load_cases"].as_array().unwrap().len() == 1001

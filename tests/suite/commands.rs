@@ -6,9 +6,16 @@ use crate::common::*;
 fn new_writes_a_case_that_solves_and_never_overwrites() {
     let folder = Scratch::new();
     stdout(run(&["new", "cantilevers", "--out", &folder.path("")]));
-    assert_close(energy(&folder.path("cantilevers.toml"), &[]), 1.0498555619151e-3, 1e-7);
+    assert_close(
+        energy(&folder.path("cantilevers.toml"), &[]),
+        1.0498555619151e-3,
+        1e-7,
+    );
     folder.write("cantilevers.toml", "edited");
-    assert_refusal(&run(&["new", "cantilevers", "--out", &folder.path("")]), &["exists"]);
+    assert_refusal(
+        &run(&["new", "cantilevers", "--out", &folder.path("")]),
+        &["exists"],
+    );
     assert_eq!(folder.read("cantilevers.toml"), "edited");
 }
 
@@ -16,9 +23,14 @@ fn new_writes_a_case_that_solves_and_never_overwrites() {
 fn models_lists_elements_and_coefficients() {
     let listing = stdout(run(&["models"]));
     assert!(
-        ["tri 1-8, quad 1-8", "tet 1-6, hex 1-6", "material.bedding", "clamped"]
-            .iter()
-            .all(|word| listing.contains(word))
+        [
+            "tri 1-8, quad 1-8",
+            "tet 1-6, hex 1-6",
+            "material.bedding",
+            "clamped"
+        ]
+        .iter()
+        .all(|word| listing.contains(word))
     );
 }
 
@@ -26,7 +38,10 @@ fn models_lists_elements_and_coefficients() {
 fn unknown_names_get_a_suggestion() {
     assert_refusal(&run(&["solve", "wavy-shell"]), &["`wavy-shells`"]);
     assert_refusal(&run(&["emit", "kirchoff-beam"]), &["`kirchhoff-beam`"]);
-    assert_refusal(&run(&["solve", "arcs", "--set", "mesh.order"]), &["KEY=VALUE"]);
+    assert_refusal(
+        &run(&["solve", "arcs", "--set", "mesh.order"]),
+        &["KEY=VALUE"],
+    );
 }
 
 #[test]
@@ -38,9 +53,16 @@ fn a_piped_run_prints_the_summary_and_no_progress() {
 
 #[test]
 fn the_library_gives_what_the_program_gives() {
-    let results = bulktrace::Case::open("cantilevers").unwrap().solve().unwrap();
+    let results = bulktrace::Case::open("cantilevers")
+        .unwrap()
+        .solve()
+        .unwrap();
     let printed = solve("cantilevers", &[]);
-    assert_close(results.probe(0, "displacement").unwrap()[1], number(&printed, "probes.0.displacement.1"), 1e-10);
+    assert_close(
+        results.probe(0, "displacement").unwrap()[1],
+        number(&printed, "probes.0.displacement.1"),
+        1e-10,
+    );
     assert_close(results.reaction("root").unwrap()[1], 2.0, 1e-9);
     assert!(results.probe(1, "displacement").is_none() && results.reaction("tip").is_none());
 }

@@ -11,11 +11,19 @@ pub fn in_repository(path: &str) -> PathBuf {
 }
 
 pub fn run(arguments: &[&str]) -> Output {
-    Command::new(PROGRAM).current_dir(in_repository("")).args(arguments).output().unwrap()
+    Command::new(PROGRAM)
+        .current_dir(in_repository(""))
+        .args(arguments)
+        .output()
+        .unwrap()
 }
 
 pub fn with_settings<'a>(arguments: &[&'a str], settings: &[&'a str]) -> Vec<&'a str> {
-    arguments.iter().copied().chain(settings.iter().flat_map(|&setting| ["--set", setting])).collect()
+    arguments
+        .iter()
+        .copied()
+        .chain(settings.iter().flat_map(|&setting| ["--set", setting]))
+        .collect()
 }
 
 pub fn stderr(output: &Output) -> String {
@@ -40,7 +48,10 @@ pub fn solve(case: &str, settings: &[&str]) -> Value {
 
 #[track_caller]
 pub fn solve_with_errors(case: &str, settings: &[&str]) -> Value {
-    json(run(&with_settings(&["solve", case, "--json", "--errors"], settings)))
+    json(run(&with_settings(
+        &["solve", case, "--json", "--errors"],
+        settings,
+    )))
 }
 
 #[track_caller]
@@ -51,35 +62,55 @@ pub fn energy(case: &str, settings: &[&str]) -> f64 {
 /// The runs of a convergence study.
 #[track_caller]
 pub fn converge(case: &str, orders: &str, cells: &str, settings: &[&str]) -> Vec<Value> {
-    let study =
-        json(run(&with_settings(&["converge", case, "--json", "--orders", orders, "--cells", cells], settings)));
+    let study = json(run(&with_settings(
+        &[
+            "converge", case, "--json", "--orders", orders, "--cells", cells,
+        ],
+        settings,
+    )));
     study["runs"].as_array().unwrap().clone()
 }
 
 /// The number at a dotted path.
 #[track_caller]
 pub fn number(result: &Value, path: &str) -> f64 {
-    let found = result.pointer(&format!("/{}", path.replace('.', "/"))).and_then(Value::as_f64);
+    let found = result
+        .pointer(&format!("/{}", path.replace('.', "/")))
+        .and_then(Value::as_f64);
     found.unwrap_or_else(|| panic!("no number at {path} in {result}"))
 }
 
 #[track_caller]
 pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
     let error = (found / expected - 1.0).abs();
-    assert!(error <= tolerance, "{found:e} is off {expected:e} by {error:.1e}, more than {tolerance:e}");
+    assert!(
+        error <= tolerance,
+        "{found:e} is off {expected:e} by {error:.1e}, more than {tolerance:e}"
+    );
 }
 
 #[track_caller]
 pub fn assert_below(result: &Value, path: &str, limit: f64) {
-    assert!(number(result, path).abs() < limit, "{path} is {:e}, not below {limit:e}", number(result, path));
+    assert!(
+        number(result, path).abs() < limit,
+        "{path} is {:e}, not below {limit:e}",
+        number(result, path)
+    );
 }
 
 /// Exit status 2, no results, and a message with all these words.
 #[track_caller]
 pub fn assert_refusal(output: &Output, words: &[&str]) {
     let message = stderr(output);
-    assert_eq!(output.status.code(), Some(2), "expected {words:?}, got {message}");
-    assert!(output.stdout.is_empty() && words.iter().all(|word| message.contains(word)), "{words:?} not in {message}");
+    assert_eq!(
+        output.status.code(),
+        Some(2),
+        "expected {words:?}, got {message}"
+    );
+    assert!(
+        output.stdout.is_empty() && words.iter().all(|word| message.contains(word)),
+        "{words:?} not in {message}"
+    );
 }
 
 #[track_caller]
@@ -115,7 +146,10 @@ pub struct Random(pub u64);
 impl Random {
     /// From -1 to 1.
     pub fn signed(&mut self) -> f64 {
-        self.0 = self.0.wrapping_mul(6364136223846793005).wrapping_add(1442695040888963407);
+        self.0 = self
+            .0
+            .wrapping_mul(6364136223846793005)
+            .wrapping_add(1442695040888963407);
         (self.0 >> 11) as f64 / (1u64 << 52) as f64 - 1.0
     }
 

@@ -49,12 +49,27 @@ impl Arch {
     fn section(&self, angle: f64) -> Section {
         let here = self.point(angle);
         let normal_force = |force: [f64; 2]| -force[0] * angle.cos() + force[1] * angle.sin();
-        let moment = |at: [f64; 2], force: [f64; 2]| (at[0] - here[0]) * force[1] - (at[1] - here[1]) * force[0];
+        let moment = |at: [f64; 2], force: [f64; 2]| {
+            (at[0] - here[0]) * force[1] - (at[1] - here[1]) * force[0]
+        };
         let (from, span) = (self.load_start, (angle - self.load_start).max(1e-300));
-        let centroid = [from.cos() - angle.cos(), angle.sin() - from.sin()].map(|x| self.radius * x / span);
-        let load = self.load.map(|x| if angle > from { x * self.radius * span } else { 0.0 });
-        let force = self.force.map(|x| if angle > self.force_angle { x } else { 0.0 });
-        let of_load = if angle > from { moment(centroid, load) } else { 0.0 };
+        let centroid =
+            [from.cos() - angle.cos(), angle.sin() - from.sin()].map(|x| self.radius * x / span);
+        let load = self.load.map(|x| {
+            if angle > from {
+                x * self.radius * span
+            } else {
+                0.0
+            }
+        });
+        let force = self
+            .force
+            .map(|x| if angle > self.force_angle { x } else { 0.0 });
+        let of_load = if angle > from {
+            moment(centroid, load)
+        } else {
+            0.0
+        };
         let foot = self.point(-self.half_angle);
         Section {
             normal_force: [
@@ -74,11 +89,21 @@ impl Arch {
 
     /// The sections along the arch, each with its length.
     fn sections(&self) -> Vec<(Section, f64)> {
-        let mut ends = [-self.half_angle, self.load_start, self.force_angle, self.half_angle];
+        let mut ends = [
+            -self.half_angle,
+            self.load_start,
+            self.force_angle,
+            self.half_angle,
+        ];
         ends.sort_by(f64::total_cmp);
         let stretch = |pair: &[f64]| {
             let (start, step) = (pair[0], (pair[1] - pair[0]) / STEPS as f64);
-            (0..STEPS).map(move |k| (self.section(start + (k as f64 + 0.5) * step), step * self.radius))
+            (0..STEPS).map(move |k| {
+                (
+                    self.section(start + (k as f64 + 0.5) * step),
+                    step * self.radius,
+                )
+            })
         };
         ends.windows(2).flat_map(stretch).collect()
     }
@@ -89,12 +114,19 @@ impl Arch {
         let work = |i: usize, j: usize| -> f64 {
             let density = |own: &Section| {
                 let stretching = |k: usize| own.normal_force[k] - own.moment[k] / self.radius;
-                stretching(i) * stretching(j) / (YOUNG * area) + own.moment[i] * own.moment[j] / (YOUNG * inertia)
+                stretching(i) * stretching(j) / (YOUNG * area)
+                    + own.moment[i] * own.moment[j] / (YOUNG * inertia)
             };
-            sections.iter().map(|(own, length)| density(own) * length).sum()
+            sections
+                .iter()
+                .map(|(own, length)| density(own) * length)
+                .sum()
         };
         // A pin is the condition that the moment there is zero.
-        let feet = [-self.half_angle, self.half_angle].into_iter().zip(self.is_clamped).filter(|foot| !foot.1);
+        let feet = [-self.half_angle, self.half_angle]
+            .into_iter()
+            .zip(self.is_clamped)
+            .filter(|foot| !foot.1);
         let pins: Vec<[f64; 4]> = feet.map(|(angle, _)| self.section(angle).moment).collect();
         let entry = |row: usize, column: usize| match (row.checked_sub(4), column.checked_sub(4)) {
             (None, None) => work(row, column) * YOUNG * inertia,
@@ -102,24 +134,49 @@ impl Arch {
             (None, Some(pin)) => pins[pin][row],
             _ => 0.0,
         };
-        let matrix = Mat::from_fn(3 + pins.len(), 3 + pins.len(), |row, column| entry(row + 1, column + 1));
-        let solution = matrix.full_piv_lu().solve(Mat::from_fn(3 + pins.len(), 1, |row, _| -entry(row + 1, 0)));
+        let matrix = Mat::from_fn(3 + pins.len(), 3 + pins.len(), |row, column| {
+            entry(row + 1, column + 1)
+        });
+        let solution = matrix
+            .full_piv_lu()
+            .solve(Mat::from_fn(3 + pins.len(), 1, |row, _| -entry(row + 1, 0)));
         let factors = [1.0, solution[(0, 0)], solution[(1, 0)], solution[(2, 0)]];
-        let combined = |values: &[f64; 4]| values.iter().zip(factors).map(|(a, b)| a * b).sum::<f64>();
+        let combined =
+            |values: &[f64; 4]| values.iter().zip(factors).map(|(a, b)| a * b).sum::<f64>();
         let density = |own: &Section| {
             let (normal_force, moment) = (combined(&own.normal_force), combined(&own.moment));
             (normal_force - moment / self.radius).powi(2) / area + moment.powi(2) / inertia
         };
-        let energy = sections.iter().map(|(own, length)| density(own) * length).sum::<f64>() / (2.0 * YOUNG);
-        let kinks = [-self.half_angle, self.force_angle, self.half_angle].map(|angle| self.section(angle));
-        let largest =
-            sections.iter().map(|own| &own.0).chain(&kinks).map(|own| combined(&own.moment).abs()).fold(0.0, f64::max);
+        let energy = sections
+            .iter()
+            .map(|(own, length)| density(own) * length)
+            .sum::<f64>()
+            / (2.0 * YOUNG);
+        let kinks =
+            [-self.half_angle, self.force_angle, self.half_angle].map(|angle| self.section(angle));
+        let largest = sections
+            .iter()
+            .map(|own| &own.0)
+            .chain(&kinks)
+            .map(|own| combined(&own.moment).abs())
+            .fold(0.0, f64::max);
         ([factors[1], factors[2], factors[3]], energy, largest)
     }
 
     fn case(&self) -> String {
-        let Arch { radius, half_angle, depth, load: [along_x, along_y], load_start, force, force_angle, .. } = *self;
-        let [left, right] = self.is_clamped.map(|is_clamped| if is_clamped { "clamped" } else { "pinned" });
+        let Arch {
+            radius,
+            half_angle,
+            depth,
+            load: [along_x, along_y],
+            load_start,
+            force,
+            force_angle,
+            ..
+        } = *self;
+        let [left, right] = self
+            .is_clamped
+            .map(|is_clamped| if is_clamped { "clamped" } else { "pinned" });
         format!(
             "model = 'kirchhoff-beam'
             define = {{ angle = 'atan2(x, y)', loaded = 'if_positive(angle - ({load_start}), 1, 0)' }}
@@ -148,8 +205,13 @@ fn random_arches_agree_with_the_force_method() {
         let found = |path: &str| number(&result, &format!("levels.0.{path}"));
         assert_close(found("energy"), energy, 1e-3);
         assert_close(found("max_moment"), largest_moment, 1e-3);
-        let miss = (found("reactions.left.force.0") - along_x).hypot(found("reactions.left.force.1") - along_y);
+        let miss = (found("reactions.left.force.0") - along_x)
+            .hypot(found("reactions.left.force.1") - along_y);
         assert!(miss < 1e-3 * along_x.hypot(along_y), "{}", arch.case());
-        assert!((found("reactions.left.moment") - moment).abs() < 1e-3 * largest_moment, "{}", arch.case());
+        assert!(
+            (found("reactions.left.moment") - moment).abs() < 1e-3 * largest_moment,
+            "{}",
+            arch.case()
+        );
     }
 }

@@ -9,8 +9,10 @@ fn rounds(usual: usize) -> usize {
 
 fn is_sound(case: Result<Case, bulktrace::Error>) -> bool {
     std::panic::catch_unwind(|| {
-        case.and_then(|case| case.solve())
-            .map_or_else(|error| error.is_bad_input(), |results| results.energy().is_finite())
+        case.and_then(|case| case.solve()).map_or_else(
+            |error| error.is_bad_input(),
+            |results| results.energy().is_finite(),
+        )
     })
     .unwrap_or(false)
 }
@@ -18,8 +20,18 @@ fn is_sound(case: Result<Case, bulktrace::Error>) -> bool {
 #[test]
 fn damaged_meshes() {
     let (folder, mut random) = (Scratch::new(), Random(2));
-    let words: [&[u8]; 10] =
-        [b"0", b"-1", b"2", b"99999999999999999999", b"4294967295", b"1e308", b"nan", b"$", b"\n", &[0xff; 8]];
+    let words: [&[u8]; 10] = [
+        b"0",
+        b"-1",
+        b"2",
+        b"99999999999999999999",
+        b"4294967295",
+        b"1e308",
+        b"nan",
+        b"$",
+        b"\n",
+        &[0xff; 8],
+    ];
     for mesh in [
         "tri2-v2",
         "quad3-v2b",
@@ -44,7 +56,10 @@ fn damaged_meshes() {
             let (mut bytes, start) = (whole.clone(), random.below(whole.len()));
             let word = words[random.below(words.len())];
             let length = [0, 1, word.len(), random.below(40)][random.below(4)];
-            bytes.splice(start..(start + length).min(whole.len()), word.iter().copied());
+            bytes.splice(
+                start..(start + length).min(whole.len()),
+                word.iter().copied(),
+            );
             let text = format!(
                 "model = 'laplace-beltrami'\nmesh.file = {:?}\ngeometry = {{ level_set = 'y', bounds.end = 'x >= 0' }}\nload.source = 1\nboundary.end.value = 0",
                 folder.write("damaged.msh", bytes)
@@ -52,7 +67,10 @@ fn damaged_meshes() {
             assert!(is_sound(Case::parse(&text)), "{mesh}, round {round}");
             if mesh.starts_with("untidy") || mesh.starts_with("arch") {
                 let from_view = text.replace("level_set = 'y'", "level_set.node_data = 'phi'");
-                assert!(is_sound(Case::parse(&from_view)), "{mesh} with its view, round {round}");
+                assert!(
+                    is_sound(Case::parse(&from_view)),
+                    "{mesh} with its view, round {round}"
+                );
             }
         }
     }
@@ -61,9 +79,9 @@ fn damaged_meshes() {
 #[test]
 fn random_expressions() {
     let words = [
-        "x", "y", "z", "c", "pi", "0", "1", "2.5", "1e308", "1e-320", "+", "-", "*", "/", "^", "**", "(", ")", ",",
-        "sqrt(", "ln(", "atan2(", "abs(", ">=", ".", "é", " ", "−", "×", "·", "²", "⁻", "π", "°", "º", "e", "log10(",
-        "sin(",
+        "x", "y", "z", "c", "pi", "0", "1", "2.5", "1e308", "1e-320", "+", "-", "*", "/", "^",
+        "**", "(", ")", ",", "sqrt(", "ln(", "atan2(", "abs(", ">=", ".", "é", " ", "−", "×", "·",
+        "²", "⁻", "π", "°", "º", "e", "log10(", "sin(",
     ];
     let keys = [
         "material.young",
@@ -76,10 +94,12 @@ fn random_expressions() {
     ];
     let mut random = Random(3);
     for _ in 0..rounds(3000) {
-        let text: String = (0..1 + random.below(7)).map(|_| words[random.below(words.len())]).collect();
+        let text: String = (0..1 + random.below(7))
+            .map(|_| words[random.below(words.len())])
+            .collect();
         let setting = format!("{}={text}", keys[random.below(keys.len())]);
-        let case =
-            Case::open("straight-beams").and_then(|case| case.set("mesh={ order = 2, cells = 2 }")?.set(&setting));
+        let case = Case::open("straight-beams")
+            .and_then(|case| case.set("mesh={ order = 2, cells = 2 }")?.set(&setting));
         assert!(is_sound(case), "{setting}");
     }
 }
@@ -87,7 +107,10 @@ fn random_expressions() {
 #[test]
 fn damaged_case_files() {
     let folder = Scratch::new();
-    folder.write("tube.msh", std::fs::read(in_repository("tests/meshes/tri2-v2.msh")).unwrap());
+    folder.write(
+        "tube.msh",
+        std::fs::read(in_repository("tests/meshes/tri2-v2.msh")).unwrap(),
+    );
     let whole: Vec<char> = r#"model = "laplace-beltrami"
         define = { a = "2*b", b = "sin(30°)" }
         mesh.file = ".\tube.msh"
@@ -97,21 +120,32 @@ fn damaged_case_files() {
         output.probes = [[0.5, 0.5]]"#
         .chars()
         .collect();
-    let words = ["\\", "\"", "'", "−", "–", ",", ",05", ";", ".", "[", "]", "=", "\n", "a", "°", "file", "#"];
+    let words = [
+        "\\", "\"", "'", "−", "–", ",", ",05", ";", ".", "[", "]", "=", "\n", "a", "°", "file", "#",
+    ];
     let open = |letters: &[char]| Case::open(folder.write("case.toml", String::from_iter(letters)));
     assert!(open(&whole).unwrap().solve().unwrap().energy() > 0.0);
     let mut random = Random(4);
     for _ in 0..rounds(1500) {
         let mut letters = whole.clone();
         let start = random.below(whole.len() - 2);
-        letters.splice(start..start + random.below(3), words[random.below(words.len())].chars());
+        letters.splice(
+            start..start + random.below(3),
+            words[random.below(words.len())].chars(),
+        );
         assert!(is_sound(open(&letters)), "{}", String::from_iter(letters));
     }
 }
 
 #[test]
 fn odd_values_of_the_keys_that_steer_a_solve() {
-    let keys = ["solver.accuracy", "solver.estimate", "solver.scratch", "mesh.file", "geometry.inside"];
+    let keys = [
+        "solver.accuracy",
+        "solver.estimate",
+        "solver.scratch",
+        "mesh.file",
+        "geometry.inside",
+    ];
     let values = [
         "0",
         "-1",
@@ -133,7 +167,10 @@ fn odd_values_of_the_keys_that_steer_a_solve() {
     for key in keys {
         for value in values {
             let setting = format!("{key}={value}");
-            assert!(is_sound(Case::open("straight-beams").and_then(|case| case.set(&setting))), "{setting}");
+            assert!(
+                is_sound(Case::open("straight-beams").and_then(|case| case.set(&setting))),
+                "{setting}"
+            );
         }
     }
 }
@@ -193,11 +230,23 @@ fn odd_values_of_the_keys_that_pose_a_structure() {
         "{ a = 'x = 1e-9' }",
     ];
     let posed = "geometry={ member = 'y = c', levels = [0, 1], inside = [2, 0.5], bounds = { left = 'x >= 0', right = 'x <= 12' }, places.pier = 'x = 5' }";
-    for (key, value) in keys.iter().flat_map(|key| values.iter().map(move |value| (key, value))) {
-        let settings = [posed, "output={ levels = [0.5] }", "mesh={ order = 3, cells = 3 }", &format!("{key}={value}")];
+    for (key, value) in keys
+        .iter()
+        .flat_map(|key| values.iter().map(move |value| (key, value)))
+    {
+        let settings = [
+            posed,
+            "output={ levels = [0.5] }",
+            "mesh={ order = 3, cells = 3 }",
+            &format!("{key}={value}"),
+        ];
         let case = Case::open("tests/cases/members/settlement.toml");
         assert!(
-            is_sound(case.and_then(|case| settings.iter().try_fold(case, |case, setting| case.set(setting)))),
+            is_sound(case.and_then(|case| {
+                settings
+                    .iter()
+                    .try_fold(case, |case, setting| case.set(setting))
+            })),
             "{key}={value}"
         );
     }
@@ -215,11 +264,17 @@ fn damaged_meshes_of_one_member() {
         ))
     };
     assert!(open(whole).unwrap().solve().unwrap().energy() > 0.0);
-    let digits: Vec<usize> = whole.match_indices(|letter: char| letter.is_ascii_digit()).map(|found| found.0).collect();
+    let digits: Vec<usize> = whole
+        .match_indices(|letter: char| letter.is_ascii_digit())
+        .map(|found| found.0)
+        .collect();
     for _ in 0..rounds(1000) {
         let mut mesh = whole.to_owned();
         let at = digits[random.below(digits.len())];
-        mesh.replace_range(at..=at, ["0", "1", "2", "3", "4", "5", "8", "15", "1e308", "-1"][random.below(10)]);
+        mesh.replace_range(
+            at..=at,
+            ["0", "1", "2", "3", "4", "5", "8", "15", "1e308", "-1"][random.below(10)],
+        );
         assert!(is_sound(open(&mesh)), "{mesh}");
     }
 }

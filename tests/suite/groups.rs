@@ -7,25 +7,41 @@ use serde_json::Value;
 fn has_pattern(text: &str, pattern: &str) -> bool {
     let text = text.to_lowercase();
     let has_words = |alternative: &str| {
-        alternative.split(".*").try_fold(&text[..], |rest, word| Some(rest.split_once(word)?.1)).is_some()
+        alternative
+            .split(".*")
+            .try_fold(&text[..], |rest, word| Some(rest.split_once(word)?.1))
+            .is_some()
     };
     pattern.to_lowercase().split('|').any(has_words)
 }
 
 fn float(value: &toml::Value) -> f64 {
-    value.as_float().or(value.as_integer().map(|whole| whole as f64)).unwrap()
+    value
+        .as_float()
+        .or(value.as_integer().map(|whole| whole as f64))
+        .unwrap()
 }
 
 /// What is wrong with the run of one check.
 fn faults(group: &str, check: &toml::Value) -> Vec<String> {
-    let case = format!("tests/cases/{group}/{}.toml", check["case"].as_str().unwrap());
-    let settings = check.get("set").and_then(toml::Value::as_array).into_iter().flatten();
+    let case = format!(
+        "tests/cases/{group}/{}.toml",
+        check["case"].as_str().unwrap()
+    );
+    let settings = check
+        .get("set")
+        .and_then(toml::Value::as_array)
+        .into_iter()
+        .flatten();
     let settings: Vec<&str> = settings.map(|setting| setting.as_str().unwrap()).collect();
     let output = run(&with_settings(&["solve", &case, "--json"], &settings));
     if let Some(pattern) = check.get("refuse") {
         let message = stderr(&output).replace(&case, "");
-        let is_refused = output.status.code() == Some(2) && has_pattern(&message, pattern.as_str().unwrap());
-        return Vec::from_iter((!is_refused).then(|| format!("not refused with {pattern:?}: {message}")));
+        let is_refused =
+            output.status.code() == Some(2) && has_pattern(&message, pattern.as_str().unwrap());
+        return Vec::from_iter(
+            (!is_refused).then(|| format!("not refused with {pattern:?}: {message}")),
+        );
     }
     if !output.status.success() {
         return vec![stderr(&output)];
@@ -39,16 +55,29 @@ fn faults(group: &str, check: &toml::Value) -> Vec<String> {
         let error = (number(&result, path) / float(&expected[0]) - 1.0).abs();
         (error > float(&expected[1])).then(|| format!("{path} is off by {error:.1e}"))
     };
-    check["expect"].as_table().unwrap().iter().filter_map(fault).collect()
+    check["expect"]
+        .as_table()
+        .unwrap()
+        .iter()
+        .filter_map(fault)
+        .collect()
 }
 
 fn check_group(group: &str) {
-    let listing = std::fs::read_to_string(in_repository(&format!("tests/cases/{group}/expected.toml"))).unwrap();
+    let listing =
+        std::fs::read_to_string(in_repository(&format!("tests/cases/{group}/expected.toml")))
+            .unwrap();
     let listing: toml::Table = listing.parse().unwrap();
-    let checks: Vec<_> = listing.values().flat_map(|checks| checks.as_table().unwrap()).collect();
+    let checks: Vec<_> = listing
+        .values()
+        .flat_map(|checks| checks.as_table().unwrap())
+        .collect();
     assert!(!checks.is_empty());
     let named_faults = |&(name, check): &(&String, &toml::Value)| {
-        faults(group, check).into_iter().map(|fault| format!("{name}: {fault}")).collect::<Vec<String>>()
+        faults(group, check)
+            .into_iter()
+            .map(|fault| format!("{name}: {fault}"))
+            .collect::<Vec<String>>()
     };
     let all: Vec<String> = checks.iter().flat_map(named_faults).collect();
     assert!(all.is_empty(), "{}", all.join("\n"));

@@ -15,7 +15,13 @@ struct Change {
     level: f64,
 }
 
-const NONE: Change = Change { angles: [0.0; 2], shift: [0.0; 3], length: 1.0, force: 1.0, level: 1.0 };
+const NONE: Change = Change {
+    angles: [0.0; 2],
+    shift: [0.0; 3],
+    length: 1.0,
+    force: 1.0,
+    level: 1.0,
+};
 
 impl Change {
     fn turned(&self, [x, y, z]: [f64; 3], dimension: usize) -> Vec<f64> {
@@ -26,14 +32,30 @@ impl Change {
     }
 
     fn solve(&self, dimension: usize) -> Results {
-        let Change { length, force, level, shift, .. } = *self;
+        let Change {
+            length,
+            force,
+            level,
+            shift,
+            ..
+        } = *self;
         let place = |point| {
-            self.turned(point, dimension).iter().zip(shift).map(|(x, shift)| (x + shift) * length).collect::<Vec<f64>>()
+            self.turned(point, dimension)
+                .iter()
+                .zip(shift)
+                .map(|(x, shift)| (x + shift) * length)
+                .collect::<Vec<f64>>()
         };
         let original = |axis: [f64; 3]| {
-            let factors = self.turned(axis, dimension).into_iter().zip(["x", "y", "z"]).zip(shift);
+            let factors = self
+                .turned(axis, dimension)
+                .into_iter()
+                .zip(["x", "y", "z"])
+                .zip(shift);
             factors
-                .map(|((factor, name), shift)| format!("({factor:e})*({name}/{length:e} - ({shift:e}))"))
+                .map(|((factor, name), shift)| {
+                    format!("({factor:e})*({name}/{length:e} - ({shift:e}))")
+                })
                 .collect::<Vec<_>>()
                 .join(" + ")
         };
@@ -46,7 +68,11 @@ impl Change {
         let (model, section, sides) = match dimension {
             2 => (
                 "kirchhoff-beam",
-                format!("area = {:e}\ninertia = {:e}", 0.1 * length.powi(2), 1e-4 * length.powi(4)),
+                format!(
+                    "area = {:e}\ninertia = {:e}",
+                    0.1 * length.powi(2),
+                    1e-4 * length.powi(4)
+                ),
                 "",
             ),
             _ => (
@@ -84,13 +110,27 @@ impl Change {
 
     fn check(&self, dimension: usize, tolerance: f64) {
         let (before, after) = (NONE.solve(dimension), self.solve(dimension));
-        assert_close(after.energy(), before.energy() * self.force * self.length * self.level.abs(), tolerance);
+        assert_close(
+            after.energy(),
+            before.energy() * self.force * self.length * self.level.abs(),
+            tolerance,
+        );
         let stress = before.probe(0, "stress").unwrap()[0] * self.force / self.length.powi(2);
-        assert_close(after.probe(0, "stress").unwrap()[0], stress, 100.0 * tolerance);
+        assert_close(
+            after.probe(0, "stress").unwrap()[0],
+            stress,
+            100.0 * tolerance,
+        );
         let moved = before.probe(0, "displacement").unwrap();
-        let expected = self.turned(std::array::from_fn(|axis| moved.get(axis).copied().unwrap_or(0.0)), dimension);
+        let expected = self.turned(
+            std::array::from_fn(|axis| moved.get(axis).copied().unwrap_or(0.0)),
+            dimension,
+        );
         for (found, expected) in after.probe(0, "displacement").unwrap().iter().zip(expected) {
-            assert!((found / self.length - expected).abs() < 10.0 * tolerance * moved[1].abs(), "{found} {expected}");
+            assert!(
+                (found / self.length - expected).abs() < 10.0 * tolerance * moved[1].abs(),
+                "{found} {expected}"
+            );
         }
     }
 }
@@ -116,7 +156,11 @@ proptest! {
 
 #[test]
 fn threads_change_only_the_rounding() {
-    let [one, four] =
-        ["1", "4"].map(|threads| number(&json(run(&["solve", "plates", "--json", "--threads", threads])), "energy"));
+    let [one, four] = ["1", "4"].map(|threads| {
+        number(
+            &json(run(&["solve", "plates", "--json", "--threads", threads])),
+            "energy",
+        )
+    });
     assert_close(one, four, 1e-12);
 }

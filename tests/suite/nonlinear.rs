@@ -19,16 +19,34 @@ const COLUMNS: &str = "model = 'kirchhoff-beam'
 ";
 
 fn numbers(result: &Value, pointer: &str) -> Vec<f64> {
-    result.pointer(pointer).unwrap().as_array().unwrap().iter().map(|value| value.as_f64().unwrap()).collect()
+    result
+        .pointer(pointer)
+        .unwrap()
+        .as_array()
+        .unwrap()
+        .iter()
+        .map(|value| value.as_f64().unwrap())
+        .collect()
 }
 
 #[test]
 fn newton_converges_quadratically() {
     let result = solve(ELASTICA, &["solver={}", "mesh.cells=4"]);
     let corrections = numbers(&result, "/levels/1/corrections");
-    let above_rounding: Vec<&[f64]> = corrections.windows(2).filter(|pair| pair[1] > 1e-12).collect();
-    assert!(above_rounding.len() >= 2 && corrections[corrections.len() - 1] < 1e-9, "{corrections:?}");
-    assert!(above_rounding.iter().all(|pair| pair[1] < 30.0 * pair[0] * pair[0]), "{corrections:?}");
+    let above_rounding: Vec<&[f64]> = corrections
+        .windows(2)
+        .filter(|pair| pair[1] > 1e-12)
+        .collect();
+    assert!(
+        above_rounding.len() >= 2 && corrections[corrections.len() - 1] < 1e-9,
+        "{corrections:?}"
+    );
+    assert!(
+        above_rounding
+            .iter()
+            .all(|pair| pair[1] < 30.0 * pair[0] * pair[0]),
+        "{corrections:?}"
+    );
 }
 
 #[test]
@@ -37,7 +55,11 @@ fn members_that_are_turned_rigidly_store_no_energy() {
     let turned = "boundary={ root = { displacement = [0, 0], rotation = 4 } }";
     let beam = solve(CURVED, &[turned, "solver={}", "mesh.cells=4"]);
     assert_below(&beam, "levels.0.energy", 1e-14);
-    assert_close(number(&beam, "probes.0.displacement.0"), 4f64.cos() + 4f64.sin() - 1.0, 1e-6);
+    assert_close(
+        number(&beam, "probes.0.displacement.0"),
+        4f64.cos() + 4f64.sin() - 1.0,
+        1e-6,
+    );
 
     let turned = "boundary={ root = { displacement = [0, 0, 0], rotation = 4 } }";
     let curved = "geometry.level_set=z - 0.02 * x^2";
@@ -52,29 +74,54 @@ fn members_that_are_turned_rigidly_store_no_energy() {
         ],
     );
     assert_below(&shell, "levels.0.energy", 1e-12);
-    assert_close(number(&shell, "levels.0.max_displacement"), 2.0 * 104f64.sqrt() * 2f64.sin(), 1e-6);
+    assert_close(
+        number(&shell, "levels.0.max_displacement"),
+        2.0 * 104f64.sqrt() * 2f64.sin(),
+        1e-6,
+    );
 }
 
 #[test]
 fn the_bulk_and_the_shearing_models_give_the_elastica() {
     let ways: [&[&str]; 3] = [
         &["model=timoshenko-beam"],
-        &["solver={ method = 'bulk', estimate = false }", "mesh={ cells = 6, layers = 4, order = 4, skew = 0.05 }"],
-        &["solver={ estimate = false }", "mesh={ cells = 8, layers = 4, order = 5, shape = 'tri' }"],
+        &[
+            "solver={ method = 'bulk', estimate = false }",
+            "mesh={ cells = 6, layers = 4, order = 4, skew = 0.05 }",
+        ],
+        &[
+            "solver={ estimate = false }",
+            "mesh={ cells = 8, layers = 4, order = 5, shape = 'tri' }",
+        ],
     ];
     for settings in ways {
-        assert_close(number(&solve(ELASTICA, settings), "probes.1.displacement.1"), -8.106357, 2e-3);
+        assert_close(
+            number(&solve(ELASTICA, settings), "probes.1.displacement.1"),
+            -8.106357,
+            2e-3,
+        );
     }
-    let coarse =
-        ["model=reissner-mindlin-shell", "mesh={ cells = 2, order = 4, level_order = 1 }", "solver.estimate=false"];
-    assert_close(number(&solve(STRIPS, &coarse), "probes.0.displacement.2"), 6.032681, 3e-3);
+    let coarse = [
+        "model=reissner-mindlin-shell",
+        "mesh={ cells = 2, order = 4, level_order = 1 }",
+        "solver.estimate=false",
+    ];
+    assert_close(
+        number(&solve(STRIPS, &coarse), "probes.0.displacement.2"),
+        6.032681,
+        3e-3,
+    );
 }
 
 #[test]
 fn a_support_balances_the_loads_on_the_deformed_member() {
     let result = solve(ELASTICA, &[]);
     let arm = 10.0 + number(&result, "probes.1.displacement.0");
-    assert_close(number(&result, "levels.1.reactions.root.moment"), 10.0 * arm, 1e-6);
+    assert_close(
+        number(&result, "levels.1.reactions.root.moment"),
+        10.0 * arm,
+        1e-6,
+    );
 }
 
 #[test]
@@ -90,7 +137,10 @@ fn a_pressure_follows_the_member() {
             "output={ probes = [[10, 2]] }",
         ],
     );
-    let chord = [10.0 + number(&result, "probes.0.displacement.0"), number(&result, "probes.0.displacement.1")];
+    let chord = [
+        10.0 + number(&result, "probes.0.displacement.0"),
+        number(&result, "probes.0.displacement.1"),
+    ];
     assert!(chord[1] < -5.0);
     assert_close(number(&result, "reactions.root.0"), -0.6 * chord[1], 1e-6);
     assert_close(number(&result, "reactions.root.1"), 0.6 * chord[0], 1e-6);
@@ -98,10 +148,18 @@ fn a_pressure_follows_the_member() {
 
 #[test]
 fn load_steps_end_at_a_limit_point_with_the_last_good_state() {
-    let output = run(&with_settings(&["solve", ARCHES, "--json"], &["analysis.control=load"]));
+    let output = run(&with_settings(
+        &["solve", ARCHES, "--json"],
+        &["analysis.control=load"],
+    ));
     assert_eq!(output.status.code(), Some(1));
     let message = stderr(&output);
-    assert!(["0.586", "limit point", "arc-length"].iter().all(|word| message.contains(word)), "{message}");
+    assert!(
+        ["0.586", "limit point", "arc-length"]
+            .iter()
+            .all(|word| message.contains(word)),
+        "{message}"
+    );
     let result: Value = serde_json::from_slice(&output.stdout).unwrap();
     assert_close(number(&result, "levels.0.load_factor"), 0.5864699, 1e-3);
     assert!((0.03..0.1).contains(&number(&result, "levels.0.max_displacement")));
@@ -119,21 +177,34 @@ fn a_higher_arch_warns_that_it_buckles_sideways_first() {
     // e + 3 √(e² − 4), in units of 2 r EI π⁴ / L⁴. The limit load is e + √(4 (e² − 1)³ / 27).
     let (depth, load) = (0.05f64, 3000.0);
     let gyration = depth / 12f64.sqrt();
-    let (rise, unit) =
-        (0.1 / (2.0 * gyration), 2.0 * gyration * 2.1e11 * 0.1 * depth.powi(3) / 12.0 * (PI / 10.0).powi(4));
+    let (rise, unit) = (
+        0.1 / (2.0 * gyration),
+        2.0 * gyration * 2.1e11 * 0.1 * depth.powi(3) / 12.0 * (PI / 10.0).powi(4),
+    );
     let settings = ["define.h=0.05", "load.body=[0, '-3000 * sin(pi * x / 10)']"];
     let result = solve(ARCHES, &settings);
     let branching = (rise + 3.0 * (rise * rise - 4.0).sqrt()) * unit / load;
-    assert_close(number(&result, "levels.0.bifurcation_load"), branching, 4e-3);
+    assert_close(
+        number(&result, "levels.0.bifurcation_load"),
+        branching,
+        4e-3,
+    );
     assert_close(
         number(&result, "levels.0.limit_load"),
         (rise + (4.0 * (rise * rise - 1.0).powi(3) / 27.0).sqrt()) * unit / load,
         4e-3,
     );
-    assert!(result["warnings"].to_string().contains("bifurcation at a load factor of about 0.24"));
+    assert!(
+        result["warnings"]
+            .to_string()
+            .contains("bifurcation at a load factor of about 0.24")
+    );
 
     // With an imperfection in that shape, the limit load lies a little below the bifurcation.
-    let imperfect = solve(ARCHES, &[&settings[..], &["analysis.imperfection=1e-5"]].concat());
+    let imperfect = solve(
+        ARCHES,
+        &[&settings[..], &["analysis.imperfection=1e-5"]].concat(),
+    );
     assert!((0.97..1.0).contains(&(number(&imperfect, "levels.0.limit_load") / branching)));
     assert!(!imperfect["warnings"].to_string().contains("bifurcation"));
 }
@@ -143,15 +214,26 @@ fn an_imperfection_grows_as_southwell_says_and_leads_to_the_elastica() {
     let folder = Scratch::new();
     let case = folder.write("case.toml", COLUMNS);
     let below = solve(&case, &["define.factor=0.8", "analysis.imperfection=0.001"]);
-    assert_close(number(&below, "probes.0.displacement.1"), 0.001 * 0.8 / 0.2, 1e-3);
+    assert_close(
+        number(&below, "probes.0.displacement.1"),
+        0.001 * 0.8 / 0.2,
+        1e-3,
+    );
     // The perfect elastica whose ends turn by 60° carries 1.15172 Euler loads, and deflects by 0.296604 lengths.
-    let above = solve(&case, &["define.factor=1.15172", "analysis.imperfection=-1e-4"]);
+    let above = solve(
+        &case,
+        &["define.factor=1.15172", "analysis.imperfection=-1e-4"],
+    );
     assert_close(number(&above, "probes.0.displacement.1"), -2.96604, 1e-3);
     assert_eq!(above["warnings"].to_string(), "[]");
 
     let perfect = solve(&case, &["define.factor=1.25"]);
     assert_close(number(&perfect, "levels.0.bifurcation_load"), 0.8, 2e-3);
-    refused(&case, &["define.factor=-1", "analysis.imperfection=0.001"], &["analysis.imperfection", "no such mode"]);
+    refused(
+        &case,
+        &["define.factor=-1", "analysis.imperfection=0.001"],
+        &["analysis.imperfection", "no such mode"],
+    );
 }
 
 #[test]
@@ -177,7 +259,11 @@ fn a_cable_hangs_as_a_parabola() {
         "mesh.cells=8",
     ];
     let result = solve(&folder.write("case.toml", COLUMNS), &settings);
-    assert_close(number(&result, "probes.0.displacement.1"), -(3.0f64 * 10.0 * 1e4 / (64.0 * 1e8)).cbrt(), 1e-3);
+    assert_close(
+        number(&result, "probes.0.displacement.1"),
+        -(3.0f64 * 10.0 * 1e4 / (64.0 * 1e8)).cbrt(),
+        1e-3,
+    );
 }
 
 #[test]
@@ -194,16 +280,26 @@ fn a_path_that_never_reaches_the_load_gives_its_limit_and_a_warning() {
     ];
     let result = solve(&folder.write("case.toml", COLUMNS), &settings);
     // Bratu's equation has no solution past a source of 3.513830719 / L².
-    assert_close(number(&result, "levels.0.limit_load"), 3.513830719 / 5.0, 1e-6);
+    assert_close(
+        number(&result, "levels.0.limit_load"),
+        3.513830719 / 5.0,
+        1e-6,
+    );
     assert!(
         number(&result, "levels.0.load_factor") < 0.1
-            && result["warnings"].to_string().contains("short of the full load")
+            && result["warnings"]
+                .to_string()
+                .contains("short of the full load")
     );
 }
 
 #[test]
 fn a_linear_form_is_refused() {
-    refused(ELASTICA, &["model=kirchhoff-beam-cartesian"], &["analysis.type", "no `nonlinear` statements"]);
+    refused(
+        ELASTICA,
+        &["model=kirchhoff-beam-cartesian"],
+        &["analysis.type", "no `nonlinear` statements"],
+    );
 }
 
 #[test]
@@ -213,16 +309,22 @@ fn a_shell_that_twists_ends_in_one_state_however_many_steps_it_takes() {
         "mesh={ cells = 1, order = 4, level_order = 1 }",
         "solver.estimate=false",
     ];
-    let [few, many] =
-        ["analysis.steps=1", "analysis.steps=12"].map(|steps| solve(STRIPS, &[&settings[..], &[steps]].concat()));
+    let [few, many] = ["analysis.steps=1", "analysis.steps=12"]
+        .map(|steps| solve(STRIPS, &[&settings[..], &[steps]].concat()));
     assert!(number(&few, "probes.0.deformed_normal.1").abs() > 0.1);
-    assert_close(number(&few, "probes.0.displacement.1"), number(&many, "probes.0.displacement.1"), 1e-8);
+    assert_close(
+        number(&few, "probes.0.displacement.1"),
+        number(&many, "probes.0.displacement.1"),
+        1e-8,
+    );
 }
 
 #[test]
 fn a_manufactured_large_displacement_converges_at_the_full_rate() {
-    let settings =
-        ["exact={ manufactured = true, displacement = ['0.1 * sin(x) * y', '0.1 * x^2'] }", "material.inertia=1e-2"];
+    let settings = [
+        "exact={ manufactured = true, displacement = ['0.1 * sin(x) * y', '0.1 * x^2'] }",
+        "material.inertia=1e-2",
+    ];
     let runs = converge(CURVED, "4", "4,8", &settings);
     let [coarse, fine] = [0, 1].map(|run| number(&runs[run], "errors.displacement"));
     assert!(coarse / fine > 2f64.powf(4.5), "{coarse:e} and {fine:e}");

@@ -8,15 +8,28 @@ fn irregular_mesh(dimension: usize, random: &mut Random) -> String {
     let index = |node: usize, axis: usize| node / 4usize.pow(axis as u32) % 4;
     let mut text = format!("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{count}\n");
     for node in 0..count {
-        let shift = |axis: usize, by: f64| if [1, 2].contains(&index(node, axis)) { 0.2 * by } else { 0.0 };
-        let [x, y, z] = [0, 1, 2].map(|axis| (index(node, axis) as f64 + shift(axis, random.signed())) / 3.0);
+        let shift = |axis: usize, by: f64| {
+            if [1, 2].contains(&index(node, axis)) {
+                0.2 * by
+            } else {
+                0.0
+            }
+        };
+        let [x, y, z] =
+            [0, 1, 2].map(|axis| (index(node, axis) as f64 + shift(axis, random.signed())) / 3.0);
         text += &format!("{} {x} {y} {z}\n", node + 1);
     }
     text += &format!("$EndNodes\n$Elements\n{}\n", 3usize.pow(dimension as u32));
     for first in (0..count).filter(|&node| (0..dimension).all(|axis| index(node, axis) < 3)) {
-        let corners =
-            [0, 1, 5, 4, 16, 17, 21, 20][..1 << dimension].iter().map(|step| format!(" {}", first + step + 1));
-        text += &format!("{} {} 0{}\n", first + 1, 2 * dimension - 1, corners.collect::<String>());
+        let corners = [0, 1, 5, 4, 16, 17, 21, 20][..1 << dimension]
+            .iter()
+            .map(|step| format!(" {}", first + step + 1));
+        text += &format!(
+            "{} {} 0{}\n",
+            first + 1,
+            2 * dimension - 1,
+            corners.collect::<String>()
+        );
     }
     text + "$EndElements\n"
 }
@@ -31,7 +44,11 @@ fn irregular_quadrilaterals_and_hexahedra_pass_the_patch_test() {
         let rest = "geometry.bounds = { left = 'x >= 0', right = 'x <= 1' }\nboundary.left.support = 'clamped'\nmesh.file = 'patch.msh'\nsolver.estimate = false";
         let case = folder.write("patch.toml", format!("{model}\n{rest}"));
         orders.for_each(|order| {
-            assert_below(&solve_with_errors(&case, &[&format!("mesh.order={order}")]), "errors.displacement", 1e-8)
+            assert_below(
+                &solve_with_errors(&case, &[&format!("mesh.order={order}")]),
+                "errors.displacement",
+                1e-8,
+            )
         });
     }
 }

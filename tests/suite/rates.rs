@@ -4,8 +4,18 @@ use crate::common::*;
 
 #[test]
 fn arcs_converge_at_the_rates_of_the_paper() {
-    for (shape, order, cells) in [("quad", 2, "32,64"), ("quad", 3, "8,16"), ("tri", 3, "8,16"), ("tri", 4, "8,16")] {
-        let runs = converge("arcs", &order.to_string(), cells, &[&format!("mesh.shape={shape}")]);
+    for (shape, order, cells) in [
+        ("quad", 2, "32,64"),
+        ("quad", 3, "8,16"),
+        ("tri", 3, "8,16"),
+        ("tri", 4, "8,16"),
+    ] {
+        let runs = converge(
+            "arcs",
+            &order.to_string(),
+            cells,
+            &[&format!("mesh.shape={shape}")],
+        );
         let p = f64::from(order);
         let rates = [
             ("displacement", p + 1.0),
@@ -18,7 +28,10 @@ fn arcs_converge_at_the_rates_of_the_paper() {
         ];
         for (name, expected) in rates {
             let rate = number(&runs[1], &format!("rates.{name}"));
-            assert!(rate > 0.9 * expected, "{shape} {order}: {name} has the rate {rate}, not {expected}");
+            assert!(
+                rate > 0.9 * expected,
+                "{shape} {order}: {name} has the rate {rate}, not {expected}"
+            );
         }
     }
 }
@@ -27,18 +40,34 @@ fn arcs_converge_at_the_rates_of_the_paper() {
 #[test]
 fn fine_triangles_keep_converging() {
     for order in [2, 3] {
-        let (finest, p) = (&converge("arcs", &order.to_string(), "32,64", &["mesh.shape=tri"])[1], f64::from(order));
-        let rates =
-            [("displacement", p), ("moment", p), ("shear_force", p), ("residual_2", p - 1.1), ("energy", 1.9 * p)];
+        let (finest, p) = (
+            &converge("arcs", &order.to_string(), "32,64", &["mesh.shape=tri"])[1],
+            f64::from(order),
+        );
+        let rates = [
+            ("displacement", p),
+            ("moment", p),
+            ("shear_force", p),
+            ("residual_2", p - 1.1),
+            ("energy", 1.9 * p),
+        ];
         for (name, least) in rates {
-            assert!(number(finest, &format!("rates.{name}")) > least, "{name} in {finest}");
+            assert!(
+                number(finest, &format!("rates.{name}")) > least,
+                "{name} in {finest}"
+            );
         }
     }
 }
 
 #[test]
 fn facets_that_lie_in_a_level_set_but_for_noise_tie_nothing() {
-    let mesh = "mesh={ file = 'NAME' }".replace("NAME", in_repository("tests/meshes/sector-v4b.msh").to_str().unwrap());
+    let mesh = "mesh={ file = 'NAME' }".replace(
+        "NAME",
+        in_repository("tests/meshes/sector-v4b.msh")
+            .to_str()
+            .unwrap(),
+    );
     for (noise, limit) in [(0.0, 1e-6), (1e-9, 1e-6), (1e-7, 1e-6), (1e-5, 4e-5)] {
         let geometry = format!("geometry={{ level_set = 'r + {noise:e} * sin(1000*x + 777*y)' }}");
         assert_below(&solve("arcs", &[&mesh, &geometry]), "errors.energy", limit);
@@ -49,18 +78,29 @@ fn facets_that_lie_in_a_level_set_but_for_noise_tie_nothing() {
 fn straight_beams_show_the_rates_without_locking() {
     let exact = "exact={ manufactured = true, displacement = [0, 'sin(3*x) * exp(y)'] }";
     for order in [3, 4, 5] {
-        let (finest, p) = (&converge("straight-beams", &order.to_string(), "4,8", &[exact])[1], f64::from(order));
-        for (name, expected) in [("displacement", p + 1.0), ("moment", p + 1.0), ("shear_force", p)] {
-            assert!(number(finest, &format!("rates.{name}")) > expected - 0.3, "{name} in {finest}");
+        let (finest, p) = (
+            &converge("straight-beams", &order.to_string(), "4,8", &[exact])[1],
+            f64::from(order),
+        );
+        for (name, expected) in [
+            ("displacement", p + 1.0),
+            ("moment", p + 1.0),
+            ("shear_force", p),
+        ] {
+            assert!(
+                number(finest, &format!("rates.{name}")) > expected - 0.3,
+                "{name} in {finest}"
+            );
         }
     }
 }
 
 #[test]
 fn the_printed_equations_converge_to_the_default_answers() {
-    for (case, model, meshes) in
-        [("circular-beams", "kirchhoff-beam", [8, 16]), ("wavy-shells", "kirchhoff-love-shell", [2, 4])]
-    {
+    for (case, model, meshes) in [
+        ("circular-beams", "kirchhoff-beam", [8, 16]),
+        ("wavy-shells", "kirchhoff-love-shell", [2, 4]),
+    ] {
         let [coarse, fine] = meshes.map(|cells| {
             let [default, printed] = ["", "-cartesian"].map(|suffix| {
                 energy(
@@ -75,7 +115,10 @@ fn the_printed_equations_converge_to_the_default_answers() {
             });
             (printed / default - 1.0).abs()
         });
-        assert!(fine < coarse / 4.0 && fine < 1e-4, "{case}: {coarse:e}, then {fine:e}");
+        assert!(
+            fine < coarse / 4.0 && fine < 1e-4,
+            "{case}: {coarse:e}, then {fine:e}"
+        );
     }
 }
 
@@ -83,7 +126,13 @@ fn the_printed_equations_converge_to_the_default_answers() {
 fn reduced_orders_are_the_default_where_they_are_better() {
     let error = |case: &str, settings: &[&str]| number(&solve(case, settings), "errors.energy");
     let plates = ["mesh.shape=tet", "mesh.order=3", "mesh.layers=1"];
-    assert!(5.0 * error("plates", &plates) < error("plates", &[&plates[..], &["mesh.reduced_order=false"]].concat()));
+    assert!(
+        5.0 * error("plates", &plates)
+            < error(
+                "plates",
+                &[&plates[..], &["mesh.reduced_order=false"]].concat()
+            )
+    );
     let beams = "cases/circular-beams-gmsh.toml";
     assert!(5.0 * error(beams, &[]) < error(beams, &["mesh.reduced_order=true"]));
 }
@@ -93,6 +142,9 @@ fn residuals_fall_without_an_exact_solution() {
     let runs = converge("wavy-shells", "3,5", "2", &["exact={}", "mesh.skew=0"]);
     assert!(runs[0]["errors"].get("energy").is_none());
     for name in ["errors.residual_1", "errors.residual_2"] {
-        assert!(number(&runs[1], name) < number(&runs[0], name) / 2.0, "{runs:?}");
+        assert!(
+            number(&runs[1], name) < number(&runs[0], name) / 2.0,
+            "{runs:?}"
+        );
     }
 }

@@ -5,19 +5,30 @@ use crate::common::*;
 #[track_caller]
 fn holds(case: &str, settings: &[&str], references: &[(&str, f64, f64)]) {
     let result = solve(&format!("cases/{case}.toml"), settings);
-    references
-        .iter()
-        .for_each(|&(path, reference, tolerance)| assert_close(number(&result, path), reference, tolerance));
+    references.iter().for_each(|&(path, reference, tolerance)| {
+        assert_close(number(&result, path), reference, tolerance)
+    });
 }
 
 #[test]
 fn arcs() {
-    holds("arcs", &[], &[("energy", 0.0349511413801986, 1e-8), ("probes.0.displacement.1", -0.000772858350867, 1e-6)]);
+    holds(
+        "arcs",
+        &[],
+        &[
+            ("energy", 0.0349511413801986, 1e-8),
+            ("probes.0.displacement.1", -0.000772858350867, 1e-6),
+        ],
+    );
 }
 
 #[test]
 fn arcs_tri() {
-    holds("arcs", &["mesh.shape=tri", "mesh.order=5"], &[("energy", 0.0349511413801986, 1e-7)]);
+    holds(
+        "arcs",
+        &["mesh.shape=tri", "mesh.order=5"],
+        &[("energy", 0.0349511413801986, 1e-7)],
+    );
 }
 
 #[test]
@@ -34,14 +45,23 @@ fn wavy_shells() {
 fn wavy_shells_order6() {
     holds(
         "wavy-shells",
-        &["mesh.order=6", "mesh.cells=2", "mesh.layers=1", "mesh.skew=0"],
+        &[
+            "mesh.order=6",
+            "mesh.cells=2",
+            "mesh.layers=1",
+            "mesh.skew=0",
+        ],
         &[("energy", 0.0098947832988, 1e-6)],
     );
 }
 
 #[test]
 fn wavy_shells_tet() {
-    holds("wavy-shells", &["mesh.shape=tet", "mesh.layers=1"], &[("energy", 0.0098947832988, 2e-4)]);
+    holds(
+        "wavy-shells",
+        &["mesh.shape=tet", "mesh.layers=1"],
+        &[("energy", 0.0098947832988, 2e-4)],
+    );
 }
 
 #[test]
@@ -64,17 +84,29 @@ fn cupolas_below() {
 
 #[test]
 fn straight_beams() {
-    holds("straight-beams", &[], &[("energy", 0.004166666666666667, 1e-8)]);
+    holds(
+        "straight-beams",
+        &[],
+        &[("energy", 0.004166666666666667, 1e-8)],
+    );
 }
 
 #[test]
 fn misspelt_key() {
-    refused("cases/arcs.toml", &["material.yuong=1"], &["yuong", "`young`"]);
+    refused(
+        "cases/arcs.toml",
+        &["material.yuong=1"],
+        &["yuong", "`young`"],
+    );
 }
 
 #[test]
 fn negative_stiffness() {
-    refused("cases/arcs.toml", &["material.young=-1"], &["material.young"]);
+    refused(
+        "cases/arcs.toml",
+        &["material.young=-1"],
+        &["material.young"],
+    );
 }
 
 #[test]
@@ -106,12 +138,26 @@ fn cantilevers() {
 
 #[test]
 fn plates() {
-    holds("plates", &[], &[("energy", 0.0008512552623592, 1e-6), ("probes.0.displacement.2", -0.00406235266, 1e-4)]);
+    holds(
+        "plates",
+        &[],
+        &[
+            ("energy", 0.0008512552623592, 1e-6),
+            ("probes.0.displacement.2", -0.00406235266, 1e-4),
+        ],
+    );
 }
 
 #[test]
 fn roofs() {
-    holds("roofs", &[], &[("energy", 2413.10598708, 1e-5), ("probes.0.displacement.2", -0.3005925, 1e-4)]);
+    holds(
+        "roofs",
+        &[],
+        &[
+            ("energy", 2413.10598708, 1e-5),
+            ("probes.0.displacement.2", -0.3005925, 1e-4),
+        ],
+    );
 }
 
 #[test]
@@ -119,13 +165,20 @@ fn one_level() {
     holds(
         "circular-beams",
         &["output.levels=[-0.05, 0.05]"],
-        &[("levels.0.energy", 0.0423258517324, 1e-4), ("levels.1.energy", 0.0630682268428, 1e-4)],
+        &[
+            ("levels.0.energy", 0.0423258517324, 1e-4),
+            ("levels.1.energy", 0.0630682268428, 1e-4),
+        ],
     );
 }
 
 #[test]
 fn printed_beam() {
-    holds("arcs", &["model=kirchhoff-beam-cartesian"], &[("energy", 0.0349511413801986, 1e-7)]);
+    holds(
+        "arcs",
+        &["model=kirchhoff-beam-cartesian"],
+        &[("energy", 0.0349511413801986, 1e-7)],
+    );
 }
 
 #[test]
@@ -139,12 +192,20 @@ fn printed_shell() {
 
 #[test]
 fn triangles() {
-    holds("circular-beams-gmsh", &[], &[("energy", 0.01365829672688, 3e-7)]);
+    holds(
+        "circular-beams-gmsh",
+        &[],
+        &[("energy", 0.01365829672688, 3e-7)],
+    );
 }
 
 #[test]
 fn quads_version2() {
-    holds("circular-beams-gmsh", &["mesh.file=meshes/lens-quad4-v2.msh"], &[("energy", 0.01365829672688, 3e-7)]);
+    holds(
+        "circular-beams-gmsh",
+        &["mesh.file=meshes/lens-quad4-v2.msh"],
+        &[("energy", 0.01365829672688, 3e-7)],
+    );
 }
 
 #[test]
@@ -154,27 +215,50 @@ fn tetrahedra_binary() {
 
 #[test]
 fn hexahedra() {
-    holds("roofs-gmsh", &[], &[("energy", 2413.10598708, 1e-5), ("probes.0.displacement.2", -0.3005925, 1e-4)]);
+    holds(
+        "roofs-gmsh",
+        &[],
+        &[
+            ("energy", 2413.10598708, 1e-5),
+            ("probes.0.displacement.2", -0.3005925, 1e-4),
+        ],
+    );
 }
 
 #[test]
 fn degenerate_levels() {
-    holds("oblique-beams-gmsh", &[], &[("energy", 0.003796639212604, 2e-3)]);
+    holds(
+        "oblique-beams-gmsh",
+        &[],
+        &[("energy", 0.003796639212604, 2e-3)],
+    );
 }
 
 #[test]
 fn mechanism() {
-    refused("cases/straight-beams.toml", &["boundary.right.support=free"], &["mechanism"]);
+    refused(
+        "cases/straight-beams.toml",
+        &["boundary.right.support=free"],
+        &["mechanism"],
+    );
 }
 
 #[test]
 fn constant_level_set() {
-    refused("cases/oblique-beams-gmsh.toml", &["geometry.level_set=1"], &["gradient"]);
+    refused(
+        "cases/oblique-beams-gmsh.toml",
+        &["geometry.level_set=1"],
+        &["gradient"],
+    );
 }
 
 #[test]
 fn unknown_boundary() {
-    refused("cases/domes-gmsh.toml", &["boundary.grund.support=pinned"], &["grund", "`ground`"]);
+    refused(
+        "cases/domes-gmsh.toml",
+        &["boundary.grund.support=pinned"],
+        &["grund", "`ground`"],
+    );
 }
 
 #[test]
@@ -184,7 +268,11 @@ fn too_large() {
 
 #[test]
 fn bedded_arcs() {
-    holds("arcs", &["model=bedded-beam", "material.bedding=5000"], &[("energy", 0.0202556767492394, 1e-8)]);
+    holds(
+        "arcs",
+        &["model=bedded-beam", "material.bedding=5000"],
+        &[("energy", 0.0202556767492394, 1e-8)],
+    );
 }
 
 #[test]
@@ -206,12 +294,24 @@ fn reissner_mindlin() {
 fn wavy_shells_by_levels() {
     holds(
         "wavy-shells",
-        &["solver.method=levels", "mesh.skew=0", "mesh.layers=1", "output.levels=[0.25]"],
-        &[("energy", 0.0098947832988, 3e-6), ("levels.0.energy", 0.0160312408153, 1e-3)],
+        &[
+            "solver.method=levels",
+            "mesh.skew=0",
+            "mesh.layers=1",
+            "output.levels=[0.25]",
+        ],
+        &[
+            ("energy", 0.0098947832988, 3e-6),
+            ("levels.0.energy", 0.0160312408153, 1e-3),
+        ],
     );
 }
 
 #[test]
 fn cupolas_by_levels() {
-    holds("cupolas", &["solver.method=levels", "mesh.order=6", "mesh.cells=16"], &[("energy", 81.280189122, 1e-8)]);
+    holds(
+        "cupolas",
+        &["solver.method=levels", "mesh.order=6", "mesh.cells=16"],
+        &[("energy", 81.280189122, 1e-8)],
+    );
 }

@@ -62,7 +62,9 @@ form! {
 }
 
 fn solve(model: Model, case: &str, settings: &[&str]) -> Result<Results, Error> {
-    let case = settings.iter().try_fold(Case::open(case)?, |case, setting| case.set(setting))?;
+    let case = settings
+        .iter()
+        .try_fold(Case::open(case)?, |case, setting| case.set(setting))?;
     Program::new().with(model).solve(&case)
 }
 
@@ -76,7 +78,11 @@ fn the_template_and_the_tutorial_still_run() -> Result<(), Error> {
         "load={ pressure = 'sin(pi*x)' }",
     ];
     let taut = solve(kernels!(TautBeam: Quad 4), "straight-beams", &settings)?;
-    assert_close(taut.energy(), 0.25 / (std::f64::consts::PI.powi(4) + 5.0 * std::f64::consts::PI.powi(2)), 1e-5);
+    assert_close(
+        taut.energy(),
+        0.25 / (std::f64::consts::PI.powi(4) + 5.0 * std::f64::consts::PI.powi(2)),
+        1e-5,
+    );
 
     let case = Case::parse(
         r#"model = "diffusion"
@@ -85,8 +91,14 @@ fn the_template_and_the_tutorial_still_run() -> Result<(), Error> {
         output.probes = [[1, 1]]
         geometry = { level_set = "sqrt(x^2 + y^2)", levels = [1, 2], inside = [1, 1], bounds = { left = "x >= 0", bottom = "y >= 0" } }"#,
     )?;
-    let results = Program::new().with(kernels!(Diffusion: Quad 4)).solve(&case)?;
-    assert_close(results.probe(0, "u").unwrap()[0], std::f64::consts::PI.powi(2) / 16.0, 1e-5);
+    let results = Program::new()
+        .with(kernels!(Diffusion: Quad 4))
+        .solve(&case)?;
+    assert_close(
+        results.probe(0, "u").unwrap()[0],
+        std::f64::consts::PI.powi(2) / 16.0,
+        1e-5,
+    );
     assert!(
         results.reaction("left").is_some()
             && results.warnings().is_empty()
@@ -99,29 +111,64 @@ fn the_template_and_the_tutorial_still_run() -> Result<(), Error> {
 fn overrides_of_the_membrane_keep_their_meaning() -> Result<(), Error> {
     let case = "tests/cases/trust/semicircles.toml";
     let overridden = |settings: &[&str]| {
-        let usual = ["model=overridden", "material.stiffening=1", "material.copies=1", "output={ probes = [[0, 5]] }"];
-        solve(kernels!(Overridden: Quad 4), case, &[&usual, settings].concat())
+        let usual = [
+            "model=overridden",
+            "material.stiffening=1",
+            "material.copies=1",
+            "output={ probes = [[0, 5]] }",
+        ];
+        solve(
+            kernels!(Overridden: Quad 4),
+            case,
+            &[&usual, settings].concat(),
+        )
     };
     let sag = |results: &Results| results.probe(0, "displacement").unwrap()[1];
     let plain = |settings: &[&str]| {
         number(
-            &crate::common::solve(case, &[&["output={ probes = [[0, 5]] }"], settings].concat()),
+            &crate::common::solve(
+                case,
+                &[&["output={ probes = [[0, 5]] }"], settings].concat(),
+            ),
             "probes.0.displacement.1",
         )
     };
     assert_close(
-        sag(&overridden(&["material.area=1e-3", "material.stiffening=3"])?),
+        sag(&overridden(&[
+            "material.area=1e-3",
+            "material.stiffening=3",
+        ])?),
         plain(&["material.area=3e-3"]),
         1e-6,
     );
-    assert_close(overridden(&["material.copies=2"])?.energy(), 2.0 * overridden(&[])?.energy(), 1e-9);
-    let warmed = plain(&["model=thermal-beam", "material.expansion=1", "load={ temperature = 1e-3 }"]);
-    assert_close(sag(&overridden(&["load={ swelling = 1e-3 }"])?), warmed, 5e-3);
+    assert_close(
+        overridden(&["material.copies=2"])?.energy(),
+        2.0 * overridden(&[])?.energy(),
+        1e-9,
+    );
+    let warmed = plain(&[
+        "model=thermal-beam",
+        "material.expansion=1",
+        "load={ temperature = 1e-3 }",
+    ]);
+    assert_close(
+        sag(&overridden(&["load={ swelling = 1e-3 }"])?),
+        warmed,
+        5e-3,
+    );
     // The energy is half the stretch times the force, so half of a prestress acts.
-    let prestressed = overridden(&["material.young=1e3", "material.area=1", "load={ prestress = -2 }"])?;
+    let prestressed = overridden(&[
+        "material.young=1e3",
+        "material.area=1",
+        "load={ prestress = -2 }",
+    ])?;
     assert_close(
         sag(&prestressed),
-        sag(&overridden(&["material.young=1e3", "material.area=1", "load={ swelling = 1e-3 }"])?),
+        sag(&overridden(&[
+            "material.young=1e3",
+            "material.area=1",
+            "load={ swelling = 1e-3 }",
+        ])?),
         1e-6,
     );
     Ok(())
@@ -129,16 +176,26 @@ fn overrides_of_the_membrane_keep_their_meaning() -> Result<(), Error> {
 
 #[test]
 fn a_form_keeps_its_own_names() -> Result<(), Error> {
-    let (case, coarse) = ("tests/cases/members/balconies.toml", "mesh={ order = 4, cells = 2 }");
+    let (case, coarse) = (
+        "tests/cases/members/balconies.toml",
+        "mesh={ order = 4, cells = 2 }",
+    );
     let own = [
         "model=own-names",
         "material.density=2",
         "load={ gravity = 2.5, projected = 1 }",
         "boundary.edge={ spring = 1.5, hinge = 0.5 }",
     ];
-    let results = solve(kernels!(OwnNames: Hex 4), case, &[&own[..], &[coarse, "output.probes=[[1, 1, 4]]"]].concat())?;
+    let results = solve(
+        kernels!(OwnNames: Hex 4),
+        case,
+        &[&own[..], &[coarse, "output.probes=[[1, 1, 4]]"]].concat(),
+    )?;
     let plain = crate::common::energy(case, &[coarse, "boundary.edge.force=[0, 0, -2]"]);
     assert_close(results.energy(), plain, 1e-9);
-    assert_eq!((results.probe(0, "rotation"), results.probe(0, "volume")), (Some(&[7.0][..]), Some(&[8.0][..])));
+    assert_eq!(
+        (results.probe(0, "rotation"), results.probe(0, "volume")),
+        (Some(&[7.0][..]), Some(&[8.0][..]))
+    );
     Ok(())
 }

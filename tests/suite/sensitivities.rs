@@ -47,15 +47,25 @@ fn results(case: &Case) -> Value {
 }
 
 fn with(text: &str, settings: &[&str]) -> Case {
-    settings.iter().fold(Case::parse(text).unwrap(), |case, setting| case.set(setting).unwrap())
+    settings
+        .iter()
+        .fold(Case::parse(text).unwrap(), |case, setting| {
+            case.set(setting).unwrap()
+        })
 }
 
 /// The path of a result's derivative by a design value.
 fn slope_path(path: &str, name: &str) -> String {
-    let path = path.replace("frequencies.0", "frequency").replace("buckling_factors.0", "buckling_factor");
+    let path = path
+        .replace("frequencies.0", "frequency")
+        .replace("buckling_factors.0", "buckling_factor");
     match path.split('.').collect::<Vec<&str>>()[..] {
-        [list @ ("levels" | "probes"), index, result] => format!("{list}.{index}.sensitivities.{result}.{name}"),
-        ["probes", index, result, entry] => format!("probes.{index}.sensitivities.{result}.{name}.{entry}"),
+        [list @ ("levels" | "probes"), index, result] => {
+            format!("{list}.{index}.sensitivities.{result}.{name}")
+        }
+        ["probes", index, result, entry] => {
+            format!("probes.{index}.sensitivities.{result}.{name}.{entry}")
+        }
         _ => format!("sensitivities.{path}.{name}"),
     }
 }
@@ -69,13 +79,18 @@ fn assert_second_order(case: &Case, values: &[(&str, f64)], paths: &[&str], nois
     for &(name, value) in values {
         // As plain definitions the values cost no sensitivities.
         let defined = |(name, value): (&str, f64)| format!("define.{name}={value}");
-        let plain =
-            values.iter().fold(case.clone().set("design={}").unwrap(), |case, &own| case.set(&defined(own)).unwrap());
+        let plain = values
+            .iter()
+            .fold(case.clone().set("design={}").unwrap(), |case, &own| {
+                case.set(&defined(own)).unwrap()
+            });
         let steps = [0.008 * value, 0.002 * value];
-        let stepped = steps.map(|step| results(&plain.clone().set(&defined((name, value + step))).unwrap()));
+        let stepped =
+            steps.map(|step| results(&plain.clone().set(&defined((name, value + step))).unwrap()));
         for path in paths {
             let (start, slope) = (number(&own, path), number(&own, &slope_path(path, name)));
-            let [far, near] = [0, 1].map(|index| (number(&stepped[index], path) - start - steps[index] * slope).abs());
+            let [far, near] = [0, 1]
+                .map(|index| (number(&stepped[index], path) - start - steps[index] * slope).abs());
             // A quarter of the step leaves a sixteenth at second order, and a quarter at first.
             if near > far / 12.0 + noise * start.abs() {
                 faults.push(format!(
@@ -107,18 +122,36 @@ fn static_results_by_every_kind_of_value() {
 #[test]
 fn eigenvalues_by_every_kind_of_value() {
     for (analysis, path) in [
-        ("analysis={ type = 'vibration', modes = 1 }", "levels.0.frequencies.0"),
-        ("analysis={ type = 'vibration', modes = 1, prestress = true }", "levels.0.frequencies.0"),
-        ("analysis={ type = 'buckling', modes = 1 }", "levels.0.buckling_factors.0"),
+        (
+            "analysis={ type = 'vibration', modes = 1 }",
+            "levels.0.frequencies.0",
+        ),
+        (
+            "analysis={ type = 'vibration', modes = 1, prestress = true }",
+            "levels.0.frequencies.0",
+        ),
+        (
+            "analysis={ type = 'buckling', modes = 1 }",
+            "levels.0.buckling_factors.0",
+        ),
     ] {
-        let settings = [analysis, "load.pressure=100", "output.probes=[]", "solver.accuracy=1e-4"];
+        let settings = [
+            analysis,
+            "load.pressure=100",
+            "output.probes=[]",
+            "solver.accuracy=1e-4",
+        ];
         assert_second_order(&with(ARCH, &settings), &ARCH_VALUES, &[path], 1e-7);
     }
 }
 
 #[test]
 fn a_nonlinear_member_with_a_pressure_that_follows() {
-    let settings = ["analysis.type=nonlinear", "load.pressure=300", "solver.accuracy=1e-4"];
+    let settings = [
+        "analysis.type=nonlinear",
+        "load.pressure=300",
+        "solver.accuracy=1e-4",
+    ];
     assert_second_order(&with(ARCH, &settings), &ARCH_VALUES, &STATIC, 1e-6);
 }
 
@@ -131,7 +164,12 @@ fn members_that_share_their_supports_and_have_a_fold() {
         "boundary={ ground.support = 'pinned' }",
         "output.probes=[]",
     ];
-    assert_second_order(&with(ARCH, &settings), &[("rise", 2.0), ("ridge", 0.5)], &STATIC[..6], 1e-7);
+    assert_second_order(
+        &with(ARCH, &settings),
+        &[("rise", 2.0), ("ridge", 0.5)],
+        &STATIC[..6],
+        1e-7,
+    );
 }
 
 const ROOF: &str = r#"
@@ -152,8 +190,18 @@ bounds = { west = "x >= 0", east = "x <= length - 0.5", south = "y >= 0", north 
 
 #[test]
 fn a_shell() {
-    let paths = ["levels.0.energy", "levels.0.mass", "levels.0.max_stress", "probes.0.displacement.2"];
-    assert_second_order(&with(ROOF, &[]), &[("h", 0.2), ("rise", 0.3), ("length", 1.5)], &paths, 1e-6);
+    let paths = [
+        "levels.0.energy",
+        "levels.0.mass",
+        "levels.0.max_stress",
+        "probes.0.displacement.2",
+    ];
+    assert_second_order(
+        &with(ROOF, &[]),
+        &[("h", 0.2), ("rise", 0.3), ("length", 1.5)],
+        &paths,
+        1e-6,
+    );
 }
 
 const FIBRES: &str = r#"
@@ -176,7 +224,12 @@ bounds = { root = "x >= 0", tip = "x <= length" }
 fn a_body_whose_levels_are_coupled() {
     let values = [("bow", 0.2), ("length", 2.0), ("count", 5.0)];
     for shape in ["mesh.shape=quad", "mesh.shape=tri"] {
-        assert_second_order(&with(FIBRES, &[shape]), &values, &["energy", "mass", "probes.0.displacement.0"], 1e-6);
+        assert_second_order(
+            &with(FIBRES, &[shape]),
+            &values,
+            &["energy", "mass", "probes.0.displacement.0"],
+            1e-6,
+        );
     }
 }
 
@@ -215,5 +268,9 @@ fn a_double_frequency_has_a_derivative_only_by_what_keeps_it_double() {
         1e-5,
     );
     assert!(found["levels"][0]["sensitivities"]["frequency"]["span"].is_null());
-    assert!(found["warnings"].to_string().contains("is double, and has no derivative by `span`"));
+    assert!(
+        found["warnings"]
+            .to_string()
+            .contains("is double, and has no derivative by `span`")
+    );
 }

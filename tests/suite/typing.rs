@@ -30,7 +30,10 @@ fn typeset_signs_are_read() {
     ];
     for (plain, typeset) in changes {
         assert!(BEAMS.contains(plain));
-        let result = solve(&folder.write("case.toml", BEAMS.replace(plain, typeset)), &[]);
+        let result = solve(
+            &folder.write("case.toml", BEAMS.replace(plain, typeset)),
+            &[],
+        );
         assert_close(number(&result, "energy"), ENERGY, 1e-8);
         assert!(!result["warnings"].to_string().contains("radians"));
     }
@@ -39,9 +42,20 @@ fn typeset_signs_are_read() {
 #[test]
 fn an_angle_that_looks_like_degrees_is_warned_of_and_stays_in_radians() {
     let folder = Scratch::new();
-    let result = solve(&folder.write("case.toml", BEAMS), &["define.slope=30", "load.body=[0, 'sin(slope)']"]);
-    assert_close(number(&result, "energy"), ENERGY * 30_f64.sin().powi(2), 1e-8);
-    assert!(result["warnings"].to_string().contains("load.body.1: `sin` takes its angle of 30 as radians"));
+    let result = solve(
+        &folder.write("case.toml", BEAMS),
+        &["define.slope=30", "load.body=[0, 'sin(slope)']"],
+    );
+    assert_close(
+        number(&result, "energy"),
+        ENERGY * 30_f64.sin().powi(2),
+        1e-8,
+    );
+    assert!(
+        result["warnings"]
+            .to_string()
+            .contains("load.body.1: `sin` takes its angle of 30 as radians")
+    );
 }
 
 #[test]
@@ -53,15 +67,35 @@ fn a_refusal_names_the_slip() {
         ("[0, -1]", "[0; -1,5]", &["commas between"]),
         ("area = 1,", "area = 1,5,", &["decimals"]),
         ("[1, 0.5]", "[1, 0,5]", &["geometry.inside", "decimals"]),
-        ("[1, 0.5]", "[1, 0.5, 0]", &["geometry.inside", "only x and y"]),
+        (
+            "[1, 0.5]",
+            "[1, 0.5, 0]",
+            &["geometry.inside", "only x and y"],
+        ),
         ("x <= 2", "2x <= 4", &["geometry.bounds.right", "`*`"]),
-        ("kirchhoff-beam", "kirchhoff-love-shell", &["geometry.inside", "x, y and z"]),
+        (
+            "kirchhoff-beam",
+            "kirchhoff-love-shell",
+            &["geometry.inside", "x, y and z"],
+        ),
     ];
     for (right, wrong, words) in slips {
-        refused(&folder.write("case.toml", BEAMS.replace(right, wrong)), &[], words);
+        refused(
+            &folder.write("case.toml", BEAMS.replace(right, wrong)),
+            &[],
+            words,
+        );
     }
-    let warm = ["model=thermal-beam", "material.expansion=1e-5", "load.temperature=20°"];
-    refused(&folder.write("case.toml", BEAMS), &warm, &["load.temperature", "plain number"]);
+    let warm = [
+        "model=thermal-beam",
+        "material.expansion=1e-5",
+        "load.temperature=20°",
+    ];
+    refused(
+        &folder.write("case.toml", BEAMS),
+        &warm,
+        &["load.temperature", "plain number"],
+    );
 }
 
 /// Quadratic work would take about half a minute.
@@ -69,15 +103,24 @@ fn a_refusal_names_the_slip() {
 fn a_long_chain_of_names_is_read_in_any_order() {
     const LENGTH: usize = 20_000;
     let folder = Scratch::new();
-    let mut lines: Vec<String> = (1..=LENGTH).map(|link| format!("a{link} = 'a{} + x'", link - 1)).collect();
+    let mut lines: Vec<String> = (1..=LENGTH)
+        .map(|link| format!("a{link} = 'a{} + x'", link - 1))
+        .collect();
     lines.insert(0, "a0 = 'y'".into());
     for _ in ["forwards", "backwards"] {
-        let case = folder.write("case.toml", format!("{BEAMS}[define]\n{}", lines.join("\n")));
+        let case = folder.write(
+            "case.toml",
+            format!("{BEAMS}[define]\n{}", lines.join("\n")),
+        );
         let started = Instant::now();
         let load = format!("load.body=[0, '1 + a{LENGTH} - y - {LENGTH} * x']");
         assert_close(energy(&case, &[&load]), ENERGY, 1e-8);
         assert!(started.elapsed().as_secs() < 10);
-        refused(&case, &[&format!("define.a0=a{LENGTH}")], &["in terms of itself"]);
+        refused(
+            &case,
+            &[&format!("define.a0=a{LENGTH}")],
+            &["in terms of itself"],
+        );
         lines.reverse();
     }
 }
@@ -87,7 +130,9 @@ fn a_long_chain_of_names_is_read_in_any_order() {
 fn many_probes_are_found_among_many_cells() {
     let folder = Scratch::new();
     let mut random = Random(5);
-    let points: Vec<[f64; 2]> = (0..10_000).map(|_| [1.0 + random.signed(), 0.5 + 0.5 * random.signed()]).collect();
+    let points: Vec<[f64; 2]> = (0..10_000)
+        .map(|_| [1.0 + random.signed(), 0.5 + 0.5 * random.signed()])
+        .collect();
     let case = folder.write("case.toml", format!("{BEAMS}output.probes = {points:?}"));
     let settings = [
         "model=laplace-beltrami",

@@ -2,8 +2,8 @@
 
 use crate::Variable;
 use crate::description::{
-    Algebra, Assumption, Coefficient, Comparison, Continuity, Entry, Essential, Field, Order, Output, Role, Statements,
-    Support, Term,
+    Algebra, Assumption, Coefficient, Comparison, Continuity, Entry, Essential, Field, Order,
+    Output, Role, Statements, Support, Term,
 };
 use bulktrace_elements::Shape;
 use proc_macro2::{Literal, TokenStream};
@@ -160,25 +160,32 @@ fn parts(variable: Variable) -> (&'static str, Vec<Argument>) {
         Variable::Field(slot, counts) => ("Field", vec![Index(slot), derivative(&counts)]),
         Variable::Test(slot, counts) => ("Test", vec![Index(slot), derivative(&counts)]),
         Variable::Normal(axis) => ("Normal", vec![index(axis)]),
-        Variable::Coefficient(slot, counts) => ("Coefficient", vec![Index(slot), derivative(&counts)]),
+        Variable::Coefficient(slot, counts) => {
+            ("Coefficient", vec![Index(slot), derivative(&counts)])
+        }
         Variable::Axis(axis) => ("Axis", vec![index(axis)]),
         Variable::Size => ("Size", Vec::new()),
         Variable::Width => ("Width", Vec::new()),
         Variable::Side => ("Side", Vec::new()),
         Variable::Map(component, counts) => ("Map", vec![index(component), derivative(&counts)]),
-        Variable::ReferenceField(slot, counts) => ("ReferenceField", vec![Index(slot), derivative(&counts)]),
+        Variable::ReferenceField(slot, counts) => {
+            ("ReferenceField", vec![Index(slot), derivative(&counts)])
+        }
         Variable::ReferenceNormal(axis) => ("ReferenceNormal", vec![index(axis)]),
         Variable::Weight => ("Weight", Vec::new()),
         Variable::Origin(axis) => ("Origin", vec![index(axis)]),
         Variable::Pivot(axis) => ("Pivot", vec![index(axis)]),
         Variable::Strain(strain) => ("Strain", vec![Index(strain)]),
         Variable::Node(node, component) => ("Node", vec![index(node), index(component)]),
-        Variable::Sampled(face, point, slot, counts) => {
-            ("Sampled", vec![Face(face), index(point), Index(slot), derivative(&counts)])
-        }
+        Variable::Sampled(face, point, slot, counts) => (
+            "Sampled",
+            vec![Face(face), index(point), Index(slot), derivative(&counts)],
+        ),
         Variable::FaceSide(face) => ("FaceSide", vec![index(face)]),
         Variable::FormulaNormal(axis) => ("FormulaNormal", vec![index(axis)]),
-        Variable::SampledNormal(face, point, axis) => ("SampledNormal", vec![Face(face), index(point), index(axis)]),
+        Variable::SampledNormal(face, point, axis) => {
+            ("SampledNormal", vec![Face(face), index(point), index(axis)])
+        }
         Variable::MeshOrder => ("MeshOrder", Vec::new()),
         Variable::Given(slot) => ("Given", vec![Index(slot)]),
     }
@@ -196,7 +203,11 @@ impl Constant for Variable {
                 quote!([#(#counts),*])
             }
         });
-        if arguments.is_empty() { quote!(#variant) } else { quote!(#variant(#(#tokens),*)) }
+        if arguments.is_empty() {
+            quote!(#variant)
+        } else {
+            quote!(#variant(#(#tokens),*))
+        }
     }
 }
 
@@ -209,6 +220,9 @@ pub(super) fn input_name(variable: Variable) -> String {
         Argument::Face(Some(face)) => format!("face{face}"),
         Argument::Derivative(counts) => counts.iter().map(u8::to_string).collect(),
     };
-    let words: Vec<String> = [variant.to_lowercase()].into_iter().chain(arguments.into_iter().map(word)).collect();
+    let words: Vec<String> = [variant.to_lowercase()]
+        .into_iter()
+        .chain(arguments.into_iter().map(word))
+        .collect();
     words.join("_")
 }

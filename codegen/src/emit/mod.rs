@@ -25,17 +25,25 @@ struct Emitter<'a> {
 impl Emitter<'_> {
     fn program(&mut self, label: &str, program: &Program) -> TokenStream {
         let roots = &self.compiled.roots[label];
-        self.program_of(label, program, (NATIVE.contains(&label) && !roots.is_empty()).then_some(roots))
+        self.program_of(
+            label,
+            program,
+            (NATIVE.contains(&label) && !roots.is_empty()).then_some(roots),
+        )
     }
 
     fn program_of(&mut self, label: &str, program: &Program, native: Option<&[Id]>) -> TokenStream {
         let [count, outputs, operations] =
-            [program.inputs.len(), program.outputs, program.operations].map(Literal::usize_unsuffixed);
+            [program.inputs.len(), program.outputs, program.operations]
+                .map(Literal::usize_unsuffixed);
         let code = match (native, &program.code) {
             (Some(roots), _) => {
-                let words = label.split('_').map(|word| word[..1].to_uppercase() + &word[1..]);
+                let words = label
+                    .split('_')
+                    .map(|word| word[..1].to_uppercase() + &word[1..]);
                 let name = format_ident!("{}", words.collect::<String>());
-                self.items.extend(program::pointwise(&name, roots, &self.compiled.graph));
+                self.items
+                    .extend(program::pointwise(&name, roots, &self.compiled.graph));
                 quote!(Code::Native(run::<#name, #count, #outputs>))
             }
             (None, Code::Interpreted(tape)) if !self.brief => {
@@ -49,12 +57,26 @@ impl Emitter<'_> {
     }
 
     fn integral(&mut self, region: Region) -> TokenStream {
-        let Integral { strains, terms, sources, stiffness, compliance, coupling, matrix, load, resistance } =
-            &self.compiled.description.integrals[region as usize];
-        let [matrix, program, resistance] = [("matrix", matrix), ("load", &load.program), ("resistance", resistance)]
-            .map(|(kind, program)| self.program(&format!("{}_{kind}", region.name()), program));
+        let Integral {
+            strains,
+            terms,
+            sources,
+            stiffness,
+            compliance,
+            coupling,
+            matrix,
+            load,
+            resistance,
+        } = &self.compiled.description.integrals[region as usize];
+        let [matrix, program, resistance] = [
+            ("matrix", matrix),
+            ("load", &load.program),
+            ("resistance", resistance),
+        ]
+        .map(|(kind, program)| self.program(&format!("{}_{kind}", region.name()), program));
         let [terms, sources] = [terms, sources].map(Constant::tokens);
-        let [stiffness, compliance, coupling] = [stiffness, compliance, coupling].map(Constant::tokens);
+        let [stiffness, compliance, coupling] =
+            [stiffness, compliance, coupling].map(Constant::tokens);
         let (strains, targets) = (strains.tokens(), load.targets.tokens());
         quote!(Integral {
             strains: #strains,
@@ -91,7 +113,10 @@ impl Emitter<'_> {
             (quote!(statements), form.statements.tokens()),
             (quote!(algebra), form.algebra.tokens()),
             (quote!(couples_levels), form.couples_levels.tokens()),
-            (quote!(condenses_pointwise), form.condenses_pointwise.tokens()),
+            (
+                quote!(condenses_pointwise),
+                form.condenses_pointwise.tokens(),
+            ),
             (quote!(fields), form.fields.tokens()),
             (quote!(coefficients), form.coefficients.tokens()),
             (quote!(essentials), form.essentials.tokens()),
@@ -119,11 +144,17 @@ impl Emitter<'_> {
                     &record(roots, &self.compiled.graph),
                     Some(roots),
                 );
-                ("unrolled, with a cell in each lane", quote!(Strategy::Unrolled(#program)))
+                (
+                    "unrolled, with a cell in each lane",
+                    quote!(Strategy::Unrolled(#program)),
+                )
             }
             Strategy::Factorised => {
                 let line = Literal::usize_unsuffixed(order + 1);
-                ("sum factorisation, with a column in each lane", quote!(Strategy::Factorised(sweeps(#line))))
+                (
+                    "sum factorisation, with a column in each lane",
+                    quote!(Strategy::Factorised(sweeps(#line))),
+                )
             }
             Strategy::Dense => ("dense products", quote!(Strategy::Dense)),
         };
@@ -133,7 +164,10 @@ impl Emitter<'_> {
             self.compiled.description.name,
             shape.name()
         );
-        let steps = schedule.steps.iter().map(|(step, operations)| format!(" - {step} ({operations})"));
+        let steps = schedule
+            .steps
+            .iter()
+            .map(|(step, operations)| format!(" - {step} ({operations})"));
         let (shape, order, total) = (shape.tokens(), order.tokens(), total.tokens());
         let item = quote! {
             #[doc = #heading]
@@ -146,9 +180,16 @@ impl Emitter<'_> {
 
 /// An expression for the list of the kernels of one form in one dimension.
 pub(crate) fn kernels(compiled: &Compiled, schedules: &[Schedule]) -> TokenStream {
-    let mut emitter = Emitter { compiled, items: TokenStream::new(), brief: false };
+    let mut emitter = Emitter {
+        compiled,
+        items: TokenStream::new(),
+        brief: false,
+    };
     let description = emitter.description();
-    let (kernels, names): (Vec<_>, Vec<_>) = schedules.iter().map(|schedule| emitter.kernel(schedule)).unzip();
+    let (kernels, names): (Vec<_>, Vec<_>) = schedules
+        .iter()
+        .map(|schedule| emitter.kernel(schedule))
+        .unzip();
     let items = emitter.items;
     quote!({
         struct Compiled;
@@ -166,7 +207,11 @@ pub(crate) fn kernels(compiled: &Compiled, schedules: &[Schedule]) -> TokenStrea
 
 /// The items that make up one kernel, for a reader.
 pub(crate) fn listing(compiled: &Compiled, schedule: &Schedule) -> TokenStream {
-    let mut emitter = Emitter { compiled, items: TokenStream::new(), brief: true };
+    let mut emitter = Emitter {
+        compiled,
+        items: TokenStream::new(),
+        brief: true,
+    };
     let (kernel, _) = emitter.kernel(schedule);
     let integrals = Region::ALL.map(|region| emitter.integral(region));
     let items = emitter.items;

@@ -15,18 +15,31 @@ pub(super) fn pointwise(name: &Ident, roots: &[Id], graph: &Graph) -> TokenStrea
     };
     // For each sum that takes in a product: the product, its factors and the other term.
     let fused = |id: Id| match graph.node(id) {
-        Node::Binary(Binary::Add, a, b) => product(b).map(|p| (p, a)).or(product(a).map(|p| (p, b))),
+        Node::Binary(Binary::Add, a, b) => {
+            product(b).map(|p| (p, a)).or(product(a).map(|p| (p, b)))
+        }
         Node::Binary(Binary::Sub, a, b) => product(b).map(|p| (p, a)),
         _ => None,
     };
-    let absorbed: FxHashSet<Id> = live.iter().filter_map(|&id| fused(id)).map(|(product, _)| product.0).collect();
+    let absorbed: FxHashSet<Id> = live
+        .iter()
+        .filter_map(|&id| fused(id))
+        .map(|(product, _)| product.0)
+        .collect();
     let (mut names, mut taken) = (FxHashMap::<Id, Ident>::default(), FxHashSet::default());
     let mut statements = Vec::new();
     for id in live.iter().copied().filter(|id| !absorbed.contains(id)) {
         let of = |operand: Id| &names[&operand];
         let value = match (graph.node(id), fused(id)) {
             (Node::Binary(operation, ..), Some(((_, a, b), c))) => {
-                let method = format_ident!("{}mul_add_e_f64s", if operation == Binary::Sub { "negate_" } else { "" });
+                let method = format_ident!(
+                    "{}mul_add_e_f64s",
+                    if operation == Binary::Sub {
+                        "negate_"
+                    } else {
+                        ""
+                    }
+                );
                 let (a, b, c) = (of(a), of(b), of(c));
                 quote!(simd.#method(#a, #b, #c))
             }
@@ -35,7 +48,8 @@ pub(super) fn pointwise(name: &Ident, roots: &[Id], graph: &Graph) -> TokenStrea
                 quote!(simd.splat_f64s(#number))
             }
             (Node::Variable(variable), _) => {
-                let index = Literal::usize_unsuffixed(inputs.partition_point(|&input| input < variable));
+                let index =
+                    Literal::usize_unsuffixed(inputs.partition_point(|&input| input < variable));
                 quote!(input[#index])
             }
             (Node::Unary(operation, a), _) => unary(operation, of(a)),
@@ -45,18 +59,24 @@ pub(super) fn pointwise(name: &Ident, roots: &[Id], graph: &Graph) -> TokenStrea
                 quote!(simd.select_f64s(simd.greater_than_f64s(#condition, simd.splat_f64s(0.0)), #a, #b))
             }
         };
-        let own = graph.name(id).map(String::from).or(if let Node::Variable(v) = graph.node(id) {
-            Some(input_name(v))
-        } else {
-            None
-        });
+        let own = graph
+            .name(id)
+            .map(String::from)
+            .or(if let Node::Variable(v) = graph.node(id) {
+                Some(input_name(v))
+            } else {
+                None
+            });
         // Temporaries start with an underscore, which keeps them apart from the form's names.
         let own = own.filter(|name| {
             !name.starts_with('_')
                 && !["simd", "input", "output"].contains(&name.as_str())
                 && taken.insert(name.clone())
         });
-        let name = format_ident!("{}", own.unwrap_or_else(|| format!("_{}", statements.len())));
+        let name = format_ident!(
+            "{}",
+            own.unwrap_or_else(|| format!("_{}", statements.len()))
+        );
         statements.push(quote!(let #name = #value;));
         names.insert(id, name);
     }
@@ -77,7 +97,10 @@ pub(super) fn pointwise(name: &Ident, roots: &[Id], graph: &Graph) -> TokenStrea
 }
 
 fn unary(operation: Unary, a: &Ident) -> TokenStream {
-    let (scalar, vector) = (format_ident!("{}", operation.name()), format_ident!("{}_f64s", operation.name()));
+    let (scalar, vector) = (
+        format_ident!("{}", operation.name()),
+        format_ident!("{}_f64s", operation.name()),
+    );
     match operation {
         Unary::Neg | Unary::Sqrt | Unary::Abs => quote!(simd.#vector(#a)),
         _ => quote!(each_lane::<S>(#a, #a, |a, _| a.#scalar())),

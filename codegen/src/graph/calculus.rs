@@ -60,14 +60,25 @@ impl Graph {
             Unary::Atan => (ONE, one_plus(self, ONE, a)),
             Unary::Asin | Unary::Acos => {
                 let square = one_plus(self, minus_one, a);
-                (if operation == Unary::Asin { ONE } else { minus_one }, self.unary(Unary::Sqrt, square))
+                (
+                    if operation == Unary::Asin {
+                        ONE
+                    } else {
+                        minus_one
+                    },
+                    self.unary(Unary::Sqrt, square),
+                )
             }
         };
         self.div(numerator, denominator)
     }
 
     /// The derivatives of `roots`, given that of each variable.
-    pub fn differentiate(&mut self, roots: &[Id], mut slope: impl FnMut(&mut Graph, Variable) -> Id) -> Vec<Id> {
+    pub fn differentiate(
+        &mut self,
+        roots: &[Id],
+        mut slope: impl FnMut(&mut Graph, Variable) -> Id,
+    ) -> Vec<Id> {
         let mut slopes: FxHashMap<Id, Id> = FxHashMap::default();
         for id in self.live(roots) {
             let result = match self.node(id) {
@@ -75,9 +86,14 @@ impl Graph {
                 // Choosing, not blending, keeps a NaN of the unused branch out.
                 Node::Select(condition, a, b) => self.select(condition, slopes[&a], slopes[&b]),
                 node => {
-                    let moving =
-                        node.operands().map(|operand| slopes[&operand]).enumerate().filter(|term| term.1 != ZERO);
-                    let terms: Vec<(Id, Id)> = moving.map(|(index, slope)| (self.partial(id, index), slope)).collect();
+                    let moving = node
+                        .operands()
+                        .map(|operand| slopes[&operand])
+                        .enumerate()
+                        .filter(|term| term.1 != ZERO);
+                    let terms: Vec<(Id, Id)> = moving
+                        .map(|(index, slope)| (self.partial(id, index), slope))
+                        .collect();
                     self.dot(terms)
                 }
             };
@@ -94,7 +110,8 @@ impl Graph {
             Variable::Field(slot, d) => graph.variable(Variable::Field(slot, raised(d, axis))),
             Variable::Test(slot, d) => graph.variable(Variable::Test(slot, raised(d, axis))),
             Variable::Coefficient(slot, d) => {
-                let [direct, by_level] = [axis, 3].map(|a| graph.variable(Variable::Coefficient(slot, raised(d, a))));
+                let [direct, by_level] =
+                    [axis, 3].map(|a| graph.variable(Variable::Coefficient(slot, raised(d, a))));
                 let level = graph.variable(Variable::Level(raised(VALUE, axis)));
                 graph.dot([(ONE, direct), (by_level, level)])
             }
@@ -104,12 +121,17 @@ impl Graph {
 
     /// Whether `root` is free of absolute values and choices, across which a derivative may jump.
     pub fn is_smooth(&self, root: Id) -> bool {
-        !self.live(&[root]).into_iter().any(|id| matches!(self.node(id), Node::Select(..) | Node::Unary(Unary::Abs, _)))
+        !self
+            .live(&[root])
+            .into_iter()
+            .any(|id| matches!(self.node(id), Node::Select(..) | Node::Unary(Unary::Abs, _)))
     }
 
     /// A derivative in space of any order.
     pub(crate) fn in_space(&mut self, root: Id, derivative: Derivative) -> Id {
-        let Some((axis, rest)) = lowered(derivative) else { return root };
+        let Some((axis, rest)) = lowered(derivative) else {
+            return root;
+        };
         let lower = self.in_space(root, rest);
         self.along(&[lower], axis)[0]
     }
@@ -120,18 +142,29 @@ impl Graph {
             Node::Variable(variable) => Some((variable, adjoint)),
             _ => None,
         };
-        self.adjoints(root).into_iter().filter_map(|entry| of_variable(entry, self)).collect()
+        self.adjoints(root)
+            .into_iter()
+            .filter_map(|entry| of_variable(entry, self))
+            .collect()
     }
 
     /// The second derivative of `root` along a direction, as a sum of products. There is one for each operation that is
     /// not linear: the slope of `root` in its result, and its own second derivative.
-    pub(crate) fn curvatures(&mut self, root: Id, direction: impl FnMut(&mut Graph, Variable) -> Id) -> Vec<(Id, Id)> {
+    pub(crate) fn curvatures(
+        &mut self,
+        root: Id,
+        direction: impl FnMut(&mut Graph, Variable) -> Id,
+    ) -> Vec<(Id, Id)> {
         let adjoints = self.adjoints(root);
         // For each operation, each operand that moves and the partial derivative in it.
         let (mut pairs, mut counts) = (Vec::new(), Vec::new());
         for &(id, _) in &adjoints {
-            let moving: Vec<(usize, Id)> =
-                self.node(id).operands().enumerate().filter(|&(_, own)| self.degree(own) > 0).collect();
+            let moving: Vec<(usize, Id)> = self
+                .node(id)
+                .operands()
+                .enumerate()
+                .filter(|&(_, own)| self.degree(own) > 0)
+                .collect();
             counts.push(moving.len());
             for (index, operand) in moving {
                 pairs.extend([operand, self.partial(id, index)]);
@@ -151,7 +184,10 @@ impl Graph {
         let mut adjoints = FxHashMap::from_iter([(root, ONE)]);
         let mut finished = Vec::new();
         for id in self.live(&[root]).into_iter().rev() {
-            let Some(&adjoint) = adjoints.get(&id).filter(|&&adjoint| adjoint != ZERO && self.degree(id) > 0) else {
+            let Some(&adjoint) = adjoints
+                .get(&id)
+                .filter(|&&adjoint| adjoint != ZERO && self.degree(id) > 0)
+            else {
                 continue;
             };
             finished.push((id, adjoint));
@@ -159,7 +195,9 @@ impl Graph {
                 if self.degree(operand) > 0 {
                     let partial = self.partial(id, index);
                     let share = self.mul(adjoint, partial);
-                    let total = adjoints.get(&operand).map_or(share, |&before| self.add(before, share));
+                    let total = adjoints
+                        .get(&operand)
+                        .map_or(share, |&before| self.add(before, share));
                     adjoints.insert(operand, total);
                 }
             }
@@ -180,9 +218,18 @@ mod tests {
             let [u, v] = unknowns.map(|unknown| g.variable(unknown));
             let arguments = [g.mul(u, v), g.div(u, v), g.sub(u, v)];
             let root = g.call(name, &arguments[..arity]).unwrap();
-            let forward = g.differentiate(&[root], |_, variable| if variable == unknowns[1] { ONE } else { ZERO })[0];
+            let forward =
+                g.differentiate(
+                    &[root],
+                    |_, variable| if variable == unknowns[1] { ONE } else { ZERO },
+                )[0];
             let reverse = g.gradient(root)[&unknowns[1]];
-            let at = |root, v: f64| g.evaluate(&[root], |variable| if variable == unknowns[1] { v } else { 0.4 })[0];
+            let at = |root, v: f64| {
+                g.evaluate(
+                    &[root],
+                    |variable| if variable == unknowns[1] { v } else { 0.4 },
+                )[0]
+            };
             let difference = (at(root, 0.7 + 1e-6) - at(root, 0.7 - 1e-6)) / 2e-6;
             assert!((at(forward, 0.7) - difference).abs() < 1e-8, "{name}");
             assert!((at(reverse, 0.7) - difference).abs() < 1e-8, "{name}");

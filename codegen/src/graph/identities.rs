@@ -56,15 +56,31 @@ fn negated(a: u64) -> u64 {
 
 fn power(base: u64, exponent: u64) -> u64 {
     let bits = (0..u64::BITS - exponent.leading_zeros()).rev();
-    bits.fold(1, |result, bit| times(times(result, result), if exponent >> bit & 1 == 1 { base } else { 1 }))
+    bits.fold(1, |result, bit| {
+        times(
+            times(result, result),
+            if exponent >> bit & 1 == 1 { base } else { 1 },
+        )
+    })
 }
 
 /// A finite `f64` is a whole number times a power of two.
 fn of_constant(bits: u64) -> u64 {
     let (exponent, fraction) = (bits >> 52 & 0x7ff, bits & ((1 << 52) - 1));
-    let whole = if exponent == 0 { fraction << 1 } else { fraction | 1 << 52 };
-    let magnitude = times(times(whole, power(2, exponent)), power(PRIME.div_ceil(2), 1075));
-    if bits >> 63 == 1 { negated(magnitude) } else { magnitude }
+    let whole = if exponent == 0 {
+        fraction << 1
+    } else {
+        fraction | 1 << 52
+    };
+    let magnitude = times(
+        times(whole, power(2, exponent)),
+        power(PRIME.div_ceil(2), 1075),
+    );
+    if bits >> 63 == 1 {
+        negated(magnitude)
+    } else {
+        magnitude
+    }
 }
 
 impl Graph {
@@ -82,11 +98,18 @@ impl Graph {
                 Node::Binary(Binary::Mul, a, b) => times(values[&a], values[&b]),
                 Node::Binary(Binary::Div, a, b) => times(values[&a], power(values[&b], PRIME - 2)),
                 Node::Unary(operation, a) => scramble((operation, values[&a])) % PRIME,
-                Node::Binary(operation, a, b) => scramble((operation, values[&a], values[&b])) % PRIME,
+                Node::Binary(operation, a, b) => {
+                    scramble((operation, values[&a], values[&b])) % PRIME
+                }
                 Node::Select(a, b, c) => scramble((values[&a], values[&b], values[&c])) % PRIME,
             };
             values.insert(id, value);
-            let twin = |value: u64| first.get(&value).copied().filter(|&twin| graph.degree(twin) <= graph.degree(id));
+            let twin = |value: u64| {
+                first
+                    .get(&value)
+                    .copied()
+                    .filter(|&twin| graph.degree(twin) <= graph.degree(id))
+            };
             let merged = match (twin(value), twin(negated(value))) {
                 (Some(twin), _) => twin,
                 (_, Some(opposite)) => graph.neg(opposite),
@@ -104,7 +127,17 @@ mod tests {
 
     #[test]
     fn the_modulus_passes_fermats_test_and_constants_multiply_exactly() {
-        assert!([2, 3, 5, 7, 11].iter().all(|&base| power(base, PRIME - 1) == 1));
-        assert_eq!(times(of_constant((-0.375f64).to_bits()), of_constant(8f64.to_bits())), negated(3));
+        assert!(
+            [2, 3, 5, 7, 11]
+                .iter()
+                .all(|&base| power(base, PRIME - 1) == 1)
+        );
+        assert_eq!(
+            times(
+                of_constant((-0.375f64).to_bits()),
+                of_constant(8f64.to_bits())
+            ),
+            negated(3)
+        );
     }
 }

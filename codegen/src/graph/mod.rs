@@ -62,8 +62,12 @@ pub struct Graph {
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph =
-            Graph { nodes: Vec::new(), known: Default::default(), names: Default::default(), literal: false };
+        let mut graph = Graph {
+            nodes: Vec::new(),
+            known: Default::default(),
+            names: Default::default(),
+            literal: false,
+        };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
@@ -73,7 +77,10 @@ impl Default for Graph {
 impl Graph {
     /// A graph that records operations as written: nothing is shared, and only constants are folded.
     pub(crate) fn literal() -> Self {
-        Graph { literal: true, ..Graph::default() }
+        Graph {
+            literal: true,
+            ..Graph::default()
+        }
     }
 
     /// Whether it was made by [`Graph::literal`].
@@ -115,7 +122,11 @@ impl Graph {
     }
 
     fn insert(&mut self, node: Node) -> Id {
-        if let Some(&id) = self.known.get(&node).filter(|_| !self.literal || node.operands().next().is_none()) {
+        if let Some(&id) = self
+            .known
+            .get(&node)
+            .filter(|_| !self.literal || node.operands().next().is_none())
+        {
             return id;
         }
         let highest = node.operands().map(|id| self.degree(id)).max().unwrap_or(0);
@@ -159,7 +170,9 @@ impl Graph {
     pub fn binary(&mut self, operation: Binary, a: Id, b: Id) -> Id {
         match (operation, self.value(a), self.value(b)) {
             (_, Some(a), Some(b)) => self.constant(operation.apply(a, b)),
-            (Binary::Pow, _, Some(exponent)) if (2.0 * exponent).fract() == 0.0 && exponent.abs() <= 32.0 => {
+            (Binary::Pow, _, Some(exponent))
+                if (2.0 * exponent).fract() == 0.0 && exponent.abs() <= 32.0 =>
+            {
                 self.half_power(a, (2.0 * exponent) as i32)
             }
             _ if self.literal => self.insert(Node::Binary(operation, a, b)),
@@ -185,7 +198,10 @@ impl Graph {
             None if self.degree(condition) == 0
                 && matches!(self.degree(positive).max(self.degree(otherwise)), 1 | 2) =>
             {
-                let shares = [self.select(condition, ONE, ZERO), self.select(condition, ZERO, ONE)];
+                let shares = [
+                    self.select(condition, ONE, ZERO),
+                    self.select(condition, ZERO, ONE),
+                ];
                 self.dot(shares.into_iter().zip([positive, otherwise]))
             }
             None => self.insert(Node::Select(condition, positive, otherwise)),
@@ -198,20 +214,37 @@ impl Graph {
             ("atan2", &[a, b]) => Some(self.binary(Binary::Atan2, a, b)),
             ("pow", &[a, b]) => Some(self.binary(Binary::Pow, a, b)),
             ("min" | "max", &[a, b]) => {
-                let excess = if name == "max" { self.sub(a, b) } else { self.sub(b, a) };
+                let excess = if name == "max" {
+                    self.sub(a, b)
+                } else {
+                    self.sub(b, a)
+                };
                 Some(self.select(excess, a, b))
             }
             ("if_positive", &[condition, a, b]) => Some(self.select(condition, a, b)),
             ("log", &[a]) => Some(self.unary(Unary::Ln, a)),
-            (_, &[a]) => Unary::ALL[1..].iter().find(|f| f.name() == name).map(|&function| self.unary(function, a)),
+            (_, &[a]) => Unary::ALL[1..]
+                .iter()
+                .find(|f| f.name() == name)
+                .map(|&function| self.unary(function, a)),
             _ => None,
         }
     }
 
     /// The names that [`Graph::call`] knows, each with its number of arguments.
     pub fn functions() -> impl Iterator<Item = (&'static str, usize)> {
-        let others = [("log", 1), ("atan2", 2), ("pow", 2), ("min", 2), ("max", 2), ("if_positive", 3)];
-        Unary::ALL[1..].iter().map(|function| (function.name(), 1)).chain(others)
+        let others = [
+            ("log", 1),
+            ("atan2", 2),
+            ("pow", 2),
+            ("min", 2),
+            ("max", 2),
+            ("if_positive", 3),
+        ];
+        Unary::ALL[1..]
+            .iter()
+            .map(|function| (function.name(), 1))
+            .chain(others)
     }
 
     /// `a + b`
@@ -245,7 +278,10 @@ impl Graph {
     }
 
     pub(crate) fn sum(&mut self, terms: impl IntoIterator<Item = Id>) -> Id {
-        terms.into_iter().reduce(|sum, term| self.add(sum, term)).unwrap_or(ZERO)
+        terms
+            .into_iter()
+            .reduce(|sum, term| self.add(sum, term))
+            .unwrap_or(ZERO)
     }
 
     /// The sum of the products of pairs.
@@ -292,11 +328,17 @@ impl Graph {
 
     fn product(&mut self, a: Id, b: Id) -> Id {
         let ((a_negative, a), (b_negative, b)) = (self.unsigned(a), self.unsigned(b));
-        let (a, b) = if (self.value(a).is_none(), a) <= (self.value(b).is_none(), b) { (a, b) } else { (b, a) };
+        let (a, b) = if (self.value(a).is_none(), a) <= (self.value(b).is_none(), b) {
+            (a, b)
+        } else {
+            (b, a)
+        };
         let magnitude = match (self.value(a), self.node(b)) {
             _ if a == ZERO => ZERO,
             _ if a == ONE => b,
-            (Some(outer), Node::Binary(Binary::Mul, inner, rest)) if self.value(inner).is_some() => {
+            (Some(outer), Node::Binary(Binary::Mul, inner, rest))
+                if self.value(inner).is_some() =>
+            {
                 self.scale(outer * self.value(inner).unwrap_or(1.0), rest)
             }
             _ => self.insert(Node::Binary(Binary::Mul, a, b)),
@@ -339,14 +381,25 @@ impl Graph {
     /// How often each live node is an operand or a root.
     pub(crate) fn uses(&self, roots: &[Id]) -> FxHashMap<Id, usize> {
         let mut uses = FxHashMap::default();
-        let operands = self.live(roots).into_iter().flat_map(|id| self.node(id).operands());
-        operands.chain(roots.iter().copied()).for_each(|id| *uses.entry(id).or_default() += 1);
+        let operands = self
+            .live(roots)
+            .into_iter()
+            .flat_map(|id| self.node(id).operands());
+        operands
+            .chain(roots.iter().copied())
+            .for_each(|id| *uses.entry(id).or_default() += 1);
         uses
     }
 
     /// The inputs that `roots` need, sorted.
     pub fn variables(&self, roots: &[Id]) -> Vec<Variable> {
-        let leaf = |id| if let Node::Variable(variable) = self.node(id) { Some(variable) } else { None };
+        let leaf = |id| {
+            if let Node::Variable(variable) = self.node(id) {
+                Some(variable)
+            } else {
+                None
+            }
+        };
         let mut variables: Vec<Variable> = self.live(roots).into_iter().filter_map(leaf).collect();
         variables.sort_unstable();
         variables
@@ -354,7 +407,10 @@ impl Graph {
 
     /// The number of arithmetic operations that `roots` need.
     pub(crate) fn operations(&self, roots: &[Id]) -> usize {
-        self.live(roots).into_iter().filter(|&id| self.node(id).operands().next().is_some()).count()
+        self.live(roots)
+            .into_iter()
+            .filter(|&id| self.node(id).operands().next().is_some())
+            .count()
     }
 
     /// `node` again, with other operands.
@@ -376,7 +432,8 @@ impl Graph {
     ) -> Vec<Id> {
         let mut new = FxHashMap::default();
         for id in self.live(roots) {
-            let replacement = replace(self, id, &new).unwrap_or_else(|| self.rebuilt(self.node(id), &new));
+            let replacement =
+                replace(self, id, &new).unwrap_or_else(|| self.rebuilt(self.node(id), &new));
             if let Some(name) = self.names.get(&id).filter(|_| replacement != id).cloned() {
                 self.christen(replacement, &name);
             }
@@ -386,7 +443,11 @@ impl Graph {
     }
 
     /// `roots` with expressions in place of the variables for which `value` gives one.
-    pub fn substitute(&mut self, roots: &[Id], mut value: impl FnMut(&mut Graph, Variable) -> Option<Id>) -> Vec<Id> {
+    pub fn substitute(
+        &mut self,
+        roots: &[Id],
+        mut value: impl FnMut(&mut Graph, Variable) -> Option<Id>,
+    ) -> Vec<Id> {
         self.rewrite(roots, |graph, id, _| match graph.node(id) {
             Node::Variable(variable) => value(graph, variable),
             _ => None,
@@ -406,7 +467,10 @@ impl Graph {
     /// The values of `roots` at one point.
     pub fn evaluate(&self, roots: &[Id], value: impl Fn(Variable) -> f64) -> Vec<f64> {
         let variables = self.variables(roots);
-        let inputs: Vec<[f64; 1]> = variables.iter().map(|&variable| [value(variable)]).collect();
+        let inputs: Vec<[f64; 1]> = variables
+            .iter()
+            .map(|&variable| [value(variable)])
+            .collect();
         let mut outputs = vec![[0.0]; roots.len()];
         Tape::record(self, &variables, roots).run(&inputs, &mut outputs, &mut Vec::new());
         outputs.into_flattened()
@@ -427,7 +491,10 @@ mod tests {
         let mut g = Graph::default();
         let [x, y] = [0, 1].map(|axis| g.variable(Variable::Position(axis)));
         assert_eq!(g.mul(x, y), g.mul(y, x));
-        assert_eq!([g.mul(x, ZERO), g.sub(x, x), g.mul(ONE, x), g.add(x, ZERO)], [ZERO, ZERO, x, x]);
+        assert_eq!(
+            [g.mul(x, ZERO), g.sub(x, x), g.mul(ONE, x), g.add(x, ZERO)],
+            [ZERO, ZERO, x, x]
+        );
         let (forward, doubled) = (g.sub(x, y), g.add(x, x));
         assert_eq!(g.sub(y, x), g.neg(forward));
         assert_eq!(g.scale(0.5, doubled), x);

@@ -54,13 +54,17 @@ impl Unary {
     /// In the order of the discriminants.
     pub(crate) const ALL: [Unary; 14] = {
         use Unary::*;
-        [Neg, Sqrt, Abs, Sin, Cos, Tan, Asin, Acos, Atan, Sinh, Cosh, Tanh, Exp, Ln]
+        [
+            Neg, Sqrt, Abs, Sin, Cos, Tan, Asin, Acos, Atan, Sinh, Cosh, Tanh, Exp, Ln,
+        ]
     };
 
     /// Its name in expressions, which is also that of the method of `f64`.
     pub(crate) fn name(self) -> &'static str {
-        ["neg", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh", "exp", "ln"]
-            [self as usize]
+        [
+            "neg", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh",
+            "tanh", "exp", "ln",
+        ][self as usize]
     }
 
     #[inline]

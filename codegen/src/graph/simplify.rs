@@ -26,9 +26,13 @@ impl Graph {
     fn factor_sums(&mut self, roots: &[Id]) -> Vec<Id> {
         let uses = self.uses(roots);
         self.rewrite(roots, |graph, id, new| {
-            let Node::Binary(Binary::Add | Binary::Sub, ..) = graph.node(id) else { return None };
-            let terms =
-                graph.terms(id, &uses).into_iter().map(|(sign, a, b)| (sign, new[&a], b.map_or(ONE, |b| new[&b])));
+            let Node::Binary(Binary::Add | Binary::Sub, ..) = graph.node(id) else {
+                return None;
+            };
+            let terms = graph
+                .terms(id, &uses)
+                .into_iter()
+                .map(|(sign, a, b)| (sign, new[&a], b.map_or(ONE, |b| new[&b])));
             let terms: Vec<Term> = terms.collect();
             common_factor(&terms).map(|_| graph.factored(terms))
         })
@@ -52,11 +56,19 @@ impl Graph {
     fn factored(&mut self, mut terms: Vec<Term>) -> Id {
         let mut products = Vec::new();
         while let Some(factor) = common_factor(&terms) {
-            let cofactor = |(negative, a, b): Term| self.signed(negative, if a == factor { b } else { a });
-            let cofactors: Vec<Id> = terms.extract_if(.., |term| has_factor(term, factor)).map(cofactor).collect();
+            let cofactor =
+                |(negative, a, b): Term| self.signed(negative, if a == factor { b } else { a });
+            let cofactors: Vec<Id> = terms
+                .extract_if(.., |term| has_factor(term, factor))
+                .map(cofactor)
+                .collect();
             products.push((factor, self.sum(cofactors)));
         }
-        products.extend(terms.into_iter().map(|(negative, a, b)| (self.signed(negative, a), b)));
+        products.extend(
+            terms
+                .into_iter()
+                .map(|(negative, a, b)| (self.signed(negative, a), b)),
+        );
         self.dot(products)
     }
 }
@@ -72,7 +84,11 @@ fn common_factor(terms: &[Term]) -> Option<Id> {
         *counts.entry(a).or_default() += 1;
         *counts.entry(b).or_default() += usize::from(a != b);
     }
-    counts.into_iter().filter(|&(_, count)| count > 1).max_by_key(|&(_, count)| count).map(|(factor, _)| factor)
+    counts
+        .into_iter()
+        .filter(|&(_, count)| count > 1)
+        .max_by_key(|&(_, count)| count)
+        .map(|(factor, _)| factor)
 }
 
 #[cfg(test)]

@@ -20,7 +20,11 @@ impl Node {
 impl Graph {
     /// The switches of `root`, inner ones first.
     pub fn switches(&self, root: Id) -> Vec<Id> {
-        let mut switches: Vec<Id> = self.live(&[root]).into_iter().filter_map(|id| self.node(id).switch()).collect();
+        let mut switches: Vec<Id> = self
+            .live(&[root])
+            .into_iter()
+            .filter_map(|id| self.node(id).switch())
+            .collect();
         switches.sort_unstable();
         switches.dedup();
         switches
@@ -44,7 +48,10 @@ impl Graph {
             if seen.insert(id) {
                 let node = self.node(id);
                 switches.extend(node.switch());
-                pending.extend(node.operands().skip(usize::from(matches!(node, Node::Select(..)))));
+                pending.extend(
+                    node.operands()
+                        .skip(usize::from(matches!(node, Node::Select(..)))),
+                );
             }
         }
         switches
@@ -54,7 +61,11 @@ impl Graph {
     pub fn smooth_switches(&mut self, root: Id) -> Vec<Id> {
         let mut pieces = Vec::new();
         for switch in self.acting_switches(root) {
-            pieces.extend(self.smooth_branches(switch).into_iter().map(|piece| self.unsigned(piece).1));
+            pieces.extend(
+                self.smooth_branches(switch)
+                    .into_iter()
+                    .map(|piece| self.unsigned(piece).1),
+            );
         }
         pieces.sort_unstable();
         pieces.dedup();
@@ -68,7 +79,10 @@ impl Graph {
             let Some(piece) = pending.pop() else { break };
             match self.switches(piece).last() {
                 Some(&outer) => {
-                    pending.extend([true, false].map(|side| self.branch(piece, |id| (id == outer).then_some(side))));
+                    pending.extend(
+                        [true, false]
+                            .map(|side| self.branch(piece, |id| (id == outer).then_some(side))),
+                    );
                 }
                 None if self.value(piece).is_none() => pieces.push(piece),
                 None => {}
@@ -88,7 +102,9 @@ impl Graph {
             let (value, width) = (new[&switch], graph.constant(width(switch)));
             let length = graph.norm(&[value, width]);
             let sign = graph.div(value, length);
-            let Node::Select(_, a, b) = node else { return Some(graph.mul(value, sign)) };
+            let Node::Select(_, a, b) = node else {
+                return Some(graph.mul(value, sign));
+            };
             let shares = [graph.add(ONE, sign), graph.sub(ONE, sign)];
             let twice = graph.dot(shares.into_iter().zip([new[&a], new[&b]]));
             Some(graph.scale(0.5, twice))

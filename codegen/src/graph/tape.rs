@@ -43,7 +43,12 @@ fn steps(graph: &Graph, inputs: &[Variable], roots: &[Id]) -> Vec<Step> {
         Node::Binary(Binary::Mul, a, b) if uses[&id] == 1 => Some([a, b]),
         _ => None,
     };
-    let position = |variable| inputs.iter().position(|&input| input == variable).expect("every input is listed");
+    let position = |variable| {
+        inputs
+            .iter()
+            .position(|&input| input == variable)
+            .expect("every input is listed")
+    };
     let step = |result: Id| {
         let node = graph.node(result);
         let (code, operands, constants) = match node {
@@ -63,7 +68,12 @@ fn steps(graph: &Graph, inputs: &[Variable], roots: &[Id]) -> Vec<Step> {
             Node::Binary(operation, a, b) => (ADD + operation as u8, vec![a, b], Vec::new()),
             Node::Select(..) => (SELECT, node.operands().collect(), Vec::new()),
         };
-        Step { code, result, operands, constants }
+        Step {
+            code,
+            result,
+            operands,
+            constants,
+        }
     };
     let mut needed: rustc_hash::FxHashSet<Id> = roots.iter().copied().collect();
     let mut steps = Vec::new();
@@ -95,8 +105,15 @@ impl Tape {
         let mut words: Vec<u32> = Vec::new();
         for (index, step) in steps.iter().enumerate() {
             let operands = step.operands.iter().map(|operand| registers[operand]);
-            let operands: Vec<u32> = operands.chain(step.constants.iter().copied()).chain([0; 3]).take(3).collect();
-            let dying = step.operands.iter().filter(|operand| last_use[operand] == index);
+            let operands: Vec<u32> = operands
+                .chain(step.constants.iter().copied())
+                .chain([0; 3])
+                .take(3)
+                .collect();
+            let dying = step
+                .operands
+                .iter()
+                .filter(|operand| last_use[operand] == index);
             free.extend(dying.filter_map(|operand| registers.remove(operand)));
             let register = free.pop().unwrap_or(count);
             count = count.max(register + 1);
@@ -118,7 +135,11 @@ impl Tape {
     /// Adds what the tape computes to a graph, and gives the node of each output.
     pub fn replay(&self, graph: &mut Graph, inputs: &[Variable], output_count: usize) -> Vec<Id> {
         let (instructions, last) = self.0.as_chunks::<4>().0.as_chunks::<4>();
-        let mut registers = vec![ZERO; last.first().map_or(0, |&count| u32::from_le_bytes(count) as usize)];
+        let mut registers = vec![
+            ZERO;
+            last.first()
+                .map_or(0, |&count| u32::from_le_bytes(count) as usize)
+        ];
         let mut outputs = vec![ZERO; output_count];
         for words in instructions {
             let word = |index: usize| u32::from_le_bytes(words[index]) as usize;
@@ -135,7 +156,15 @@ impl Tape {
                 NEGATE => graph.neg(registers[a]),
                 ADD_PRODUCT | SUBTRACT_PRODUCT => {
                     let product = graph.mul(registers[a], registers[b]);
-                    graph.binary(if code == ADD_PRODUCT { Binary::Add } else { Binary::Sub }, registers[c], product)
+                    graph.binary(
+                        if code == ADD_PRODUCT {
+                            Binary::Add
+                        } else {
+                            Binary::Sub
+                        },
+                        registers[c],
+                        product,
+                    )
                 }
                 ADD => graph.add(registers[a], registers[b]),
                 SUB => graph.sub(registers[a], registers[b]),
@@ -158,7 +187,9 @@ impl Tape {
         registers: &mut Vec<[f64; LANES]>,
     ) {
         let (instructions, last) = self.0.as_chunks::<4>().0.as_chunks::<4>();
-        let count = last.first().map_or(0, |&count| u32::from_le_bytes(count) as usize);
+        let count = last
+            .first()
+            .map_or(0, |&count| u32::from_le_bytes(count) as usize);
         if registers.len() < count {
             registers.resize(count, [0.0; LANES]);
         }
@@ -170,10 +201,16 @@ impl Tape {
                 MUL => each(&registers[a], &registers[b], |a, b| a * b),
                 ADD => each(&registers[a], &registers[b], |a, b| a + b),
                 SUB => each(&registers[a], &registers[b], |a, b| a - b),
-                ADD_PRODUCT => each(&registers[c], &each(&registers[a], &registers[b], |a, b| a * b), |a, b| a + b),
-                SUBTRACT_PRODUCT => {
-                    each(&registers[c], &each(&registers[a], &registers[b], |a, b| a * b), |a, b| a - b)
-                }
+                ADD_PRODUCT => each(
+                    &registers[c],
+                    &each(&registers[a], &registers[b], |a, b| a * b),
+                    |a, b| a + b,
+                ),
+                SUBTRACT_PRODUCT => each(
+                    &registers[c],
+                    &each(&registers[a], &registers[b], |a, b| a * b),
+                    |a, b| a - b,
+                ),
                 NEGATE => each(&registers[a], &registers[a], |a, _| -a),
                 DIV => each(&registers[a], &registers[b], |a, b| a / b),
                 CONSTANT => [f64::from_bits(a as u64 | (b as u64) << 32); LANES],
@@ -183,7 +220,9 @@ impl Tape {
                     continue;
                 }
                 POW => each(&registers[a], &registers[b], f64::powf),
-                SELECT => std::array::from_fn(|lane| registers[if registers[a][lane] > 0.0 { b } else { c }][lane]),
+                SELECT => std::array::from_fn(|lane| {
+                    registers[if registers[a][lane] > 0.0 { b } else { c }][lane]
+                }),
                 UNARY => registers[a].map(|value| Unary::ALL[b].apply(value)),
                 _ => each(&registers[a], &registers[b], f64::atan2),
             };
@@ -192,7 +231,11 @@ impl Tape {
 }
 
 #[inline(always)]
-fn each<const LANES: usize>(a: &[f64; LANES], b: &[f64; LANES], operation: impl Fn(f64, f64) -> f64) -> [f64; LANES] {
+fn each<const LANES: usize>(
+    a: &[f64; LANES],
+    b: &[f64; LANES],
+    operation: impl Fn(f64, f64) -> f64,
+) -> [f64; LANES] {
     let mut result = [0.0; LANES];
     for lane in 0..LANES {
         result[lane] = operation(a[lane], b[lane]);

@@ -6,7 +6,17 @@ use crate::Variable;
 use crate::graph::{Graph, Id, ONE};
 use bulktrace_elements::{MAX_DERIVATIVE, VALUE, total_order};
 
-const VALUES: [&str; 9] = ["x", "phi", "dim", "I", "pi", "facet_normal", "facet_side", "cell_size", "cell_axis"];
+const VALUES: [&str; 9] = [
+    "x",
+    "phi",
+    "dim",
+    "I",
+    "pi",
+    "facet_normal",
+    "facet_side",
+    "cell_size",
+    "cell_axis",
+];
 
 /// Values whose names a form may also declare itself.
 const UNRESERVED: [&str; 4] = ["formula_normal", CELL_WIDTH, CELL_ORDER, "p"];
@@ -38,16 +48,26 @@ pub(crate) fn names() -> impl Iterator<Item = &'static str> {
 }
 
 pub(crate) fn reserved() -> impl Iterator<Item = &'static str> {
-    VALUES.into_iter().chain(FUNCTIONS.into_iter().chain(Graph::functions()).map(|(name, _)| name))
+    VALUES.into_iter().chain(
+        FUNCTIONS
+            .into_iter()
+            .chain(Graph::functions())
+            .map(|(name, _)| name),
+    )
 }
 
 pub(crate) fn arity(name: &str) -> Option<usize> {
-    FUNCTIONS.into_iter().chain(Graph::functions()).find(|function| function.0 == name).map(|function| function.1)
+    FUNCTIONS
+        .into_iter()
+        .chain(Graph::functions())
+        .find(|function| function.0 == name)
+        .map(|function| function.1)
 }
 
 pub(crate) fn value(name: &str, dimension: usize, graph: &mut Graph) -> Option<Tensor> {
-    let mut vector =
-        |variable: fn(u8) -> Variable| Tensor::from_fn(&[dimension], |axis| graph.variable(variable(axis as u8)));
+    let mut vector = |variable: fn(u8) -> Variable| {
+        Tensor::from_fn(&[dimension], |axis| graph.variable(variable(axis as u8)))
+    };
     Some(match name {
         "x" => vector(Variable::Position),
         "facet_normal" => vector(Variable::Normal),
@@ -66,28 +86,48 @@ pub(crate) fn value(name: &str, dimension: usize, graph: &mut Graph) -> Option<T
 }
 
 /// `arguments` has the length that [`arity`] gives.
-pub(crate) fn call(name: &str, arguments: &[Tensor], dimension: usize, graph: &mut Graph) -> Outcome {
+pub(crate) fn call(
+    name: &str,
+    arguments: &[Tensor],
+    dimension: usize,
+    graph: &mut Graph,
+) -> Outcome {
     let (a, b) = (&arguments[0], &arguments[arguments.len() - 1]);
     match name {
         "grad" => gradient(a, dimension, graph),
-        "div" if a.shape.last() != Some(&dimension) => Err(format!("cannot take the divergence of {a}")),
+        "div" if a.shape.last() != Some(&dimension) => {
+            Err(format!("cannot take the divergence of {a}"))
+        }
         "div" => gradient(a, dimension, graph)?.trace(graph),
-        "det" | "inverse" if a.shape.first().is_some_and(|&rows| rows > limits::INVERTED_ROWS) => {
-            Err(format!("`{name}` takes matrices up to the limit of {} rows, not {a}", limits::INVERTED_ROWS))
+        "det" | "inverse"
+            if a.shape
+                .first()
+                .is_some_and(|&rows| rows > limits::INVERTED_ROWS) =>
+        {
+            Err(format!(
+                "`{name}` takes matrices up to the limit of {} rows, not {a}",
+                limits::INVERTED_ROWS
+            ))
         }
-        "outer" | "dot" if a.entries.len() * b.entries.len() > limits::OPERATIONS => {
-            Err(format!("the product of {a} and {b} is past the limit of {} operations", limits::OPERATIONS))
-        }
+        "outer" | "dot" if a.entries.len() * b.entries.len() > limits::OPERATIONS => Err(format!(
+            "the product of {a} and {b} is past the limit of {} operations",
+            limits::OPERATIONS
+        )),
         // What is not linear is varied.
         "test" if a.entries.iter().any(|&entry| graph.degree(entry) > 1) => {
             Ok(a.map(|entry| super::weak::variation(entry, graph)))
         }
         "test" => {
             let tested = |graph: &mut Graph, variable| match variable {
-                Variable::Field(slot, derivative) => Some(graph.variable(Variable::Test(slot, derivative))),
+                Variable::Field(slot, derivative) => {
+                    Some(graph.variable(Variable::Test(slot, derivative)))
+                }
                 _ => None,
             };
-            Ok(Tensor { shape: a.shape.clone(), entries: graph.substitute(&a.entries, tested) })
+            Ok(Tensor {
+                shape: a.shape.clone(),
+                entries: graph.substitute(&a.entries, tested),
+            })
         }
         "transpose" => a.transpose(),
         "trace" => a.trace(graph),
@@ -98,7 +138,10 @@ pub(crate) fn call(name: &str, arguments: &[Tensor], dimension: usize, graph: &m
             })
         }),
         "det" => Ok(graph.determinant(&a.square_rows()?).into()),
-        "inverse" => Ok(Tensor { shape: a.shape.clone(), entries: graph.inverse(&a.square_rows()?).concat() }),
+        "inverse" => Ok(Tensor {
+            shape: a.shape.clone(),
+            entries: graph.inverse(&a.square_rows()?).concat(),
+        }),
         "norm" => Ok(graph.norm(&a.entries).into()),
         "unit" => {
             let length = graph.norm(&a.entries);
@@ -110,8 +153,14 @@ pub(crate) fn call(name: &str, arguments: &[Tensor], dimension: usize, graph: &m
         "outer" => Ok(a.outer(b, graph)),
         "cross" => a.cross(b, graph),
         _ => {
-            let scalars: Vec<Id> = arguments.iter().map(Tensor::scalar).collect::<Result<_, _>>()?;
-            graph.call(name, &scalars).map(Tensor::from).ok_or_else(|| format!("unknown function `{name}`"))
+            let scalars: Vec<Id> = arguments
+                .iter()
+                .map(Tensor::scalar)
+                .collect::<Result<_, _>>()?;
+            graph
+                .call(name, &scalars)
+                .map(Tensor::from)
+                .ok_or_else(|| format!("unknown function `{name}`"))
         }
     }
 }
@@ -123,12 +172,19 @@ fn gradient(tensor: &Tensor, dimension: usize, graph: &mut Graph) -> Outcome {
             Variable::Normal(_) => return Err("`facet_normal` has no gradient".into()),
             Variable::Given(_) => return Err("a remembered value has no gradient".into()),
             Variable::FormulaNormal(_) => return Err("`formula_normal` has no gradient".into()),
-            Variable::Level(d) | Variable::Field(_, d) | Variable::Test(_, d) if total_order(d) == MAX_DERIVATIVE => {
+            Variable::Level(d) | Variable::Field(_, d) | Variable::Test(_, d)
+                if total_order(d) == MAX_DERIVATIVE =>
+            {
                 return Err(format!("derivatives go up to order {MAX_DERIVATIVE}"));
             }
             _ => {}
         }
     }
-    let slopes: Vec<Vec<Id>> = (0..dimension).map(|axis| graph.along(&tensor.entries, axis)).collect();
-    Ok(Tensor::from_fn(&[&tensor.shape[..], &[dimension]].concat(), |k| slopes[k % dimension][k / dimension]))
+    let slopes: Vec<Vec<Id>> = (0..dimension)
+        .map(|axis| graph.along(&tensor.entries, axis))
+        .collect();
+    Ok(Tensor::from_fn(
+        &[&tensor.shape[..], &[dimension]].concat(),
+        |k| slopes[k % dimension][k / dimension],
+    ))
 }

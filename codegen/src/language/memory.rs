@@ -14,11 +14,17 @@ pub(super) fn declare<'a>(evaluator: &mut Evaluator<'a>) -> Result<Vec<(Tensor, 
     let mut declared = Vec::new();
     let mut first = 0;
     for item in &evaluator.scope.items {
-        let Statement::Remember { value_type, value } = &item.statement else { continue };
-        let (variables, count) = evaluator.variables(value_type, |k| Variable::Given((first + k) as u16))?;
+        let Statement::Remember { value_type, value } = &item.statement else {
+            continue;
+        };
+        let (variables, count) =
+            evaluator.variables(value_type, |k| Variable::Given((first + k) as u16))?;
         first += count;
         if first > limits::COMPONENTS {
-            let message = format!("more components are remembered than the limit of {}", limits::COMPONENTS);
+            let message = format!(
+                "more components are remembered than the limit of {}",
+                limits::COMPONENTS
+            );
             return Err(Error::new(item.name.span(), message));
         }
         evaluator.bind(&item.name, variables.clone());
@@ -28,7 +34,10 @@ pub(super) fn declare<'a>(evaluator: &mut Evaluator<'a>) -> Result<Vec<(Tensor, 
 }
 
 /// The next value of each remembered slot.
-pub(super) fn renewals(declared: &[(Tensor, &Expression)], evaluator: &mut Evaluator) -> Result<Vec<Id>> {
+pub(super) fn renewals(
+    declared: &[(Tensor, &Expression)],
+    evaluator: &mut Evaluator,
+) -> Result<Vec<Id>> {
     let mut renewals = Vec::new();
     for (variables, expression) in declared {
         let pairs = variables.pairs(&evaluator.tensor(expression, &[])?, "match");

@@ -39,7 +39,10 @@ fn keyword(input: ParseStream, words: &[&str]) -> Result<Ident> {
     let word = Ident::parse_any(input).map_err(|error| Error::new(error.span(), &expected))?;
     match words.iter().any(|known| word == known) {
         true => Ok(word),
-        false => Err(Error::new(word.span(), expected + &suggestion(&word.to_string(), words.iter().copied()))),
+        false => Err(Error::new(
+            word.span(),
+            expected + &suggestion(&word.to_string(), words.iter().copied()),
+        )),
     }
 }
 
@@ -50,7 +53,10 @@ fn value_name(input: ParseStream) -> Result<Ident> {
         return Ok(first);
     }
     let second: Ident = input.parse()?;
-    Ok(Ident::new(&format!("{}{GROUP_MARK}{}", first.unraw(), second.unraw()), second.span()))
+    Ok(Ident::new(
+        &format!("{}{GROUP_MARK}{}", first.unraw(), second.unraw()),
+        second.span(),
+    ))
 }
 
 /// Consumes `word` if it comes next.
@@ -63,17 +69,25 @@ fn comma(input: ParseStream) -> Result<bool> {
 }
 
 fn list<T: Parse>(input: ParseStream) -> Result<Vec<T>> {
-    Ok(Punctuated::<T, Token![,]>::parse_terminated(input)?.into_iter().collect())
+    Ok(Punctuated::<T, Token![,]>::parse_terminated(input)?
+        .into_iter()
+        .collect())
 }
 
 /// The first paragraph of a doc comment.
 fn doc(input: ParseStream) -> Result<String> {
     let line = |attribute: &Attribute| match &attribute.meta.require_name_value().ok()?.value {
-        syn::Expr::Lit(syn::ExprLit { lit: Lit::Str(text), .. }) => Some(text.value().trim().to_owned()),
+        syn::Expr::Lit(syn::ExprLit {
+            lit: Lit::Str(text),
+            ..
+        }) => Some(text.value().trim().to_owned()),
         _ => None,
     };
-    let lines: Vec<String> =
-        Attribute::parse_outer(input)?.iter().filter_map(line).take_while(|l| !l.is_empty()).collect();
+    let lines: Vec<String> = Attribute::parse_outer(input)?
+        .iter()
+        .filter_map(line)
+        .take_while(|l| !l.is_empty())
+        .collect();
     Ok(lines.join(" "))
 }
 
@@ -81,15 +95,25 @@ impl Parse for Header {
     fn parse(input: ParseStream) -> Result<Self> {
         let docs = Attribute::parse_outer(input)?;
         let visibility = input.parse()?;
-        let name = input.parse().map_err(|error| Error::new(error.span(), "expected the name of the form"))?;
+        let name = input
+            .parse()
+            .map_err(|error| Error::new(error.span(), "expected the name of the form"))?;
         let mut parents = Vec::new();
         if accept(input, "extends") {
             parents.extend(Punctuated::<syn::Path, Token![,]>::parse_separated_nonempty(input)?);
         }
         if !input.peek(syn::token::Brace) {
-            return Err(input.error("expected `extends` or `{`; a form reads `Name extends Parent { statements }`"));
+            return Err(input.error(
+                "expected `extends` or `{`; a form reads `Name extends Parent { statements }`",
+            ));
         }
-        Ok(Header { docs, visibility, name, parents, body: input.parse()? })
+        Ok(Header {
+            docs,
+            visibility,
+            name,
+            parents,
+            body: input.parse()?,
+        })
     }
 }
 
@@ -118,20 +142,41 @@ impl Parse for Item {
             "dimension" | "stored" => word,
             "energy" | "weak" => keyword(input, &["cell", "facet", "boundary"])?,
             "boundary" => keyword(input, &["coefficient"]).and_then(|_| value_name(input))?,
-            "field" | "let" | "material" | "load" | "output" | "remember" | "operator" | "omit" => value_name(input)?,
+            "field" | "let" | "material" | "load" | "output" | "remember" | "operator" | "omit" => {
+                value_name(input)?
+            }
             _ => input.parse()?,
         };
         let statement = statement(&kind, &name, input)?;
         input.parse::<Token![;]>()?;
-        Ok(Item { name, doc, overrides, is_nonlinear, is_for_prestress, statement })
+        Ok(Item {
+            name,
+            doc,
+            overrides,
+            is_nonlinear,
+            is_for_prestress,
+            statement,
+        })
     }
 }
 
 fn statement(kind: &str, name: &Ident, input: ParseStream) -> Result<Statement> {
-    let assigned = || input.parse::<Token![=]>().and_then(|_| input.parse::<Expression>());
-    let adds = || input.parse::<Option<Token![+]>>().map(|plus| plus.is_some());
+    let assigned = || {
+        input
+            .parse::<Token![=]>()
+            .and_then(|_| input.parse::<Expression>())
+    };
+    let adds = || {
+        input
+            .parse::<Option<Token![+]>>()
+            .map(|plus| plus.is_some())
+    };
     let then = |words: &[&str]| -> Result<bool> {
-        Ok(comma(input)? && words.iter().try_for_each(|word| keyword(input, &[word]).map(drop)).map(|()| true)?)
+        Ok(comma(input)?
+            && words
+                .iter()
+                .try_for_each(|word| keyword(input, &[word]).map(drop))
+                .map(|()| true)?)
     };
     Ok(match kind {
         "dimension" => Statement::Dimension(input.parse::<LitInt>()?.base10_parse()?),
@@ -146,18 +191,35 @@ fn statement(kind: &str, name: &Ident, input: ParseStream) -> Result<Statement> 
                 parenthesized!(inside in input);
                 parameters = list(&inside)?;
             }
-            Statement::Let { parameters, value: assigned()? }
+            Statement::Let {
+                parameters,
+                value: assigned()?,
+            }
         }
         "energy" | "weak" => {
-            let region = Region::ALL.into_iter().find(|region| name == region.name()).unwrap_or(Region::Cell);
-            Statement::Integral { region, weak: kind == "weak", adds: adds()?, value: assigned()? }
+            let region = Region::ALL
+                .into_iter()
+                .find(|region| name == region.name())
+                .unwrap_or(Region::Cell);
+            Statement::Integral {
+                region,
+                weak: kind == "weak",
+                adds: adds()?,
+                value: assigned()?,
+            }
         }
-        "stored" => Statement::Stored { adds: adds()?, value: assigned()? },
+        "stored" => Statement::Stored {
+            adds: adds()?,
+            value: assigned()?,
+        },
         "essential" => Statement::Essential {
             value: assigned()?,
             against: then(&["against"])?.then(|| input.parse()).transpose()?,
         },
-        "remember" => Statement::Remember { value_type: value_type(input)?, value: assigned()? },
+        "remember" => Statement::Remember {
+            value_type: value_type(input)?,
+            value: assigned()?,
+        },
         "operator" => Statement::Operator(assigned()?),
         "omit" => Statement::Omit,
         "direction" => Statement::Direction(assigned()?),
@@ -165,10 +227,22 @@ fn statement(kind: &str, name: &Ident, input: ParseStream) -> Result<Statement> 
         "support" | "release" => {
             input.parse::<Token![=]>()?;
             let held = |input: ParseStream| {
-                Ok((input.parse()?, input.parse::<Option<Token![.]>>()?.map(|_| input.parse()).transpose()?))
+                Ok((
+                    input.parse()?,
+                    input
+                        .parse::<Option<Token![.]>>()?
+                        .map(|_| input.parse())
+                        .transpose()?,
+                ))
             };
-            let rows = Punctuated::<_, Token![,]>::parse_separated_nonempty_with(input, held)?.into_iter().collect();
-            if kind == "support" { Statement::Support(rows) } else { Statement::Release(rows) }
+            let rows = Punctuated::<_, Token![,]>::parse_separated_nonempty_with(input, held)?
+                .into_iter()
+                .collect();
+            if kind == "support" {
+                Statement::Support(rows)
+            } else {
+                Statement::Release(rows)
+            }
         }
         "output" => {
             let assumption = || -> Result<(String, Ident)> {
@@ -176,24 +250,36 @@ fn statement(kind: &str, name: &Ident, input: ParseStream) -> Result<Statement> 
                 keyword(input, &["unless"])?;
                 Ok((text.value(), input.parse()?))
             };
-            Statement::Output { value: assigned()?, assumption: then(&["assuming"])?.then(assumption).transpose()? }
+            Statement::Output {
+                value: assigned()?,
+                assumption: then(&["assuming"])?.then(assumption).transpose()?,
+            }
         }
         _ => Statement::Residual {
             value: assigned()?,
-            scale: then(&["relative", "to"])?.then(|| input.parse()).transpose()?,
+            scale: then(&["relative", "to"])?
+                .then(|| input.parse())
+                .transpose()?,
         },
     })
 }
 
 /// `: TYPE`, or a scalar if there is no colon.
 fn value_type(input: ParseStream) -> Result<Type> {
-    let mut parsed = Type { rank: 0, symmetric: false, only_axes: false, size: None };
+    let mut parsed = Type {
+        rank: 0,
+        symmetric: false,
+        only_axes: false,
+        size: None,
+    };
     if input.parse::<Option<Token![:]>>()?.is_some() {
         let word = keyword(input, &["scalar", "vector", "matrix", "symmetric", "axes"])?;
         parsed.only_axes = word == "axes";
         parsed.symmetric = word == "symmetric";
-        parsed.rank =
-            ["scalar", "vector"].iter().position(|known| word == known).unwrap_or(if parsed.only_axes { 1 } else { 2 });
+        parsed.rank = ["scalar", "vector"]
+            .iter()
+            .position(|known| word == known)
+            .unwrap_or(if parsed.only_axes { 1 } else { 2 });
         parsed.size = input.peek(Paren).then(|| atom(0, input)).transpose()?;
     }
     Ok(parsed)
@@ -209,7 +295,20 @@ fn field(input: ParseStream) -> Result<FieldDeclaration> {
         projects: None,
     };
     while comma(input)? {
-        match keyword(input, &["continuous", "broken", "facet", "order", "follows", "projects"])?.to_string().as_str() {
+        match keyword(
+            input,
+            &[
+                "continuous",
+                "broken",
+                "facet",
+                "order",
+                "follows",
+                "projects",
+            ],
+        )?
+        .to_string()
+        .as_str()
+        {
             "continuous" => field.continuity = Continuity::Continuous,
             "broken" => field.continuity = Continuity::Broken,
             "facet" => field.continuity = Continuity::Facet,
@@ -219,7 +318,10 @@ fn field(input: ParseStream) -> Result<FieldDeclaration> {
         }
     }
     if field.projects.is_some() {
-        if field.continuity == Continuity::Facet || field.order != Order::Relative(0) || field.follows.is_some() {
+        if field.continuity == Continuity::Facet
+            || field.order != Order::Relative(0)
+            || field.follows.is_some()
+        {
             return Err(
                 input.error("a field that `projects` is broken and sets its own order, so it takes no other option")
             );
@@ -232,13 +334,19 @@ fn field(input: ParseStream) -> Result<FieldDeclaration> {
 fn order(input: ParseStream) -> Result<Order> {
     let small = || {
         let literal: LitInt = input.parse()?;
-        let value = literal.base10_parse::<i8>().ok().filter(|value| (0..=12).contains(value));
+        let value = literal
+            .base10_parse::<i8>()
+            .ok()
+            .filter(|value| (0..=12).contains(value));
         value.ok_or_else(|| Error::new(literal.span(), "expected a whole number from 0 to 12"))
     };
     if !accept(input, "p") {
         return Ok(Order::Fixed(small()? as u8));
     }
-    let offset = match (input.parse::<Option<Token![+]>>()?, input.parse::<Option<Token![-]>>()?) {
+    let offset = match (
+        input.parse::<Option<Token![+]>>()?,
+        input.parse::<Option<Token![-]>>()?,
+    ) {
         (None, None) => 0,
         (_, None) => small()?,
         _ => -small()?,
@@ -250,9 +358,18 @@ fn order(input: ParseStream) -> Result<Order> {
 }
 
 fn coefficient(role: Role, name: &Ident, input: ParseStream) -> Result<CoefficientDeclaration> {
-    let key = if accept(input, "as") { input.parse()? } else { without_group(name).unwrap_or(name.clone()) };
-    let mut declared =
-        CoefficientDeclaration { value_type: value_type(input)?, role, key, limits: Vec::new(), default: None };
+    let key = if accept(input, "as") {
+        input.parse()?
+    } else {
+        without_group(name).unwrap_or(name.clone())
+    };
+    let mut declared = CoefficientDeclaration {
+        value_type: value_type(input)?,
+        role,
+        key,
+        limits: Vec::new(),
+        default: None,
+    };
     while comma(input)? || !input.peek(Token![;]) {
         let comparison = if input.parse::<Option<Token![>=]>>()?.is_some() {
             Comparison::AtLeast
@@ -287,9 +404,10 @@ fn binding_at_least(strength: u8, depth: usize, input: ParseStream) -> Result<Ex
         return Err(too_deep(input.span()));
     }
     let mut left = match input.parse::<Option<Token![-]>>()? {
-        Some(minus) => {
-            Expression { kind: Kind::Negation(Box::new(binding_at_least(3, depth + 1, input)?)), span: minus.span }
-        }
+        Some(minus) => Expression {
+            kind: Kind::Negation(Box::new(binding_at_least(3, depth + 1, input)?)),
+            span: minus.span,
+        },
         None => atom(depth, input)?,
     };
     while let Some((symbol, _)) = input.cursor().punct() {
@@ -305,21 +423,38 @@ fn binding_at_least(strength: u8, depth: usize, input: ParseStream) -> Result<Ex
         input.parse::<proc_macro2::Punct>()?;
         let right = binding_at_least(right, depth + 1, input)?;
         let kind = Kind::Operation(symbol.as_char(), Box::new(left), Box::new(right));
-        left = within_limit(Expression { kind, span: symbol.span() })?;
+        left = within_limit(Expression {
+            kind,
+            span: symbol.span(),
+        })?;
     }
     within_limit(left)
 }
 
 fn too_deep(span: proc_macro2::Span) -> Error {
     let limit = limits::EXPRESSION_DEPTH;
-    Error::new(span, format!("this expression is deeper than the limit of {limit} operations; split it with `let`"))
+    Error::new(
+        span,
+        format!(
+            "this expression is deeper than the limit of {limit} operations; split it with `let`"
+        ),
+    )
 }
 
 fn within_limit(expression: Expression) -> Result<Expression> {
     fn depth(expression: &Expression) -> usize {
-        1 + expression.children().into_iter().map(depth).max().unwrap_or(0)
+        1 + expression
+            .children()
+            .into_iter()
+            .map(depth)
+            .max()
+            .unwrap_or(0)
     }
-    if depth(&expression) > limits::EXPRESSION_DEPTH { Err(too_deep(expression.span)) } else { Ok(expression) }
+    if depth(&expression) > limits::EXPRESSION_DEPTH {
+        Err(too_deep(expression.span))
+    } else {
+        Ok(expression)
+    }
 }
 
 fn atom(depth: usize, input: ParseStream) -> Result<Expression> {
@@ -345,7 +480,12 @@ fn atom(depth: usize, input: ParseStream) -> Result<Expression> {
         };
         let side = || binding_at_least(0, depth + 1, input);
         let (left, _, right) = (side()?, input.parse::<Token![==]>()?, side()?);
-        Kind::Choice(Box::new([left, right, branch()?, input.parse::<Token![else]>().and_then(|_| branch())?]))
+        Kind::Choice(Box::new([
+            left,
+            right,
+            branch()?,
+            input.parse::<Token![else]>().and_then(|_| branch())?,
+        ]))
     } else {
         let name = value_name(input).map_err(|_| Error::new(span, "expected an expression"))?;
         if input.peek(Paren) {
@@ -364,7 +504,10 @@ fn indexed(mut base: Expression, input: ParseStream) -> Result<Expression> {
         let inside;
         bracketed!(inside in input);
         for index in list::<Expression>(&inside)? {
-            base = within_limit(Expression { kind: Kind::Index(Box::new(base), Box::new(index)), span })?;
+            base = within_limit(Expression {
+                kind: Kind::Index(Box::new(base), Box::new(index)),
+                span,
+            })?;
         }
     }
     Ok(base)

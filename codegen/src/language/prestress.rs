@@ -27,17 +27,33 @@ impl Lowered {
     /// The forces of the stress stiffness on each [`Variable::Field`]. They are linear in a direction, whose slots start
     /// at [`Lowered::slot_count`], and linear in the loads and the fields of the linear solution.
     pub fn stress_forces(&mut self, region: Region) -> BTreeMap<Variable, Id> {
-        let (of_energy, of_weak) = (self.energy_under_stress(region), self.weak_under_stress(region));
+        let (of_energy, of_weak) = (
+            self.energy_under_stress(region),
+            self.weak_under_stress(region),
+        );
         let graph = &mut self.graph;
         let total = graph.add(of_energy, of_weak);
-        let growth = graph.differentiate(&[total], |_, variable| if variable == LOAD_FACTOR { ONE } else { ZERO });
-        let potential = graph.substitute(&growth, |_, variable| (variable == LOAD_FACTOR).then_some(ZERO))[0];
+        let growth =
+            graph.differentiate(
+                &[total],
+                |_, variable| if variable == LOAD_FACTOR { ONE } else { ZERO },
+            );
+        let potential = graph.substitute(&growth, |_, variable| {
+            (variable == LOAD_FACTOR).then_some(ZERO)
+        })[0];
         let offset = self.slot_count() as u16;
         let on_direction = |(variable, force)| match variable {
-            Variable::Field(slot, derivative) => Some((Variable::Field(slot.checked_sub(offset)?, derivative), force)),
+            Variable::Field(slot, derivative) => Some((
+                Variable::Field(slot.checked_sub(offset)?, derivative),
+                force,
+            )),
             _ => None,
         };
-        self.graph.gradient(potential).into_iter().filter_map(on_direction).collect()
+        self.graph
+            .gradient(potential)
+            .into_iter()
+            .filter_map(on_direction)
+            .collect()
     }
 
     /// How each variable changes along a direction. Broken fields are no part of one.
@@ -61,8 +77,11 @@ impl Lowered {
     fn scaled(&mut self, roots: &[Id], on_fields: Id) -> Vec<Id> {
         let load_factor = self.graph.variable(LOAD_FACTOR);
         let (coefficients, slot_count) = (&self.coefficients, self.slot_count());
-        let is_load =
-            |slot: u16| coefficients.iter().any(|known| known.is_load() && known.slots().contains(&slot.into()));
+        let is_load = |slot: u16| {
+            coefficients
+                .iter()
+                .any(|known| known.is_load() && known.slots().contains(&slot.into()))
+        };
         self.graph.substitute(roots, |graph, variable| {
             let factor = match variable {
                 Variable::Field(slot, _) if usize::from(slot) < slot_count => on_fields,
@@ -81,24 +100,32 @@ impl Lowered {
         // A projected strain varies as its source does, but its stress is that of the projection, which does not lock.
         // So it becomes the source and a remainder, for which `Strain` stands.
         let (energy, projected) = (self.energy(region), self.sources.len());
-        let with_remainders = self.graph.substitute(&[energy], |graph, variable| match variable {
-            Variable::Field(slot, VALUE) if usize::from(slot) < projected => {
-                let parts = [variable, Variable::Strain(slot)].map(|part| graph.variable(part));
-                Some(graph.sum(parts))
-            }
-            _ => None,
-        });
+        let with_remainders = self
+            .graph
+            .substitute(&[energy], |graph, variable| match variable {
+                Variable::Field(slot, VALUE) if usize::from(slot) < projected => {
+                    let parts = [variable, Variable::Strain(slot)].map(|part| graph.variable(part));
+                    Some(graph.sum(parts))
+                }
+                _ => None,
+            });
         let energy = self.unprojected(&with_remainders)[0];
         let direction = self.direction();
-        let (slopes, curvatures): (Vec<Id>, Vec<Id>) = self.graph.curvatures(energy, direction).into_iter().unzip();
+        let (slopes, curvatures): (Vec<Id>, Vec<Id>) =
+            self.graph.curvatures(energy, direction).into_iter().unzip();
         let load_factor = self.graph.variable(LOAD_FACTOR);
-        let (slopes, curvatures) = (self.scaled(&slopes, load_factor), self.scaled(&curvatures, ZERO));
+        let (slopes, curvatures) = (
+            self.scaled(&slopes, load_factor),
+            self.scaled(&curvatures, ZERO),
+        );
         let variation = self.graph.dot(slopes.into_iter().zip(curvatures));
         let remainders = self.remainders();
-        let variation = self.graph.substitute(&[variation], |_, variable| match variable {
-            Variable::Strain(slot) => Some(remainders[usize::from(slot)]),
-            _ => None,
-        });
+        let variation = self
+            .graph
+            .substitute(&[variation], |_, variable| match variable {
+                Variable::Strain(slot) => Some(remainders[usize::from(slot)]),
+                _ => None,
+            });
         self.graph.scale(0.5, variation[0])
     }
 
@@ -107,8 +134,14 @@ impl Lowered {
         let load_factor = self.graph.variable(LOAD_FACTOR);
         let sources = self.scaled(&self.sources.clone(), load_factor);
         let graph = &mut self.graph;
-        let growths = graph.differentiate(&sources, |_, variable| if variable == LOAD_FACTOR { ONE } else { ZERO });
-        let linear = graph.substitute(&growths, |_, variable| (variable == LOAD_FACTOR).then_some(ZERO));
+        let growths =
+            graph.differentiate(
+                &sources,
+                |_, variable| if variable == LOAD_FACTOR { ONE } else { ZERO },
+            );
+        let linear = graph.substitute(&growths, |_, variable| {
+            (variable == LOAD_FACTOR).then_some(ZERO)
+        });
         let remainder = |(linear, slot): (Id, u16)| {
             let projection = graph.variable(Variable::Field(slot, VALUE));
             graph.sub(projection, linear)
@@ -123,10 +156,14 @@ impl Lowered {
         let change = self.graph.differentiate(&weak, &direction);
         let load_factor = self.graph.variable(LOAD_FACTOR);
         let change = self.scaled(&change, load_factor);
-        let work = self.graph.substitute(&change, |graph, variable| match variable {
-            Variable::Test(slot, derivative) => Some(direction(graph, Variable::Field(slot, derivative))),
-            _ => None,
-        });
+        let work = self
+            .graph
+            .substitute(&change, |graph, variable| match variable {
+                Variable::Test(slot, derivative) => {
+                    Some(direction(graph, Variable::Field(slot, derivative)))
+                }
+                _ => None,
+            });
         self.graph.scale(0.5, work[0])
     }
 }

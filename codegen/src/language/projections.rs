@@ -20,11 +20,17 @@ pub(super) fn declare(
 ) -> Result<()> {
     let refuse = |message: &str| Error::new(expression.span, message);
     let strain = evaluator.tensor(expression, &[])?;
-    let pairs: Vec<(Id, Id)> = value.pairs(&strain, "match").map_err(|message| refuse(&message))?.into_iter().collect();
+    let pairs: Vec<(Id, Id)> = value
+        .pairs(&strain, "match")
+        .map_err(|message| refuse(&message))?
+        .into_iter()
+        .collect();
     let graph = &evaluator.graph;
     let variables = graph.variables(&strain.entries);
     let is_material = |slot: u16| {
-        form.coefficients.iter().any(|known| known.role == Role::Material && known.slots().contains(&slot.into()))
+        form.coefficients
+            .iter()
+            .any(|known| known.role == Role::Material && known.slots().contains(&slot.into()))
     };
     let is_allowed = |variable: &Variable| match *variable {
         Variable::Field(slot, _) => form.continuity(slot) == Continuity::Continuous,
@@ -32,22 +38,34 @@ pub(super) fn declare(
         Variable::Test(..) | Variable::Normal(_) | Variable::Side | Variable::Given(_) => false,
         _ => true,
     };
-    let at_rest = graph.evaluate(&strain.entries, |input| if input.is_unknown() { 0.0 } else { generic_value(input) });
+    let at_rest = graph.evaluate(&strain.entries, |input| {
+        if input.is_unknown() {
+            0.0
+        } else {
+            generic_value(input)
+        }
+    });
     let vanishes_at_rest = at_rest.iter().all(|&entry| entry == 0.0);
     let first_slot = variables.iter().find_map(|variable| match *variable {
         Variable::Field(slot, _) => Some(slot),
         _ => None,
     });
-    let Some(first_slot) = first_slot.filter(|_| vanishes_at_rest && variables.iter().all(is_allowed)) else {
+    let Some(first_slot) =
+        first_slot.filter(|_| vanishes_at_rest && variables.iter().all(is_allowed))
+    else {
         return Err(refuse(
             "only a strain can be projected: it is made of continuous fields, vanishes with them, and holds no load",
         ));
     };
     form.fields[field].order = form.fields[form.field_of(first_slot)].order;
     for slot in form.fields[field].slots() {
-        let is_of_slot =
-            |own: Id| matches!(graph.variables(&[own])[..], [Variable::Field(own, _)] if usize::from(own) == slot);
-        form.sources.extend(pairs.iter().find(|pair| is_of_slot(pair.0)).map(|pair| pair.1));
+        let is_of_slot = |own: Id| matches!(graph.variables(&[own])[..], [Variable::Field(own, _)] if usize::from(own) == slot);
+        form.sources.extend(
+            pairs
+                .iter()
+                .find(|pair| is_of_slot(pair.0))
+                .map(|pair| pair.1),
+        );
     }
     Ok(())
 }
@@ -59,13 +77,17 @@ pub(super) fn without_unused(scope: &Scope, form: &Lowered, graph: &Graph) -> Op
     let is_used = |index: usize| {
         used.iter().any(|variable| matches!(*variable, Variable::Field(slot, _) | Variable::Test(slot, _) if form.field_of(slot) == index))
     };
-    let unused = (0..form.fields.len()).find(|&index| form.fields[index].is_projected && !is_used(index))?;
+    let unused =
+        (0..form.fields.len()).find(|&index| form.fields[index].is_projected && !is_used(index))?;
     let mut simpler = scope.clone();
     for item in &mut simpler.items {
         if let Statement::Field(declaration) = &item.statement
             && as_written(&item.name.to_string()) == form.fields[unused].name
         {
-            item.statement = Statement::Let { parameters: Vec::new(), value: declaration.projects.clone()? };
+            item.statement = Statement::Let {
+                parameters: Vec::new(),
+                value: declaration.projects.clone()?,
+            };
         }
     }
     Some(simpler)
@@ -74,16 +96,17 @@ pub(super) fn without_unused(scope: &Scope, form: &Lowered, graph: &Graph) -> Op
 impl Lowered {
     /// Expressions with each projected slot replaced by its strain, as on an endlessly fine mesh.
     pub fn unprojected(&mut self, roots: &[Id]) -> Vec<Id> {
-        self.graph.substitute(roots, |graph, variable| match variable {
-            Variable::Field(slot, derivative) => {
-                Some(graph.in_space(*self.sources.get(usize::from(slot))?, derivative))
-            }
-            Variable::Test(slot, derivative) => {
-                let strain = graph.in_space(*self.sources.get(usize::from(slot))?, derivative);
-                Some(super::weak::variation(strain, graph))
-            }
-            _ => None,
-        })
+        self.graph
+            .substitute(roots, |graph, variable| match variable {
+                Variable::Field(slot, derivative) => {
+                    Some(graph.in_space(*self.sources.get(usize::from(slot))?, derivative))
+                }
+                Variable::Test(slot, derivative) => {
+                    let strain = graph.in_space(*self.sources.get(usize::from(slot))?, derivative);
+                    Some(super::weak::variation(strain, graph))
+                }
+                _ => None,
+            })
     }
 
     /// Does that to the energies, the outputs and what the followers follow.

@@ -16,13 +16,19 @@ impl Lowered {
 
     /// The energies and the weak terms of all regions.
     pub fn integrands(&self) -> Vec<Id> {
-        Region::ALL.into_iter().flat_map(|region| [self.energy(region), self.weak(region)]).collect()
+        Region::ALL
+            .into_iter()
+            .flat_map(|region| [self.energy(region), self.weak(region)])
+            .collect()
     }
 
     /// Whether it is linear in the fields, and remembers nothing.
     pub fn is_linear(&self, graph: &Graph) -> bool {
         let are_strains_linear = self.sources.iter().all(|&strain| graph.degree(strain) <= 1);
-        let are_integrands_quadratic = self.integrands().iter().all(|&integrand| graph.degree(integrand) <= 2);
+        let are_integrands_quadratic = self
+            .integrands()
+            .iter()
+            .all(|&integrand| graph.degree(integrand) <= 2);
         are_strains_linear && are_integrands_quadratic && self.renewals.is_empty()
     }
 
@@ -69,7 +75,11 @@ impl Lowered {
     }
 
     fn slots_of(&self, role: Role) -> Vec<usize> {
-        self.coefficients.iter().filter(|known| known.role == role).flat_map(|known| known.slots()).collect()
+        self.coefficients
+            .iter()
+            .filter(|known| known.role == role)
+            .flat_map(|known| known.slots())
+            .collect()
     }
 
     /// Expressions with some slots of the coefficients set to zero.
@@ -114,7 +124,9 @@ fn forces_of(energy: Id, weak: Id, graph: &mut Graph) -> BTreeMap<Variable, Id> 
     let mut forces = graph.gradient(energy);
     for (variable, force) in graph.gradient(weak) {
         if let Variable::Test(slot, derivative) = variable {
-            let sum = forces.entry(Variable::Field(slot, derivative)).or_insert(ZERO);
+            let sum = forces
+                .entry(Variable::Field(slot, derivative))
+                .or_insert(ZERO);
             *sum = graph.add(*sum, force);
         }
     }

@@ -23,10 +23,15 @@ pub(crate) struct Scope {
 /// Items of one namespace clash if they have the same name. Terms that add never do.
 fn namespace(statement: &Statement) -> Option<&'static str> {
     Some(match statement {
-        Statement::Field(_) | Statement::Coefficient(_) | Statement::Let { .. } | Statement::Remember { .. } => "value",
+        Statement::Field(_)
+        | Statement::Coefficient(_)
+        | Statement::Let { .. }
+        | Statement::Remember { .. } => "value",
         Statement::Operator(_) => "operator",
         Statement::Omit => "omit",
-        Statement::Integral { adds: true, .. } | Statement::Stored { adds: true, .. } => return None,
+        Statement::Integral { adds: true, .. } | Statement::Stored { adds: true, .. } => {
+            return None;
+        }
         Statement::Integral { .. } | Statement::Stored { .. } => "integral",
         Statement::Dimension(_) => "dimension",
         Statement::Essential { .. } => "essential",
@@ -48,7 +53,13 @@ impl Scope {
     /// Reads blocks, parents first. The last one is the form itself.
     pub fn read(input: ParseStream, statements: Statements) -> Result<Self> {
         let name = Ident::new("form", input.span());
-        let mut scope = Scope { name, doc: String::new(), items: Vec::new(), statements, used_by_parents: Vec::new() };
+        let mut scope = Scope {
+            name,
+            doc: String::new(),
+            items: Vec::new(),
+            statements,
+            used_by_parents: Vec::new(),
+        };
         let mut merged: Vec<Ident> = Vec::new();
         while !input.is_empty() {
             let mut block: Block = input.parse()?;
@@ -58,11 +69,18 @@ impl Scope {
                 Statements::WithPrestress => true,
             });
             if input.is_empty() {
-                scope.used_by_parents = scope.items.iter().flat_map(|item| item.statement.free_names()).collect();
+                scope.used_by_parents = scope
+                    .items
+                    .iter()
+                    .flat_map(|item| item.statement.free_names())
+                    .collect();
             }
             // A form reached through two parents counts once.
             if input.is_empty() || !merged.contains(&block.name) {
-                block.items.into_iter().try_for_each(|item| scope.declare(item))?;
+                block
+                    .items
+                    .into_iter()
+                    .try_for_each(|item| scope.declare(item))?;
             }
             merged.push(block.name.clone());
             (scope.name, scope.doc) = (block.name, block.doc);
@@ -73,14 +91,21 @@ impl Scope {
 
     /// Drops the results that are omitted. One that is marked `nonlinear` is meant for that analysis, and stays.
     fn drop_omitted(&mut self) -> Result<()> {
-        let omissions: Vec<Item> =
-            self.items.extract_if(.., |item| matches!(item.statement, Statement::Omit)).collect();
+        let omissions: Vec<Item> = self
+            .items
+            .extract_if(.., |item| matches!(item.statement, Statement::Omit))
+            .collect();
         for Item { name, .. } in omissions {
-            let is_named = |item: &Item| namespace(&item.statement) == Some("output") && item.name == name;
+            let is_named =
+                |item: &Item| namespace(&item.statement) == Some("output") && item.name == name;
             if !self.items.iter().any(is_named) {
-                return Err(Error::new(name.span(), format!("there is no output or residual `{name}` to omit")));
+                return Err(Error::new(
+                    name.span(),
+                    format!("there is no output or residual `{name}` to omit"),
+                ));
             }
-            self.items.retain(|item| !is_named(item) || item.is_nonlinear);
+            self.items
+                .retain(|item| !is_named(item) || item.is_nonlinear);
         }
         Ok(())
     }
@@ -98,9 +123,14 @@ impl Scope {
     /// The names that the parents use and leave to their heir, and that it has not defined either.
     pub fn left_open(&self) -> Vec<&Ident> {
         let is_known = |name: &Ident| {
-            self.values().any(|item| item.name == *name) || builtins::names().any(|builtin| name == builtin)
+            self.values().any(|item| item.name == *name)
+                || builtins::names().any(|builtin| name == builtin)
         };
-        let mut open: Vec<&Ident> = self.used_by_parents.iter().filter(|name| !is_known(name)).collect();
+        let mut open: Vec<&Ident> = self
+            .used_by_parents
+            .iter()
+            .filter(|name| !is_known(name))
+            .collect();
         open.sort();
         open.dedup();
         open
@@ -108,8 +138,14 @@ impl Scope {
 
     /// In an `override let`, the name itself stands for what it replaces. That is then kept under another name.
     fn keep_replaced(&mut self, index: usize, item: &mut Item) {
-        let Statement::Let { parameters, value } = &mut item.statement else { return };
-        let kept_name = format!("replaced_{}{GROUP_MARK}{}", self.items.len(), item.name.unraw());
+        let Statement::Let { parameters, value } = &mut item.statement else {
+            return;
+        };
+        let kept_name = format!(
+            "replaced_{}{GROUP_MARK}{}",
+            self.items.len(),
+            item.name.unraw()
+        );
         let mut is_used = false;
         value.visit_free_names(parameters, &mut |name| {
             if *name == item.name {
@@ -119,7 +155,10 @@ impl Scope {
         });
         if is_used {
             let replaced = self.items[index].clone();
-            self.items.push(Item { name: Ident::new(&kept_name, replaced.name.span()), ..replaced });
+            self.items.push(Item {
+                name: Ident::new(&kept_name, replaced.name.span()),
+                ..replaced
+            });
         }
     }
 
@@ -127,18 +166,21 @@ impl Scope {
         let (name, space) = (&item.name.clone(), namespace(&item.statement));
         let refuse = |message: String| Err(Error::new(name.span(), message));
         if space == Some("value") && builtins::reserved().any(|builtin| name == builtin) {
-            return refuse(format!("`{name}` is built into the language; choose another name"));
+            return refuse(format!(
+                "`{name}` is built into the language; choose another name"
+            ));
         }
-        let earlier = self
-            .items
-            .iter()
-            .position(|other| space.is_some() && namespace(&other.statement) == space && other.name == *name);
+        let earlier = self.items.iter().position(|other| {
+            space.is_some() && namespace(&other.statement) == space && other.name == *name
+        });
         match (earlier, item.overrides) {
             (None, false) => self.items.push(item),
             (Some(index), true) => {
                 // An integral is replaced together with the terms that were added to it.
                 let added = |other: &Item| {
-                    space == Some("integral") && namespace(&other.statement).is_none() && other.name == *name
+                    space == Some("integral")
+                        && namespace(&other.statement).is_none()
+                        && other.name == *name
                 };
                 self.keep_replaced(index, &mut item);
                 self.items[index] = item;
@@ -151,7 +193,9 @@ impl Scope {
                 ));
             }
             (Some(_), false) => {
-                return refuse(format!("`{name}` is already declared; rename it, or replace it with `override`"));
+                return refuse(format!(
+                    "`{name}` is already declared; rename it, or replace it with `override`"
+                ));
             }
         }
         Ok(())
@@ -160,19 +204,33 @@ impl Scope {
     /// Whether the form does not declare the other dimension.
     pub fn allows(&self, dimension: usize) -> bool {
         let is_other = |declared: usize| declared != dimension && (2..=3).contains(&declared);
-        !self.items.iter().any(|item| matches!(item.statement, Statement::Dimension(declared) if is_other(declared)))
+        !self.items.iter().any(
+            |item| matches!(item.statement, Statement::Dimension(declared) if is_other(declared)),
+        )
     }
 
     /// The fields, coefficients and definitions.
     pub fn values(&self) -> impl Iterator<Item = &Item> {
-        self.items.iter().filter(|item| namespace(&item.statement) == Some("value"))
+        self.items
+            .iter()
+            .filter(|item| namespace(&item.statement) == Some("value"))
     }
 
     /// The name in case files: `KirchhoffBeam` becomes `kirchhoff-beam`.
     pub fn model_name(&self) -> String {
         let spelt = |letter: char| {
-            if letter.is_uppercase() { format!("-{}", letter.to_lowercase()) } else { letter.to_string() }
+            if letter.is_uppercase() {
+                format!("-{}", letter.to_lowercase())
+            } else {
+                letter.to_string()
+            }
         };
-        self.name.to_string().chars().map(spelt).collect::<String>().trim_start_matches('-').replace('_', "-")
+        self.name
+            .to_string()
+            .chars()
+            .map(spelt)
+            .collect::<String>()
+            .trim_start_matches('-')
+            .replace('_', "-")
     }
 }

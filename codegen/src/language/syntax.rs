@@ -13,7 +13,9 @@ pub(crate) fn as_written(text: &str) -> String {
 
 /// A name without its group, as cases and results show it. `None` if it has no group.
 pub(crate) fn without_group(name: &Ident) -> Option<Ident> {
-    name.to_string().split_once(GROUP_MARK).map(|(_, own)| Ident::new(own, name.span()))
+    name.to_string()
+        .split_once(GROUP_MARK)
+        .map(|(_, own)| Ident::new(own, name.span()))
 }
 
 #[derive(Clone, Debug)]
@@ -151,7 +153,10 @@ impl Expression {
     pub fn visit_free_names(&mut self, bound: &[Ident], visit: &mut dyn FnMut(&mut Ident)) {
         let mut bound = bound.to_vec();
         if let Kind::Call(name, parts) = &self.kind
-            && let Some(Expression { kind: Kind::Name(index), .. }) = parts.first().filter(|_| name == "sum")
+            && let Some(Expression {
+                kind: Kind::Name(index),
+                ..
+            }) = parts.first().filter(|_| name == "sum")
         {
             bound.push(index.clone());
         }
@@ -180,7 +185,9 @@ impl Statement {
         let (expressions, bound): (Vec<&Expression>, &[Ident]) = match self {
             Statement::Let { parameters, value } => (vec![value], parameters),
             Statement::Field(field) => (field.follows.iter().chain(&field.projects).collect(), &[]),
-            Statement::Residual { value, scale } => ([value].into_iter().chain(scale).collect(), &[]),
+            Statement::Residual { value, scale } => {
+                ([value].into_iter().chain(scale).collect(), &[])
+            }
             Statement::Integral { value, .. }
             | Statement::Stored { value, .. }
             | Statement::Essential { value, .. }
@@ -197,7 +204,9 @@ impl Statement {
         };
         let mut names = Vec::new();
         for expression in expressions {
-            expression.clone().visit_free_names(bound, &mut |name| names.push(name.clone()));
+            expression
+                .clone()
+                .visit_free_names(bound, &mut |name| names.push(name.clone()));
         }
         names
     }

@@ -12,8 +12,12 @@ struct Sample {
 
 fn evaluate(residual: Id, trial: Sample, test: Sample, graph: &Graph) -> f64 {
     graph.evaluate(&[residual], |variable| match variable {
-        Variable::Field(slot, derivative) => trial.factor * generic_value((trial.function, slot, derivative)),
-        Variable::Test(slot, derivative) => test.factor * generic_value((test.function, slot, derivative)),
+        Variable::Field(slot, derivative) => {
+            trial.factor * generic_value((trial.function, slot, derivative))
+        }
+        Variable::Test(slot, derivative) => {
+            test.factor * generic_value((test.function, slot, derivative))
+        }
         other => generic_value(other),
     })[0]
 }
@@ -25,7 +29,20 @@ fn differ(a: f64, b: f64) -> bool {
 
 /// Whether each term has exactly one test function.
 pub(super) fn is_linear_in_tests(residual: Id, graph: &Graph) -> bool {
-    let with = |factor| evaluate(residual, Sample { function: 0, factor: 1.0 }, Sample { function: 1, factor }, graph);
+    let with = |factor| {
+        evaluate(
+            residual,
+            Sample {
+                function: 0,
+                factor: 1.0,
+            },
+            Sample {
+                function: 1,
+                factor,
+            },
+            graph,
+        )
+    };
     !differ(with(-2.0), -2.0 * with(1.0))
 }
 
@@ -41,7 +58,9 @@ pub(super) fn variation(expression: Id, graph: &mut Graph) -> Id {
 pub(super) fn tested_with_fields(residual: Id, graph: &mut Graph) -> [Id; 2] {
     [true, false].map(|with_trial| {
         graph.substitute(&[residual], |graph, variable| match variable {
-            Variable::Test(slot, derivative) => Some(graph.variable(Variable::Field(slot, derivative))),
+            Variable::Test(slot, derivative) => {
+                Some(graph.variable(Variable::Field(slot, derivative)))
+            }
             Variable::Field(..) if !with_trial => Some(ZERO),
             _ => None,
         })[0]
@@ -51,8 +70,21 @@ pub(super) fn tested_with_fields(residual: Id, graph: &mut Graph) -> [Id; 2] {
 /// For a residual `R(u, v) = a(u, v) - l(v)` with a symmetric `a`, the potential is `½ (R(u, u) + R(0, u))`.
 pub(super) fn potential(residual: Id, graph: &mut Graph) -> Option<Id> {
     let bilinear = |trial: u8, test: u8| {
-        let test = Sample { function: test, factor: 1.0 };
-        let with = |factor| evaluate(residual, Sample { function: trial, factor }, test, graph);
+        let test = Sample {
+            function: test,
+            factor: 1.0,
+        };
+        let with = |factor| {
+            evaluate(
+                residual,
+                Sample {
+                    function: trial,
+                    factor,
+                },
+                test,
+                graph,
+            )
+        };
         with(1.0) - with(0.0)
     };
     let (forward, backward) = (bilinear(0, 1), bilinear(1, 0));
@@ -70,16 +102,25 @@ pub(super) fn potential(residual: Id, graph: &mut Graph) -> Option<Id> {
 
 /// Whether it is unsymmetric where its coefficients and directions have other signs, as upwinding is.
 fn hides_asymmetry(residual: Id, graph: &Graph) -> bool {
-    (0..16u8).filter(|_| !graph.is_smooth(residual)).any(|draw| {
-        let with = |trial: u8, factor: f64, test: u8| {
-            graph.evaluate(&[residual], |variable| match variable {
-                Variable::Field(slot, derivative) => factor * generic_value((trial, slot, derivative)),
-                Variable::Test(slot, derivative) => generic_value((test, slot, derivative)),
-                other => 2.0 * (generic_value((other, draw)) - 1.0),
-            })[0]
-        };
-        let samples = [with(0, 1.0, 1), with(0, 0.0, 1), with(1, 1.0, 0), with(1, 0.0, 0)];
-        let size: f64 = samples.iter().map(|sample| sample.abs()).sum();
-        (samples[0] - samples[1] - samples[2] + samples[3]).abs() > 1e-9 * size
-    })
+    (0..16u8)
+        .filter(|_| !graph.is_smooth(residual))
+        .any(|draw| {
+            let with = |trial: u8, factor: f64, test: u8| {
+                graph.evaluate(&[residual], |variable| match variable {
+                    Variable::Field(slot, derivative) => {
+                        factor * generic_value((trial, slot, derivative))
+                    }
+                    Variable::Test(slot, derivative) => generic_value((test, slot, derivative)),
+                    other => 2.0 * (generic_value((other, draw)) - 1.0),
+                })[0]
+            };
+            let samples = [
+                with(0, 1.0, 1),
+                with(0, 0.0, 1),
+                with(1, 1.0, 0),
+                with(1, 0.0, 0),
+            ];
+            let size: f64 = samples.iter().map(|sample| sample.abs()).sum();
+            (samples[0] - samples[1] - samples[2] + samples[3]).abs() > 1e-9 * size
+        })
 }

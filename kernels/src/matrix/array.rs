@@ -47,7 +47,10 @@ impl Array {
             std::mem::swap(self, other);
         }
         for (sum, pack) in self.packs.iter_mut().zip(&other.packs[..other.length]) {
-            sum.0.iter_mut().zip(pack.0).for_each(|(sum, value)| *sum += value);
+            sum.0
+                .iter_mut()
+                .zip(pack.0)
+                .for_each(|(sum, value)| *sum += value);
         }
     }
 }

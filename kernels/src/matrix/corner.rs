@@ -6,7 +6,9 @@ use bulktrace_codegen::description::Continuity;
 
 /// Adds the block of the corner's node, column by column.
 pub(super) fn add(element: &Element, patch: &Patch, target: &mut Target) {
-    let (Some(corner), layout) = (patch.sampler.site.corner, &element.layout) else { return };
+    let (Some(corner), layout) = (patch.sampler.site.corner, &element.layout) else {
+        return;
+    };
     let mut unknowns = Vec::new();
     for block in &layout.blocks {
         if element.form.fields[block.field].continuity == Continuity::Continuous {
@@ -25,7 +27,8 @@ pub(super) fn add(element: &Element, patch: &Patch, target: &mut Target) {
         let mut forces = vec![0.0; layout.unknowns];
         patch.add_forces(on_kept, &strains, &mut forces);
         for &row in unknowns.iter().filter(|&&row| place(row) >= place(column)) {
-            target.matrix[place(column) as usize * target.stride + place(row) as usize] += forces[row];
+            target.matrix[place(column) as usize * target.stride + place(row) as usize] +=
+                forces[row];
         }
     }
 }

@@ -62,13 +62,31 @@ struct Operator<'a> {
     lowered_axes: Vec<usize>,
 }
 
-pub(super) fn write(element: &Element, sweep: Sweep, patches: &[Patch], scratch: &mut Scratch, target: &mut Target) {
+pub(super) fn write(
+    element: &Element,
+    sweep: Sweep,
+    patches: &[Patch],
+    scratch: &mut Scratch,
+    target: &mut Target,
+) {
     let operator = Operator::new(element, sweep, patches, scratch);
-    let face_nodes = operator.integrals[1..].iter().map(|integral| integral.points).max().unwrap_or(0);
+    let face_nodes = operator.integrals[1..]
+        .iter()
+        .map(|integral| integral.points)
+        .max()
+        .unwrap_or(0);
     let places_of = |part: &Part| {
-        let nodes = if part.on_faces { face_nodes } else { part.unknowns.len() };
-        let places = part.unknowns[..nodes].iter().map(|&unknown| target.places[unknown]);
-        std::iter::repeat_n(NOWHERE, part.padding()).chain(places).collect()
+        let nodes = if part.on_faces {
+            face_nodes
+        } else {
+            part.unknowns.len()
+        };
+        let places = part.unknowns[..nodes]
+            .iter()
+            .map(|&unknown| target.places[unknown]);
+        std::iter::repeat_n(NOWHERE, part.padding())
+            .chain(places)
+            .collect()
     };
     let places: Vec<Vec<u32>> = operator.plan.parts.iter().map(places_of).collect();
     for (trial, columns) in places.iter().enumerate() {
@@ -81,8 +99,15 @@ pub(super) fn write(element: &Element, sweep: Sweep, patches: &[Patch], scratch:
             // Earlier rows follow by symmetry.
             for (test, rows) in places.iter().enumerate().skip(trial) {
                 let padding = operator.plan.parts[test].padding();
-                let first = if test == trial { (pack * LANES).saturating_sub(padding) } else { 0 };
-                if let Some(values) = operator.test(test, scratch).filter(|values| first < values.len()) {
+                let first = if test == trial {
+                    (pack * LANES).saturating_sub(padding)
+                } else {
+                    0
+                };
+                if let Some(values) = operator
+                    .test(test, scratch)
+                    .filter(|values| first < values.len())
+                {
                     target.put_pack(columns, &rows[padding + first..], &values[first..]);
                 }
             }
@@ -92,26 +117,70 @@ pub(super) fn write(element: &Element, sweep: Sweep, patches: &[Patch], scratch:
 
 impl<'a> Operator<'a> {
     fn new(element: &'a Element, sweep: Sweep, patches: &[Patch], scratch: &mut Scratch) -> Self {
-        let (arch, plan) = (architecture(element.instructions), element.plan.get_or_init(|| Plan::new(element)));
+        let (arch, plan) = (
+            architecture(element.instructions),
+            element.plan.get_or_init(|| Plan::new(element)),
+        );
         let integral = |(patches, held): (&[Patch], &mut Held)| {
             let own = plan.region(element, patches[0].region);
-            let normals = patches.iter().filter_map(|patch| patch.sampler.site.face).max().map_or(0, |f| f / 2 + 1);
-            let points = if normals == 0 { own.points } else { 2 * normals * plan.face_points };
+            let normals = patches
+                .iter()
+                .filter_map(|patch| patch.sampler.site.face)
+                .max()
+                .map_or(0, |f| f / 2 + 1);
+            let points = if normals == 0 {
+                own.points
+            } else {
+                2 * normals * plan.face_points
+            };
             held.factors.resize_with(own.slots.len(), Default::default);
-            for (slot, MixFactors { source, trial, test }) in own.slots.iter().zip(&mut held.factors) {
+            for (
+                slot,
+                MixFactors {
+                    source,
+                    trial,
+                    test,
+                },
+            ) in own.slots.iter().zip(&mut held.factors)
+            {
                 slot.source.fill(arch, patches, points, source);
                 slot.trial.fill(arch, patches, points, trial);
                 slot.test.fill(arch, patches, points, test);
             }
-            scratch.zeros.resize(scratch.zeros.len().max(points), Pack::default());
-            Integral { plan: own, strains: patches[0].integral.strains.len(), normals, points }
+            scratch
+                .zeros
+                .resize(scratch.zeros.len().max(points), Pack::default());
+            Integral {
+                plan: own,
+                strains: patches[0].integral.strains.len(),
+                normals,
+                points,
+            }
         };
-        let integrals: Vec<Integral> =
-            patches.chunk_by(|a, b| a.region == b.region).zip(&mut scratch.held).map(integral).collect();
-        plan.compliance.fill(arch, &patches[..1], integrals[0].points, &mut scratch.compliance);
-        let lowered_axes = (0..plan.axes).filter(|&axis| axis != patches[0].sampler.cell.across).collect();
+        let integrals: Vec<Integral> = patches
+            .chunk_by(|a, b| a.region == b.region)
+            .zip(&mut scratch.held)
+            .map(integral)
+            .collect();
+        plan.compliance.fill(
+            arch,
+            &patches[..1],
+            integrals[0].points,
+            &mut scratch.compliance,
+        );
+        let lowered_axes = (0..plan.axes)
+            .filter(|&axis| axis != patches[0].sampler.cell.across)
+            .collect();
         let (projected, broken) = (element.form.projected_slots(), element.form.broken_slots());
-        Operator { arch, sweep, plan, integrals, projected, broken, lowered_axes }
+        Operator {
+            arch,
+            sweep,
+            plan,
+            integrals,
+            projected,
+            broken,
+            lowered_axes,
+        }
     }
 
     #[inline(always)]
@@ -140,24 +209,38 @@ impl<'a> Operator<'a> {
     fn stress(&self, part: usize, pack: usize, scratch: &mut Scratch) {
         for (integral, held) in self.integrals.iter().zip(&mut scratch.held) {
             let (slot, first) = (&integral.plan.slots[part], pack * integral.plan.points);
-            let table = |derivative: usize| slot.tables[derivative].as_ref().map(|table| &table[first..]);
+            let table = |derivative: usize| {
+                slot.tables[derivative]
+                    .as_ref()
+                    .map(|table| &table[first..])
+            };
             let (factors, zeros) = (&held.factors[part], &scratch.zeros[..integral.points]);
             let projected = cleared(&mut scratch.projected, self.projected);
-            slot.source.apply(self.arch, &factors.source, table, zeros, projected);
+            slot.source
+                .apply(self.arch, &factors.source, table, zeros, projected);
             self.along_members(&self.plan.lowering, projected);
             let input = |column: usize| match column.checked_sub(slot.tables.len()) {
                 Some(slot) => projected[slot].get(),
                 None => table(column),
             };
             let stresses = cleared(&mut held.stresses, integral.strains + self.broken);
-            slot.trial.apply(self.arch, &factors.trial, input, zeros, stresses);
+            slot.trial
+                .apply(self.arch, &factors.trial, input, zeros, stresses);
         }
     }
 
     /// Replaces the forces on the broken slots by the values that balance them.
     fn condense(&self, scratch: &mut Scratch) {
-        let (Scratch { held: [cell, on_faces @ ..], compliance, forces: spare, zeros, .. }, own) =
-            (scratch, &self.integrals[0]);
+        let (
+            Scratch {
+                held: [cell, on_faces @ ..],
+                compliance,
+                forces: spare,
+                zeros,
+                ..
+            },
+            own,
+        ) = (scratch, &self.integrals[0]);
         let in_cell = &mut cell.stresses[own.strains..][..self.broken];
         for (integral, held) in self.integrals[1..].iter().zip(&*on_faces) {
             for (faces, cell) in held.stresses[integral.strains..].iter().zip(&mut *in_cell) {
@@ -165,16 +248,33 @@ impl<'a> Operator<'a> {
             }
         }
         let values = cleared(spare, self.broken);
-        self.plan.compliance.apply(self.arch, compliance, |slot| in_cell[slot].get(), &zeros[..own.points], values);
+        self.plan.compliance.apply(
+            self.arch,
+            compliance,
+            |slot| in_cell[slot].get(),
+            &zeros[..own.points],
+            values,
+        );
         in_cell[self.projected..].swap_with_slice(&mut values[self.projected..]);
-        self.along_members(&self.plan.lowering_transposed, &mut in_cell[..self.projected]);
+        self.along_members(
+            &self.plan.lowering_transposed,
+            &mut in_cell[..self.projected],
+        );
         for (integral, held) in self.integrals[1..].iter().zip(on_faces) {
-            for (faces, cell) in held.stresses[integral.strains..].iter_mut().zip(&*in_cell).skip(self.projected) {
+            for (faces, cell) in held.stresses[integral.strains..]
+                .iter_mut()
+                .zip(&*in_cell)
+                .skip(self.projected)
+            {
                 let Some(cell) = cell.get() else {
                     faces.clear();
                     continue;
                 };
-                for (axis, pair) in faces.overwrite(integral.points).chunks_mut(2 * self.plan.face_points).enumerate() {
+                for (axis, pair) in faces
+                    .overwrite(integral.points)
+                    .chunks_mut(2 * self.plan.face_points)
+                    .enumerate()
+                {
                     self.along(axis, &self.plan.ends[0], Step::Restrict(cell, pair));
                 }
             }
@@ -183,20 +283,43 @@ impl<'a> Operator<'a> {
 
     /// The forces on a part at its nodes.
     fn test<'b>(&self, part: usize, scratch: &'b mut Scratch) -> Option<&'b [Pack]> {
-        let (Scratch { held, forces, result, zeros, .. }, on_faces) = (scratch, self.plan.parts[part].on_faces);
+        let (
+            Scratch {
+                held,
+                forces,
+                result,
+                zeros,
+                ..
+            },
+            on_faces,
+        ) = (scratch, self.plan.parts[part].on_faces);
         result.clear();
         for (integral, held) in self.integrals.iter().zip(&*held) {
             let slot = &integral.plan.slots[part];
-            let (forces, stress) = (cleared(forces, slot.derivatives.len()), |row: usize| held.stresses[row].get());
-            slot.test.apply(self.arch, &held.factors[part].test, stress, &zeros[..integral.points], forces);
+            let (forces, stress) = (cleared(forces, slot.derivatives.len()), |row: usize| {
+                held.stresses[row].get()
+            });
+            slot.test.apply(
+                self.arch,
+                &held.factors[part].test,
+                stress,
+                &zeros[..integral.points],
+                forces,
+            );
             for &[from, to, axis] in &slot.sweeps {
                 let (lower, higher) = forces.split_at_mut(from);
                 if let Some(input) = higher[0].get() {
-                    self.along(axis, &self.plan.slope, Step::Odd(input, lower[to].accumulate(input.len())));
+                    self.along(
+                        axis,
+                        &self.plan.slope,
+                        Step::Odd(input, lower[to].accumulate(input.len())),
+                    );
                 }
             }
             for (derivative, forces) in slot.derivatives.iter().zip(forces) {
-                let (Some(values), &[order, 0, 0]) = (forces.get(), derivative) else { continue };
+                let (Some(values), &[order, 0, 0]) = (forces.get(), derivative) else {
+                    continue;
+                };
                 if integral.normals > 0 && !on_faces {
                     self.lift(order.into(), values, result);
                 } else if order == 0 {

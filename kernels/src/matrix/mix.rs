@@ -39,16 +39,26 @@ impl Block {
         let (law, size) = (patch.law, self.rows.len() * self.columns.len());
         let Some(face) = patch.sampler.site.face else {
             for pack in 0..law.points().div_ceil(LANES) {
-                add_shares(&self.shares[0], law.packs(pack), &mut factors[pack * size..]);
+                add_shares(
+                    &self.shares[0],
+                    law.packs(pack),
+                    &mut factors[pack * size..],
+                );
             }
             return;
         };
         // The points of the faces follow each other without gaps, so they change lanes.
         for pack in 0..law.points().div_ceil(LANES) {
-            let (mut sums, start) = ([Pack::default(); MOST_ROWS * MOST_COLUMNS], face * law.points() + pack * LANES);
+            let (mut sums, start) = (
+                [Pack::default(); MOST_ROWS * MOST_COLUMNS],
+                face * law.points() + pack * LANES,
+            );
             add_shares(&self.shares[face / 2], law.packs(pack), &mut sums);
             for lane in 0..LANES.min(law.points() - pack * LANES) {
-                for (entry, sum) in factors[(start + lane) / LANES * size..][..size].iter_mut().zip(&sums) {
+                for (entry, sum) in factors[(start + lane) / LANES * size..][..size]
+                    .iter_mut()
+                    .zip(&sums)
+                {
                     entry.0[(start + lane) % LANES] = sum.0[lane];
                 }
             }
@@ -59,7 +69,11 @@ impl Block {
 #[inline(always)]
 fn add_shares(shares: &[(usize, Outputs)], law: &[Pack], sums: &mut [Pack]) {
     for &(place, (first, second)) in shares {
-        let (Pack(a), Pack(b), Pack(sum)) = (&law[first], second.map_or(&ONE, |k| &law[k]), &mut sums[place]);
+        let (Pack(a), Pack(b), Pack(sum)) = (
+            &law[first],
+            second.map_or(&ONE, |k| &law[k]),
+            &mut sums[place],
+        );
         (0..LANES).for_each(|lane| sum[lane] += a[lane] * b[lane]);
     }
 }
@@ -75,20 +89,36 @@ impl Mix {
     pub fn new(shares: &[Vec<Share>]) -> Self {
         let mut columns_of = BTreeMap::<usize, BTreeSet<usize>>::new();
         for share in shares.iter().flatten() {
-            columns_of.entry(share.row).or_default().insert(share.column);
+            columns_of
+                .entry(share.row)
+                .or_default()
+                .insert(share.column);
         }
         let mut alike = BTreeMap::<Vec<usize>, Vec<usize>>::new();
-        columns_of.into_iter().for_each(|(row, columns)| alike.entry(Vec::from_iter(columns)).or_default().push(row));
+        columns_of
+            .into_iter()
+            .for_each(|(row, columns)| alike.entry(Vec::from_iter(columns)).or_default().push(row));
         let mut mix = Mix::default();
         for (columns, rows) in &alike {
             for rows in rows.chunks(rows.len().div_ceil(rows.len().div_ceil(MOST_ROWS))) {
                 for columns in columns.chunks(MOST_COLUMNS) {
                     let place = |share: &Share| {
-                        let (row, column) = (rows.binary_search(&share.row), columns.binary_search(&share.column));
+                        let (row, column) = (
+                            rows.binary_search(&share.row),
+                            columns.binary_search(&share.column),
+                        );
                         Some((column.ok()? * rows.len() + row.ok()?, share.outputs))
                     };
-                    let shares = shares.iter().map(|list| list.iter().filter_map(place).collect()).collect();
-                    mix.blocks.push(Block { rows: rows.into(), columns: columns.into(), before: mix.entries, shares });
+                    let shares = shares
+                        .iter()
+                        .map(|list| list.iter().filter_map(place).collect())
+                        .collect();
+                    mix.blocks.push(Block {
+                        rows: rows.into(),
+                        columns: columns.into(),
+                        before: mix.entries,
+                        shares,
+                    });
                     mix.entries += rows.len() * columns.len();
                 }
             }
@@ -133,7 +163,13 @@ impl Mix {
             }
             if any {
                 let factors = &factors[block.before * zeros.len().div_ceil(LANES)..];
-                let task = Task { factors, inputs: &inputs, rows: &block.rows, outputs, points: zeros.len() };
+                let task = Task {
+                    factors,
+                    inputs: &inputs,
+                    rows: &block.rows,
+                    outputs,
+                    points: zeros.len(),
+                };
                 ROUTINES[block.rows.len() - 1][block.columns.len() - 1](arch, task);
             }
         }
@@ -156,17 +192,26 @@ impl<const ROWS: usize, const COLUMNS: usize> Job<'_, ROWS, COLUMNS> {
     /// `PARTS` vectors make a pack, and share each broadcast factor.
     #[inline(always)]
     fn run<S: Simd, const PARTS: usize>(self, simd: S) {
-        let Task { factors, inputs, rows, outputs, points } = self.0;
-        let factors = &factors.as_chunks::<ROWS>().0.as_chunks::<COLUMNS>().0[..points.div_ceil(LANES)];
+        let Task {
+            factors,
+            inputs,
+            rows,
+            outputs,
+            points,
+        } = self.0;
+        let factors =
+            &factors.as_chunks::<ROWS>().0.as_chunks::<COLUMNS>().0[..points.div_ceil(LANES)];
         let mut columns: [&[[S::f64s; PARTS]]; COLUMNS] = [&[]; COLUMNS];
         for column in 0..COLUMNS {
             columns[column] = &cast_slice(inputs[column]).as_chunks().0[..points];
         }
-        let arrays: [&mut Array; ROWS] =
-            outputs.get_disjoint_mut(std::array::from_fn(|row| rows[row])).expect("rows are distinct");
+        let arrays: [&mut Array; ROWS] = outputs
+            .get_disjoint_mut(std::array::from_fn(|row| rows[row]))
+            .expect("rows are distinct");
         // Rows with more columns than a block has are summed over several.
         let adds = arrays[0].get().is_some();
-        let mut outputs: [&mut [[S::f64s; PARTS]]; ROWS] = std::array::from_fn(|_| Default::default());
+        let mut outputs: [&mut [[S::f64s; PARTS]]; ROWS] =
+            std::array::from_fn(|_| Default::default());
         for (output, array) in outputs.iter_mut().zip(arrays) {
             *output = &mut cast_slice_mut(array.overwrite(points)).as_chunks_mut().0[..points];
         }
@@ -188,7 +233,11 @@ impl<const ROWS: usize, const COLUMNS: usize> Job<'_, ROWS, COLUMNS> {
             for row in 0..ROWS {
                 for part in 0..PARTS {
                     let output = &mut outputs[row][point][part];
-                    *output = if adds { simd.add_f64s(*output, sums[row][part]) } else { sums[row][part] };
+                    *output = if adds {
+                        simd.add_f64s(*output, sums[row][part])
+                    } else {
+                        sums[row][part]
+                    };
                 }
             }
         }
@@ -221,4 +270,5 @@ const fn with_rows<const ROWS: usize>() -> [Routine; MOST_COLUMNS] {
     for_columns!(1 2 3 4 5 6 7 8 9)
 }
 
-static ROUTINES: [[Routine; MOST_COLUMNS]; MOST_ROWS] = [with_rows::<1>(), with_rows::<2>(), with_rows::<3>()];
+static ROUTINES: [[Routine; MOST_COLUMNS]; MOST_ROWS] =
+    [with_rows::<1>(), with_rows::<2>(), with_rows::<3>()];

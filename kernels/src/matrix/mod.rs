@@ -32,18 +32,33 @@ pub struct Target<'a> {
 impl Target<'_> {
     /// Writes `[row][column]` for up to eight columns, given the places of both.
     fn put_pack(&mut self, columns: &[u32], rows: &[u32], values: &[Pack]) {
-        let wanted = rows.iter().zip(values).filter(|(row, _)| **row != NOWHERE).map(|(&row, v)| (row as usize, v));
+        let wanted = rows
+            .iter()
+            .zip(values)
+            .filter(|(row, _)| **row != NOWHERE)
+            .map(|(&row, v)| (row as usize, v));
         // Of an entry and its mirror image, the one in the lower triangle comes first in memory.
-        let place = |row: usize, column: usize| (column * self.stride + row).min(row * self.stride + column);
-        if let Some(columns) = columns.as_array::<LANES>().filter(|columns| !columns.contains(&NOWHERE)) {
+        let place = |row: usize, column: usize| {
+            (column * self.stride + row).min(row * self.stride + column)
+        };
+        if let Some(columns) = columns
+            .as_array::<LANES>()
+            .filter(|columns| !columns.contains(&NOWHERE))
+        {
             let columns = columns.map(|column| column as usize);
             for (row, values) in wanted {
                 (0..LANES).for_each(|lane| self.matrix[place(row, columns[lane])] = values.0[lane]);
             }
             return;
         }
-        for (lane, &column) in columns.iter().enumerate().filter(|(_, column)| **column != NOWHERE) {
-            wanted.clone().for_each(|(row, values)| self.matrix[place(row, column as usize)] = values.0[lane % LANES]);
+        for (lane, &column) in columns
+            .iter()
+            .enumerate()
+            .filter(|(_, column)| **column != NOWHERE)
+        {
+            wanted.clone().for_each(|(row, values)| {
+                self.matrix[place(row, column as usize)] = values.0[lane % LANES]
+            });
         }
     }
 
@@ -52,8 +67,13 @@ impl Target<'_> {
     fn put(&mut self, column: usize, first: usize, values: impl Iterator<Item = f64>) {
         let column = self.places[column];
         if column != NOWHERE {
-            for (&row, value) in self.places[first..].iter().zip(values).filter(|(row, _)| **row != NOWHERE) {
-                self.matrix[row.min(column) as usize * self.stride + row.max(column) as usize] = value;
+            for (&row, value) in self.places[first..]
+                .iter()
+                .zip(values)
+                .filter(|(row, _)| **row != NOWHERE)
+            {
+                self.matrix[row.min(column) as usize * self.stride + row.max(column) as usize] =
+                    value;
             }
         }
     }
@@ -65,32 +85,65 @@ pub struct Laws(Vec<Columns>);
 impl Laws {
     /// Runs the form's programs at the quadrature points.
     pub fn new(element: &Element, cell: &Cell) -> Result<Self, Fault> {
-        let law =
-            |(region, sampler): (Region, Sampler)| sampler.run(&element.form.integrals[region as usize].matrix, &[]);
-        stiff_patches(element, cell).map(law).collect::<Result<_, _>>().map(Laws)
+        let law = |(region, sampler): (Region, Sampler)| {
+            sampler.run(&element.form.integrals[region as usize].matrix, &[])
+        };
+        stiff_patches(element, cell)
+            .map(law)
+            .collect::<Result<_, _>>()
+            .map(Laws)
     }
 
     /// The memory that they take.
     pub fn bytes(&self) -> usize {
-        self.0.iter().map(|law| law.width() * law.points().div_ceil(LANES) * size_of::<Pack>()).sum()
+        self.0
+            .iter()
+            .map(|law| law.width() * law.points().div_ceil(LANES) * size_of::<Pack>())
+            .sum()
     }
 
     pub(crate) fn patches<'a>(&'a self, element: &'a Element, cell: &'a Cell) -> Vec<Patch<'a>> {
         let patch = |((region, sampler), law): ((Region, Sampler<'a>), &'a Columns)| {
-            let (integral, terms) = (&element.form.integrals[region as usize], &element.terms[region as usize]);
-            Patch { region, integral, terms, sampler, law }
+            let (integral, terms) = (
+                &element.form.integrals[region as usize],
+                &element.terms[region as usize],
+            );
+            Patch {
+                region,
+                integral,
+                terms,
+                sampler,
+                law,
+            }
         };
         // Most boundaries have no spring, and then nothing to contract.
         let acts = |patch: &Patch| {
-            let is_stiff = |output: usize| (0..patch.law.points()).any(|point| patch.law.get(output, point) != 0.0);
-            patch.region != Region::Boundary || patch.integral.stiffness.iter().any(|entry| is_stiff(entry.output))
+            let is_stiff = |output: usize| {
+                (0..patch.law.points()).any(|point| patch.law.get(output, point) != 0.0)
+            };
+            patch.region != Region::Boundary
+                || patch
+                    .integral
+                    .stiffness
+                    .iter()
+                    .any(|entry| is_stiff(entry.output))
         };
-        stiff_patches(element, cell).zip(&self.0).map(patch).filter(acts).collect()
+        stiff_patches(element, cell)
+            .zip(&self.0)
+            .map(patch)
+            .filter(acts)
+            .collect()
     }
 }
 
-fn stiff_patches<'a>(element: &'a Element, cell: &'a Cell) -> impl Iterator<Item = (Region, Sampler<'a>)> {
-    element.patches(cell).into_iter().filter(|(region, _)| !element.terms[*region as usize].is_empty())
+fn stiff_patches<'a>(
+    element: &'a Element,
+    cell: &'a Cell,
+) -> impl Iterator<Item = (Region, Sampler<'a>)> {
+    element
+        .patches(cell)
+        .into_iter()
+        .filter(|(region, _)| !element.terms[*region as usize].is_empty())
 }
 
 /// One integral of one cell, with its law.
@@ -148,12 +201,18 @@ impl Workspace {
         }
         let laws = Laws::new(element, cell)?;
         let mut patches = laws.patches(element, cell);
-        let corners = patches.split_off(patches.partition_point(|patch| patch.sampler.site.corner.is_none()));
+        let corners =
+            patches.split_off(patches.partition_point(|patch| patch.sampler.site.corner.is_none()));
         match element.kernel.strategy {
-            Strategy::Factorised(sweep) => factorised::write(element, sweep, &patches, &mut self.factorised, target),
-            _ => dense::write(element, &patches, &mut self.dense, target).ok_or_else(|| singular(element, cell))?,
+            Strategy::Factorised(sweep) => {
+                factorised::write(element, sweep, &patches, &mut self.factorised, target)
+            }
+            _ => dense::write(element, &patches, &mut self.dense, target)
+                .ok_or_else(|| singular(element, cell))?,
         }
-        corners.iter().for_each(|patch| corner::add(element, patch, target));
+        corners
+            .iter()
+            .for_each(|patch| corner::add(element, patch, target));
         Ok(Some(laws))
     }
 }

@@ -28,7 +28,9 @@ impl Factors {
         let folded = |row: usize, column: usize| match (2 * column + 1).cmp(&size) {
             std::cmp::Ordering::Less => (entry(row, column) + entry(row, size - 1 - column)) / 2.0,
             std::cmp::Ordering::Equal => entry(row, column),
-            std::cmp::Ordering::Greater => (entry(row, size - 1 - column) - entry(row, column)) / 2.0,
+            std::cmp::Ordering::Greater => {
+                (entry(row, size - 1 - column) - entry(row, column)) / 2.0
+            }
         };
         Self::plain((0..size.div_ceil(2) * size).map(|index| folded(index / size, index % size)))
     }
@@ -45,7 +47,10 @@ impl Factors {
         simd: S,
         count: usize,
     ) -> [[S::f64s; COLUMNS]; ROWS] {
-        let (entries, mut rows) = (&self.0[..count * COLUMNS], [[simd.splat_f64s(0.0); COLUMNS]; ROWS]);
+        let (entries, mut rows) = (
+            &self.0[..count * COLUMNS],
+            [[simd.splat_f64s(0.0); COLUMNS]; ROWS],
+        );
         for row in 0..count {
             for column in 0..COLUMNS {
                 rows[row][column] = simd.splat_f64s(entries[row * COLUMNS + column]);
@@ -89,7 +94,11 @@ fn multiply<S: Simd, const POINTS: usize>(
             product[row] = if is_odd { odd } else { even };
         } else {
             product[row] = simd.add_f64s(even, odd);
-            product[POINTS - 1 - row] = if is_odd { simd.sub_f64s(odd, even) } else { simd.sub_f64s(even, odd) };
+            product[POINTS - 1 - row] = if is_odd {
+                simd.sub_f64s(odd, even)
+            } else {
+                simd.sub_f64s(even, odd)
+            };
         }
     }
     product
@@ -110,14 +119,24 @@ impl<const POINTS: usize, const AXIS: u32> WithSimd for Job<'_, POINTS, AXIS> {
     /// All strides are constants, so the loops have no bounds to check.
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (parts, inner) = const { (LANES / S::F64_LANES, POINTS.pow(AXIS) * (LANES / S::F64_LANES)) };
+        let (parts, inner) = const {
+            (
+                LANES / S::F64_LANES,
+                POINTS.pow(AXIS) * (LANES / S::F64_LANES),
+            )
+        };
         let block = POINTS * inner;
         match self.1 {
             Step::Even(array) => {
                 let factors = &self.0.rows::<S, POINTS, POINTS>(simd, POINTS.div_ceil(2));
                 for array in cast_slice_mut(array).chunks_exact_mut(block) {
                     for offset in 0..inner {
-                        let product = multiply::<S, POINTS>(simd, factors, false, gather(array, inner, offset));
+                        let product = multiply::<S, POINTS>(
+                            simd,
+                            factors,
+                            false,
+                            gather(array, inner, offset),
+                        );
                         for point in 0..POINTS {
                             array[point * inner + offset] = product[point];
                         }
@@ -126,11 +145,17 @@ impl<const POINTS: usize, const AXIS: u32> WithSimd for Job<'_, POINTS, AXIS> {
             }
             Step::Odd(input, output) => {
                 let factors = &self.0.rows::<S, POINTS, POINTS>(simd, POINTS.div_ceil(2));
-                for (input, output) in
-                    cast_slice(input).chunks_exact(block).zip(cast_slice_mut(output).chunks_exact_mut(block))
+                for (input, output) in cast_slice(input)
+                    .chunks_exact(block)
+                    .zip(cast_slice_mut(output).chunks_exact_mut(block))
                 {
                     for offset in 0..inner {
-                        let product = multiply::<S, POINTS>(simd, factors, true, gather(input, inner, offset));
+                        let product = multiply::<S, POINTS>(
+                            simd,
+                            factors,
+                            true,
+                            gather(input, inner, offset),
+                        );
                         for point in 0..POINTS {
                             let sum = &mut output[point * inner + offset];
                             *sum = simd.add_f64s(*sum, product[point]);
@@ -139,10 +164,14 @@ impl<const POINTS: usize, const AXIS: u32> WithSimd for Job<'_, POINTS, AXIS> {
                 }
             }
             Step::Lift(faces, cell) => {
-                let (factors, (first, second)) =
-                    (self.0.rows::<S, POINTS, 2>(simd, 2), cast_slice(faces).split_at(faces.len() * parts / 2));
+                let (factors, (first, second)) = (
+                    self.0.rows::<S, POINTS, 2>(simd, 2),
+                    cast_slice(faces).split_at(faces.len() * parts / 2),
+                );
                 let faces = first.chunks_exact(inner).zip(second.chunks_exact(inner));
-                for ((first, second), cell) in faces.zip(cast_slice_mut(cell).chunks_exact_mut(block)) {
+                for ((first, second), cell) in
+                    faces.zip(cast_slice_mut(cell).chunks_exact_mut(block))
+                {
                     for offset in 0..inner {
                         let (first, second) = (first[offset], second[offset]);
                         for point in 0..POINTS {
@@ -154,12 +183,20 @@ impl<const POINTS: usize, const AXIS: u32> WithSimd for Job<'_, POINTS, AXIS> {
                 }
             }
             Step::Restrict(cell, faces) => {
-                let (factors, middle) = (self.0.rows::<S, POINTS, 2>(simd, 2), faces.len() * parts / 2);
+                let (factors, middle) = (
+                    self.0.rows::<S, POINTS, 2>(simd, 2),
+                    faces.len() * parts / 2,
+                );
                 let (first, second) = cast_slice_mut(faces).split_at_mut(middle);
-                let faces = first.chunks_exact_mut(inner).zip(second.chunks_exact_mut(inner));
+                let faces = first
+                    .chunks_exact_mut(inner)
+                    .zip(second.chunks_exact_mut(inner));
                 for ((first, second), cell) in faces.zip(cast_slice(cell).chunks_exact(block)) {
                     for offset in 0..inner {
-                        let (line, mut sums) = (gather::<_, POINTS>(cell, inner, offset), [simd.splat_f64s(0.0); 2]);
+                        let (line, mut sums) = (
+                            gather::<_, POINTS>(cell, inner, offset),
+                            [simd.splat_f64s(0.0); 2],
+                        );
                         for point in 0..POINTS {
                             sums[0] = simd.mul_add_e_f64s(factors[0][point], line[point], sums[0]);
                             sums[1] = simd.mul_add_e_f64s(factors[1][point], line[point], sums[1]);

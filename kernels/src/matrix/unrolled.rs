@@ -6,9 +6,15 @@ use bulktrace_codegen::Variable;
 use bulktrace_codegen::description::Program;
 
 /// The lower triangles, row by row, with the cells as points.
-pub(super) fn run<'a>(element: &'a Element, program: &Program, cells: &'a [Cell]) -> Result<Columns, Fault> {
+pub(super) fn run<'a>(
+    element: &'a Element,
+    program: &Program,
+    cells: &'a [Cell],
+) -> Result<Columns, Fault> {
     let mut inputs = Columns::zeros(program.inputs.len(), cells.len());
-    let sampler = |cell, face: Option<u8>| Sampler::new(element, element.quadrature(face.map(usize::from)), cell);
+    let sampler = |cell, face: Option<u8>| {
+        Sampler::new(element, element.quadrature(face.map(usize::from)), cell)
+    };
     // Inputs are sorted, so those of one site stand together.
     let (mut site, mut normals) = (None, Vec::new());
     for (column, &input) in program.inputs.iter().enumerate() {
@@ -23,9 +29,14 @@ pub(super) fn run<'a>(element: &'a Element, program: &Program, cells: &'a [Cell]
             }
             Variable::SampledNormal(face, point, axis) => {
                 if site.replace(face) != Some(face) {
-                    normals = cells.iter().map(|cell| sampler(cell, face).formula_normals()).collect();
+                    normals = cells
+                        .iter()
+                        .map(|cell| sampler(cell, face).formula_normals())
+                        .collect();
                 }
-                inputs.fill(column, &normals, |normals| normals[usize::from(point)][usize::from(axis)]);
+                inputs.fill(column, &normals, |normals| {
+                    normals[usize::from(point)][usize::from(axis)]
+                });
             }
             _ => inputs.fill(column, cells, |cell| sampler(cell, None).uniform(input)),
         }
@@ -40,6 +51,10 @@ pub(super) fn run<'a>(element: &'a Element, program: &Program, cells: &'a [Cell]
 pub(super) fn write(batch: &Columns, position: usize, target: &mut Target) {
     let size = target.places.len();
     for column in 0..size {
-        target.put(column, column, (column..size).map(|row| batch.get(row * (row + 1) / 2 + column, position)));
+        target.put(
+            column,
+            column,
+            (column..size).map(|row| batch.get(row * (row + 1) / 2 + column, position)),
+        );
     }
 }

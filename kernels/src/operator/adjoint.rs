@@ -33,7 +33,12 @@ impl Sampler<'_> {
         let gradient = gradient_of(self.element.form, program, first..first + weights.width())
             .map_err(|message| Fault { key: None, message })?;
         if !gradient.targets.is_empty() {
-            self.integrate(gradient.targets, &self.run_given(&gradient.program, unknowns, Some(weights))?, 1.0, forces);
+            self.integrate(
+                gradient.targets,
+                &self.run_given(&gradient.program, unknowns, Some(weights))?,
+                1.0,
+                forces,
+            );
         }
         Ok(())
     }
@@ -44,17 +49,30 @@ impl CellOperator<'_> {
     pub fn pass_on(&self, unknowns: &[f64], forces: &mut [f64]) -> Result<(), Fault> {
         if let Some(ProjectedStrains { passed_on, .. }) = &self.operator.strains {
             let stresses = self.in_cell().stresses_of_projected(forces);
-            let at_points = self.in_cell().run_given(&passed_on.forces, unknowns, Some(&stresses))?;
-            self.in_cell().integrate(&passed_on.targets, &at_points, 1.0, forces);
+            let at_points =
+                self.in_cell()
+                    .run_given(&passed_on.forces, unknowns, Some(&stresses))?;
+            self.in_cell()
+                .integrate(&passed_on.targets, &at_points, 1.0, forces);
         }
         Ok(())
     }
 
     /// Adds the gradient of `directionᵀ T direction` to `forces`, where T is the tangent at `unknowns`. The operator must
     /// project no strains.
-    pub fn add_gradient_of_work(&self, direction: &[f64], unknowns: &[f64], forces: &mut [f64]) -> Result<(), Fault> {
+    pub fn add_gradient_of_work(
+        &self,
+        direction: &[f64],
+        unknowns: &[f64],
+        forces: &mut [f64],
+    ) -> Result<(), Fault> {
         for integral in &self.integrals {
-            let (Integrand { targets, tangent, .. }, sampler) = (integral.integrand, &integral.sampler);
+            let (
+                Integrand {
+                    targets, tangent, ..
+                },
+                sampler,
+            ) = (integral.integrand, &integral.sampler);
             let [rows, columns] = [targets, &tangent.columns].map(|wanted| {
                 let mut values = Columns::unset(wanted.len(), sampler.points());
                 sampler.evaluate(wanted, direction, 0, &mut values);
@@ -62,7 +80,9 @@ impl CellOperator<'_> {
             });
             // Each output of the tangent is weighted by the products that its entries are multiplied with.
             let mut products = tangent.entries.clone();
-            products.iter_mut().for_each(|entry| std::mem::swap(&mut entry.row, &mut entry.output));
+            products
+                .iter_mut()
+                .for_each(|entry| std::mem::swap(&mut entry.row, &mut entry.output));
             let mut weights = Columns::zeros(tangent.program.outputs, sampler.points());
             weights.add_product(&products, &rows, &columns, self.element.instructions);
             sampler.add_weighted_gradient(&tangent.program, 0, &weights, unknowns, forces)?;

@@ -21,13 +21,20 @@ impl Element {
         let on_one_level = matches!(self.layout.across, Across::Level(..));
         let mut compiled = COMPILED.lock().unwrap_or_else(PoisonError::into_inner);
         let is_wanted = |known: &&Compiled| {
-            std::ptr::eq(known.form, self.form) && known.name == name && known.on_one_level == on_one_level
+            std::ptr::eq(known.form, self.form)
+                && known.name == name
+                && known.on_one_level == on_one_level
         };
         if let Some(known) = compiled.iter().find(is_wanted) {
             return known.operator.clone();
         }
         let operator = Operator::compile(self.form, name, on_one_level).map(Arc::new);
-        compiled.push(Compiled { form: self.form, name, on_one_level, operator: operator.clone() });
+        compiled.push(Compiled {
+            form: self.form,
+            name,
+            on_one_level,
+            operator: operator.clone(),
+        });
         operator
     }
 }

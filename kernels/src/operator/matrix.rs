@@ -22,15 +22,28 @@ impl CellOperator<'_> {
     /// projected fields are scratch space, and are zero before and after.
     pub fn add_matrix(&self, tangent: &CellTangent, factor: f64, mut matrix: MatMut<f64>) {
         for (integral, entries) in self.integrals.iter().zip(&tangent.of_forces) {
-            integral.sampler.add_integral(integral.integrand, entries, factor, matrix.rb_mut());
+            integral
+                .sampler
+                .add_integral(integral.integrand, entries, factor, matrix.rb_mut());
         }
-        let Some((strains, own)) = self.operator.strains.as_ref().zip(tangent.of_strains.as_ref()) else { return };
+        let Some((strains, own)) = self
+            .operator
+            .strains
+            .as_ref()
+            .zip(tangent.of_strains.as_ref())
+        else {
+            return;
+        };
         let in_cell = self.in_cell();
         in_cell.add_integral(&strains.passed_on, &own.geometric, factor, matrix.rb_mut());
         let projections = in_cell.projections(&strains.slopes, &own.slopes);
         let projected = self.element.layout.projected;
         fold_columns(&projections, projected, matrix.rb_mut());
-        fold_columns(&projections, projected, matrix.rb_mut().get_mut(.., projected..).transpose_mut());
+        fold_columns(
+            &projections,
+            projected,
+            matrix.rb_mut().get_mut(.., projected..).transpose_mut(),
+        );
         matrix.rb_mut().get_mut(..projected, ..).fill(0.0);
         matrix.get_mut(.., ..projected).fill(0.0);
     }
@@ -47,23 +60,45 @@ struct SlotProjection {
 /// Adds the columns of the projected unknowns, which come first, to those of the unknowns that they follow from.
 fn fold_columns(projections: &[SlotProjection], projected: usize, matrix: MatMut<f64>) {
     let (of_projected, mut of_others) = matrix.split_at_col_mut(projected);
-    for SlotProjection { own, others, values } in projections {
-        let target = of_others.rb_mut().get_mut(.., others.start - projected..others.end - projected);
+    for SlotProjection {
+        own,
+        others,
+        values,
+    } in projections
+    {
+        let target = of_others
+            .rb_mut()
+            .get_mut(.., others.start - projected..others.end - projected);
         let projection = MatRef::from_row_major_slice(values, own.len(), others.len());
-        matmul(target, Accum::Add, of_projected.rb().get(.., own.clone()), projection, 1.0, Par::Seq);
+        matmul(
+            target,
+            Accum::Add,
+            of_projected.rb().get(.., own.clone()),
+            projection,
+            1.0,
+            Par::Seq,
+        );
     }
 }
 
 impl Sampler<'_> {
     /// A derivative of the basis of a slot: `[point][node]`.
     fn basis(&self, (slot, derivative): SlotDerivative) -> &[f64] {
-        self.site.fields[self.element.form.field_of(slot)].as_ref().map_or(&[], |(_, table)| table.dense(derivative))
+        self.site.fields[self.element.form.field_of(slot)]
+            .as_ref()
+            .map_or(&[], |(_, table)| table.dense(derivative))
     }
 
     /// The slopes of each quantity that has any, with its index. There is one row for each field that it depends on.
-    fn rows<'s>(&'s self, slopes: &'s Slopes, values: &'s Columns) -> impl Iterator<Item = (usize, Row)> + 's {
+    fn rows<'s>(
+        &'s self,
+        slopes: &'s Slopes,
+        values: &'s Columns,
+    ) -> impl Iterator<Item = (usize, Row)> + 's {
         let field = |entry: &Entry| self.element.form.field_of(slopes.columns[entry.column].0);
-        let runs = slopes.entries.chunk_by(move |a, b| a.row == b.row && field(a) == field(b));
+        let runs = slopes
+            .entries
+            .chunk_by(move |a, b| a.row == b.row && field(a) == field(b));
         runs.map(|entries| (entries[0].row, self.row(entries, &slopes.columns, values)))
             .filter(|(_, row)| !row.unknowns.is_empty())
     }
@@ -79,33 +114,56 @@ impl Sampler<'_> {
                 architecture(self.element.instructions),
                 #[inline(always)]
                 || {
-                    let points = sums.chunks_exact_mut(unknowns.len()).zip(basis.chunks_exact(own.len()));
+                    let points = sums
+                        .chunks_exact_mut(unknowns.len())
+                        .zip(basis.chunks_exact(own.len()));
                     for (point, (sums, basis)) in points.enumerate() {
                         let factor = values.get(entry.output, point);
-                        for (sum, value) in sums[own.start - unknowns.start..].iter_mut().zip(basis) {
+                        for (sum, value) in sums[own.start - unknowns.start..].iter_mut().zip(basis)
+                        {
                             *sum += factor * value;
                         }
                     }
                 },
             );
         }
-        Row { unknowns, values: sums }
+        Row {
+            unknowns,
+            values: sums,
+        }
     }
 
-    fn add_integral(&self, integrand: &Integrand, values: &Columns, factor: f64, mut matrix: MatMut<f64>) {
+    fn add_integral(
+        &self,
+        integrand: &Integrand,
+        values: &Columns,
+        factor: f64,
+        mut matrix: MatMut<f64>,
+    ) {
         for (target, row) in self.rows(&integrand.tangent, values) {
             let target = integrand.targets[target];
             let tested = self.unknowns_of(target.0);
-            let tests = MatRef::from_column_major_slice(self.basis(target), tested.len(), self.points());
-            let trials = MatRef::from_row_major_slice(&row.values, self.points(), row.unknowns.len());
-            matmul(matrix.rb_mut().get_mut(tested, row.unknowns), Accum::Add, tests, trials, factor, Par::Seq);
+            let tests =
+                MatRef::from_column_major_slice(self.basis(target), tested.len(), self.points());
+            let trials =
+                MatRef::from_row_major_slice(&row.values, self.points(), row.unknowns.len());
+            matmul(
+                matrix.rb_mut().get_mut(tested, row.unknowns),
+                Accum::Add,
+                tests,
+                trials,
+                factor,
+                Par::Seq,
+            );
         }
     }
 
     fn projections(&self, slopes: &Slopes, values: &Columns) -> Vec<SlotProjection> {
         let project = |(slot, row): (usize, Row)| SlotProjection {
             own: self.unknowns_of(slot),
-            values: self.projection(self.element.form.field_of(slot)).apply(row.values, row.unknowns.len()),
+            values: self
+                .projection(self.element.form.field_of(slot))
+                .apply(row.values, row.unknowns.len()),
             others: row.unknowns,
         };
         self.rows(slopes, values).map(project).collect()

@@ -46,11 +46,25 @@ struct StrainTangent {
 impl<'a> CellOperator<'a> {
     /// `operator` must be one of the element's form.
     pub fn new(element: &'a Element, operator: &'a Operator, cell: &'a Cell<'a>) -> Self {
-        let integral =
-            |(region, sampler)| CellIntegral { region, integrand: &operator.integrands[region as usize], sampler };
-        let acts = |integral: &CellIntegral| integral.region == Region::Cell || !integral.integrand.targets.is_empty();
-        let integrals = element.patches(cell).into_iter().map(integral).filter(acts).collect();
-        CellOperator { element, operator, integrals }
+        let integral = |(region, sampler)| CellIntegral {
+            region,
+            integrand: &operator.integrands[region as usize],
+            sampler,
+        };
+        let acts = |integral: &CellIntegral| {
+            integral.region == Region::Cell || !integral.integrand.targets.is_empty()
+        };
+        let integrals = element
+            .patches(cell)
+            .into_iter()
+            .map(integral)
+            .filter(acts)
+            .collect();
+        CellOperator {
+            element,
+            operator,
+            integrals,
+        }
     }
 
     /// The quadrature points inside the cell.
@@ -61,7 +75,8 @@ impl<'a> CellOperator<'a> {
     /// Sets the projected fields from the others.
     pub fn project(&self, unknowns: &mut [f64]) -> Result<(), Fault> {
         if let Some(strains) = &self.operator.strains {
-            self.in_cell().set_projected(&self.in_cell().run(&strains.values, unknowns)?, unknowns);
+            self.in_cell()
+                .set_projected(&self.in_cell().run(&strains.values, unknowns)?, unknowns);
         }
         Ok(())
     }
@@ -69,14 +84,23 @@ impl<'a> CellOperator<'a> {
     /// The force on each unknown. The projected fields must be set.
     pub fn forces(&self, unknowns: &[f64], memory: &Memory) -> Result<Vec<f64>, Fault> {
         let mut forces = vec![0.0; unknowns.len()];
-        for (index, CellIntegral { integrand, sampler, .. }) in self.integrals.iter().enumerate() {
+        for (
+            index,
+            CellIntegral {
+                integrand, sampler, ..
+            },
+        ) in self.integrals.iter().enumerate()
+        {
             let at_points = sampler.run_given(&integrand.forces, unknowns, memory.0.get(index))?;
             sampler.integrate(&integrand.targets, &at_points, 1.0, &mut forces);
         }
         if let Some(ProjectedStrains { passed_on, .. }) = &self.operator.strains {
             let stresses = self.in_cell().stresses_of_projected(&forces);
-            let at_points = self.in_cell().run_given(&passed_on.forces, unknowns, Some(&stresses))?;
-            self.in_cell().integrate(&passed_on.targets, &at_points, 1.0, &mut forces);
+            let at_points =
+                self.in_cell()
+                    .run_given(&passed_on.forces, unknowns, Some(&stresses))?;
+            self.in_cell()
+                .integrate(&passed_on.targets, &at_points, 1.0, &mut forces);
         }
         Ok(forces)
     }
@@ -84,42 +108,90 @@ impl<'a> CellOperator<'a> {
     /// What to remember once this state is accepted.
     pub fn renewed(&self, unknowns: &[f64], memory: &Memory) -> Result<Memory, Fault> {
         let renew = |(index, integral): (usize, &CellIntegral)| {
-            integral.sampler.run_given(&self.operator.renewals[integral.region as usize], unknowns, memory.0.get(index))
+            integral.sampler.run_given(
+                &self.operator.renewals[integral.region as usize],
+                unknowns,
+                memory.0.get(index),
+            )
         };
-        self.integrals.iter().enumerate().map(renew).collect::<Result<_, _>>().map(Memory)
+        self.integrals
+            .iter()
+            .enumerate()
+            .map(renew)
+            .collect::<Result<_, _>>()
+            .map(Memory)
     }
 
     /// The tangent at a state. It is exact if `on_projected` are the forces on the projected fields at that state.
-    pub fn tangent(&self, unknowns: &[f64], memory: &Memory, on_projected: &[f64]) -> Result<CellTangent, Fault> {
+    pub fn tangent(
+        &self,
+        unknowns: &[f64],
+        memory: &Memory,
+        on_projected: &[f64],
+    ) -> Result<CellTangent, Fault> {
         let of_integral = |(index, integral): (usize, &CellIntegral)| {
-            integral.sampler.run_given(&integral.integrand.tangent.program, unknowns, memory.0.get(index))
+            integral.sampler.run_given(
+                &integral.integrand.tangent.program,
+                unknowns,
+                memory.0.get(index),
+            )
         };
-        let of_forces = self.integrals.iter().enumerate().map(of_integral).collect::<Result<_, _>>()?;
-        let Some(strains) = &self.operator.strains else { return Ok(CellTangent { of_forces, of_strains: None }) };
+        let of_forces = self
+            .integrals
+            .iter()
+            .enumerate()
+            .map(of_integral)
+            .collect::<Result<_, _>>()?;
+        let Some(strains) = &self.operator.strains else {
+            return Ok(CellTangent {
+                of_forces,
+                of_strains: None,
+            });
+        };
         let stresses = self.in_cell().stresses_of_projected(on_projected);
         let slopes = self.in_cell().run(&strains.slopes.program, unknowns)?;
-        let geometric = self.in_cell().run_given(&strains.passed_on.tangent.program, unknowns, Some(&stresses))?;
-        Ok(CellTangent { of_forces, of_strains: Some(StrainTangent { slopes, geometric }) })
+        let geometric = self.in_cell().run_given(
+            &strains.passed_on.tangent.program,
+            unknowns,
+            Some(&stresses),
+        )?;
+        Ok(CellTangent {
+            of_forces,
+            of_strains: Some(StrainTangent { slopes, geometric }),
+        })
     }
 
     /// The change of the forces along a direction, whose projected fields are set on the way.
     pub fn apply(&self, tangent: &CellTangent, direction: &mut [f64]) -> Vec<f64> {
         let (in_cell, slots) = (self.in_cell(), self.element.form.projected_slots());
-        let strains = self.operator.strains.as_ref().zip(tangent.of_strains.as_ref());
+        let strains = self
+            .operator
+            .strains
+            .as_ref()
+            .zip(tangent.of_strains.as_ref());
         if let Some((strains, own)) = strains {
             let changes = in_cell.changes(&strains.slopes, &own.slopes, slots, direction);
             in_cell.set_projected(&changes, direction);
         }
         let mut forces = vec![0.0; direction.len()];
         for (integral, entries) in self.integrals.iter().zip(&tangent.of_forces) {
-            integral.sampler.add_changes(integral.integrand, entries, direction, &mut forces);
+            integral
+                .sampler
+                .add_changes(integral.integrand, entries, direction, &mut forces);
         }
         if let Some((strains, own)) = strains {
             let stresses = in_cell.stresses_of_projected(&forces);
             let mut transposed = strains.slopes.entries.clone();
-            transposed.iter_mut().for_each(|entry| std::mem::swap(&mut entry.row, &mut entry.column));
+            transposed
+                .iter_mut()
+                .for_each(|entry| std::mem::swap(&mut entry.row, &mut entry.column));
             let mut at_points = Columns::zeros(strains.slopes.columns.len(), in_cell.points());
-            at_points.add_product(&transposed, &own.slopes, &stresses, self.element.instructions);
+            at_points.add_product(
+                &transposed,
+                &own.slopes,
+                &stresses,
+                self.element.instructions,
+            );
             in_cell.integrate(&strains.slopes.columns, &at_points, 1.0, &mut forces);
             in_cell.add_changes(&strains.passed_on, &own.geometric, direction, &mut forces);
         }
@@ -129,7 +201,13 @@ impl<'a> CellOperator<'a> {
 
 impl Sampler<'_> {
     /// The changes of `rows` quantities at the points along a direction, given the entries of their slopes.
-    fn changes(&self, slopes: &Slopes, entries: &Columns, rows: usize, direction: &[f64]) -> Columns {
+    fn changes(
+        &self,
+        slopes: &Slopes,
+        entries: &Columns,
+        rows: usize,
+        direction: &[f64],
+    ) -> Columns {
         let mut values = Columns::unset(slopes.columns.len(), self.points());
         self.evaluate(&slopes.columns, direction, 0, &mut values);
         let mut changes = Columns::zeros(rows, self.points());
@@ -138,9 +216,20 @@ impl Sampler<'_> {
     }
 
     /// Adds the change of an integral's forces along a direction.
-    fn add_changes(&self, integrand: &Integrand, entries: &Columns, direction: &[f64], forces: &mut [f64]) {
+    fn add_changes(
+        &self,
+        integrand: &Integrand,
+        entries: &Columns,
+        direction: &[f64],
+        forces: &mut [f64],
+    ) {
         if !integrand.tangent.entries.is_empty() {
-            let changes = self.changes(&integrand.tangent, entries, integrand.targets.len(), direction);
+            let changes = self.changes(
+                &integrand.tangent,
+                entries,
+                integrand.targets.len(),
+                direction,
+            );
             self.integrate(&integrand.targets, &changes, 1.0, forces);
         }
     }

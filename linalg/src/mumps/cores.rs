@@ -9,8 +9,12 @@ pub(super) const MAX_CORES: usize = 8192;
 /// The numbers of the cores on which this process may run. Only Linux says; elsewhere ranks are not bound.
 pub(super) fn allowed(usable: usize) -> Vec<usize> {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let list = status.lines().find_map(|line| line.strip_prefix("Cpus_allowed_list:"));
-    let mut cores = list.and_then(parse_list).unwrap_or_else(|| (0..usable).collect());
+    let list = status
+        .lines()
+        .find_map(|line| line.strip_prefix("Cpus_allowed_list:"));
+    let mut cores = list
+        .and_then(parse_list)
+        .unwrap_or_else(|| (0..usable).collect());
     cores.retain(|&core| core < MAX_CORES);
     cores
 }
@@ -29,7 +33,11 @@ fn parse_list(list: &str) -> Option<Vec<usize>> {
 /// ranks that may. `usable` is less than the number of those cores if a container has a quota, which all ranks share.
 pub(super) fn threads(users: &[i32], usable: usize, ranks: usize) -> usize {
     let share: f64 = users.iter().map(|&count| 1.0 / f64::from(count)).sum();
-    let quota = if usable < users.len() { usable / ranks } else { usable };
+    let quota = if usable < users.len() {
+        usable / ranks
+    } else {
+        usable
+    };
     // Thirds must add up to a whole core in spite of rounding.
     ((share + 1e-6) as usize).min(quota).max(1)
 }
@@ -52,7 +60,10 @@ mod tests {
 
     #[test]
     fn lists_of_cores_are_read() {
-        assert_eq!(parse_list("\t0-2,8,10-11\n"), Some(vec![0, 1, 2, 8, 10, 11]));
+        assert_eq!(
+            parse_list("\t0-2,8,10-11\n"),
+            Some(vec![0, 1, 2, 8, 10, 11])
+        );
         assert_eq!(parse_list(""), None);
     }
 }

@@ -28,10 +28,17 @@ pub fn mumps_flags(is_static: bool, places: &[Find]) -> Vec<String> {
         return flags;
     }
     // Without its development package, a library is there only under a name with a version.
-    let files_of = |name: &str| ["so", "dylib", "a", "so.3", "so.5"].map(|ending| format!("lib{name}.{ending}"));
+    let files_of = |name: &str| {
+        ["so", "dylib", "a", "so.3", "so.5"].map(|ending| format!("lib{name}.{ending}"))
+    };
     for names in BESIDE_STATIC {
         let files: Vec<String> = names.iter().flat_map(|name| files_of(name)).collect();
-        let Some(path) = places.iter().find_map(|find| files.iter().find_map(|file| find(file))) else { continue };
+        let Some(path) = places
+            .iter()
+            .find_map(|find| files.iter().find_map(|file| find(file)))
+        else {
+            continue;
+        };
         if !flags.contains(&path) {
             flags.push(path);
         }
@@ -49,7 +56,10 @@ pub fn directives(flag: &str) -> Vec<String> {
     }
     match flag.rsplit_once('/') {
         Some((folder, file)) if flag.starts_with('/') && file.starts_with("lib") => {
-            vec![format!("rustc-link-search={folder}"), format!("rustc-link-lib=dylib:+verbatim={file}")]
+            vec![
+                format!("rustc-link-search={folder}"),
+                format!("rustc-link-lib=dylib:+verbatim={file}"),
+            ]
         }
         _ => Vec::new(),
     }
@@ -61,7 +71,13 @@ mod tests {
 
     #[test]
     fn a_static_mumps_brings_what_it_calls_in_order() {
-        let files = ["libopenblas.so", "libpord.a", "libmumps_common.a", "libscalapack-openmpi.so", "libgfortran.so.5"];
+        let files = [
+            "libopenblas.so",
+            "libpord.a",
+            "libmumps_common.a",
+            "libscalapack-openmpi.so",
+            "libgfortran.so.5",
+        ];
         let find = |file: &str| files.contains(&file).then(|| format!("/opt/{file}"));
         assert_eq!(mumps_flags(false, &[&find]), ["-ldmumps"]);
         assert_eq!(
@@ -75,7 +91,10 @@ mod tests {
         assert_eq!(directives("-lmpi"), ["rustc-link-lib=mpi"]);
         assert_eq!(
             directives("/opt/libpord.a"),
-            ["rustc-link-search=/opt", "rustc-link-lib=dylib:+verbatim=libpord.a"]
+            [
+                "rustc-link-search=/opt",
+                "rustc-link-lib=dylib:+verbatim=libpord.a"
+            ]
         );
         assert!(directives("-I/usr/lib").is_empty() && directives("/usr/bin/gfortran").is_empty());
     }

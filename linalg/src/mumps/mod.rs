@@ -95,11 +95,21 @@ impl Arrays {
             return Err(Error::TooManyUnknowns(size));
         }
         let entries = || {
-            let mirrored = upper.iter().flat_map(Matrix::entries).map(|(column, row, value)| (row, column, value));
-            matrix.entries().chain(mirrored.filter(|(row, column, _)| row != column))
+            let mirrored = upper
+                .iter()
+                .flat_map(Matrix::entries)
+                .map(|(column, row, value)| (row, column, value));
+            matrix
+                .entries()
+                .chain(mirrored.filter(|(row, column, _)| row != column))
         };
         let count = entries().count();
-        let starts = matrix.pattern.panels.iter().map(|panel| panel.equations.start).chain([size]);
+        let starts = matrix
+            .pattern
+            .panels
+            .iter()
+            .map(|panel| panel.equations.start)
+            .chain([size]);
         let mut arrays = Arrays {
             order: (1..=size as i32).collect(),
             block_starts: starts.map(|start| start as i32 + 1).collect(),
@@ -131,7 +141,10 @@ struct Instance<'a> {
 impl<'a> Instance<'a> {
     fn new(solver: &Mumps<'a>, mut arrays: Arrays, symmetry: Symmetry) -> Self {
         let is_shared = solver.ranks.count() > 1;
-        let scratch = solver.scratch.as_ref().map_or(std::ptr::null(), |name| name.as_ptr());
+        let scratch = solver
+            .scratch
+            .as_ref()
+            .map_or(std::ptr::null(), |name| name.as_ptr());
         let _lock = mpi::exclusive();
         // SAFETY: the folder's name ends in NUL and is copied. The arrays have the lengths given, and move into the
         // instance, which leaves their contents where they are.
@@ -150,7 +163,14 @@ impl<'a> Instance<'a> {
             );
             id
         };
-        Instance { id, ranks: solver.ranks, arrays, workspace: Workspace::default(), symmetry, negative_pivots: 0 }
+        Instance {
+            id,
+            ranks: solver.ranks,
+            arrays,
+            workspace: Workspace::default(),
+            symmetry,
+            negative_pivots: 0,
+        }
     }
 
     /// Does a job, with as much workspace as it turns out to need. Only a solve uses `vector` and `transposed`.
@@ -166,7 +186,14 @@ impl<'a> Instance<'a> {
             // SAFETY: `id` is freed only when `self` is dropped, and until then the arrays that it points into stay as
             // they are. Only a solve uses `vector`, and its length was just checked.
             unsafe {
-                bulktrace_mumps_run(self.id, job as i32, spare, transposed.into(), vector.as_mut_ptr(), &mut status)
+                bulktrace_mumps_run(
+                    self.id,
+                    job as i32,
+                    spare,
+                    transposed.into(),
+                    vector.as_mut_ptr(),
+                    &mut status,
+                )
             };
             let [_, _, negative_pivots] = status;
             if job == Job::Factorise {
@@ -182,7 +209,9 @@ impl Mumps<'_> {
         let mut instance = Instance::new(self, arrays, symmetry);
         instance.run(Job::Analyse, &mut [], false)?;
         let factorised = instance.run(Job::Factorise, &mut [], false);
-        if symmetry == Symmetry::Definite && (factorised == Err(Error::Singular) || instance.negative_pivots > 0) {
+        if symmetry == Symmetry::Definite
+            && (factorised == Err(Error::Singular) || instance.negative_pivots > 0)
+        {
             return Err(Error::NotPositive);
         }
         factorised?;

@@ -53,22 +53,26 @@ impl Workspace {
 }
 
 fn check([code, detail, _]: Status) -> Result<()> {
-    let said = |meaning: &str| format!("MUMPS stopped with INFOG(1) = {code}, INFOG(2) = {detail}: {meaning}");
+    let said = |meaning: &str| {
+        format!("MUMPS stopped with INFOG(1) = {code}, INFOG(2) = {detail}: {meaning}")
+    };
     Err(match code {
         0.. => return Ok(()),
         -6 | -10 => Error::Singular,
         -40 => Error::NotPositive,
-        -5 | -7 | -13 | -19 => {
-            Error::Capacity(said("a rank ran out of memory; use more machines, or `solver.out_of_core = true`"))
+        -5 | -7 | -13 | -19 => Error::Capacity(said(
+            "a rank ran out of memory; use more machines, or `solver.out_of_core = true`",
+        )),
+        -2 | -16 | -18 | -51 => {
+            Error::Capacity(said("the system is past the limit of its 32-bit integers"))
         }
-        -2 | -16 | -18 | -51 => Error::Capacity(said("the system is past the limit of its 32-bit integers")),
         -90 => Error::Scratch(said(
             "it could not write or read the factor on disk; check the folder and its free space on every machine",
         )),
         -1 => Error::Failure(said("the rank given by INFOG(2) failed")),
-        _ if wants_workspace(code) => {
-            Error::Failure(said("a workspace is still too small at eleven times its estimate"))
-        }
+        _ if wants_workspace(code) => Error::Failure(said(
+            "a workspace is still too small at eleven times its estimate",
+        )),
         _ => Error::Failure(said("see the error diagnostics in its user's guide")),
     })
 }
@@ -95,13 +99,17 @@ mod tests {
     fn a_solve_that_lacks_workspace_is_factorised_again_and_gets_its_vector_back() {
         let mut calls = Vec::new();
         let mut vector = [3.0];
-        let outcome = Workspace::default().run(Job::Solve, &mut vector, &mut |job, spare, vector| {
-            calls.push((job, spare));
-            vector.iter_mut().for_each(|value| *value *= 2.0);
-            [if spare < 50 { -11 } else { 0 }, 0, 0]
-        });
+        let outcome =
+            Workspace::default().run(Job::Solve, &mut vector, &mut |job, spare, vector| {
+                calls.push((job, spare));
+                vector.iter_mut().for_each(|value| *value *= 2.0);
+                [if spare < 50 { -11 } else { 0 }, 0, 0]
+            });
         assert!(outcome.is_ok() && vector == [6.0]);
-        assert_eq!(calls, [(Job::Solve, 20), (Job::Factorise, 60), (Job::Solve, 60)]);
+        assert_eq!(
+            calls,
+            [(Job::Solve, 20), (Job::Factorise, 60), (Job::Solve, 60)]
+        );
     }
 
     #[test]

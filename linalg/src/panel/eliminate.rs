@@ -24,16 +24,28 @@ impl<T: Real> Pivots<T> {
     /// There is no pivoting, so the leading block must be definite or quasi-definite. `None` if it is singular.
     pub fn eliminate(columns: &mut [&mut [T]], height: usize, count: usize) -> Option<Self> {
         let factors = vec![[T::default(); WIDTH]; columns.len().div_ceil(WIDTH) * count];
-        let mut pivots = Pivots { factors, scales: Vec::with_capacity(count), count };
+        let mut pivots = Pivots {
+            factors,
+            scales: Vec::with_capacity(count),
+            count,
+        };
         if count > 0 {
-            dispatch(Rows { columns, height, pivots: Access::Finding(&mut pivots) })?;
+            dispatch(Rows {
+                columns,
+                height,
+                pivots: Access::Finding(&mut pivots),
+            })?;
         }
         Some(pivots)
     }
 
     /// Does the same to more rows of those columns.
     pub fn apply(&self, columns: &mut [&mut [T]]) {
-        dispatch(Rows { height: columns[0].len(), columns, pivots: Access::Known(self) });
+        dispatch(Rows {
+            height: columns[0].len(),
+            columns,
+            pivots: Access::Known(self),
+        });
     }
 
     /// Whether the eliminated block is positive definite.
@@ -47,9 +59,17 @@ impl<T: Real> Pivots<T> {
 
     /// Keeps the rows from `first` on of some finished strips. `row` is where they lie in those.
     #[inline(always)]
-    fn keep<V: bytemuck::Pod>(&mut self, first: usize, row: usize, from: usize, strips: &[Aligned<V>]) {
+    fn keep<V: bytemuck::Pod>(
+        &mut self,
+        first: usize,
+        row: usize,
+        from: usize,
+        strips: &[Aligned<V>],
+    ) {
         let factors = &mut self.factors[first / WIDTH * self.count..][from..self.count];
-        for ((factors, Aligned(strip)), scale) in factors.iter_mut().zip(strips).zip(&self.scales[from..]) {
+        for ((factors, Aligned(strip)), scale) in
+            factors.iter_mut().zip(strips).zip(&self.scales[from..])
+        {
             let entries: &[T] = &cast_slice(std::slice::from_ref(strip))[row..][..WIDTH];
             for column in 0..WIDTH {
                 factors[column] = entries[column] * scale[1];
@@ -92,15 +112,20 @@ impl<T: Real> Tiled<T> for Rows<'_, '_, T> {
                 let (first, done) = (block * WIDTH, count.min(block * WIDTH));
                 match &mut self.pivots {
                     Access::Finding(_) if first >= top + tall => break,
-                    Access::Finding(pivots) if first >= top => pivots.keep(first, first - top, 0, &strips[..done]),
+                    Access::Finding(pivots) if first >= top => {
+                        pivots.keep(first, first - top, 0, &strips[..done])
+                    }
                     _ => {}
                 }
                 // The columns are too many for the processor to follow by itself.
                 for column in &*columns {
                     prefetch(column, top + 2 * tall - 1);
                 }
-                let mut sums =
-                    product::<T, S, VECTORS, WIDTH>(simd, &strips[..done], self.pivots.get().of_block(first));
+                let mut sums = product::<T, S, VECTORS, WIDTH>(
+                    simd,
+                    &strips[..done],
+                    self.pivots.get().of_block(first),
+                );
                 let is_whole = columns.len() == WIDTH && top + tall <= columns[0].len();
                 let is_below = first < top || matches!(self.pivots, Access::Known(_));
                 // Nearly all tiles are of these two kinds, which stay in registers.
@@ -112,8 +137,10 @@ impl<T: Real> Tiled<T> for Rows<'_, '_, T> {
                     continue;
                 } else if is_whole && is_below && first + WIDTH <= count {
                     let pivots = self.pivots.get();
-                    let (factors, scales) =
-                        (&pivots.of_block(first)[first..][..WIDTH], &pivots.scales[first..][..WIDTH]);
+                    let (factors, scales) = (
+                        &pivots.of_block(first)[first..][..WIDTH],
+                        &pivots.scales[first..][..WIDTH],
+                    );
                     for own in 0..WIDTH {
                         let column = &mut columns[own][top..][..tall];
                         let strip = scaled::<T, S, VECTORS>(
@@ -128,21 +155,38 @@ impl<T: Real> Tiled<T> for Rows<'_, '_, T> {
                     continue;
                 }
                 for own in 0..WIDTH {
-                    let Some(column) = columns.get_mut(own) else { break };
-                    let (pivot, mut strip) =
-                        (first + own, plus::<T, S, VECTORS>(simd, load(&column[top..]), sums[own]));
+                    let Some(column) = columns.get_mut(own) else {
+                        break;
+                    };
+                    let (pivot, mut strip) = (
+                        first + own,
+                        plus::<T, S, VECTORS>(simd, load(&column[top..]), sums[own]),
+                    );
                     if pivot < count {
                         if let (Access::Finding(pivots), true) = (&mut self.pivots, first >= top) {
                             let diagonal: f64 = cast_slice::<_, T>(&[strip])[pivot - top].into();
-                            let scale = Some(diagonal.abs().sqrt().recip()).filter(|scale| scale.is_normal())?;
-                            pivots.scales.push([scale, -diagonal.signum()].map(T::rounded));
+                            let scale = Some(diagonal.abs().sqrt().recip())
+                                .filter(|scale| scale.is_normal())?;
+                            pivots
+                                .scales
+                                .push([scale, -diagonal.signum()].map(T::rounded));
                         }
-                        strip = scaled::<T, S, VECTORS>(simd, strip, self.pivots.get().scales[pivot][0]);
+                        strip = scaled::<T, S, VECTORS>(
+                            simd,
+                            strip,
+                            self.pivots.get().scales[pivot][0],
+                        );
                         strips[pivot] = Aligned(strip);
                         if let (Access::Finding(pivots), true) = (&mut self.pivots, first >= top) {
                             pivots.keep(first, first - top, pivot, &strips[pivot..=pivot]);
                         }
-                        pass_on::<T, S, VECTORS>(simd, own, strip, self.pivots.get().of_block(first)[pivot], &mut sums);
+                        pass_on::<T, S, VECTORS>(
+                            simd,
+                            own,
+                            strip,
+                            self.pivots.get().of_block(first)[pivot],
+                            &mut sums,
+                        );
                     }
                     store(strip, &mut column[top..]);
                 }
@@ -187,8 +231,12 @@ fn pass_on<T: Real, S: Simd, const VECTORS: usize>(
 ) {
     for later in own + 1..WIDTH {
         for vector in 0..VECTORS {
-            sums[later][vector] =
-                T::add_product(simd, sums[later][vector], strip[vector], T::splat(simd, factors[later]));
+            sums[later][vector] = T::add_product(
+                simd,
+                sums[later][vector],
+                strip[vector],
+                T::splat(simd, factors[later]),
+            );
         }
     }
 }

@@ -5,7 +5,9 @@ use pulp::Simd;
 use std::ops::{AddAssign, Mul, SubAssign};
 
 /// `f32` or `f64`.
-pub trait Real: Pod + Default + AddAssign + SubAssign + Mul<Output = Self> + Into<f64> + Send + Sync {
+pub trait Real:
+    Pod + Default + AddAssign + SubAssign + Mul<Output = Self> + Into<f64> + Send + Sync
+{
     /// Whether it is `f32`.
     const IS_SINGLE: bool = size_of::<Self>() == 4;
     /// The square of anything smaller is subnormal.
@@ -27,7 +29,12 @@ pub trait Real: Pod + Default + AddAssign + SubAssign + Mul<Output = Self> + Int
     fn plus<S: Simd>(simd: S, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
 
     /// `sum + a * b`
-    fn add_product<S: Simd>(simd: S, sum: Self::Vector<S>, a: Self::Vector<S>, b: Self::Vector<S>) -> Self::Vector<S>;
+    fn add_product<S: Simd>(
+        simd: S,
+        sum: Self::Vector<S>,
+        a: Self::Vector<S>,
+        b: Self::Vector<S>,
+    ) -> Self::Vector<S>;
 
     /// Drops tiny values, since some processors take a hundred times as long over subnormal products.
     fn flush<S: Simd>(simd: S, values: Self::Vector<S>) -> Self::Vector<S>;
@@ -61,7 +68,12 @@ macro_rules! real {
             }
 
             #[inline(always)]
-            fn add_product<S: Simd>(simd: S, sum: S::$vector, a: S::$vector, b: S::$vector) -> S::$vector {
+            fn add_product<S: Simd>(
+                simd: S,
+                sum: S::$vector,
+                a: S::$vector,
+                b: S::$vector,
+            ) -> S::$vector {
                 simd.$mul_add(a, b, sum)
             }
 
@@ -70,7 +82,11 @@ macro_rules! real {
                 if !Self::IS_SINGLE {
                     return values;
                 }
-                simd.$select(simd.$less(simd.$abs(values), simd.$splat(Self::TINY)), simd.$splat(0.0), values)
+                simd.$select(
+                    simd.$less(simd.$abs(values), simd.$splat(Self::TINY)),
+                    simd.$splat(0.0),
+                    values,
+                )
             }
         }
     };

@@ -28,7 +28,11 @@ pub(super) fn dispatch<T: Real, J: Tiled<T>>(job: J) -> J::Output {
         #[inline(always)]
         fn with_simd<S: Simd>(self, simd: S) -> J::Output {
             // Three vectors by four would just fill the registers of AVX2, but the compiler then spills one.
-            if const { size_of::<T::Vector<S>>() >= 32 } { self.0.run::<S, 2>(simd) } else { self.0.run::<S, 4>(simd) }
+            if const { size_of::<T::Vector<S>>() >= 32 } {
+                self.0.run::<S, 2>(simd)
+            } else {
+                self.0.run::<S, 4>(simd)
+            }
         }
     }
 
@@ -84,7 +88,8 @@ pub(super) fn product<T: Real, S: Simd, const VECTORS: usize, const WIDTH: usize
         for column in 0..WIDTH {
             let factor = T::splat(simd, factors[column]);
             for vector in 0..VECTORS {
-                sums[column][vector] = T::add_product(simd, sums[column][vector], strip[vector], factor);
+                sums[column][vector] =
+                    T::add_product(simd, sums[column][vector], strip[vector], factor);
             }
         }
     }

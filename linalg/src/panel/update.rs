@@ -38,12 +38,18 @@ pub struct Update<'a, 'b, T> {
 impl<T: Real> Update<'_, '_, T> {
     /// Subtracts P Pᵀ.
     pub fn subtract(self) {
-        dispatch(Job { update: self, has_signs: false });
+        dispatch(Job {
+            update: self,
+            has_signs: false,
+        });
     }
 
     /// Subtracts P S Pᵀ, where S holds the signs of the diagonal of the source.
     pub fn subtract_with_signs(self) {
-        dispatch(Job { update: self, has_signs: true });
+        dispatch(Job {
+            update: self,
+            has_signs: true,
+        });
     }
 }
 
@@ -57,7 +63,13 @@ impl<T: Real> Tiled<T> for Job<'_, '_, T> {
 
     #[inline(always)]
     fn run<S: Simd, const VECTORS: usize>(self, simd: S) {
-        let Update { source, height, rows, columns, target } = self.update;
+        let Update {
+            source,
+            height,
+            rows,
+            columns,
+            target,
+        } = self.update;
         let (lanes, depth) = (lanes::<T, S>(), source.len() / height);
         let tall = VECTORS * lanes;
         // `[block of columns][column of the source]`
@@ -66,30 +78,47 @@ impl<T: Real> Tiled<T> for Job<'_, '_, T> {
             let is_negative = self.has_signs && source[index * (height + 1)].into() < 0.0;
             let minus_sign = T::rounded(if is_negative { 1.0 } else { -1.0 });
             for (block, factors) in factors[index..].iter_mut().step_by(depth).enumerate() {
-                prefetch(source, (index + AHEAD) * height + columns.first + block * WIDTH);
-                let row = load::<T, [T; WIDTH]>(&source[index * height + columns.first + block * WIDTH..]);
+                prefetch(
+                    source,
+                    (index + AHEAD) * height + columns.first + block * WIDTH,
+                );
+                let row = load::<T, [T; WIDTH]>(
+                    &source[index * height + columns.first + block * WIDTH..],
+                );
                 *factors = row.map(|factor| factor * minus_sign);
             }
         }
         // `[tile][column of the source]`
-        let mut strips =
-            vec![Aligned(Strip::<T, S, VECTORS>::zeroed()); rows.places.len().div_ceil(tall).min(TILES) * depth];
-        for (places, first) in rows.places.chunks(TILES * tall).zip((rows.first..).step_by(TILES * tall)) {
+        let mut strips = vec![
+            Aligned(Strip::<T, S, VECTORS>::zeroed());
+            rows.places.len().div_ceil(tall).min(TILES) * depth
+        ];
+        for (places, first) in rows
+            .places
+            .chunks(TILES * tall)
+            .zip((rows.first..).step_by(TILES * tall))
+        {
             for index in 0..depth {
                 for tile in 0..places.len().div_ceil(tall) {
                     prefetch(source, (index + AHEAD) * height + first + tile * tall);
                     // Rows past the end of a column are never used, so any will do.
-                    strips[tile * depth + index].0 = load(&source[index * height + first + tile * tall..]);
+                    strips[tile * depth + index].0 =
+                        load(&source[index * height + first + tile * tall..]);
                 }
             }
-            for (tile, (places, strips)) in places.chunks(tall).zip(strips.chunks(depth)).enumerate() {
+            for (tile, (places, strips)) in
+                places.chunks(tall).zip(strips.chunks(depth)).enumerate()
+            {
                 // For each vector, where it goes if it stays in one piece.
                 let mut starts = [None; VECTORS];
                 for (start, places) in starts.iter_mut().zip(places.chunks_exact(lanes)) {
-                    *start = Some(places[0] as usize).filter(|start| start + lanes - 1 == places[lanes - 1] as usize);
+                    *start = Some(places[0] as usize)
+                        .filter(|start| start + lanes - 1 == places[lanes - 1] as usize);
                 }
                 let blocks = columns.places.chunks(WIDTH).zip(factors.chunks(depth));
-                for (columns, factors) in blocks.take((first + (tile + 1) * tall - columns.first).div_ceil(WIDTH)) {
+                for (columns, factors) in
+                    blocks.take((first + (tile + 1) * tall - columns.first).div_ceil(WIDTH))
+                {
                     for &column in columns {
                         prefetch(target[column as usize], places[0] as usize);
                         prefetch(target[column as usize], places[places.len() - 1] as usize);
@@ -103,7 +132,10 @@ impl<T: Real> Tiled<T> for Job<'_, '_, T> {
                                 store(T::plus(simd, load(values), sums[vector]), values);
                             } else {
                                 let parts = [sums[vector]];
-                                for (&part, &row) in cast_slice(&parts).iter().zip(places.iter().skip(vector * lanes)) {
+                                for (&part, &row) in cast_slice(&parts)
+                                    .iter()
+                                    .zip(places.iter().skip(vector * lanes))
+                                {
                                     column[row as usize] += part;
                                 }
                             }

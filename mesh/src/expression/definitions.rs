@@ -57,10 +57,16 @@ impl Definitions {
     /// Gives a name to an expression, which is read when it is first used.
     pub fn define(&mut self, name: &str, text: &str, key: &str) -> Result<()> {
         if RESERVED.contains(&name) {
-            return Err(Error::at(key, format!("`{name}` is built in; choose another name")));
+            return Err(Error::at(
+                key,
+                format!("`{name}` is built in; choose another name"),
+            ));
         }
         if !name.starts_with(starts_name) || !name.chars().all(continues_name) {
-            return Err(Error::at(key, "a name is made of letters, digits and `_`, and starts with a letter"));
+            return Err(Error::at(
+                key,
+                "a name is made of letters, digits and `_`, and starts with a letter",
+            ));
         }
         self.insert(name, text, key);
         Ok(())
@@ -73,16 +79,25 @@ impl Definitions {
 
     /// Gives a name to a node of the graph, unless the name is taken.
     pub(super) fn define_if_new(&mut self, name: &str, value: Id) {
-        self.names.entry(name.into()).or_insert(Meaning::Read(value));
+        self.names
+            .entry(name.into())
+            .or_insert(Meaning::Read(value));
     }
 
     fn insert(&mut self, name: &str, text: &str, key: &str) {
-        self.names.insert(name.into(), Meaning::Unread(Definition { key: key.into(), text: text.into() }));
+        self.names.insert(
+            name.into(),
+            Meaning::Unread(Definition {
+                key: key.into(),
+                text: text.into(),
+            }),
+        );
     }
 
     /// Reads a definition for its faults alone. Making a function of it would copy all that it depends on.
     pub fn check(&mut self, name: &str, key: &str) -> Result<()> {
-        self.read_with_time(Source { text: name, key }, Grammar::Value).map(drop)
+        self.read_with_time(Source { text: name, key }, Grammar::Value)
+            .map(drop)
     }
 
     /// An expression, as a function of space.
@@ -117,12 +132,17 @@ impl Definitions {
 
     /// Whether a text is meant as an inequality.
     pub fn is_inequality(text: &str) -> bool {
-        tokens::split(text).iter().any(|placed| matches!(placed.token, Token::AtLeast | Token::AtMost))
+        tokens::split(text)
+            .iter()
+            .any(|placed| matches!(placed.token, Token::AtLeast | Token::AtMost))
     }
 
     /// What is doubtful in the expressions that have been read.
     pub fn warnings(&self) -> Vec<String> {
-        self.warnings.iter().map(|(key, message)| format!("{key}: {message}")).collect()
+        self.warnings
+            .iter()
+            .map(|(key, message)| format!("{key}: {message}"))
+            .collect()
     }
 
     /// Notes a doubt about a key, unless it has one already.
@@ -144,9 +164,10 @@ impl Definitions {
         self.read_names_in(source.text)?;
         let root = Parser::parse(self, source, grammar)?;
         match self.graph.value(root) {
-            Some(value) if !value.is_finite() => {
-                Err(Error::at(source.key, format!("the value is {value}, not a finite number")))
-            }
+            Some(value) if !value.is_finite() => Err(Error::at(
+                source.key,
+                format!("the value is {value}, not a finite number"),
+            )),
             _ => Ok(root),
         }
     }
@@ -158,14 +179,23 @@ impl Definitions {
         while let Some(task) = tasks.pop() {
             match task {
                 Task::Open(name) => {
-                    let Some(Meaning::Unread(definition)) = self.names.get(&name) else { continue };
+                    let Some(Meaning::Unread(definition)) = self.names.get(&name) else {
+                        continue;
+                    };
                     let needed = tasks_for(&definition.text);
                     tasks.push(Task::Parse(name.clone(), definition.clone()));
                     tasks.extend(needed);
                     self.names.insert(name, Meaning::BeingRead);
                 }
                 Task::Parse(name, Definition { key, text }) => {
-                    let value = Parser::parse(self, Source { text: &text, key: &key }, Grammar::Value)?;
+                    let value = Parser::parse(
+                        self,
+                        Source {
+                            text: &text,
+                            key: &key,
+                        },
+                        Grammar::Value,
+                    )?;
                     self.names.insert(name, Meaning::Read(value));
                 }
             }
@@ -184,8 +214,13 @@ impl Definitions {
                 Ok(self.graph.variable(TIME))
             }
             None => {
-                let input = RESERVED.iter().zip(INPUTS).find(|(known, _)| **known == name);
-                input.map(|(_, variable)| self.graph.variable(variable)).ok_or(Unresolved::Unknown)
+                let input = RESERVED
+                    .iter()
+                    .zip(INPUTS)
+                    .find(|(known, _)| **known == name);
+                input
+                    .map(|(_, variable)| self.graph.variable(variable))
+                    .ok_or(Unresolved::Unknown)
             }
         }
     }

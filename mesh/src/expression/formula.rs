@@ -29,14 +29,25 @@ impl Formula {
 
     /// The value, and the derivative by each of [`Formula::inputs`].
     pub fn evaluate(&self, input: impl Fn(usize) -> f64) -> (f64, Vec<f64>) {
-        let roots: Vec<Id> = self.slopes.iter().map(|slope| slope.1).chain([self.root]).collect();
-        let mut values = self.graph.evaluate(&roots, |variable| input_of(variable).map_or(f64::NAN, &input));
+        let roots: Vec<Id> = self
+            .slopes
+            .iter()
+            .map(|slope| slope.1)
+            .chain([self.root])
+            .collect();
+        let mut values = self.graph.evaluate(&roots, |variable| {
+            input_of(variable).map_or(f64::NAN, &input)
+        });
         (values.pop().unwrap_or(f64::NAN), values)
     }
 }
 
 fn input_of(variable: Variable) -> Option<usize> {
-    if let Variable::Strain(number) = variable { Some(number.into()) } else { None }
+    if let Variable::Strain(number) = variable {
+        Some(number.into())
+    } else {
+        None
+    }
 }
 
 impl Definitions {
@@ -54,12 +65,24 @@ impl Definitions {
         let mut slopes = Vec::new();
         for variable in graph.variables(&[root]) {
             let Some(input) = input_of(variable) else {
-                return Err(Error::at(key, "is about whole members, so it cannot depend on a place or a time"));
+                return Err(Error::at(
+                    key,
+                    "is about whole members, so it cannot depend on a place or a time",
+                ));
             };
-            slopes
-                .push((input, graph.differentiate(&[root], |_, other| if other == variable { ONE } else { ZERO })[0]));
+            slopes.push((
+                input,
+                graph.differentiate(
+                    &[root],
+                    |_, other| if other == variable { ONE } else { ZERO },
+                )[0],
+            ));
         }
-        Ok(Formula { graph, root, slopes })
+        Ok(Formula {
+            graph,
+            root,
+            slopes,
+        })
     }
 
     /// The lesser and the greater side of an inequality.
@@ -67,9 +90,16 @@ impl Definitions {
         self.read(Source { text, key }, Grammar::Inequality)?;
         let tokens = tokens::split(text);
         // It has been read, so there is one sign, and something after it.
-        let sign = tokens.iter().position(|own| matches!(own.token, Token::AtLeast | Token::AtMost)).unwrap_or(0);
+        let sign = tokens
+            .iter()
+            .position(|own| matches!(own.token, Token::AtLeast | Token::AtMost))
+            .unwrap_or(0);
         let left = self.formula(&text[..tokens[sign].start], key)?;
         let right = self.formula(&text[tokens[sign + 1].start..], key)?;
-        Ok(if tokens[sign].token == Token::AtMost { [left, right] } else { [right, left] })
+        Ok(if tokens[sign].token == Token::AtMost {
+            [left, right]
+        } else {
+            [right, left]
+        })
     }
 }

@@ -19,8 +19,12 @@ use rustc_hash::FxHashMap;
 use std::cell::RefCell;
 use std::sync::{Arc, OnceLock, RwLock};
 
-const INPUTS: [Variable; 4] =
-    [Variable::Position(0), Variable::Position(1), Variable::Position(2), Variable::Level(VALUE)];
+const INPUTS: [Variable; 4] = [
+    Variable::Position(0),
+    Variable::Position(1),
+    Variable::Position(2),
+    Variable::Level(VALUE),
+];
 
 struct Compiled {
     graph: Graph,
@@ -72,8 +76,9 @@ impl Function {
             return self.clone();
         }
         let mut graph = self.0.graph.clone();
-        let root =
-            graph.substitute(&[self.0.root], |graph, variable| (variable == INPUTS[3]).then(|| graph.constant(level)));
+        let root = graph.substitute(&[self.0.root], |graph, variable| {
+            (variable == INPUTS[3]).then(|| graph.constant(level))
+        });
         Function::new(&graph, root[0], self.key())
     }
 
@@ -90,8 +95,11 @@ impl Function {
             (graph, sum)
         };
         let (in_space, root) = sum(|own| (&own.graph, own.root));
-        let (in_time, timed_root) =
-            sum(|own| own.timed.as_ref().map_or((&own.graph, own.root), |timed| (&timed.graph, timed.root)));
+        let (in_time, timed_root) = sum(|own| {
+            own.timed
+                .as_ref()
+                .map_or((&own.graph, own.root), |timed| (&timed.graph, timed.root))
+        });
         Function::with_course(&in_space, root, key, time::Timed::of(&in_time, timed_root))
     }
 
@@ -108,7 +116,10 @@ impl Function {
 
     /// Whether it depends on `x`, `y`, `z` or `c`, counted in that order.
     pub fn uses(&self, input: usize) -> bool {
-        self.0.graph.variables(&[self.0.root]).contains(&INPUTS[input])
+        self.0
+            .graph
+            .variables(&[self.0.root])
+            .contains(&INPUTS[input])
     }
 
     /// Whether it is free of the functions that make folds: `abs`, `min`, `max` and their like.
@@ -118,28 +129,45 @@ impl Function {
 
     fn tape(&self, derivatives: &[CoefficientDerivative]) -> Tape {
         fn derive(graph: &mut Graph, root: Id, derivative: CoefficientDerivative) -> Id {
-            let Some((axis, rest)) = lowered(derivative) else { return root };
+            let Some((axis, rest)) = lowered(derivative) else {
+                return root;
+            };
             let lower = derive(graph, root, rest);
-            graph.differentiate(&[lower], |_, variable| if variable == INPUTS[axis] { ONE } else { ZERO })[0]
+            graph.differentiate(
+                &[lower],
+                |_, variable| if variable == INPUTS[axis] { ONE } else { ZERO },
+            )[0]
         }
         let mut graph = self.0.graph.clone();
-        let roots: Vec<Id> =
-            derivatives.iter().map(|&derivative| derive(&mut graph, self.0.root, derivative)).collect();
+        let roots: Vec<Id> = derivatives
+            .iter()
+            .map(|&derivative| derive(&mut graph, self.0.root, derivative))
+            .collect();
         Tape::record(&graph, &INPUTS, &roots)
     }
 
     /// A derivative at points `[x, y, z, c]`.
     pub fn values(&self, derivative: CoefficientDerivative, points: &[[f64; 4]]) -> Vec<f64> {
-        let known = self.0.derivatives.read().ok().and_then(|tapes| tapes.get(&derivative).cloned());
+        let known = self
+            .0
+            .derivatives
+            .read()
+            .ok()
+            .and_then(|tapes| tapes.get(&derivative).cloned());
         let tape = known.unwrap_or_else(|| {
             let tape = Arc::new(self.tape(&[derivative]));
-            self.0.derivatives.write().map(|mut tapes| tapes.insert(derivative, tape.clone())).ok();
+            self.0
+                .derivatives
+                .write()
+                .map(|mut tapes| tapes.insert(derivative, tape.clone()))
+                .ok();
             tape
         });
         let (mut values, mut registers) = (Vec::with_capacity(points.len()), Vec::new());
         for chunk in points.chunks(8) {
-            let inputs: [[f64; 8]; 4] =
-                std::array::from_fn(|input| std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)][input]));
+            let inputs: [[f64; 8]; 4] = std::array::from_fn(|input| {
+                std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)][input])
+            });
             let mut output = [[0.0; 8]];
             tape.run(&inputs, &mut output, &mut registers);
             values.extend(&output[0][..chunk.len()]);
@@ -152,12 +180,18 @@ impl Function {
         let (mut normals, mut registers) = (Vec::with_capacity(points.len()), Vec::new());
         for chunk in points.chunks(4) {
             let lanes: [_; 4] = std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)]);
-            normals.extend(self.with_gradients_on_levels(lanes, &mut registers)[..chunk.len()].iter().map(
-                |(_, gradient)| {
-                    let scale = gradient.norm().recip();
-                    if scale.is_normal() { (gradient * scale).into() } else { [0.0; 3] }
-                },
-            ));
+            normals.extend(
+                self.with_gradients_on_levels(lanes, &mut registers)[..chunk.len()]
+                    .iter()
+                    .map(|(_, gradient)| {
+                        let scale = gradient.norm().recip();
+                        if scale.is_normal() {
+                            (gradient * scale).into()
+                        } else {
+                            [0.0; 3]
+                        }
+                    }),
+            );
         }
         normals
     }
@@ -174,7 +208,10 @@ impl Function {
         points: [Vector3<f64>; LANES],
         registers: &mut Vec<[f64; LANES]>,
     ) -> [(f64, Vector3<f64>); LANES] {
-        self.with_gradients_on_levels(points.map(|point| [point.x, point.y, point.z, 0.0]), registers)
+        self.with_gradients_on_levels(
+            points.map(|point| [point.x, point.y, point.z, 0.0]),
+            registers,
+        )
     }
 
     /// The same at points `[x, y, z, c]`, with the gradient at a fixed `c`.
@@ -183,14 +220,28 @@ impl Function {
         points: [[f64; 4]; LANES],
         registers: &mut Vec<[f64; LANES]>,
     ) -> [(f64, Vector3<f64>); LANES] {
-        let tape = self
-            .0
-            .with_gradient
-            .get_or_init(|| self.tape(&[[0; 4], raised([0; 4], 0), raised([0; 4], 1), raised([0; 4], 2)]));
-        let (along, mut outputs) = (|axis: usize| std::array::from_fn(|lane| points[lane][axis]), [[0.0; LANES]; 4]);
-        tape.run(&[along(0), along(1), along(2), along(3)], &mut outputs, registers);
+        let tape = self.0.with_gradient.get_or_init(|| {
+            self.tape(&[
+                [0; 4],
+                raised([0; 4], 0),
+                raised([0; 4], 1),
+                raised([0; 4], 2),
+            ])
+        });
+        let (along, mut outputs) = (
+            |axis: usize| std::array::from_fn(|lane| points[lane][axis]),
+            [[0.0; LANES]; 4],
+        );
+        tape.run(
+            &[along(0), along(1), along(2), along(3)],
+            &mut outputs,
+            registers,
+        );
         std::array::from_fn(|lane| {
-            (outputs[0][lane], Vector3::new(outputs[1][lane], outputs[2][lane], outputs[3][lane]))
+            (
+                outputs[0][lane],
+                Vector3::new(outputs[1][lane], outputs[2][lane], outputs[3][lane]),
+            )
         })
     }
 }

@@ -18,8 +18,16 @@ struct Logarithm {
     of_number: fn(f64) -> f64,
 }
 
-const LOGARITHMS: [Logarithm; 2] =
-    [Logarithm { name: "log10", of_number: f64::log10 }, Logarithm { name: "log2", of_number: f64::log2 }];
+const LOGARITHMS: [Logarithm; 2] = [
+    Logarithm {
+        name: "log10",
+        of_number: f64::log10,
+    },
+    Logarithm {
+        name: "log2",
+        of_number: f64::log2,
+    },
+];
 
 impl Logarithm {
     fn of(&self, argument: Id, graph: &mut Graph) -> Id {
@@ -64,12 +72,23 @@ pub(super) struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     /// Adds an expression to the graph. The definitions that it uses must have been read.
-    pub fn parse(definitions: &'a mut Definitions, source: Source<'a>, grammar: Grammar) -> Result<Id> {
+    pub fn parse(
+        definitions: &'a mut Definitions,
+        source: Source<'a>,
+        grammar: Grammar,
+    ) -> Result<Id> {
         if source.text.len() > MAX_LENGTH {
-            let message = format!("the expression is longer than the limit of {MAX_LENGTH} characters");
+            let message =
+                format!("the expression is longer than the limit of {MAX_LENGTH} characters");
             return Err(Error::at(source.key, message));
         }
-        let mut parser = Parser { definitions, source, tokens: tokens::split(source.text), position: 0, depth: 0 };
+        let mut parser = Parser {
+            definitions,
+            source,
+            tokens: tokens::split(source.text),
+            position: 0,
+            depth: 0,
+        };
         let root = match grammar {
             Grammar::Value => parser.sum()?,
             Grammar::Inequality => parser.inequality()?,
@@ -95,27 +114,44 @@ impl<'a> Parser<'a> {
     fn error(&self, at: Placed, message: String) -> Error {
         let Source { text, key } = self.source;
         let column = text[..at.start].chars().count() + 1;
-        let shown: String = text.chars().skip(column.saturating_sub(40)).take(80).collect();
-        Error::at(key, format!("{message} (at character {column} of \"{}\")", shown.escape_debug()))
+        let shown: String = text
+            .chars()
+            .skip(column.saturating_sub(40))
+            .take(80)
+            .collect();
+        Error::at(
+            key,
+            format!(
+                "{message} (at character {column} of \"{}\")",
+                shown.escape_debug()
+            ),
+        )
     }
 
     fn unexpected(&self, wanted: &str) -> Error {
         let next = self.next();
         let hint = match next.token {
-            Token::End => return self.error(next, format!("expected {wanted}, but the expression ends")),
+            Token::End => {
+                return self.error(next, format!("expected {wanted}, but the expression ends"));
+            }
             Token::Comma => "; write decimals with a point, not a comma",
             Token::AtLeast | Token::AtMost | Token::Stray('=') => {
                 "; only a bound is an inequality, and has one `<=` or `>=`, while a member or a place has one `=`"
             }
             // These start a value, so they are unexpected only right after another.
-            Token::Number(_) | Token::Name(_) | Token::Open => "; a product needs `*`, and numbers carry no units",
+            Token::Number(_) | Token::Name(_) | Token::Open => {
+                "; a product needs `*`, and numbers carry no units"
+            }
             Token::Stray('√') => "; write a root as `sqrt(x)`",
             Token::Stray('|') => "; write a size as `abs(x)`",
             Token::Stray('[' | ']' | '{' | '}') => "; only round brackets group",
             _ => "",
         };
         let found: String = self.source.text[next.start..].chars().take(1).collect();
-        self.error(next, format!("expected {wanted}, found `{}`{hint}", found.escape_debug()))
+        self.error(
+            next,
+            format!("expected {wanted}, found `{}`{hint}", found.escape_debug()),
+        )
     }
 
     fn equation(&mut self) -> Result<Id> {
@@ -136,12 +172,20 @@ impl<'a> Parser<'a> {
             return Err(self.unexpected("`<=` or `>=`"));
         }
         let right = self.sum()?;
-        let (greater, less) = if is_greater { (left, right) } else { (right, left) };
+        let (greater, less) = if is_greater {
+            (left, right)
+        } else {
+            (right, left)
+        };
         Ok(self.definitions.graph.sub(greater, less))
     }
 
     /// Operands with operators of one precedence between them, taken from the left.
-    fn chain(&mut self, operators: [(Token, Binary); 2], operand: fn(&mut Self) -> Result<Id>) -> Result<Id> {
+    fn chain(
+        &mut self,
+        operators: [(Token, Binary); 2],
+        operand: fn(&mut Self) -> Result<Id>,
+    ) -> Result<Id> {
         let mut value = operand(self)?;
         while let Some(&(_, operation)) = operators.iter().find(|(token, _)| self.accept(*token)) {
             let next = operand(self)?;
@@ -151,18 +195,27 @@ impl<'a> Parser<'a> {
     }
 
     fn sum(&mut self) -> Result<Id> {
-        self.chain([(Token::Plus, Binary::Add), (Token::Minus, Binary::Sub)], Self::product)
+        self.chain(
+            [(Token::Plus, Binary::Add), (Token::Minus, Binary::Sub)],
+            Self::product,
+        )
     }
 
     fn product(&mut self) -> Result<Id> {
-        self.chain([(Token::Times, Binary::Mul), (Token::Over, Binary::Div)], Self::signed)
+        self.chain(
+            [(Token::Times, Binary::Mul), (Token::Over, Binary::Div)],
+            Self::signed,
+        )
     }
 
     /// Every kind of nesting passes through here, so here its depth is counted.
     fn signed(&mut self) -> Result<Id> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
-            return Err(self.error(self.next(), format!("nested deeper than the limit of {MAX_DEPTH}")));
+            return Err(self.error(
+                self.next(),
+                format!("nested deeper than the limit of {MAX_DEPTH}"),
+            ));
         }
         let value = if self.accept(Token::Minus) {
             let positive = self.signed()?;
@@ -194,7 +247,11 @@ impl<'a> Parser<'a> {
     }
 
     fn close(&mut self) -> Result<()> {
-        if self.accept(Token::Close) { Ok(()) } else { Err(self.unexpected("`)`")) }
+        if self.accept(Token::Close) {
+            Ok(())
+        } else {
+            Err(self.unexpected("`)`"))
+        }
     }
 
     fn atom(&mut self) -> Result<Id> {
@@ -203,7 +260,11 @@ impl<'a> Parser<'a> {
             Token::Number(number) => self.number(number),
             Token::Name(name) => {
                 self.position += 1;
-                if self.accept(Token::Open) { self.call(name, first) } else { self.named(name, first) }
+                if self.accept(Token::Open) {
+                    self.call(name, first)
+                } else {
+                    self.named(name, first)
+                }
             }
             Token::Open => {
                 self.position += 1;
@@ -241,7 +302,10 @@ impl<'a> Parser<'a> {
             self.doubt_angle(name, arguments[0]);
         }
         let graph = &mut self.definitions.graph;
-        let value = match (LOGARITHMS.iter().find(|logarithm| logarithm.name == name), &arguments[..]) {
+        let value = match (
+            LOGARITHMS.iter().find(|logarithm| logarithm.name == name),
+            &arguments[..],
+        ) {
             (Some(logarithm), &[argument]) => Some(logarithm.of(argument, graph)),
             _ => graph.call(name, &arguments),
         };
@@ -256,7 +320,9 @@ impl<'a> Parser<'a> {
 
     /// An angle of more than a full turn in radians would be a multiple of π, and so no number with few decimals.
     fn doubt_angle(&mut self, function: &str, angle: Id) {
-        let Some(angle) = self.definitions.graph.value(angle) else { return };
+        let Some(angle) = self.definitions.graph.value(angle) else {
+            return;
+        };
         let thousandths = 1000.0 * angle;
         if angle.abs() > TAU && (thousandths - thousandths.round()).abs() < 1e-6 {
             let angle = number_text(angle);
@@ -271,20 +337,28 @@ impl<'a> Parser<'a> {
         let message = match self.definitions.value_of(name) {
             Ok(value) => return Ok(value),
             Err(Unresolved::Circular) => format!("`{name}` is defined in terms of itself"),
-            Err(Unresolved::Unknown) => format!("unknown name `{name}`{}", self.advice_on_unknown(name)),
+            Err(Unresolved::Unknown) => {
+                format!("unknown name `{name}`{}", self.advice_on_unknown(name))
+            }
         };
         Err(self.error(at, message))
     }
 
     fn advice_on_unknown(&self, name: &str) -> String {
         if functions().any(|(known, _)| known == name) {
-            return format!("; it is a function, so write `{name}(x)`, and `{name}(x)^2` for its square");
+            return format!(
+                "; it is a function, so write `{name}(x)`, and `{name}(x)^2` for its square"
+            );
         }
         if name.contains('π') {
             return "; a product needs `*`".into();
         }
         let nearest = suggestion(name, self.definitions.known_names());
-        if nearest.is_empty() { "; give it under [define]".into() } else { nearest }
+        if nearest.is_empty() {
+            "; give it under [define]".into()
+        } else {
+            nearest
+        }
     }
 }
 
@@ -293,7 +367,9 @@ mod tests {
     use super::*;
 
     fn value(text: &str) -> Result<f64> {
-        Definitions::default().function(text, "key").map(|function| function.values([0; 4], &[[2.0, 3.0, 0.0, 5.0]])[0])
+        Definitions::default()
+            .function(text, "key")
+            .map(|function| function.values([0; 4], &[[2.0, 3.0, 0.0, 5.0]])[0])
     }
 
     #[test]
@@ -307,7 +383,9 @@ mod tests {
             ("-x^2*c", -20.0),
             ("1.5e1+.5", 15.5),
         ];
-        cases.iter().for_each(|&(text, expected)| assert_eq!(value(text).unwrap(), expected, "{text}"));
+        cases
+            .iter()
+            .for_each(|&(text, expected)| assert_eq!(value(text).unwrap(), expected, "{text}"));
     }
 
     #[test]
@@ -324,10 +402,25 @@ mod tests {
             ("1.2.3", "number"),
             (&deep, "limit"),
         ];
-        cases.iter().for_each(|&(text, word)| assert!(value(text).unwrap_err().to_string().contains(word), "{text}"));
+        cases.iter().for_each(|&(text, word)| {
+            assert!(
+                value(text).unwrap_err().to_string().contains(word),
+                "{text}"
+            )
+        });
         let mut definitions = Definitions::default();
-        definitions.define("a", "b + 1", "define.a").and(definitions.define("b", "a", "define.b")).unwrap();
-        assert!(definitions.function("a", "key").err().unwrap().to_string().contains("itself"));
+        definitions
+            .define("a", "b + 1", "define.a")
+            .and(definitions.define("b", "a", "define.b"))
+            .unwrap();
+        assert!(
+            definitions
+                .function("a", "key")
+                .err()
+                .unwrap()
+                .to_string()
+                .contains("itself")
+        );
     }
 
     #[test]
@@ -345,12 +438,23 @@ mod tests {
             ("log10(50*x) + log2(4*x)", 5.0),
         ];
         for (text, expected) in cases {
-            assert!((value(text).unwrap() / expected - 1.0).abs() < 1e-15, "{text}");
+            assert!(
+                (value(text).unwrap() / expected - 1.0).abs() < 1e-15,
+                "{text}"
+            );
         }
         assert_eq!(value("log10(1000)").unwrap(), 3.0);
-        for (text, word) in [("2π", "`*`"), ("(2x)", "`*`"), ("sin²(x)", "sin(x)"), ("x⁻", "number"), ("√2", "sqrt")]
-        {
-            assert!(value(text).unwrap_err().to_string().contains(word), "{text}");
+        for (text, word) in [
+            ("2π", "`*`"),
+            ("(2x)", "`*`"),
+            ("sin²(x)", "sin(x)"),
+            ("x⁻", "number"),
+            ("√2", "sqrt"),
+        ] {
+            assert!(
+                value(text).unwrap_err().to_string().contains(word),
+                "{text}"
+            );
         }
     }
 
@@ -358,9 +462,17 @@ mod tests {
     fn a_definition_hides_a_newer_built_in_name() {
         let mut definitions = Definitions::default();
         definitions.define("π", "3", "define.π").unwrap();
-        definitions.define("log10", "log10(100)", "define.log10").unwrap();
+        definitions
+            .define("log10", "log10(100)", "define.log10")
+            .unwrap();
         definitions.define("e5", "1e5", "define.e5").unwrap();
-        assert_eq!(definitions.function("π * log10 + e5", "key").unwrap().constant(), Some(100_006.0));
+        assert_eq!(
+            definitions
+                .function("π * log10 + e5", "key")
+                .unwrap()
+                .constant(),
+            Some(100_006.0)
+        );
     }
 
     #[test]
@@ -374,7 +486,15 @@ mod tests {
         for text in ["sin(30)", "cos(-45)", "tan(slope)", "sin(90 - 36.87)"] {
             assert!(warns(text), "{text}");
         }
-        for text in ["sin(30°)", "sin(400°)", "sin(3)", "cos(4*pi)", "sin(30*x)", "sin(slope*pi/180)", "sinh(30)"] {
+        for text in [
+            "sin(30°)",
+            "sin(400°)",
+            "sin(3)",
+            "cos(4*pi)",
+            "sin(30*x)",
+            "sin(slope*pi/180)",
+            "sinh(30)",
+        ] {
             assert!(!warns(text), "{text}");
         }
     }

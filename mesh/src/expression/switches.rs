@@ -14,13 +14,19 @@ pub struct Enclosure {
 }
 
 fn input_number(variable: Variable) -> usize {
-    INPUTS.iter().position(|&input| input == variable).unwrap_or(0)
+    INPUTS
+        .iter()
+        .position(|&input| input == variable)
+        .unwrap_or(0)
 }
 
 impl Function {
     /// Bounds over a box of `[x, y, z, c]`.
     pub fn enclose(&self, inputs: [Interval; 4]) -> Enclosure {
-        let (values, may_switch) = self.0.graph.enclose(self.0.root, |variable| inputs[input_number(variable)]);
+        let (values, may_switch) = self
+            .0
+            .graph
+            .enclose(self.0.root, |variable| inputs[input_number(variable)]);
         Enclosure { values, may_switch }
     }
 
@@ -28,7 +34,10 @@ impl Function {
     pub fn switches(&self) -> Vec<Function> {
         let mut graph = self.0.graph.clone();
         let pieces = graph.smooth_switches(self.0.root);
-        pieces.into_iter().map(|piece| Function::new(&graph, piece, self.key())).collect()
+        pieces
+            .into_iter()
+            .map(|piece| Function::new(&graph, piece, self.key()))
+            .collect()
     }
 
     /// The smooth functions, one of which this one is at any point.
@@ -38,11 +47,16 @@ impl Function {
         }
         let mut graph = self.0.graph.clone();
         let pieces = graph.smooth_branches(self.0.root);
-        pieces.into_iter().map(|piece| Function::new(&graph, piece, self.key())).collect()
+        pieces
+            .into_iter()
+            .map(|piece| Function::new(&graph, piece, self.key()))
+            .collect()
     }
 
     fn value_of(&self, node: Id, point: Vector3<f64>) -> f64 {
-        self.0.graph.evaluate(&[node], |variable| point.get(input_number(variable)).copied().unwrap_or(0.0))[0]
+        self.0.graph.evaluate(&[node], |variable| {
+            point.get(input_number(variable)).copied().unwrap_or(0.0)
+        })[0]
     }
 
     /// The smooth function that this one is around a point. It must not use `c`.
@@ -51,15 +65,19 @@ impl Function {
             return self.clone();
         }
         let mut graph = self.0.graph.clone();
-        let root = graph.branch(self.0.root, |switch| Some(self.value_of(switch, point) > 0.0));
+        let root = graph.branch(self.0.root, |switch| {
+            Some(self.value_of(switch, point) > 0.0)
+        });
         Function::new(&graph, root, self.key())
     }
 
     /// A smooth function that rounds each kink off over about `length`. The switches are measured near a point.
     pub fn rounded(&self, near: Vector3<f64>, length: f64) -> Function {
         let width = |switch: Id| {
-            let steps = (0..3).flat_map(|axis| [-length, length].map(|step| near + Vector3::ith(axis, step)));
-            let changes = steps.map(|point| (self.value_of(switch, point) - self.value_of(switch, near)).abs());
+            let steps = (0..3)
+                .flat_map(|axis| [-length, length].map(|step| near + Vector3::ith(axis, step)));
+            let changes = steps
+                .map(|point| (self.value_of(switch, point) - self.value_of(switch, near)).abs());
             changes.fold(f64::MIN_POSITIVE.sqrt(), f64::max)
         };
         let mut graph = self.0.graph.clone();

@@ -34,7 +34,8 @@ pub(super) struct Placed<'a> {
 /// The hyphen, the true minus, and the dashes that word processors put for them.
 const MINUS_SIGNS: [char; 5] = ['-', '−', '–', '‐', '‑'];
 const SUPERSCRIPTS: [char; 12] = ['⁰', '¹', '²', '³', '⁴', '⁵', '⁶', '⁷', '⁸', '⁹', '⁺', '⁻'];
-const SUPERSCRIPTS_ON_THE_LINE: [char; 12] = ['0', '1', '2', '3', '4', '5', '6', '7', '8', '9', '+', '-'];
+const SUPERSCRIPTS_ON_THE_LINE: [char; 12] =
+    ['0', '1', '2', '3', '4', '5', '6', '7', '8', '9', '+', '-'];
 
 /// Whether a name may start with this.
 pub(super) fn starts_name(letter: char) -> bool {
@@ -51,7 +52,9 @@ pub(super) fn split(text: &str) -> Vec<Placed<'_>> {
     let mut tokens: Vec<Placed> = Vec::new();
     let mut rest = text.trim_start();
     while let Some(first) = rest.chars().next() {
-        let follows_number = tokens.last().is_some_and(|last| matches!(last.token, Token::Number(_)));
+        let follows_number = tokens
+            .last()
+            .is_some_and(|last| matches!(last.token, Token::Number(_)));
         let (token, length) = match first {
             // Some keyboards offer this letter in place of the degree sign.
             'º' if follows_number => (Token::Degrees, first.len_utf8()),
@@ -60,10 +63,16 @@ pub(super) fn split(text: &str) -> Vec<Placed<'_>> {
             _ if SUPERSCRIPTS.contains(&first) => superscript(rest),
             _ => sign(rest, first),
         };
-        tokens.push(Placed { token, start: text.len() - rest.len() });
+        tokens.push(Placed {
+            token,
+            start: text.len() - rest.len(),
+        });
         rest = rest[length..].trim_start();
     }
-    tokens.push(Placed { token: Token::End, start: text.len() });
+    tokens.push(Placed {
+        token: Token::End,
+        start: text.len(),
+    });
     tokens
 }
 
@@ -81,7 +90,10 @@ fn number(text: &str) -> (Token<'_>, usize) {
     let digits = |text: &str| run_length(text, |letter| letter.is_ascii_digit() || letter == '.');
     let mut length = digits(text);
     if let Some(exponent) = text[length..].strip_prefix(['e', 'E']) {
-        let unsigned = exponent.strip_prefix('+').or(exponent.strip_prefix(MINUS_SIGNS)).unwrap_or(exponent);
+        let unsigned = exponent
+            .strip_prefix('+')
+            .or(exponent.strip_prefix(MINUS_SIGNS))
+            .unwrap_or(exponent);
         if digits(unsigned) > 0 {
             length = text.len() - unsigned.len() + digits(unsigned);
         }
@@ -97,11 +109,18 @@ fn superscript(text: &str) -> (Token<'_>, usize) {
         Some(SUPERSCRIPTS_ON_THE_LINE[index])
     };
     let plain: String = text[..length].chars().filter_map(lowered).collect();
-    (Token::Superscript(plain.parse().unwrap_or(f64::NAN)), length)
+    (
+        Token::Superscript(plain.parse().unwrap_or(f64::NAN)),
+        length,
+    )
 }
 
 fn sign(text: &str, first: char) -> (Token<'_>, usize) {
-    for (spelling, token) in [("**", Token::Power), (">=", Token::AtLeast), ("<=", Token::AtMost)] {
+    for (spelling, token) in [
+        ("**", Token::Power),
+        (">=", Token::AtLeast),
+        ("<=", Token::AtMost),
+    ] {
         if text.starts_with(spelling) {
             return (token, spelling.len());
         }

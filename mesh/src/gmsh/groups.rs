@@ -24,16 +24,27 @@ impl MeshFile {
     ) -> Vec<(&FileElement, Option<Face>)> {
         let face_of = |element: &FileElement| {
             let tags = &element.nodes[..element.kind.vertex_count()];
-            let vertices: Vec<u32> = tags.iter().map(|tag| vertex_numbers.get(tag).copied()).collect::<Option<_>>()?;
+            let vertices: Vec<u32> = tags
+                .iter()
+                .map(|tag| vertex_numbers.get(tag).copied())
+                .collect::<Option<_>>()?;
             mesh.topology.find_face(&vertices)
         };
-        let elements = self.elements.iter().filter(|element| element.kind.dimension + 1 == mesh.dimension);
-        elements.map(|element| (element, face_of(element))).collect()
+        let elements = self
+            .elements
+            .iter()
+            .filter(|element| element.kind.dimension + 1 == mesh.dimension);
+        elements
+            .map(|element| (element, face_of(element)))
+            .collect()
     }
 
     /// A group's name, or else its number.
     pub(super) fn group_name(&self, dimension: usize, number: i64) -> String {
-        let name = self.group_names.get(&(dimension, number)).filter(|name| !name.is_empty());
+        let name = self
+            .group_names
+            .get(&(dimension, number))
+            .filter(|name| !name.is_empty());
         name.cloned().unwrap_or(number.to_string())
     }
 
@@ -47,7 +58,9 @@ impl MeshFile {
         let mut groups: BTreeMap<String, Group> = BTreeMap::new();
         for &(element, face) in face_elements {
             for &number in &element.groups {
-                let group = groups.entry(self.group_name(dimension - 1, number)).or_default();
+                let group = groups
+                    .entry(self.group_name(dimension - 1, number))
+                    .or_default();
                 match face {
                     Some(face) => group.faces.push(face),
                     None => group.stray = group.stray.or(Some(element.tag)),
@@ -56,7 +69,9 @@ impl MeshFile {
         }
         for (name, key) in &import.used_boundaries {
             let reason = match groups.get(name) {
-                Some(group) => group.stray.map(|tag| not_joined(name, tag, dimension - 1, dimension)),
+                Some(group) => group
+                    .stray
+                    .map(|tag| not_joined(name, tag, dimension - 1, dimension)),
                 None if import.bounds.iter().any(|(bound, _)| bound == name) => None,
                 None => self.why_no_faces(name, dimension),
             };
@@ -82,14 +97,24 @@ impl MeshFile {
                 "`{name}` is a `Physical {found}`, but a boundary of this mesh must be a `Physical {wanted}`"
             ));
         }
-        let cause = if self.elements.iter().all(|element| element.groups.is_empty()) {
+        let cause = if self
+            .elements
+            .iter()
+            .all(|element| element.groups.is_empty())
+        {
             "in MSH 2.2, `Mesh.SaveAll` or `-save_all` drops the groups of all elements, so turn it off or save as MSH 4.1"
-        } else if self.group_names.values().any(|name| name.starts_with("_part{")) {
+        } else if self
+            .group_names
+            .values()
+            .any(|name| name.starts_with("_part{"))
+        {
             "the partitions have taken its place, so set `Mesh.PartitionOldStyleMsh2 = 1` or save as MSH 4.1"
         } else {
             "check the numbers in its definition, which Boolean operations in Gmsh may change"
         };
-        Some(format!("the mesh file names the group `{name}`, but has no elements in it; {cause}"))
+        Some(format!(
+            "the mesh file names the group `{name}`, but has no elements in it; {cause}"
+        ))
     }
 }
 

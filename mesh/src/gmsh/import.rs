@@ -34,12 +34,18 @@ impl Cells {
     fn resampled(&self, order: usize) -> Result<Mesh> {
         let (mut mesh, owned) = Mesh::connect(self.corners.clone(), order)?;
         let matrix = |shape: Shape| {
-            (shape, Basis::new(shape, self.order, self.spacing, None).matrix(&mesh.basis(shape).points(), VALUE))
+            (
+                shape,
+                Basis::new(shape, self.order, self.spacing, None)
+                    .matrix(&mesh.basis(shape).points(), VALUE),
+            )
         };
         let matrices: BTreeMap<Shape, Vec<f64>> = mesh.shapes().map(matrix).collect();
         let cell = |(cell, own): (usize, &Vec<usize>)| {
             let (matrix, nodes) = (&matrices[&self.corners[cell].0], &self.nodes[cell]);
-            own.iter().map(|node| weighted_sum(&matrix[node * nodes.len()..], nodes.iter().copied())).collect()
+            own.iter()
+                .map(|node| weighted_sum(&matrix[node * nodes.len()..], nodes.iter().copied()))
+                .collect()
         };
         mesh.place(&owned, owned.iter().enumerate().map(cell).collect());
         Ok(mesh)
@@ -50,10 +56,17 @@ impl MeshFile {
     /// An element's nodes in Gmsh's order, with their levels.
     fn element_nodes(&self, element: &FileElement, import: &Import) -> Result<Vec<[f64; 4]>> {
         let lacking = |what: &str, node: &u64| {
-            fault(format!("element {} has node {node}, which `{what}` does not list", element.tag))
+            fault(format!(
+                "element {} has node {node}, which `{what}` does not list",
+                element.tag
+            ))
         };
-        let place =
-            |node: &u64| self.nodes.get(node).map(|&[x, y, z]| [x, y, z, 0.0]).ok_or_else(|| lacking("$Nodes", node));
+        let place = |node: &u64| {
+            self.nodes
+                .get(node)
+                .map(|&[x, y, z]| [x, y, z, 0.0])
+                .ok_or_else(|| lacking("$Nodes", node))
+        };
         let mut nodes: Vec<[f64; 4]> = element.nodes.iter().map(place).collect::<Result<_>>()?;
         let levels = match &import.level_set {
             Ok(function) => function.values([0; 4], &nodes),
@@ -62,20 +75,35 @@ impl MeshFile {
                 element
                     .nodes
                     .iter()
-                    .map(|node| view.get(node).copied().ok_or_else(|| lacking("$NodeData", node)))
+                    .map(|node| {
+                        view.get(node)
+                            .copied()
+                            .ok_or_else(|| lacking("$NodeData", node))
+                    })
                     .collect::<Result<_>>()?
             }
         };
-        nodes.iter_mut().zip(levels).for_each(|(node, level)| node[3] = level);
+        nodes
+            .iter_mut()
+            .zip(levels)
+            .for_each(|(node, level)| node[3] = level);
         if element.nodes.iter().collect::<FxHashSet<_>>().len() < nodes.len() {
-            return Err(fault(format!("element {} has the same node twice, so it is folded or flat", element.tag)));
+            return Err(fault(format!(
+                "element {} has the same node twice, so it is folded or flat",
+                element.tag
+            )));
         }
         Ok(nodes)
     }
 
     fn read_cells(&self, import: &Import, vertex_numbers: &mut VertexNumbers) -> Result<Cells> {
         let order = self.census()?.2;
-        let mut cells = Cells { corners: Vec::new(), nodes: Vec::new(), order, spacing: Spacing::Even };
+        let mut cells = Cells {
+            corners: Vec::new(),
+            nodes: Vec::new(),
+            order,
+            spacing: Spacing::Even,
+        };
         let mut tables: BTreeMap<Shape, Vec<_>> = BTreeMap::new();
         for (shape, element) in self.cells() {
             let nodes = self.element_nodes(element, import)?;
@@ -84,21 +112,41 @@ impl MeshFile {
                 vertices
                     .iter()
                     .enumerate()
-                    .map(|(k, &v)| if 2 * k < vertices.len() { -nodes[v][3] } else { nodes[v][3] })
+                    .map(|(k, &v)| {
+                        if 2 * k < vertices.len() {
+                            -nodes[v][3]
+                        } else {
+                            nodes[v][3]
+                        }
+                    })
                     .sum::<f64>()
             };
             let turns = tables.entry(shape).or_insert_with(|| turns(shape, order));
-            let (vertices, sources) =
-                turns.iter().max_by(|a, b| rise(&a.0).total_cmp(&rise(&b.0))).unwrap_or(&turns[0]);
+            let (vertices, sources) = turns
+                .iter()
+                .max_by(|a, b| rise(&a.0).total_cmp(&rise(&b.0)))
+                .unwrap_or(&turns[0]);
             let mut number = |tag: u64| {
                 let next = vertex_numbers.len() as u32;
                 *vertex_numbers.entry(tag).or_insert(next)
             };
-            cells.corners.push((shape, vertices.iter().map(|&vertex| number(element.nodes[vertex])).collect()));
-            cells.nodes.push(sources.iter().map(|&source| nodes[source]).collect());
+            cells.corners.push((
+                shape,
+                vertices
+                    .iter()
+                    .map(|&vertex| number(element.nodes[vertex]))
+                    .collect(),
+            ));
+            cells
+                .nodes
+                .push(sources.iter().map(|&source| nodes[source]).collect());
         }
         if cells.corners[0].0.dimension() == 2 {
-            cells.nodes.iter_mut().flatten().for_each(|node| node[2] = 0.0);
+            cells
+                .nodes
+                .iter_mut()
+                .flatten()
+                .for_each(|node| node[2] = 0.0);
         }
         Ok(cells)
     }
@@ -118,7 +166,9 @@ impl MeshFile {
             }
             // One order at a time, so that what the edges need spreads smoothly into their cells.
             cells = Cells {
-                nodes: (0..mesh.cells.len()).map(|cell| mesh.cell_nodes(cell).collect()).collect(),
+                nodes: (0..mesh.cells.len())
+                    .map(|cell| mesh.cell_nodes(cell).collect())
+                    .collect(),
                 order: mesh.order,
                 spacing: Spacing::Lobatto,
                 ..cells
@@ -139,9 +189,17 @@ impl MeshFile {
 }
 
 /// Refuses a mesh whose parts overlap, and warns of all else that may give a wrong answer.
-fn examine(mesh: &Mesh, import: &Import, face_elements: &[(&FileElement, Option<Face>)]) -> Result<Vec<String>> {
-    let drawn = face_elements.iter().filter(|(element, _)| element.entity != 0);
-    let entities = drawn.filter_map(|&(element, face)| Some((face?, element.entity))).collect();
+fn examine(
+    mesh: &Mesh,
+    import: &Import,
+    face_elements: &[(&FileElement, Option<Face>)],
+) -> Result<Vec<String>> {
+    let drawn = face_elements
+        .iter()
+        .filter(|(element, _)| element.entity != 0);
+    let entities = drawn
+        .filter_map(|&(element, face)| Some((face?, element.entity)))
+        .collect();
     let surface = Surface::of(mesh);
     let mut warnings = Vec::from_iter(missing_levels(mesh, import));
     warnings.extend(seams::check(mesh, &surface)?);
@@ -164,16 +222,28 @@ fn missing_levels(mesh: &Mesh, import: &Import) -> Option<String> {
 
 /// For each way to number a cell: which of Gmsh's nodes are its vertices, and which its evenly spaced nodes.
 pub(super) fn turns(shape: Shape, order: usize) -> Vec<(Vec<usize>, Vec<usize>)> {
-    let numbers: FxHashMap<[i32; 3], usize> =
-        nested_lattice(shape, order as i32, NUMBERING).into_iter().zip(0..).collect();
+    let numbers: FxHashMap<[i32; 3], usize> = nested_lattice(shape, order as i32, NUMBERING)
+        .into_iter()
+        .zip(0..)
+        .collect();
     let points = Basis::new(shape, order, Spacing::Even, None).points();
     let turn = |symmetry: &Vec<usize>| {
-        let source =
-            |point: [f64; 3]| numbers[&shape.point_before(symmetry, point).map(|x| (x * order as f64).round() as i32)];
+        let source = |point: [f64; 3]| {
+            numbers[&shape
+                .point_before(symmetry, point)
+                .map(|x| (x * order as f64).round() as i32)]
+        };
         (
-            (0..shape.vertex_count()).map(|vertex| source(shape.vertex(vertex))).collect(),
+            (0..shape.vertex_count())
+                .map(|vertex| source(shape.vertex(vertex)))
+                .collect(),
             points.iter().copied().map(source).collect(),
         )
     };
-    shape.symmetries().iter().take(if shape.is_simplex() { 1 } else { usize::MAX }).map(turn).collect()
+    shape
+        .symmetries()
+        .iter()
+        .take(if shape.is_simplex() { 1 } else { usize::MAX })
+        .map(turn)
+        .collect()
 }

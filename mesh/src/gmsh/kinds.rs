@@ -29,7 +29,13 @@ impl Kind {
             })
         };
         let (cells, remedy) = match number {
-            15 => return Ok(Kind { shape: None, dimension: 0, order: 0 }),
+            15 => {
+                return Ok(Kind {
+                    shape: None,
+                    dimension: 0,
+                    order: 0,
+                });
+            }
             6 | 13 | 18 | 90 | 91 | 106..=117 => (
                 "prisms",
                 "extrude without `Recombine`, or set `Mesh.RecombineAll = 1` or `Mesh.SubdivisionAlgorithm = 2`",
@@ -38,12 +44,20 @@ impl Kind {
                 "pyramids",
                 "set `Mesh.RecombineAll = 0` for tetrahedra only, or `Mesh.SubdivisionAlgorithm = 2` for hexahedra only",
             ),
-            16 | 17 | 20 | 22 | 24 | 32 | 33 | 39..=41 | 52..=61 | 79..=83 | 99..=105 | 137 => {
-                ("serendipity (incomplete) cells", "set `Mesh.SecondOrderIncomplete = 0`")
+            16 | 17 | 20 | 22 | 24 | 32 | 33 | 39..=41 | 52..=61 | 79..=83 | 99..=105 | 137 => (
+                "serendipity (incomplete) cells",
+                "set `Mesh.SecondOrderIncomplete = 0`",
+            ),
+            _ => {
+                return TYPES
+                    .iter()
+                    .find_map(known)
+                    .ok_or(format!("unknown element type {number}"));
             }
-            _ => return TYPES.iter().find_map(known).ok_or(format!("unknown element type {number}")),
         };
-        Err(format!("{cells} are not supported (element type {number}); in Gmsh, {remedy}"))
+        Err(format!(
+            "{cells} are not supported (element type {number}); in Gmsh, {remedy}"
+        ))
     }
 
     pub fn vertex_count(self) -> usize {
@@ -52,7 +66,9 @@ impl Kind {
 
     pub fn node_count(self) -> usize {
         match self.shape {
-            Some(shape) if shape.is_simplex() => (1..=self.dimension).fold(1, |count, k| count * (self.order + k) / k),
+            Some(shape) if shape.is_simplex() => {
+                (1..=self.dimension).fold(1, |count, k| count * (self.order + k) / k)
+            }
             _ => (self.order + 1).pow(self.dimension as u32),
         }
     }
@@ -62,11 +78,32 @@ impl Kind {
 pub(super) const NUMBERING: Numbering = |shape| match shape {
     Shape::Tri => (&[[0, 1], [1, 2], [2, 0]], &[]),
     Shape::Quad => (&[[0, 1], [1, 2], [2, 3], [3, 0]], &[]),
-    Shape::Tet => {
-        (&[[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]], &[&[0, 2, 1], &[0, 1, 3], &[0, 3, 2], &[3, 1, 2]])
-    }
+    Shape::Tet => (
+        &[[0, 1], [1, 2], [2, 0], [3, 0], [3, 2], [3, 1]],
+        &[&[0, 2, 1], &[0, 1, 3], &[0, 3, 2], &[3, 1, 2]],
+    ),
     Shape::Hex => (
-        &[[0, 1], [0, 3], [0, 4], [1, 2], [1, 5], [2, 3], [2, 6], [3, 7], [4, 5], [4, 7], [5, 6], [6, 7]],
-        &[&[0, 3, 2, 1], &[0, 1, 5, 4], &[0, 4, 7, 3], &[1, 2, 6, 5], &[2, 3, 7, 6], &[4, 5, 6, 7]],
+        &[
+            [0, 1],
+            [0, 3],
+            [0, 4],
+            [1, 2],
+            [1, 5],
+            [2, 3],
+            [2, 6],
+            [3, 7],
+            [4, 5],
+            [4, 7],
+            [5, 6],
+            [6, 7],
+        ],
+        &[
+            &[0, 3, 2, 1],
+            &[0, 1, 5, 4],
+            &[0, 4, 7, 3],
+            &[1, 2, 6, 5],
+            &[2, 3, 7, 6],
+            &[4, 5, 6, 7],
+        ],
     ),
 };

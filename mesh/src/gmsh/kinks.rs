@@ -24,7 +24,11 @@ const KINK_OF_UNKNOWN_LINES: f64 = 55.0;
 
 /// A warning if members end on, or are held along, a chain of chords. `entities` has the curve or surface of the
 /// drawing for each face of which the file says it.
-pub(super) fn of_rim(mesh: &Mesh, surface: &Surface, entities: &FxHashMap<Face, i64>) -> Option<String> {
+pub(super) fn of_rim(
+    mesh: &Mesh,
+    surface: &Surface,
+    entities: &FxHashMap<Face, i64>,
+) -> Option<String> {
     let tolerance = mesh.level_tolerance();
     let is_rim = |&facet: &usize| {
         let [low, high] = mesh.face_levels(surface.facets[facet].face);
@@ -32,10 +36,19 @@ pub(super) fn of_rim(mesh: &Mesh, surface: &Surface, entities: &FxHashMap<Face, 
     };
     let is_kinked = |joint: &&Joint| {
         let are_straight = joint.bend < joint.kink / 2.0;
-        joint.kink > if are_straight { LEAST_KINK } else { KINK_OF_CURVED_FACES }
+        joint.kink
+            > if are_straight {
+                LEAST_KINK
+            } else {
+                KINK_OF_CURVED_FACES
+            }
     };
-    let kinks: Vec<&Joint> =
-        surface.joints.iter().filter(is_kinked).filter(|joint| joint.facets.iter().all(is_rim)).collect();
+    let kinks: Vec<&Joint> = surface
+        .joints
+        .iter()
+        .filter(is_kinked)
+        .filter(|joint| joint.facets.iter().all(is_rim))
+        .collect();
     let mut kinks_of_facet = vec![0; surface.facets.len()];
     for facet in kinks.iter().flat_map(|joint| joint.facets) {
         kinks_of_facet[facet] += 1;
@@ -43,13 +56,19 @@ pub(super) fn of_rim(mesh: &Mesh, surface: &Surface, entities: &FxHashMap<Face, 
     // A true corner is alone, and lies between two curves or surfaces of the drawing.
     let joins_chords = |joint: &&Joint| {
         let is_in_chain = joint.facets.iter().any(|&facet| kinks_of_facet[facet] > 1);
-        match joint.facets.map(|facet| entities.get(&surface.facets[facet].face)) {
+        match joint
+            .facets
+            .map(|facet| entities.get(&surface.facets[facet].face))
+        {
             [Some(first), Some(second)] if first == second => true,
             [None, None] => is_in_chain && joint.kink < KINK_OF_UNKNOWN_LINES,
             _ => is_in_chain && joint.kink < KINK_OF_DRAWN_LINES,
         }
     };
-    let worst = kinks.into_iter().filter(joins_chords).max_by(|a, b| a.kink.total_cmp(&b.kink))?;
+    let worst = kinks
+        .into_iter()
+        .filter(joins_chords)
+        .max_by(|a, b| a.kink.total_cmp(&b.kink))?;
     Some(format!(
         "the boundary is a polygon of straight faces, with a kink of {:.1}° at {}; if it is meant to be round, the results are off at any `mesh.order`, and a pinned rim is far too stiff; mesh the curve with `Mesh.ElementOrder = 4` in Gmsh, or give its equation under [geometry.bounds]",
         worst.kink,
@@ -74,7 +93,10 @@ pub(super) fn of_members(mesh: &Mesh) -> Option<String> {
         mesh.topology.is_first(face) && high - low > tolerance
     };
     let faces: Vec<Face> = mesh.faces().filter(is_crossed).collect();
-    let (kink, face) = faces.into_par_iter().filter_map(kink_at).max_by(|a, b| a.0.total_cmp(&b.0))?;
+    let (kink, face) = faces
+        .into_par_iter()
+        .filter_map(kink_at)
+        .max_by(|a, b| a.0.total_cmp(&b.0))?;
     (kink > LEAST_KINK_OF_MEMBERS).then(|| {
         format!(
             "the level set from `node_data` gives the members kinks between cells, of up to {kink:.1}° at {}; if they are meant to be smooth, the results are off at any `mesh.order`; give the level set as an expression, or its values on a mesh with `Mesh.ElementOrder = 4`",

@@ -17,12 +17,23 @@ pub(super) struct Partitions {
 impl Partitions {
     /// Why the file is only a piece of a mesh, if it is.
     pub fn check_whole(&self, file: &MeshFile, is_version_2: bool) -> Result<(), String> {
-        let dimension = file.elements.iter().map(|element| element.kind.dimension).max().unwrap_or(0);
+        let dimension = file
+            .elements
+            .iter()
+            .map(|element| element.kind.dimension)
+            .max()
+            .unwrap_or(0);
         let held = &self.held[dimension];
-        let Some(&first) = held.first().filter(|_| dimension >= 2) else { return Ok(()) };
+        let Some(&first) = held.first().filter(|_| dimension >= 2) else {
+            return Ok(());
+        };
         // Once there are groups, Gmsh rightly leaves out a partition that is in none.
         let grouped = &self.grouped[dimension];
-        let expected = if grouped.is_empty() { &self.mentioned[dimension] } else { grouped };
+        let expected = if grouped.is_empty() {
+            &self.mentioned[dimension]
+        } else {
+            grouped
+        };
         // Version 2 need not speak of the other partitions. But a piece keeps the node numbers of the whole.
         let skips_nodes = || file.nodes.keys().any(|&tag| tag > file.nodes.len() as u64);
         let is_lone_piece = is_version_2 && held.len() == 1 && skips_nodes();

@@ -22,19 +22,27 @@ pub(super) fn unsigned(value: i64) -> Scanned<u64> {
 
 /// The name in a line. Gmsh ignores what follows the closing quote, and some programs put a keyword there.
 pub(super) fn quoted(line: &str) -> &str {
-    let inside = line.strip_prefix('"').and_then(|rest| rest.rsplit_once('"'));
+    let inside = line
+        .strip_prefix('"')
+        .and_then(|rest| rest.rsplit_once('"'));
     inside.map_or(line, |(name, _)| name).trim_matches('"')
 }
 
 /// A number without the `np.float64(…)` in which meshio writes it under NumPy 2.
 fn unwrapped(word: &str) -> &str {
-    let call = word.strip_prefix("np.").and_then(|call| call.strip_suffix(')')?.split_once('('));
+    let call = word
+        .strip_prefix("np.")
+        .and_then(|call| call.strip_suffix(')')?.split_once('('));
     call.map_or(word, |(_, number)| number)
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
-        Scanner { bytes: bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes), at: 0, binary: None }
+        Scanner {
+            bytes: bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes),
+            at: 0,
+            binary: None,
+        }
     }
 
     pub fn place(&self) -> String {
@@ -42,7 +50,11 @@ impl<'a> Scanner<'a> {
             Some(_) => format!("byte {}", self.at),
             None => format!(
                 "line {}",
-                self.bytes[..self.at.saturating_sub(1)].iter().filter(|&&byte| byte == b'\n').count() + 1
+                self.bytes[..self.at.saturating_sub(1)]
+                    .iter()
+                    .filter(|&&byte| byte == b'\n')
+                    .count()
+                    + 1
             ),
         }
     }
@@ -64,12 +76,17 @@ impl<'a> Scanner<'a> {
     pub fn line(&mut self) -> String {
         let line = self.take_until(|&byte| byte == b'\n').trim_ascii();
         self.at = self.bytes.len().min(self.at + 1);
-        String::from_utf8(line.to_vec()).unwrap_or_else(|_| line.iter().map(|&byte| char::from(byte)).collect())
+        String::from_utf8(line.to_vec())
+            .unwrap_or_else(|_| line.iter().map(|&byte| char::from(byte)).collect())
     }
 
     /// The next line that is not blank.
     pub fn next_line(&mut self) -> Scanned<String> {
-        if self.has_more() { Ok(self.line()) } else { Err(TRUNCATED.into()) }
+        if self.has_more() {
+            Ok(self.line())
+        } else {
+            Err(TRUNCATED.into())
+        }
     }
 
     /// Moves to just before `marker`.
@@ -85,11 +102,20 @@ impl<'a> Scanner<'a> {
     pub fn text<T: FromStr>(&mut self) -> Scanned<T> {
         self.has_more().then_some(()).ok_or(TRUNCATED)?;
         let word = self.take_until(u8::is_ascii_whitespace);
-        std::str::from_utf8(word).ok().and_then(|word| unwrapped(word).parse().ok()).ok_or_else(|| {
-            let shown = String::from_utf8_lossy(&word[..word.len().min(30)]).escape_debug().to_string();
-            let cause = if word.starts_with(b"$") { "; the section is shorter than its counts say" } else { "" };
-            format!("`{shown}` is not the number that belongs here{cause}")
-        })
+        std::str::from_utf8(word)
+            .ok()
+            .and_then(|word| unwrapped(word).parse().ok())
+            .ok_or_else(|| {
+                let shown = String::from_utf8_lossy(&word[..word.len().min(30)])
+                    .escape_debug()
+                    .to_string();
+                let cause = if word.starts_with(b"$") {
+                    "; the section is shorter than its counts say"
+                } else {
+                    ""
+                };
+                format!("`{shown}` is not the number that belongs here{cause}")
+            })
     }
 
     pub fn raw(&mut self, width: usize) -> Scanned<u64> {
@@ -104,24 +130,41 @@ impl<'a> Scanner<'a> {
     }
 
     pub fn integer(&mut self) -> Scanned<i64> {
-        if self.binary.is_some() { Ok((self.raw(4)? as i32).into()) } else { self.text() }
+        if self.binary.is_some() {
+            Ok((self.raw(4)? as i32).into())
+        } else {
+            self.text()
+        }
     }
 
     pub fn size(&mut self) -> Scanned<u64> {
-        if let Some((_, width)) = self.binary { self.raw(width) } else { self.text() }
+        if let Some((_, width)) = self.binary {
+            self.raw(width)
+        } else {
+            self.text()
+        }
     }
 
     pub fn real(&mut self) -> Scanned<f64> {
-        if self.binary.is_some() { self.raw(8).map(f64::from_bits) } else { self.text() }
+        if self.binary.is_some() {
+            self.raw(8).map(f64::from_bits)
+        } else {
+            self.text()
+        }
     }
 
     /// Reads `count` items. Nothing is reserved ahead, so a wild count ends at the end of the file.
-    pub fn many<T>(&mut self, count: u64, mut item: impl FnMut(&mut Self) -> Scanned<T>) -> Scanned<Vec<T>> {
+    pub fn many<T>(
+        &mut self,
+        count: u64,
+        mut item: impl FnMut(&mut Self) -> Scanned<T>,
+    ) -> Scanned<Vec<T>> {
         (0..count).map(|_| item(self)).collect()
     }
 
     /// A count and so many integers.
     pub fn integers(&mut self) -> Scanned<Vec<i64>> {
-        self.size().and_then(|count| self.many(count, Self::integer))
+        self.size()
+            .and_then(|count| self.many(count, Self::integer))
     }
 }

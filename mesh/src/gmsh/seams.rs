@@ -50,9 +50,14 @@ pub(super) fn check(mesh: &Mesh, surface: &Surface) -> Result<Option<String>> {
     let has_parts = has_separate_parts(mesh);
     let examine = |facet: usize| {
         let samples = samples(mesh, surface.facets[facet].face, has_parts);
-        samples.into_iter().filter_map(|sample| search.examine(facet, sample)).collect::<Vec<Finding>>()
+        samples
+            .into_iter()
+            .filter_map(|sample| search.examine(facet, sample))
+            .collect::<Vec<Finding>>()
     };
-    let outer = (0..surface.facets.len()).into_par_iter().filter(|&facet| search.is_outer(facet));
+    let outer = (0..surface.facets.len())
+        .into_par_iter()
+        .filter(|&facet| search.is_outer(facet));
     let findings: Vec<Finding> = outer.flat_map_iter(examine).collect();
     let mut is_in_seam = vec![false; surface.facets.len()];
     for finding in &findings {
@@ -60,11 +65,18 @@ pub(super) fn check(mesh: &Mesh, surface: &Surface) -> Result<Option<String>> {
     }
     // The two sides of a curved seam cut into each other a little, which the faces at its ends see too.
     let is_beside_seam = |finding: &Finding| {
-        let heights = search.heights_over(finding.sample, search.allowances[finding.facet], |facet| is_in_seam[facet]);
+        let heights =
+            search.heights_over(finding.sample, search.allowances[finding.facet], |facet| {
+                is_in_seam[facet]
+            });
         !heights.is_empty()
     };
-    let place = |finding: &Finding| point_text(&surface.facets[finding.facet].centre.as_slice()[..mesh.dimension]);
-    if let Some(overlap) = findings.iter().find(|finding| finding.defect == Defect::Overlap && !is_beside_seam(finding))
+    let place = |finding: &Finding| {
+        point_text(&surface.facets[finding.facet].centre.as_slice()[..mesh.dimension])
+    };
+    if let Some(overlap) = findings
+        .iter()
+        .find(|finding| finding.defect == Defect::Overlap && !is_beside_seam(finding))
     {
         // A folded cell may cover others, and is then the cause.
         if !has_parts {
@@ -100,10 +112,17 @@ fn samples(mesh: &Mesh, (cell, face): Face, with_corners: bool) -> Vec<Vector3<f
     let middle = Vector3::from(middle_of(shape, corners));
     let mut on_face = vec![middle];
     if with_corners {
-        on_face.extend(corners.iter().map(|&corner| middle.lerp(&shape.vertex(corner).into(), 0.9)));
+        on_face.extend(
+            corners
+                .iter()
+                .map(|&corner| middle.lerp(&shape.vertex(corner).into(), 0.9)),
+        );
     }
     let behind = |point: Vector3<f64>| point.lerp(&shape.centre().into(), DEPTH);
-    on_face.into_iter().map(|point| mesh.place_of(cell, behind(point).into())).collect()
+    on_face
+        .into_iter()
+        .map(|point| mesh.place_of(cell, behind(point).into()))
+        .collect()
 }
 
 impl<'a> Search<'a> {
@@ -117,7 +136,10 @@ impl<'a> Search<'a> {
         }
         // A chord lies within an eighth of its length times its kink from its arc. Twice that is allowed.
         let allowance = |(facet, kink): (&Facet, f64)| {
-            let depth_of_samples = DEPTH * Extent::around(mesh.cell_nodes(facet.face.0).map(position)).sides().norm();
+            let depth_of_samples = DEPTH
+                * Extent::around(mesh.cell_nodes(facet.face.0).map(position))
+                    .sides()
+                    .norm();
             facet.extent.sides().norm() * (TOUCHING + kink / 4.0) + depth_of_samples
         };
         let allowances: Vec<f64> = facets.iter().zip(kinks).map(allowance).collect();
@@ -126,18 +148,34 @@ impl<'a> Search<'a> {
             facet.extent.widened(bulge.add_scalar(allowance))
         };
         let boxes = BoxTree::new(facets.iter().zip(&allowances).map(widened));
-        Search { mesh, facets, allowances, boxes }
+        Search {
+            mesh,
+            facets,
+            allowances,
+            boxes,
+        }
     }
 
     fn is_outer(&self, facet: usize) -> bool {
-        self.mesh.topology.neighbour(self.facets[facet].face).is_none()
+        self.mesh
+            .topology
+            .neighbour(self.facets[facet].face)
+            .is_none()
     }
 
     /// What is wrong at a point just behind a facet.
     fn examine(&self, facet: usize, sample: Vector3<f64>) -> Option<Finding> {
-        let Facet { face: (cell, _), normal, .. } = self.facets[facet];
+        let Facet {
+            face: (cell, _),
+            normal,
+            ..
+        } = self.facets[facet];
         let is_opposite = |other: usize| {
-            let Facet { face: (other_cell, _), normal: other_normal, .. } = self.facets[other];
+            let Facet {
+                face: (other_cell, _),
+                normal: other_normal,
+                ..
+            } = self.facets[other];
             other_cell != cell && other_normal.dot(&normal) < OPPOSED && self.is_outer(other)
         };
         let heights = self.heights_over(sample, self.allowances[facet], is_opposite);
@@ -148,23 +186,41 @@ impl<'a> Search<'a> {
             // There is no opposite face, or it is the back of a thin wall.
             false => return None,
         };
-        Some(Finding { defect, facet, sample })
+        Some(Finding {
+            defect,
+            facet,
+            sample,
+        })
     }
 
     /// Neighbours are left out. They are costly to try, and the check for folded cells covers them.
     fn lies_in_another_cell(&self, own: usize, sample: Vector3<f64>) -> bool {
         let cells = &self.mesh.cells;
-        let is_apart =
-            |&other: &usize| cells[other].vertices.iter().all(|vertex| !cells[own].vertices.contains(vertex));
+        let is_apart = |&other: &usize| {
+            cells[other]
+                .vertices
+                .iter()
+                .all(|vertex| !cells[own].vertices.contains(vertex))
+        };
         let holds = |other: usize| {
             let reference = self.mesh.invert(other, sample);
             reference.is_some_and(|reference| cells[other].shape.outside(reference) < 1e-9)
         };
-        self.mesh.cell_boxes().near(sample, 0.0, 0.0).into_iter().filter(is_apart).any(holds)
+        self.mesh
+            .cell_boxes()
+            .near(sample, 0.0, 0.0)
+            .into_iter()
+            .filter(is_apart)
+            .any(holds)
     }
 
     /// How far a sample lies in front of each wanted facet that is within its own allowance and the given one.
-    fn heights_over(&self, sample: Vector3<f64>, allowance: f64, is_wanted: impl Fn(usize) -> bool) -> Vec<f64> {
+    fn heights_over(
+        &self,
+        sample: Vector3<f64>,
+        allowance: f64,
+        is_wanted: impl Fn(usize) -> bool,
+    ) -> Vec<f64> {
         let height_over = |facet: usize| {
             let face = self.facets[facet].face;
             let foot = nearest_on_face(self.mesh, face, sample);
@@ -173,7 +229,11 @@ impl<'a> Search<'a> {
             is_close.then(|| offset.dot(&self.mesh.normal_at(face, foot)))
         };
         let nearby = self.boxes.near(sample, allowance, 0.0);
-        nearby.into_iter().filter(|&facet| is_wanted(facet)).filter_map(height_over).collect()
+        nearby
+            .into_iter()
+            .filter(|&facet| is_wanted(facet))
+            .filter_map(height_over)
+            .collect()
     }
 }
 
@@ -193,7 +253,8 @@ fn nearest_on_face(mesh: &Mesh, (cell, face): Face, target: Vector3<f64>) -> Poi
         if mesh.dimension == 2 {
             metric.m22 = 1.0;
         }
-        along += metric.try_inverse().unwrap_or_default() * Vector2::from(tangents.map(|tangent| tangent.dot(&miss)));
+        along += metric.try_inverse().unwrap_or_default()
+            * Vector2::from(tangents.map(|tangent| tangent.dot(&miss)));
         along = along.map(|coordinate| coordinate.clamp(0.0, 1.0));
         if shape.is_simplex() && mesh.dimension == 3 {
             along /= along.sum().max(1.0);

@@ -43,9 +43,18 @@ impl MeshFile {
             ghosts: Vec::new(),
             partitions: Partitions::default(),
         };
-        reader.sections().map_err(|reason| fault(format!("{name}, {}: {reason}", reader.scanner.place())))?;
-        let Reader { file, partitions, version_2, .. } = reader;
-        partitions.check_whole(&file, version_2).map_err(|reason| fault(format!("{name}: {reason}")))?;
+        reader
+            .sections()
+            .map_err(|reason| fault(format!("{name}, {}: {reason}", reader.scanner.place())))?;
+        let Reader {
+            file,
+            partitions,
+            version_2,
+            ..
+        } = reader;
+        partitions
+            .check_whole(&file, version_2)
+            .map_err(|reason| fault(format!("{name}: {reason}")))?;
         Ok(file)
     }
 }
@@ -54,7 +63,10 @@ impl Reader<'_> {
     fn sections(&mut self) -> Scanned<()> {
         while self.scanner.has_more() {
             let heading = self.scanner.line();
-            let Some(section) = heading.strip_prefix('$').filter(|section| !section.starts_with("End")) else {
+            let Some(section) = heading
+                .strip_prefix('$')
+                .filter(|section| !section.starts_with("End"))
+            else {
                 return Err(format!(
                     "expected a section, found `{}`",
                     heading.chars().take(30).collect::<String>().escape_debug()
@@ -65,7 +77,9 @@ impl Reader<'_> {
                 "MeshFormat" => self.format(),
                 "PhysicalNames" => self.names(),
                 // With `Mesh.SaveTopology`, version 2 has a section of this name too, which says nothing new.
-                "Entities" | "PartitionedEntities" if !self.version_2 => self.entities(section != "Entities"),
+                "Entities" | "PartitionedEntities" if !self.version_2 => {
+                    self.entities(section != "Entities")
+                }
                 "Nodes" | "ParametricNodes" if self.version_2 => self.nodes_2(section != "Nodes"),
                 "Elements" if self.version_2 => self.elements_2(),
                 "Nodes" => self.blocks(Self::node_block),
@@ -75,28 +89,42 @@ impl Reader<'_> {
             };
             let closed = read.and_then(|()| match self.scanner.has_more() {
                 true if self.scanner.line() == end => Ok(()),
-                _ => Err(format!("expected `{end}`; the section is truncated, or longer than its counts say")),
+                _ => Err(format!(
+                    "expected `{end}`; the section is truncated, or longer than its counts say"
+                )),
             });
             closed.map_err(|reason| {
-                format!("in `{}`, {reason}", heading.chars().take(30).collect::<String>().escape_debug())
+                format!(
+                    "in `{}`, {reason}",
+                    heading.chars().take(30).collect::<String>().escape_debug()
+                )
             })?;
         }
         Ok(())
     }
 
     fn format(&mut self) -> Scanned<()> {
-        let (version, binary, width): (f64, u8, usize) =
-            (self.scanner.text()?, self.scanner.text()?, self.scanner.text()?);
+        let (version, binary, width): (f64, u8, usize) = (
+            self.scanner.text()?,
+            self.scanner.text()?,
+            self.scanner.text()?,
+        );
         self.version_2 = (2.0..3.0).contains(&version);
         if !self.version_2 && version != 4.1 {
-            return Err(format!("version {version} is not supported; save with `Mesh.MshFileVersion = 4.1` or 2.2"));
+            return Err(format!(
+                "version {version} is not supported; save with `Mesh.MshFileVersion = 4.1` or 2.2"
+            ));
         }
         if binary != 0 {
             self.scanner.line();
             self.scanner.binary = None;
             match (self.scanner.raw(4)?, width) {
                 (one @ (1 | 0x0100_0000), 4 | 8) => self.scanner.binary = Some((one != 1, width)),
-                _ => return Err("the header of this binary file is damaged; was it copied as text?".into()),
+                _ => {
+                    return Err(
+                        "the header of this binary file is damaged; was it copied as text?".into(),
+                    );
+                }
             }
         }
         Ok(())
@@ -105,7 +133,9 @@ impl Reader<'_> {
     fn names(&mut self) -> Scanned<()> {
         for _ in 0..self.scanner.text::<u64>()? {
             let group = (self.scanner.text()?, self.scanner.text()?);
-            self.file.group_names.insert(group, quoted(&self.scanner.line()).into());
+            self.file
+                .group_names
+                .insert(group, quoted(&self.scanner.line()).into());
         }
         Ok(())
     }
@@ -131,7 +161,10 @@ impl Reader<'_> {
     fn entity(&mut self, dimension: usize, partitioned: bool) -> Scanned<()> {
         let scanner = &mut self.scanner;
         let tag = scanner.integer()?;
-        let mut entity = Entity { drawn: tag, ..Entity::default() };
+        let mut entity = Entity {
+            drawn: tag,
+            ..Entity::default()
+        };
         let mut is_cut = false;
         if partitioned {
             is_cut = scanner.integer()? != dimension as i64;
@@ -156,12 +189,18 @@ impl Reader<'_> {
     }
 
     fn node(&mut self, tag: u64) -> Scanned<()> {
-        let position = [self.scanner.real()?, self.scanner.real()?, self.scanner.real()?];
+        let position = [
+            self.scanner.real()?,
+            self.scanner.real()?,
+            self.scanner.real()?,
+        ];
         if !position.iter().all(|x| x.abs() < 1e100) {
             return Err(format!("node {tag} has a coordinate that is not finite"));
         }
         match self.file.nodes.insert(tag, position) {
-            Some(before) if before != position => Err(format!("node {tag} is given twice, in different places")),
+            Some(before) if before != position => {
+                Err(format!("node {tag} is given twice, in different places"))
+            }
             _ => Ok(()),
         }
     }
@@ -178,7 +217,8 @@ impl Reader<'_> {
             let tag = unsigned(self.scanner.integer()?)?;
             self.node(tag)?;
             if parametric {
-                let (dimension, _entity) = (unsigned(self.scanner.integer()?)?, self.scanner.integer()?);
+                let (dimension, _entity) =
+                    (unsigned(self.scanner.integer()?)?, self.scanner.integer()?);
                 self.scanner.many(dimension % 3, Scanner::real)?;
             }
         }
@@ -191,7 +231,11 @@ impl Reader<'_> {
         let (mut left, mut number, mut labels) = (0, 0, 0);
         for _ in 0..count {
             if scanner.binary.is_some() && left == 0 {
-                (number, left, labels) = (scanner.integer()?, unsigned(scanner.integer()?)?, scanner.integer()?);
+                (number, left, labels) = (
+                    scanner.integer()?,
+                    unsigned(scanner.integer()?)?,
+                    scanner.integer()?,
+                );
             }
             let tag = unsigned(scanner.integer()?)?;
             match scanner.binary {
@@ -201,18 +245,31 @@ impl Reader<'_> {
             let kind = Kind::of_type(number)?;
             // The group, the entity, a count of partitions, the element's own, and those in which it is a ghost.
             let labels = scanner.many(unsigned(labels)?, Scanner::integer)?;
-            let groups =
-                Vec::from_iter(labels.first().filter(|&&group| group != 0).map(|group| group.saturating_abs()));
+            let groups = Vec::from_iter(
+                labels
+                    .first()
+                    .filter(|&&group| group != 0)
+                    .map(|group| group.saturating_abs()),
+            );
             let entity = labels.get(1).copied().unwrap_or(0);
             if let [_, _, count, own, ref others @ ..] = labels[..]
                 && count > 0
                 && own > 0
             {
                 self.partitions.held[kind.dimension].insert(own);
-                self.partitions.mentioned[kind.dimension].extend(others.iter().map(|other| other.saturating_abs()));
+                self.partitions.mentioned[kind.dimension]
+                    .extend(others.iter().map(|other| other.saturating_abs()));
             }
-            let nodes = scanner.many(kind.node_count() as u64, |scanner| unsigned(scanner.integer()?))?;
-            self.file.elements.push(FileElement { tag, kind, nodes, groups, entity });
+            let nodes = scanner.many(kind.node_count() as u64, |scanner| {
+                unsigned(scanner.integer()?)
+            })?;
+            self.file.elements.push(FileElement {
+                tag,
+                kind,
+                nodes,
+                groups,
+                entity,
+            });
         }
         Ok(())
     }
@@ -221,29 +278,51 @@ impl Reader<'_> {
     fn blocks(&mut self, block: fn(&mut Self, [i64; 3], u64) -> Scanned<()>) -> Scanned<()> {
         let (header, mut total) = (self.scanner.many(4, Scanner::size)?, 0);
         for _ in 0..header[0] {
-            let (heading, count) =
-                ([self.scanner.integer()?, self.scanner.integer()?, self.scanner.integer()?], self.scanner.size()?);
+            let (heading, count) = (
+                [
+                    self.scanner.integer()?,
+                    self.scanner.integer()?,
+                    self.scanner.integer()?,
+                ],
+                self.scanner.size()?,
+            );
             block(self, heading, count)?;
             total += count;
         }
         if total == header[1] {
             Ok(())
         } else {
-            Err(format!("the blocks hold {total} items, but the header says {}", header[1]))
+            Err(format!(
+                "the blocks hold {total} items, but the header says {}",
+                header[1]
+            ))
         }
     }
 
     fn node_block(&mut self, [dimension, _, parametric]: [i64; 3], count: u64) -> Scanned<()> {
         for tag in self.scanner.many(count, Scanner::size)? {
             self.node(tag)?;
-            self.scanner.many(if parametric == 0 { 0 } else { unsigned(dimension)? }, Scanner::real)?;
+            self.scanner.many(
+                if parametric == 0 {
+                    0
+                } else {
+                    unsigned(dimension)?
+                },
+                Scanner::real,
+            )?;
         }
         Ok(())
     }
 
-    fn element_block(&mut self, [dimension, entity_tag, number]: [i64; 3], count: u64) -> Scanned<()> {
+    fn element_block(
+        &mut self,
+        [dimension, entity_tag, number]: [i64; 3],
+        count: u64,
+    ) -> Scanned<()> {
         let kind = Kind::of_type(number)?;
-        let listed = usize::try_from(dimension).ok().and_then(|dimension| self.entities.get(&(dimension, entity_tag)));
+        let listed = usize::try_from(dimension)
+            .ok()
+            .and_then(|dimension| self.entities.get(&(dimension, entity_tag)));
         let is_ghost = listed.is_none() && self.ghosts.contains(&entity_tag);
         if listed.is_none() && !is_ghost && !self.entities.is_empty() {
             return Err(format!(
@@ -258,7 +337,13 @@ impl Reader<'_> {
             let nodes = self.scanner.many(kind.node_count() as u64, Scanner::size)?;
             if !is_ghost {
                 let groups = entity.groups.clone();
-                self.file.elements.push(FileElement { tag, kind, nodes, groups, entity: entity.drawn });
+                self.file.elements.push(FileElement {
+                    tag,
+                    kind,
+                    nodes,
+                    groups,
+                    entity: entity.drawn,
+                });
             }
         }
         Ok(())

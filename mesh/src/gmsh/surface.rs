@@ -44,7 +44,10 @@ pub(super) fn degrees_between(a: Vector3<f64>, b: Vector3<f64>) -> f64 {
 
 /// The mean of some vertices of a reference cell.
 pub(super) fn middle_of(shape: Shape, corners: &[usize]) -> Point {
-    let sum: Vector3<f64> = corners.iter().map(|&corner| Vector3::from(shape.vertex(corner))).sum();
+    let sum: Vector3<f64> = corners
+        .iter()
+        .map(|&corner| Vector3::from(shape.vertex(corner)))
+        .sum();
     (sum / corners.len() as f64).into()
 }
 
@@ -72,25 +75,36 @@ impl Mesh {
 
     /// The matrix that turns a gradient in reference coordinates into one in space, or zero where the cell is flat.
     pub(super) fn gradient_map(slopes: &[[f64; 4]]) -> Matrix3<f64> {
-        jacobian(slopes).transpose().try_inverse().unwrap_or_default()
+        jacobian(slopes)
+            .transpose()
+            .try_inverse()
+            .unwrap_or_default()
     }
 
     /// The unit normal of a face, out of its cell, or zero where the cell is flat.
     pub(super) fn normal_at(&self, (cell, face): Face, reference: Point) -> Vector3<f64> {
         let normal = Vector3::from(self.cells[cell].shape.face_normal(face));
-        (Mesh::gradient_map(&self.slopes(cell, reference)) * normal).try_normalize(0.0).unwrap_or_default()
+        (Mesh::gradient_map(&self.slopes(cell, reference)) * normal)
+            .try_normalize(0.0)
+            .unwrap_or_default()
     }
 }
 
 impl Surface {
     /// The surface of a mesh whose nodes and boundaries are final.
     pub fn of(mesh: &Mesh) -> Self {
-        let named = mesh.boundaries.iter().flat_map(|boundary| boundary.faces.iter().copied());
+        let named = mesh
+            .boundaries
+            .iter()
+            .flat_map(|boundary| boundary.faces.iter().copied());
         let mut faces: Vec<Face> = mesh.outer_faces().chain(named).collect();
         faces.sort_unstable();
         faces.dedup();
         let facets: Vec<Facet> = faces.par_iter().map(|&face| facet(mesh, face)).collect();
-        let joints = meetings(mesh, &faces).par_iter().filter_map(|sides| joint(mesh, &facets, sides)).collect();
+        let joints = meetings(mesh, &faces)
+            .par_iter()
+            .filter_map(|sides| joint(mesh, &facets, sides))
+            .collect();
         Surface { facets, joints }
     }
 }
@@ -100,7 +114,12 @@ fn facet(mesh: &Mesh, face: Face) -> Facet {
     let shape = mesh.cells[cell].shape;
     let middle = middle_of(shape, shape.faces()[number]);
     let extent = Extent::around(mesh.face_nodes(face).map(|node| position(mesh.nodes[node])));
-    Facet { face, centre: mesh.place_of(cell, middle), normal: mesh.normal_at(face, middle), extent }
+    Facet {
+        face,
+        centre: mesh.place_of(cell, middle),
+        normal: mesh.normal_at(face, middle),
+        extent,
+    }
 }
 
 /// The pairs of faces that share a vertex in the plane, or an edge in space.
@@ -110,10 +129,19 @@ fn meetings(mesh: &Mesh, faces: &[Face]) -> Vec<[Side; 2]> {
     for (facet, &(cell, face)) in faces.iter().enumerate() {
         let shape = mesh.cells[cell].shape;
         for rim in rims(shape) {
-            let corners: Vec<usize> = rim.iter().map(|&place| shape.faces()[face][place]).collect();
-            let mut vertices: Vec<u32> = corners.iter().map(|&corner| mesh.cells[cell].vertices[corner]).collect();
+            let corners: Vec<usize> = rim
+                .iter()
+                .map(|&place| shape.faces()[face][place])
+                .collect();
+            let mut vertices: Vec<u32> = corners
+                .iter()
+                .map(|&corner| mesh.cells[cell].vertices[corner])
+                .collect();
             vertices.sort_unstable();
-            let side = Side { facet, reference: middle_of(shape, &corners) };
+            let side = Side {
+                facet,
+                reference: middle_of(shape, &corners),
+            };
             match waiting.remove(&vertices) {
                 Some(other) => pairs.push([other, side]),
                 None => _ = waiting.insert(vertices, side),
@@ -125,16 +153,22 @@ fn meetings(mesh: &Mesh, faces: &[Face]) -> Vec<[Side; 2]> {
 
 fn joint(mesh: &Mesh, facets: &[Facet], sides: &[Side; 2]) -> Option<Joint> {
     let [first, second] = sides.each_ref().map(|side| &facets[side.facet]);
-    let normals = sides.each_ref().map(|side| mesh.normal_at(facets[side.facet].face, side.reference));
+    let normals = sides
+        .each_ref()
+        .map(|side| mesh.normal_at(facets[side.facet].face, side.reference));
     let mut kink = degrees_between(normals[0], normals[1]);
     // An inner face has two cells, so its normal may point either way.
-    if [first, second].iter().any(|facet| mesh.topology.neighbour(facet.face).is_some()) {
+    if [first, second]
+        .iter()
+        .any(|facet| mesh.topology.neighbour(facet.face).is_some())
+    {
         kink = kink.min(180.0 - kink);
     }
     (kink < CORNER).then(|| Joint {
         facets: sides.each_ref().map(|side| side.facet),
         place: mesh.place_of(first.face.0, sides[0].reference),
         kink,
-        bend: degrees_between(normals[0], first.normal).max(degrees_between(normals[1], second.normal)),
+        bend: degrees_between(normals[0], first.normal)
+            .max(degrees_between(normals[1], second.normal)),
     })
 }

@@ -46,7 +46,13 @@ impl Views {
         scanner.skip_to(END)?;
         match (self.0.get_mut(&name), view) {
             // Partitions add to a view. Of several time steps, the first is kept.
-            (Some(View::Scalar { step, values }), View::Scalar { step: new_step, values: new_values }) => {
+            (
+                Some(View::Scalar { step, values }),
+                View::Scalar {
+                    step: new_step,
+                    values: new_values,
+                },
+            ) => {
                 if *step == new_step {
                     values.extend(new_values);
                 }
@@ -59,17 +65,28 @@ impl Views {
 
     /// The values of the view with this name, or without a name those of the only view.
     pub fn values(&self, name: Option<&str>) -> Result<&Values> {
-        let candidates = self.0.iter().filter(|(_, view)| !matches!(view, View::NotScalar));
+        let candidates = self
+            .0
+            .iter()
+            .filter(|(_, view)| !matches!(view, View::NotScalar));
         let names: Vec<&str> = candidates.map(|(name, _)| name.as_str()).collect();
         let only = names.first().copied().filter(|_| names.len() == 1);
         let message = match name.or(only).and_then(|name| self.0.get_key_value(name)) {
             Some((_, View::Scalar { values, .. })) => return Ok(values),
-            Some((name, View::NotScalar)) => format!("the view `{name}` of the mesh file is not scalar"),
+            Some((name, View::NotScalar)) => {
+                format!("the view `{name}` of the mesh file is not scalar")
+            }
             Some((name, View::Unreadable(reason))) => {
-                format!("the view `{name}` of the mesh file cannot be read; in `$NodeData`, {reason}")
+                format!(
+                    "the view `{name}` of the mesh file cannot be read; in `$NodeData`, {reason}"
+                )
             }
             None => {
-                let held = if names.is_empty() { "none".into() } else { format!("`{}`", names.join("`, `")) };
+                let held = if names.is_empty() {
+                    "none".into()
+                } else {
+                    format!("`{}`", names.join("`, `"))
+                };
                 let hint = suggestion(name.unwrap_or(""), names);
                 format!(
                     "give an expression, or `{{ node_data = \"NAME\" }}` with a scalar `$NodeData` view of the mesh file, which has {held}{hint}"
@@ -92,9 +109,14 @@ fn read_view(scanner: &mut Scanner, name: &mut String) -> Scanned<View> {
         return Ok(View::NotScalar);
     };
     scanner.line();
-    let values = scanner.many(unsigned(count)?, |scanner| Ok((unsigned(scanner.integer()?)?, scanner.real()?)))?;
+    let values = scanner.many(unsigned(count)?, |scanner| {
+        Ok((unsigned(scanner.integer()?)?, scanner.real()?))
+    })?;
     if scanner.clone().next_line()? != END {
         return Err("the section is longer than its count says".into());
     }
-    Ok(View::Scalar { step, values: values.into_iter().collect() })
+    Ok(View::Scalar {
+        step,
+        values: values.into_iter().collect(),
+    })
 }

@@ -17,17 +17,26 @@ pub(super) struct Chart<'a> {
 
 impl<'a> Chart<'a> {
     fn at(surface: &'a Surface<'a>, centre: Vector) -> Self {
-        Chart { surface, centre, normal: surface.normal(centre) }
+        Chart {
+            surface,
+            centre,
+            normal: surface.normal(centre),
+        }
     }
 
     /// The chart about the middle of a loop, found from a guess.
     pub fn centred(surface: &'a Surface<'a>, guess: Vector, sides: &Loop) -> Option<Self> {
         let count = (8 / sides.len()).max(2);
-        let rim: Vec<Vector> =
-            sides.iter().flat_map(|side| (0..count).map(move |k| side.1.at((k as f64 + 0.5) / count as f64))).collect();
+        let rim: Vec<Vector> = sides
+            .iter()
+            .flat_map(|side| (0..count).map(move |k| side.1.at((k as f64 + 0.5) / count as f64)))
+            .collect();
         let offset = |chart: &Chart| {
             // From far off centre some of the rim may be out of sight.
-            let seen: Vec<Vector> = rim.iter().filter_map(|&point| chart.flatten(point)).collect();
+            let seen: Vec<Vector> = rim
+                .iter()
+                .filter_map(|&point| chart.flatten(point))
+                .collect();
             seen.iter().sum::<Vector>() / seen.len().max(1) as f64
         };
         let (mut chart, mut gain) = (Chart::at(surface, guess), 1.0);
@@ -40,7 +49,11 @@ impl<'a> Chart<'a> {
             // On a deep cap a small step turns the normal far, and overshoots. The secant finds how far to go.
             let (step, next_off) = (next.centre - chart.centre, offset(&next));
             let secant = step.norm_squared() / step.dot(&(off - next_off));
-            gain = if next_off.norm() < off.norm() { secant } else { secant.min(gain / 2.0) };
+            gain = if next_off.norm() < off.norm() {
+                secant
+            } else {
+                secant.min(gain / 2.0)
+            };
             gain = if gain > 0.0 { gain.min(2.0) } else { 1.0 };
             if next_off.norm() < off.norm() || secant < 0.0 {
                 (chart, off) = (next, next_off);
@@ -52,8 +65,11 @@ impl<'a> Chart<'a> {
     pub fn flatten(&self, point: Vector) -> Option<Vector> {
         let offset = point - self.centre;
         let direction = (offset - self.normal * self.normal.dot(&offset)).try_normalize(0.0)?;
-        let section =
-            self.surface.follow(self.centre, Surface::section(self.centre, self.normal, direction), Goal::Point(point));
+        let section = self.surface.follow(
+            self.centre,
+            Surface::section(self.centre, self.normal, direction),
+            Goal::Point(point),
+        );
         Some(direction * section.ok()?.length())
     }
 
@@ -63,7 +79,11 @@ impl<'a> Chart<'a> {
         }
         let section = self
             .surface
-            .follow(self.centre, Surface::section(self.centre, self.normal, flat), Goal::Length(flat.norm()))
+            .follow(
+                self.centre,
+                Surface::section(self.centre, self.normal, flat),
+                Goal::Length(flat.norm()),
+            )
             .ok()?;
         // The section ends within a thousandth of the length; the rest is as good as straight.
         let (end, before) = (section.at(1.0), section.at(0.999));

@@ -29,7 +29,10 @@ pub(super) struct Outline {
 }
 
 pub(super) fn refusal(reason: impl std::fmt::Display) -> Error {
-    Error::at("geometry", format!("cannot mesh this domain: {reason}. A Gmsh mesh in `mesh.file` has no such limit"))
+    Error::at(
+        "geometry",
+        format!("cannot mesh this domain: {reason}. A Gmsh mesh in `mesh.file` has no such limit"),
+    )
 }
 
 pub(super) fn lost(why: Lost, dimension: usize) -> Error {
@@ -51,12 +54,25 @@ impl Outline {
     /// The outline of the member through `seed`.
     pub fn discover(geometry: &Geometry, surface: &Surface, seed: Vector) -> Result<Self> {
         let follow = |start: Vector, guide: Guide| {
-            surface.follow(start, guide, Goal::Edge).map_err(|why| lost(why, geometry.dimension))
+            surface
+                .follow(start, guide, Goal::Edge)
+                .map_err(|why| lost(why, geometry.dimension))
         };
-        let outline = |loops| Outline { level: surface.level, loops, centre: seed };
+        let outline = |loops| Outline {
+            level: surface.level,
+            loops,
+            centre: seed,
+        };
         if geometry.dimension == 2 {
-            let [back, forth] = [follow(seed, beam_guide(-1.0))?, follow(seed, beam_guide(1.0))?];
-            let closed = || refusal("the beams are closed curves; cut them with bounds, and use `symmetry` there");
+            let [back, forth] = [
+                follow(seed, beam_guide(-1.0))?,
+                follow(seed, beam_guide(1.0))?,
+            ];
+            let closed = || {
+                refusal(
+                    "the beams are closed curves; cut them with bounds, and use `symmetry` there",
+                )
+            };
             return Ok(outline(vec![vec![Anchor {
                 point: back.at(1.0),
                 bounds: vec![back.exit.ok_or_else(closed)?],
@@ -64,18 +80,29 @@ impl Outline {
             }]]));
         }
         // Rays in all directions find the outer edge, and one towards each bound finds a small hole.
-        let (normal, [first, second]) = (surface.normal(seed), super::surface::tangents(surface.normal(seed)));
-        let around = (0..7).map(|k| 0.3 + 0.9 * f64::from(k)).map(|angle| first * angle.cos() + second * angle.sin());
-        let towards = (0..geometry.bounds.len()).map(|bound| -surface.measure(Constraint::Bound(bound), seed).1);
+        let (normal, [first, second]) = (
+            surface.normal(seed),
+            super::surface::tangents(surface.normal(seed)),
+        );
+        let around = (0..7)
+            .map(|k| 0.3 + 0.9 * f64::from(k))
+            .map(|angle| first * angle.cos() + second * angle.sin());
+        let towards = (0..geometry.bounds.len())
+            .map(|bound| -surface.measure(Constraint::Bound(bound), seed).1);
         let (mut loops, mut failure): (Vec<Loop>, _) = (Vec::new(), None);
-        for direction in
-            towards.filter(|direction| direction.cross(&normal).norm() > 1e-6 * direction.norm()).chain(around)
+        for direction in towards
+            .filter(|direction| direction.cross(&normal).norm() > 1e-6 * direction.norm())
+            .chain(around)
         {
-            let ray = follow(seed, Surface::section(seed, normal, direction)).map_err(|error| failure = Some(error));
-            let Ok((hit, Some(bound))) = ray.map(|ray| (ray.at(1.0), ray.exit)) else { continue };
+            let ray = follow(seed, Surface::section(seed, normal, direction))
+                .map_err(|error| failure = Some(error));
+            let Ok((hit, Some(bound))) = ray.map(|ray| (ray.at(1.0), ray.exit)) else {
+                continue;
+            };
             let passes = |(anchor, curve): &(Anchor, Curve)| {
                 anchor.bounds.contains(&bound)
-                    && (curve.at(curve.least(|point| (point - hit).norm())) - hit).norm() < 1e-3 * curve.length()
+                    && (curve.at(curve.least(|point| (point - hit).norm())) - hit).norm()
+                        < 1e-3 * curve.length()
             };
             if !loops.iter().flatten().any(passes) {
                 loops.push(Self::walk(hit, bound, &follow)?);
@@ -93,55 +120,104 @@ impl Outline {
                 sides.iter().map(|side| side.1.length()).sum::<f64>(),
             )
         };
-        loops.sort_by(|a, b| size(b).0.cmp(&size(a).0).then(size(b).1.total_cmp(&size(a).1)));
-        let loops = loops.into_iter().map(|sides| sides.into_iter().map(|side| side.0).collect()).collect();
-        Ok(Outline { centre: Self::away_from_edges(surface, seed), ..outline(loops) })
+        loops.sort_by(|a, b| {
+            size(b)
+                .0
+                .cmp(&size(a).0)
+                .then(size(b).1.total_cmp(&size(a).1))
+        });
+        let loops = loops
+            .into_iter()
+            .map(|sides| sides.into_iter().map(|side| side.0).collect())
+            .collect();
+        Ok(Outline {
+            centre: Self::away_from_edges(surface, seed),
+            ..outline(loops)
+        })
     }
 
     /// Moves a point to the middle of the section that leads away from the nearest bound, while that takes it deeper.
     fn away_from_edges(surface: &Surface, seed: Vector) -> Vector {
         let nearest = |point: Vector| {
-            let clearances = (0..surface.bounds.len()).map(|bound| (surface.clearance(bound, point), bound));
+            let clearances =
+                (0..surface.bounds.len()).map(|bound| (surface.clearance(bound, point), bound));
             clearances.min_by(|a, b| a.0.total_cmp(&b.0))
         };
         let deeper = |&point: &Vector| {
             let ((depth, bound), normal) = (nearest(point)?, surface.normal(point));
             let inward = surface.measure(Constraint::Bound(bound), point).1;
-            let ray =
-                |sign: f64| surface.follow(point, Surface::section(point, normal, inward * sign), Goal::Edge).ok();
+            let ray = |sign: f64| {
+                surface
+                    .follow(
+                        point,
+                        Surface::section(point, normal, inward * sign),
+                        Goal::Edge,
+                    )
+                    .ok()
+            };
             let (ahead, behind) = (ray(1.0)?, ray(-1.0)?);
-            let middle = surface.settle(ahead.at((1.0 - behind.length() / ahead.length()).max(0.0) / 2.0), &[])?;
+            let middle = surface.settle(
+                ahead.at((1.0 - behind.length() / ahead.length()).max(0.0) / 2.0),
+                &[],
+            )?;
             (nearest(middle)?.0 > 1.001 * depth).then_some(middle)
         };
-        std::iter::successors(Some(seed), deeper).take(5).last().unwrap_or(seed)
+        std::iter::successors(Some(seed), deeper)
+            .take(5)
+            .last()
+            .unwrap_or(seed)
     }
 
     /// Goes once around from a point of the edge.
-    fn walk(start: Vector, mut bound: usize, follow: &dyn Fn(Vector, Guide) -> Result<Curve>) -> Result<Loop> {
+    fn walk(
+        start: Vector,
+        mut bound: usize,
+        follow: &dyn Fn(Vector, Guide) -> Result<Curve>,
+    ) -> Result<Loop> {
         let along = |bound: usize| Guide::Along(Constraint::Bound(bound));
         let mut curve = follow(start, along(bound))?;
         let mut sides: Loop = Vec::new();
         while let Some(next) = curve.exit {
             let corner = curve.at(1.0);
             if sides.first().is_some_and(|(first, side)| {
-                first.bounds == [bound, next] && (first.point - corner).norm() < 1e-4 * side.length()
+                first.bounds == [bound, next]
+                    && (first.point - corner).norm() < 1e-4 * side.length()
             }) {
                 // Starting on the first bound makes the mesh independent of the point inside.
-                let lowest = (0..sides.len()).min_by_key(|&side| sides[side].0.bounds[1]).unwrap_or(0);
+                let lowest = (0..sides.len())
+                    .min_by_key(|&side| sides[side].0.bounds[1])
+                    .unwrap_or(0);
                 sides.rotate_left(lowest);
                 return Ok(sides);
             }
             curve = follow(corner, along(next))?;
-            if sides.len() > 64 || curve.length() < 1e-9 * (corner - start).norm() || curve.exit.is_none() {
+            if sides.len() > 64
+                || curve.length() < 1e-9 * (corner - start).norm()
+                || curve.exit.is_none()
+            {
                 return Err(refusal(format!(
                     "three bounds meet at {}, or two only touch there; drop the one that is not needed",
                     point_text(corner.as_slice())
                 )));
             }
-            sides.push((Anchor { point: corner, bounds: vec![bound, next], exit: curve.exit }, curve.clone()));
+            sides.push((
+                Anchor {
+                    point: corner,
+                    bounds: vec![bound, next],
+                    exit: curve.exit,
+                },
+                curve.clone(),
+            ));
             bound = next;
         }
-        Ok(vec![(Anchor { point: start, bounds: vec![bound], exit: None }, curve)])
+        Ok(vec![(
+            Anchor {
+                point: start,
+                bounds: vec![bound],
+                exit: None,
+            },
+            curve,
+        )])
     }
 
     fn changes(level: f64) -> Error {
@@ -156,8 +232,12 @@ impl Outline {
         let (mut outline, span) = (self.clone(), geometry.levels[1] - geometry.levels[0]);
         let steps = (32.0 * (surface.level - self.level).abs() / span).ceil() as usize;
         for step in (0..steps).rev() {
-            outline.level = surface.level + (self.level - surface.level) * step as f64 / steps as f64;
-            let between = Surface { level: outline.level, ..*surface };
+            outline.level =
+                surface.level + (self.level - surface.level) * step as f64 / steps as f64;
+            let between = Surface {
+                level: outline.level,
+                ..*surface
+            };
             for anchor in outline.loops.iter_mut().flatten() {
                 anchor.point = between
                     .settle_on_bounds(anchor.point, &anchor.bounds)
@@ -177,10 +257,19 @@ impl Outline {
             } else {
                 Guide::Along(Constraint::Bound(anchor.bounds[anchor.bounds.len() - 1]))
             };
-            let curve = surface.follow(anchor.point, guide, Goal::Edge).map_err(|why| lost(why, geometry.dimension))?;
+            let curve = surface
+                .follow(anchor.point, guide, Goal::Edge)
+                .map_err(|why| lost(why, geometry.dimension))?;
             let sound = curve.exit == anchor.exit && curve.length() > 1e-5 * surface.scale;
-            if sound { Ok((anchor.clone(), curve)) } else { Err(Self::changes(self.level)) }
+            if sound {
+                Ok((anchor.clone(), curve))
+            } else {
+                Err(Self::changes(self.level))
+            }
         };
-        self.loops.iter().map(|anchors| anchors.iter().map(side).collect()).collect()
+        self.loops
+            .iter()
+            .map(|anchors| anchors.iter().map(side).collect())
+            .collect()
     }
 }

@@ -18,12 +18,18 @@ impl Planes {
     pub fn new(order: usize, level_order: Option<usize>) -> Self {
         let lobatto = Spacing::Lobatto.nodes(order);
         let Some(level_order) = level_order.filter(|level_order| level_order + 2 <= order) else {
-            return Planes { placed: lobatto.into_iter().map(Some).collect(), weights: Vec::new() };
+            return Planes {
+                placed: lobatto.into_iter().map(Some).collect(),
+                weights: Vec::new(),
+            };
         };
         let levels = [vec![0.0], Spacing::Gauss.nodes(level_order), vec![1.0]].concat();
         let mut placed: Vec<Option<f64>> = levels.iter().copied().map(Some).collect();
         placed.splice(1..1, vec![None; order - level_order - 2]);
-        Planes { placed, weights: Line::new(levels).matrix(&lobatto, 0) }
+        Planes {
+            placed,
+            weights: Line::new(levels).matrix(&lobatto, 0),
+        }
     }
 
     /// Moves the nodes from where they were placed to their own planes. `owned` is as from [`Mesh::connect`].
@@ -35,11 +41,28 @@ impl Planes {
         for (cell, own) in mesh.cells.iter().zip(owned) {
             // A cell owns all of a column's inner nodes or none.
             let size = cell.nodes.len() / count;
-            for first in own.iter().filter(|&&node| node / size == 1).map(|node| node - size) {
-                let column = || cell.nodes[first..].iter().step_by(size).map(|&node| node as usize);
+            for first in own
+                .iter()
+                .filter(|&&node| node / size == 1)
+                .map(|node| node - size)
+            {
+                let column = || {
+                    cell.nodes[first..]
+                        .iter()
+                        .step_by(size)
+                        .map(|&node| node as usize)
+                };
                 known.clear();
-                known.extend(column().zip(&self.placed).filter_map(|(node, at)| at.map(|_| mesh.nodes[node])));
-                for (node, weights) in column().zip(self.weights.chunks(known.len())).take(count - 1).skip(1) {
+                known.extend(
+                    column()
+                        .zip(&self.placed)
+                        .filter_map(|(node, at)| at.map(|_| mesh.nodes[node])),
+                );
+                for (node, weights) in column()
+                    .zip(self.weights.chunks(known.len()))
+                    .take(count - 1)
+                    .skip(1)
+                {
                     mesh.nodes[node] = weighted_sum(weights, known.iter().copied());
                 }
             }

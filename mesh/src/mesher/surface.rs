@@ -43,7 +43,11 @@ impl Surface<'_> {
     /// About how far inside a bound a point lies; negative outside.
     pub(super) fn clearance(&self, bound: usize, point: Vector) -> f64 {
         let (value, gradient) = self.measure(Constraint::Bound(bound), point);
-        if gradient.norm() > 0.0 { value / gradient.norm() } else { f64::MAX.copysign(value) }
+        if gradient.norm() > 0.0 {
+            value / gradient.norm()
+        } else {
+            f64::MAX.copysign(value)
+        }
     }
 
     /// Distances below this are rounding noise.
@@ -66,10 +70,12 @@ impl Surface<'_> {
         let mut registers = Vec::new();
         for nodes in nodes.chunks_mut(LANES) {
             (0..MAX_STEPS).find(|_| {
-                let points: [Vector; LANES] = std::array::from_fn(|lane| position(nodes[lane.min(nodes.len() - 1)]));
+                let points: [Vector; LANES] =
+                    std::array::from_fn(|lane| position(nodes[lane.min(nodes.len() - 1)]));
                 let mut all_settled = true;
-                for (node, (value, gradient)) in
-                    nodes.iter_mut().zip(self.level_set.with_gradients(points, &mut registers))
+                for (node, (value, gradient)) in nodes
+                    .iter_mut()
+                    .zip(self.level_set.with_gradients(points, &mut registers))
                 {
                     let step = gradient * ((value - node[3]) / gradient.norm_squared());
                     all_settled &= step.norm_squared() <= self.last_step(position(*node)).powi(2);
@@ -78,19 +84,31 @@ impl Surface<'_> {
                 all_settled
             })?;
         }
-        nodes.as_flattened().iter().all(|value| value.is_finite()).then_some(())
+        nodes
+            .as_flattened()
+            .iter()
+            .all(|value| value.is_finite())
+            .then_some(())
     }
 
     /// [`Surface::settle`], ending with the first step shorter than `last_step`.
-    pub(super) fn settle_until(&self, mut point: Vector, constraints: &[Constraint], last_step: f64) -> Option<Vector> {
+    pub(super) fn settle_until(
+        &self,
+        mut point: Vector,
+        constraints: &[Constraint],
+        last_step: f64,
+    ) -> Option<Vector> {
         for _ in 0..MAX_STEPS {
             // The shortest step that meets all linearised equations, by Gram-Schmidt on their gradients.
             let (value, gradient) = self.level_set.with_gradient(point);
             let mut basis = [gradient * gradient.norm_squared().recip(), Vector::zeros()];
-            let (mut step, mut across) = (basis[0] * (value - self.level), [gradient, Vector::zeros()]);
+            let (mut step, mut across) =
+                (basis[0] * (value - self.level), [gradient, Vector::zeros()]);
             for &constraint in constraints {
                 let (value, gradient) = self.measure(constraint, point);
-                let rest = gradient - across[0] * basis[0].dot(&gradient) - across[1] * basis[1].dot(&gradient);
+                let rest = gradient
+                    - across[0] * basis[0].dot(&gradient)
+                    - across[1] * basis[1].dot(&gradient);
                 if rest.norm_squared() < 1e-10 * gradient.norm_squared() {
                     return None;
                 }
@@ -111,10 +129,19 @@ impl Surface<'_> {
         self.settle_on_bounds_until(point, bounds, self.last_step(point))
     }
 
-    pub(super) fn settle_on_bounds_until(&self, point: Vector, bounds: &[usize], last_step: f64) -> Option<Vector> {
+    pub(super) fn settle_on_bounds_until(
+        &self,
+        point: Vector,
+        bounds: &[usize],
+        last_step: f64,
+    ) -> Option<Vector> {
         match *bounds {
             [bound] => self.settle_until(point, &[Constraint::Bound(bound)], last_step),
-            _ => self.settle_until(point, &Vec::from_iter(bounds.iter().copied().map(Constraint::Bound)), last_step),
+            _ => self.settle_until(
+                point,
+                &Vec::from_iter(bounds.iter().copied().map(Constraint::Bound)),
+                last_step,
+            ),
         }
     }
 }

@@ -20,11 +20,17 @@ impl Family<'_> {
         let mut breaks = vec![low, high];
         // A load that no sample of the coarse mesh sees may sit on a few levels only.
         let mut suspects = Vec::new();
-        for (domain, loading) in
-            domain.into_iter().flat_map(|domain| (0..domain.problem.loadings.len()).map(move |k| (domain, k)))
+        for (domain, loading) in domain
+            .into_iter()
+            .flat_map(|domain| (0..domain.problem.loadings.len()).map(move |k| (domain, k)))
         {
             let doubt = unseen(domain, loading, false).doubt;
-            suspects.extend(doubt.place.filter(|_| doubt.error > PEAK).map(|place| place[3].clamp(low, high)));
+            suspects.extend(
+                doubt
+                    .place
+                    .filter(|_| doubt.error > PEAK)
+                    .map(|place| place[3].clamp(low, high)),
+            );
         }
         if jumps.is_empty() {
             for level in suspects {
@@ -35,11 +41,19 @@ impl Family<'_> {
             }
         } else {
             let signs = |level: f64| self.mesher.signs(level, &jumps);
-            let mut levels: Vec<f64> =
-                (0..=STEPS).map(|step| low + (high - low) * step as f64 / STEPS as f64).chain(suspects).collect();
+            let mut levels: Vec<f64> = (0..=STEPS)
+                .map(|step| low + (high - low) * step as f64 / STEPS as f64)
+                .chain(suspects)
+                .collect();
             levels.sort_by(f64::total_cmp);
-            let scanned: Vec<_> = levels.par_iter().map(|&level| (level, signs(level))).collect();
-            let mut pending: Vec<_> = scanned.windows(2).map(|pair| (pair[0].clone(), pair[1].clone())).collect();
+            let scanned: Vec<_> = levels
+                .par_iter()
+                .map(|&level| (level, signs(level)))
+                .collect();
+            let mut pending: Vec<_> = scanned
+                .windows(2)
+                .map(|pair| (pair[0].clone(), pair[1].clone()))
+                .collect();
             // A switch starts or stops crossing the members between two levels on which its signs differ.
             while let Some((below, above)) = pending.pop() {
                 let middle = (below.0 + above.0) / 2.0;

@@ -71,7 +71,9 @@ pub struct ProbeReading {
 impl Samples {
     /// How much an output changes at a point, from one solution to the next.
     pub fn change(&self, output: &Output, solution: usize, point: usize) -> f64 {
-        length(output, |entry| self.results[solution].get(entry, point) - self.results[solution + 1].get(entry, point))
+        length(output, |entry| {
+            self.results[solution].get(entry, point) - self.results[solution + 1].get(entry, point)
+        })
     }
 }
 
@@ -79,64 +81,117 @@ impl Ladder<'_> {
     /// Samples every solution at the vertices of some cuts.
     pub(super) fn samples(&self, loading: usize, cuts: &[Cut]) -> Result<Vec<Samples>> {
         let at_vertices = |contour: &Contour| Rule::unweighted(contour.vertices.clone());
-        let positions = self.solutions[0].map_cuts(loading, cuts, at_vertices, |sampler, _| Ok(sampler.positions()))?;
+        let positions = self.solutions[0].map_cuts(loading, cuts, at_vertices, |sampler, _| {
+            Ok(sampler.positions())
+        })?;
         let mut samples: Vec<Samples> = cuts
             .iter()
             .zip(positions)
-            .map(|(cut, positions)| Samples { cell: cut.cell, positions, results: Vec::new() })
+            .map(|(cut, positions)| Samples {
+                cell: cut.cell,
+                positions,
+                results: Vec::new(),
+            })
             .collect();
         for solution in &self.solutions {
-            let run = |sampler: &Sampler, unknowns: &[f64]| Ok(sampler.run(&solution.form().results, unknowns)?);
+            let run = |sampler: &Sampler, unknowns: &[f64]| {
+                Ok(sampler.run(&solution.form().results, unknowns)?)
+            };
             let results = solution.map_cuts(loading, cuts, at_vertices, run)?;
-            samples.iter_mut().zip(results).for_each(|(samples, own)| samples.results.push(own));
+            samples
+                .iter_mut()
+                .zip(results)
+                .for_each(|(samples, own)| samples.results.push(own));
         }
         Ok(samples)
     }
 
     /// `[cell][output]`, away from the singular points of each output.
-    pub(super) fn cell_errors(&self, samples: &[Samples], singularities: &[Singularity]) -> Vec<Vec<CellError>> {
+    pub(super) fn cell_errors(
+        &self,
+        samples: &[Samples],
+        singularities: &[Singularity],
+    ) -> Vec<Vec<CellError>> {
         let of_output = |samples: &Samples, (index, output): (usize, &Output)| {
             let is_near = |point: usize, own: &Singularity| {
                 (position(samples.positions[point]) - position(own.place)).norm() < own.radius
             };
-            let counts = |&point: &usize| !singularities.iter().any(|own| own.output == index && is_near(point, own));
-            let (mut found, mut changes) = (CellError::default(), vec![0.0; self.solutions.len() - 1]);
+            let counts = |&point: &usize| {
+                !singularities
+                    .iter()
+                    .any(|own| own.output == index && is_near(point, own))
+            };
+            let (mut found, mut changes) =
+                (CellError::default(), vec![0.0; self.solutions.len() - 1]);
             for point in (0..samples.positions.len()).filter(counts) {
                 if samples.change(output, 0, point) > changes[0] {
                     found.sample = point;
                 }
-                changes
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(solution, most)| *most = samples.change(output, solution, point).max(*most));
-                found.size = found.size.max(length(output, |entry| samples.results[self.finest()].get(entry, point)));
+                changes.iter_mut().enumerate().for_each(|(solution, most)| {
+                    *most = samples.change(output, solution, point).max(*most)
+                });
+                found.size = found.size.max(length(output, |entry| {
+                    samples.results[self.finest()].get(entry, point)
+                }));
             }
-            CellError { error: self.error(Kind::Field, &changes), ..found }
+            CellError {
+                error: self.error(Kind::Field, &changes),
+                ..found
+            }
         };
         let outputs = self.solutions[0].form().outputs;
         samples
             .par_iter()
-            .map(|samples| outputs.iter().enumerate().map(|output| of_output(samples, output)).collect())
+            .map(|samples| {
+                outputs
+                    .iter()
+                    .enumerate()
+                    .map(|output| of_output(samples, output))
+                    .collect()
+            })
             .collect()
     }
 
     /// An error of an output, relative to its size on a member.
     pub(super) fn relative(&self, loading: usize, output: usize, error: f64, size: f64) -> f64 {
-        relative(Kind::Field, error, size, self.scales[loading].outputs[output])
+        relative(
+            Kind::Field,
+            error,
+            size,
+            self.scales[loading].outputs[output],
+        )
     }
 
     /// The worst of the errors in the cells. The energy is left out.
-    pub(super) fn worst(&self, loading: usize, samples: &[Samples], errors: &[Vec<CellError>]) -> Judged {
-        let mut judged = Judged { findings: self.findings(loading), ..Judged::default() };
+    pub(super) fn worst(
+        &self,
+        loading: usize,
+        samples: &[Samples],
+        errors: &[Vec<CellError>],
+    ) -> Judged {
+        let mut judged = Judged {
+            findings: self.findings(loading),
+            ..Judged::default()
+        };
         for output in 0..self.solutions[0].form().outputs.len() {
-            let size = errors.iter().map(|cell| cell[output].size).fold(0.0, f64::max);
+            let size = errors
+                .iter()
+                .map(|cell| cell[output].size)
+                .fold(0.0, f64::max);
             let size = self.size_over_time(loading, output, size);
             let in_cell = |(samples, errors): (&Samples, &Vec<CellError>)| Doubt {
                 error: errors[output].error,
                 place: Some(samples.positions[errors[output].sample]),
             };
-            let worst = samples.iter().zip(errors).map(in_cell).fold(Doubt::default(), Doubt::max);
-            let doubt = Doubt { error: self.relative(loading, output, worst.error, size), ..worst };
+            let worst = samples
+                .iter()
+                .zip(errors)
+                .map(in_cell)
+                .fold(Doubt::default(), Doubt::max);
+            let doubt = Doubt {
+                error: self.relative(loading, output, worst.error, size),
+                ..worst
+            };
             judged.outputs.push(doubt.max(self.unseen[loading].doubt));
             judged.sizes.push(size);
         }
@@ -148,7 +203,10 @@ impl Ladder<'_> {
     pub fn judge(&self, loading: usize, level: f64) -> Result<Judged> {
         let cuts = self.solutions[0].cuts(level);
         let samples = self.samples(loading, &cuts)?;
-        let mut totals = super::Totals { unseen: self.unseen[loading].doubt, ..Default::default() };
+        let mut totals = super::Totals {
+            unseen: self.unseen[loading].doubt,
+            ..Default::default()
+        };
         // The orders differ in their geometry too, so each integrates over its own member.
         let energy = |own: &&crate::Solution| own.energy_on(loading, &own.cuts(level));
         let energies: Vec<f64> = self.solutions.iter().map(energy).collect::<Result<_>>()?;
@@ -165,33 +223,60 @@ impl Ladder<'_> {
     }
 
     /// The results at a point that lies in these cells, with their errors relative to the sizes on its `member`.
-    pub fn probe(&self, loading: usize, places: &[(usize, Point)], member: &Judged) -> Result<ProbeReading> {
+    pub fn probe(
+        &self,
+        loading: usize,
+        places: &[(usize, Point)],
+        member: &Judged,
+    ) -> Result<ProbeReading> {
         let (first, outputs) = (self.solutions[0], self.solutions[0].form().outputs);
-        let at_probe: Vec<Vec<f64>> =
-            self.solutions.iter().map(|solution| solution.probe(loading, places)).collect::<Result<_>>()?;
+        let at_probe: Vec<Vec<f64>> = self
+            .solutions
+            .iter()
+            .map(|solution| solution.probe(loading, places))
+            .collect::<Result<_>>()?;
         let (cell, centre) = places[0];
         let mut around = vec![centre];
         for axis in 0..first.mesh().dimension - usize::from(first.domain.plane.is_some()) {
             for step in [-AROUND_PROBE, AROUND_PROBE] {
                 let mut point = centre;
                 point[axis] += step;
-                around.extend((first.mesh().cells[cell].shape.outside(point) <= 1e-6).then_some(point));
+                around.extend(
+                    (first.mesh().cells[cell].shape.outside(point) <= 1e-6).then_some(point),
+                );
             }
         }
-        let sample = |solution: &&crate::Solution| solution.sample_cell(loading, cell, Points::List(around.clone()));
-        let nearby: Vec<crate::Sampled> = self.solutions.iter().map(sample).collect::<Result<_>>()?;
+        let sample = |solution: &&crate::Solution| {
+            solution.sample_cell(loading, cell, Points::List(around.clone()))
+        };
+        let nearby: Vec<crate::Sampled> =
+            self.solutions.iter().map(sample).collect::<Result<_>>()?;
         let doubt = |(index, output): (usize, &Output)| {
             let distance = |a: &[f64], b: &[f64]| length(output, |entry| a[entry] - b[entry]);
             let change = |k: usize| {
-                let beside =
-                    nearby[k].entries.iter().zip(&nearby[k + 1].entries).map(|(a, b)| AROUND_SHARE * distance(a, b));
+                let beside = nearby[k]
+                    .entries
+                    .iter()
+                    .zip(&nearby[k + 1].entries)
+                    .map(|(a, b)| AROUND_SHARE * distance(a, b));
                 beside.fold(distance(&at_probe[k], &at_probe[k + 1]), f64::max)
             };
-            let error = self.error(Kind::Field, &(0..self.solutions.len() - 1).map(change).collect::<Vec<f64>>());
-            let size = member.sizes[index].max(length(output, |entry| at_probe[self.finest()][entry]));
-            let doubt =
-                Doubt { error: self.relative(loading, index, error, size), place: Some(nearby[0].positions[0]) };
-            doubt.max(self.unseen[loading].doubt).max(Doubt { error: self.step_error(loading, index, size), ..doubt })
+            let error = self.error(
+                Kind::Field,
+                &(0..self.solutions.len() - 1)
+                    .map(change)
+                    .collect::<Vec<f64>>(),
+            );
+            let size =
+                member.sizes[index].max(length(output, |entry| at_probe[self.finest()][entry]));
+            let doubt = Doubt {
+                error: self.relative(loading, index, error, size),
+                place: Some(nearby[0].positions[0]),
+            };
+            doubt.max(self.unseen[loading].doubt).max(Doubt {
+                error: self.step_error(loading, index, size),
+                ..doubt
+            })
         };
         Ok(ProbeReading {
             doubts: outputs.iter().enumerate().map(doubt).collect(),

@@ -79,7 +79,11 @@ struct Band {
 
 impl Band {
     fn new(ends: [f64; 2], rule: usize) -> Self {
-        Band { ends, rule, members: Vec::new() }
+        Band {
+            ends,
+            rule,
+            members: Vec::new(),
+        }
     }
 
     fn missing_levels(&self) -> impl Iterator<Item = f64> + '_ {
@@ -90,19 +94,26 @@ impl Band {
     }
 
     fn weighted(&self, rule: usize) -> impl Iterator<Item = (f64, &MemberOutcome)> {
-        RULES[rule].iter().map(|weight| weight * (self.ends[1] - self.ends[0]) / 2.0).zip(&self.members)
+        RULES[rule]
+            .iter()
+            .map(|weight| weight * (self.ends[1] - self.ends[0]) / 2.0)
+            .zip(&self.members)
     }
 
     fn sum(&self, rule: usize, loading: usize) -> Totals {
         let mut sum = Totals::default();
-        self.weighted(rule).for_each(|(weight, member)| sum.add(weight, &member.readings[loading].totals));
+        self.weighted(rule)
+            .for_each(|(weight, member)| sum.add(weight, &member.readings[loading].totals));
         sum
     }
 
     /// How much the energy and the reactions differ from those of the rule before.
     fn changes(&self, loading: usize) -> (f64, f64) {
         let [own, before] = [self.rule, self.rule - 1].map(|rule| self.sum(rule, loading));
-        ((own.energy - before.energy).abs(), own.reaction_change(&before))
+        (
+            (own.energy - before.energy).abs(),
+            own.reaction_change(&before),
+        )
     }
 }
 
@@ -110,9 +121,17 @@ impl Family<'_> {
     /// The warnings of the checks on a coarse mesh of the whole family, and the levels at which to divide it. There is
     /// no such mesh of a family that has folds or places, or no atlas. Its members are checked one by one.
     pub fn prepare(&self, coarse: Option<Problem>) -> Result<(Vec<String>, Vec<f64>)> {
-        let domain = coarse.map(|problem| Domain::new(problem, None)).transpose()?;
-        let warnings = domain.as_ref().map(|domain| checks::examine(domain, &self.settings, true)).transpose()?;
-        Ok((warnings.map(|found| found.warnings).unwrap_or_default(), self.breaks(domain.as_ref())))
+        let domain = coarse
+            .map(|problem| Domain::new(problem, None))
+            .transpose()?;
+        let warnings = domain
+            .as_ref()
+            .map(|domain| checks::examine(domain, &self.settings, true))
+            .transpose()?;
+        Ok((
+            warnings.map(|found| found.warnings).unwrap_or_default(),
+            self.breaks(domain.as_ref()),
+        ))
     }
 
     /// Integrates between the `breaks`. Half of the goal goes to the members, and half to the quadrature.
@@ -123,9 +142,15 @@ impl Family<'_> {
         exact: Option<&Exact>,
         progress: &dyn Progress,
     ) -> Result<FamilyOutcome> {
-        let goal = Goal { energy: goal.energy.map(|goal| goal / 2.0), results: goal.results.map(|goal| goal / 2.0) };
+        let goal = Goal {
+            energy: goal.energy.map(|goal| goal / 2.0),
+            results: goal.results.map(|goal| goal / 2.0),
+        };
         let range = breaks[breaks.len() - 1] - breaks[0];
-        let mut bands: Vec<Band> = breaks.windows(2).map(|ends| Band::new([ends[0], ends[1]], 1)).collect();
+        let mut bands: Vec<Band> = breaks
+            .windows(2)
+            .map(|ends| Band::new([ends[0], ends[1]], 1))
+            .collect();
         let mut outcome = FamilyOutcome::default();
         let (mut solved, mut cell_steps) = (0, 0);
         loop {
@@ -133,24 +158,50 @@ impl Family<'_> {
             solved += levels.len();
             progress.begin("integrating over the levels", levels.len());
             let solve = |&level: &f64| {
-                self.member(&Request { level, goal, exact, ..Request::default() }).inspect(|_| progress.advance(1))
+                self.member(&Request {
+                    level,
+                    goal,
+                    exact,
+                    ..Request::default()
+                })
+                .inspect(|_| progress.advance(1))
             };
-            let mut members = levels.par_iter().with_max_len(1).map(solve).collect::<Vec<Result<_>>>().into_iter();
+            let mut members = levels
+                .par_iter()
+                .with_max_len(1)
+                .map(solve)
+                .collect::<Vec<Result<_>>>()
+                .into_iter();
             for band in &mut bands {
-                for member in members.by_ref().take(RULES[band.rule].len() - band.members.len()) {
+                for member in members
+                    .by_ref()
+                    .take(RULES[band.rule].len() - band.members.len())
+                {
                     let member = member?;
-                    cell_steps += member.cells * member.readings[0].findings.history.as_ref().map_or(0, History::steps);
+                    cell_steps += member.cells
+                        * member.readings[0]
+                            .findings
+                            .history
+                            .as_ref()
+                            .map_or(0, History::steps);
                     band.members.push(member);
                 }
             }
             let excesses = excesses(&bands, goal);
-            let (worst, &most) =
-                excesses.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1)).expect("there is a band");
+            let (worst, &most) = excesses
+                .iter()
+                .enumerate()
+                .max_by(|a, b| a.1.total_cmp(b.1))
+                .expect("there is a band");
             let [low, high] = bands[worst].ends;
             if excesses.iter().sum::<f64>() <= 1.0 {
                 break;
             }
-            if bands.iter().flat_map(|band| &band.members).any(|member| member.effort.troubles.falls_short()) {
+            if bands
+                .iter()
+                .flat_map(|band| &band.members)
+                .any(|member| member.effort.troubles.falls_short())
+            {
                 outcome.obstacle = Some(Obstacle::ShortPath);
                 break;
             }
@@ -160,11 +211,15 @@ impl Family<'_> {
             }
             // Members that missed their own goal are too noisy for a finer quadrature to help.
             let is_noisy = bands[worst].rule + 1 == RULES.len()
-                && bands[worst]
-                    .members
-                    .iter()
-                    .any(|member| member.obstacle.as_ref().is_some_and(|own| *own != Obstacle::Sudden));
-            if is_noisy || high - low < NARROWEST * range || solved > MOST_MEMBERS[usize::from(!self.mesher.is_beam())]
+                && bands[worst].members.iter().any(|member| {
+                    member
+                        .obstacle
+                        .as_ref()
+                        .is_some_and(|own| *own != Obstacle::Sudden)
+                });
+            if is_noisy
+                || high - low < NARROWEST * range
+                || solved > MOST_MEMBERS[usize::from(!self.mesher.is_beam())]
             {
                 outcome.obstacle = Some(Obstacle::Level((low + high) / 2.0));
                 break;
@@ -174,26 +229,39 @@ impl Family<'_> {
                 if excess < most / 4.0 {
                     bands.push(band);
                 } else if band.rule + 1 < RULES.len() {
-                    bands.push(Band { rule: band.rule + 1, ..band });
+                    bands.push(Band {
+                        rule: band.rule + 1,
+                        ..band
+                    });
                 } else {
                     band.members.iter().for_each(|member| {
-                        outcome.effort.add(&Effort { seconds: member.effort.seconds, ..Effort::default() })
+                        outcome.effort.add(&Effort {
+                            seconds: member.effort.seconds,
+                            ..Effort::default()
+                        })
                     });
-                    bands
-                        .extend([[low, (low + high) / 2.0], [(low + high) / 2.0, high]].map(|ends| Band::new(ends, 2)));
+                    bands.extend(
+                        [[low, (low + high) / 2.0], [(low + high) / 2.0, high]]
+                            .map(|ends| Band::new(ends, 2)),
+                    );
                 }
             }
         }
         outcome.take_in(&bands);
-        outcome.solutions =
-            bands.into_iter().flat_map(|band| band.members).filter_map(|member| member.solution).collect();
+        outcome.solutions = bands
+            .into_iter()
+            .flat_map(|band| band.members)
+            .filter_map(|member| member.solution)
+            .collect();
         Ok(outcome)
     }
 }
 
 fn sums(bands: &[Band], loading: usize) -> Totals {
     let mut totals = Totals::default();
-    bands.iter().for_each(|band| totals.add(1.0, &band.sum(band.rule, loading)));
+    bands
+        .iter()
+        .for_each(|band| totals.add(1.0, &band.sum(band.rule, loading)));
     totals
 }
 
@@ -204,16 +272,30 @@ fn excesses(bands: &[Band], goal: Goal) -> Vec<f64> {
         let totals = sums(bands, loading);
         let changes: Vec<(f64, f64)> = bands.iter().map(|band| band.changes(loading)).collect();
         // Whether a sum is zero is decided with all of its error, that of the members included.
-        let energy_error = totals.energy_error + changes.iter().map(|change| change.0).sum::<f64>() + f64::MIN_POSITIVE;
-        let reaction_error =
-            totals.reaction_error + changes.iter().map(|change| change.1).sum::<f64>() + f64::MIN_POSITIVE;
-        let per_energy = totals.relative_to_energy(energy_error) / energy_error / goal.energy.unwrap_or(WITHOUT_GOAL);
-        let per_force =
-            goal.results.map_or(0.0, |goal| totals.relative_to_reactions(reaction_error) / reaction_error / goal);
+        let energy_error = totals.energy_error
+            + changes.iter().map(|change| change.0).sum::<f64>()
+            + f64::MIN_POSITIVE;
+        let reaction_error = totals.reaction_error
+            + changes.iter().map(|change| change.1).sum::<f64>()
+            + f64::MIN_POSITIVE;
+        let per_energy = totals.relative_to_energy(energy_error)
+            / energy_error
+            / goal.energy.unwrap_or(WITHOUT_GOAL);
+        let per_force = goal.results.map_or(0.0, |goal| {
+            totals.relative_to_reactions(reaction_error) / reaction_error / goal
+        });
         for (excess, (energy, force)) in excesses.iter_mut().zip(changes) {
             // A change that the members' own errors explain cannot be lowered by more of them.
-            let energy = if goal.energy.is_none() && energy < 0.1 * totals.energy_error { 0.0 } else { energy };
-            let force = if force < 0.1 * totals.reaction_error { 0.0 } else { force };
+            let energy = if goal.energy.is_none() && energy < 0.1 * totals.energy_error {
+                0.0
+            } else {
+                energy
+            };
+            let force = if force < 0.1 * totals.reaction_error {
+                0.0
+            } else {
+                force
+            };
             *excess = excess.max(energy * per_energy).max(force * per_force);
         }
     }
@@ -223,8 +305,16 @@ fn excesses(bands: &[Band], goal: Goal) -> Vec<f64> {
 impl FamilyOutcome {
     /// That of a family which has only one member.
     pub fn of_only_member(member: &MemberOutcome) -> Self {
-        let totals = member.readings.iter().map(|reading| reading.totals.clone()).collect();
-        FamilyOutcome { totals, error_integrals: member.error_integrals.clone(), ..FamilyOutcome::default() }
+        let totals = member
+            .readings
+            .iter()
+            .map(|reading| reading.totals.clone())
+            .collect();
+        FamilyOutcome {
+            totals,
+            error_integrals: member.error_integrals.clone(),
+            ..FamilyOutcome::default()
+        }
     }
 
     fn take_in(&mut self, bands: &[Band]) {
@@ -239,8 +329,11 @@ impl FamilyOutcome {
         self.intervals = bands.len();
         for band in bands {
             let [low, high] = band.ends;
-            let levels = POINTS.iter().map(|point| low + (high - low) * (1.0 + point) / 2.0);
-            self.quadrature.extend(levels.zip(band.weighted(band.rule).map(|(weight, _)| weight)));
+            let levels = POINTS
+                .iter()
+                .map(|point| low + (high - low) * (1.0 + point) / 2.0);
+            self.quadrature
+                .extend(levels.zip(band.weighted(band.rule).map(|(weight, _)| weight)));
         }
         for (weight, member) in bands.iter().flat_map(|band| band.weighted(band.rule)) {
             self.members += 1;
@@ -248,10 +341,15 @@ impl FamilyOutcome {
             self.order = self.order.max(member.order);
             self.rounds = self.rounds.max(member.rounds);
             self.effort.add(&member.effort);
-            self.removed_motions = self.removed_motions.take().or(member.removed_motions.clone());
+            self.removed_motions = self
+                .removed_motions
+                .take()
+                .or(member.removed_motions.clone());
             self.obstacle = member.obstacle.clone().or(self.obstacle.take());
             if let Some(own) = &member.error_integrals {
-                self.error_integrals.get_or_insert_default().add(weight, own);
+                self.error_integrals
+                    .get_or_insert_default()
+                    .add(weight, own);
             }
         }
     }

@@ -46,14 +46,22 @@ impl Totals {
     /// Adds those of a member, with its weight in an integral over the levels.
     pub(super) fn add(&mut self, weight: f64, other: &Totals) {
         if self.reactions.is_empty() {
-            self.reactions =
-                other.reactions.iter().map(|(name, force)| (name.clone(), vec![0.0; force.len()])).collect();
+            self.reactions = other
+                .reactions
+                .iter()
+                .map(|(name, force)| (name.clone(), vec![0.0; force.len()]))
+                .collect();
         }
         for ((_, sum), (_, force)) in self.reactions.iter_mut().zip(&other.reactions) {
-            sum.iter_mut().zip(force).for_each(|(sum, own)| *sum += weight * own);
+            sum.iter_mut()
+                .zip(force)
+                .for_each(|(sum, own)| *sum += weight * own);
         }
         self.sums.resize(other.sums.len(), 0.0);
-        self.sums.iter_mut().zip(&other.sums).for_each(|(sum, own)| *sum += weight * own);
+        self.sums
+            .iter_mut()
+            .zip(&other.sums)
+            .for_each(|(sum, own)| *sum += weight * own);
         self.energy += weight * other.energy;
         self.energy_error += weight * other.energy_error;
         self.reaction_error += weight * other.reaction_error;
@@ -65,17 +73,38 @@ impl Totals {
 
     /// The largest difference between a reaction and its counterpart.
     pub(super) fn reaction_change(&self, other: &Totals) -> f64 {
-        let distance = |a: &[f64], b: &[f64]| a.iter().zip(b).fold(0.0, |length: f64, (a, b)| length.hypot(a - b));
-        self.reactions.iter().zip(&other.reactions).map(|(a, b)| distance(&a.1, &b.1)).fold(0.0, f64::max)
+        let distance = |a: &[f64], b: &[f64]| {
+            a.iter()
+                .zip(b)
+                .fold(0.0, |length: f64, (a, b)| length.hypot(a - b))
+        };
+        self.reactions
+            .iter()
+            .zip(&other.reactions)
+            .map(|(a, b)| distance(&a.1, &b.1))
+            .fold(0.0, f64::max)
     }
 
     pub(super) fn relative_to_energy(&self, error: f64) -> f64 {
-        relative(Kind::Energy, error, self.energy.abs().max(self.least_energy), self.energy_scale)
+        relative(
+            Kind::Energy,
+            error,
+            self.energy.abs().max(self.least_energy),
+            self.energy_scale,
+        )
     }
 
     pub(super) fn relative_to_reactions(&self, error: f64) -> f64 {
-        let length = |force: &[f64]| force.iter().fold(0.0, |length: f64, entry| length.hypot(*entry));
-        let largest = self.reactions.iter().map(|(_, force)| length(force)).fold(0.0, f64::max);
+        let length = |force: &[f64]| {
+            force
+                .iter()
+                .fold(0.0, |length: f64, entry| length.hypot(*entry))
+        };
+        let largest = self
+            .reactions
+            .iter()
+            .map(|(_, force)| length(force))
+            .fold(0.0, f64::max);
         relative(Kind::Field, error, largest, self.force_scale)
     }
 
@@ -86,14 +115,24 @@ impl Totals {
 
     /// The error of the energy.
     pub fn energy_doubt(&self) -> Doubt {
-        let seen = Doubt { error: self.relative_to_energy(self.energy_error), place: None };
+        let seen = Doubt {
+            error: self.relative_to_energy(self.energy_error),
+            place: None,
+        };
         // The energy is a square of the loads.
-        seen.max(Doubt { error: 2.0 * self.unseen.error, ..self.unseen })
+        seen.max(Doubt {
+            error: 2.0 * self.unseen.error,
+            ..self.unseen
+        })
     }
 
     /// The error of the reactions, relative to the largest of them.
     pub fn reaction_doubt(&self) -> Doubt {
-        Doubt { error: self.relative_to_reactions(self.reaction_error), place: None }.max(self.unseen)
+        Doubt {
+            error: self.relative_to_reactions(self.reaction_error),
+            place: None,
+        }
+        .max(self.unseen)
     }
 }
 
@@ -108,12 +147,21 @@ pub struct Ladder<'a> {
 
 impl<'a> Ladder<'a> {
     /// `others` must have the same cells. With `follows_jumps`, no coefficient jumps within one of those.
-    pub fn new(solution: &'a Solution, others: &'a [Solution], follows_jumps: bool) -> Result<Self> {
+    pub fn new(
+        solution: &'a Solution,
+        others: &'a [Solution],
+        follows_jumps: bool,
+    ) -> Result<Self> {
         let loadings = 0..solution.load_case_count();
         Ok(Ladder {
             solutions: [solution].into_iter().chain(others).collect(),
-            scales: loadings.clone().map(|loading| Scales::new(solution, loading)).collect::<Result<_>>()?,
-            unseen: loadings.map(|loading| unseen(&solution.domain, loading, follows_jumps)).collect(),
+            scales: loadings
+                .clone()
+                .map(|loading| Scales::new(solution, loading))
+                .collect::<Result<_>>()?,
+            unseen: loadings
+                .map(|loading| unseen(&solution.domain, loading, follows_jumps))
+                .collect(),
         })
     }
 
@@ -124,7 +172,11 @@ impl<'a> Ladder<'a> {
 
     /// The error of the first solution, given how much a result changes from each solution to the next.
     pub(super) fn error(&self, kind: Kind, changes: &[f64]) -> f64 {
-        let orders: Vec<f64> = self.solutions.iter().map(|solution| solution.mesh().order as f64).collect();
+        let orders: Vec<f64> = self
+            .solutions
+            .iter()
+            .map(|solution| solution.mesh().order as f64)
+            .collect();
         let step = orders[0] - orders[1];
         let margin = match kind {
             Kind::Energy => 3.0,
@@ -133,9 +185,13 @@ impl<'a> Ladder<'a> {
         match *changes {
             [change] if step < 0.0 => change * margin * (1.0 - 1.0 / step),
             [change, earlier] => {
-                let share =
-                    (1.5 * tail([orders[0], orders[1], orders[2]], change / earlier)).clamp(margin / step, MOST_TAIL);
-                (change * share).max(if step == 1.0 { earlier / MOST_GAIN } else { 0.0 })
+                let share = (1.5 * tail([orders[0], orders[1], orders[2]], change / earlier))
+                    .clamp(margin / step, MOST_TAIL);
+                (change * share).max(if step == 1.0 {
+                    earlier / MOST_GAIN
+                } else {
+                    0.0
+                })
             }
             _ => changes[0] * margin,
         }
@@ -143,7 +199,10 @@ impl<'a> Ladder<'a> {
 
     /// The same for a number that each solution gives.
     pub(super) fn error_of_energy(&self, energies: &[f64]) -> f64 {
-        let changes: Vec<f64> = energies.windows(2).map(|pair| (pair[0] - pair[1]).abs()).collect();
+        let changes: Vec<f64> = energies
+            .windows(2)
+            .map(|pair| (pair[0] - pair[1]).abs())
+            .collect();
         self.error(Kind::Energy, &changes) + ROUNDING * energies[0].abs()
     }
 
@@ -151,31 +210,68 @@ impl<'a> Ladder<'a> {
     /// the member's size.
     pub(super) fn reaction_doubt(&self, loading: usize, level: f64) -> Doubt {
         let (first, size) = (self.solutions[0], self.solutions[0].domain.extent());
-        let arm = if first.mesh().dimension == 2 { size } else { size + position(first.mesh().nodes[0]).norm() };
+        let arm = if first.mesh().dimension == 2 {
+            size
+        } else {
+            size + position(first.mesh().nodes[0]).norm()
+        };
         let numbers = |solution: &&Solution| -> Vec<f64> {
             let reactions = solution.reactions_on(loading, level);
-            let all = reactions.iter().flat_map(|own| own.feet.iter().map(|foot| &foot.1).chain([&own.total]));
-            all.flat_map(|own| own.force.iter().copied().chain(own.moment.iter().map(|moment| moment / arm))).collect()
+            let all = reactions
+                .iter()
+                .flat_map(|own| own.feet.iter().map(|foot| &foot.1).chain([&own.total]));
+            all.flat_map(|own| {
+                own.force
+                    .iter()
+                    .copied()
+                    .chain(own.moment.iter().map(|moment| moment / arm))
+            })
+            .collect()
         };
         let all: Vec<Vec<f64>> = self.solutions.iter().map(numbers).collect();
-        let change = |pair: &[Vec<f64>]| pair[0].iter().zip(&pair[1]).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
-        let error = self.error(Kind::Field, &all.windows(2).map(change).collect::<Vec<f64>>());
-        let largest = all[self.finest()].iter().fold(0.0, |largest: f64, number| largest.max(number.abs()));
+        let change = |pair: &[Vec<f64>]| {
+            pair[0]
+                .iter()
+                .zip(&pair[1])
+                .map(|(a, b)| (a - b).abs())
+                .fold(0.0, f64::max)
+        };
+        let error = self.error(
+            Kind::Field,
+            &all.windows(2).map(change).collect::<Vec<f64>>(),
+        );
+        let largest = all[self.finest()]
+            .iter()
+            .fold(0.0, |largest: f64, number| largest.max(number.abs()));
         let scale = self.scales[loading].force / self.level_span();
-        Doubt { error: relative(Kind::Field, error, largest, scale), place: None }.max(self.unseen[loading].doubt)
+        Doubt {
+            error: relative(Kind::Field, error, largest, scale),
+            place: None,
+        }
+        .max(self.unseen[loading].doubt)
     }
 
     /// What an integral over all that is solved is divided by to compare with one member.
     pub(super) fn level_span(&self) -> f64 {
         let [low, high] = self.solutions[0].mesh().levels();
-        if self.solutions[0].domain.plane.is_some() { 1.0 } else { high - low }
+        if self.solutions[0].domain.plane.is_some() {
+            1.0
+        } else {
+            high - low
+        }
     }
 
     /// The energy and the reactions of a load case, with their errors.
     pub fn totals(&self, loading: usize) -> Result<Totals> {
-        let all: Vec<Totals> =
-            self.solutions.iter().map(|solution| Totals::of(solution, loading)).collect::<Result<_>>()?;
-        let changes: Vec<f64> = all.windows(2).map(|pair| pair[0].reaction_change(&pair[1])).collect();
+        let all: Vec<Totals> = self
+            .solutions
+            .iter()
+            .map(|solution| Totals::of(solution, loading))
+            .collect::<Result<_>>()?;
+        let changes: Vec<f64> = all
+            .windows(2)
+            .map(|pair| pair[0].reaction_change(&pair[1]))
+            .collect();
         Ok(Totals {
             energy_error: self
                 .error_of_energy(&all.iter().map(|totals| totals.energy).collect::<Vec<f64>>())
@@ -194,7 +290,10 @@ impl<'a> Ladder<'a> {
 impl Totals {
     /// Those of a solution, with no estimate.
     pub fn of(solution: &Solution, loading: usize) -> Result<Self> {
-        let reactions = solution.reactions(loading).into_iter().map(|(name, force)| (name.to_owned(), force.to_vec()));
+        let reactions = solution
+            .reactions(loading)
+            .into_iter()
+            .map(|(name, force)| (name.to_owned(), force.to_vec()));
         Ok(Totals {
             energy: solution.energy(loading)?,
             reactions: reactions.collect(),
@@ -207,11 +306,16 @@ impl Totals {
 /// The error that is left at the first of three falling orders, over the last change. `ratio` is that change over the
 /// one before. Errors are taken to fall like a power of the order, as at a singular point, which is the slowest way.
 fn tail([high, middle, low]: [f64; 3], ratio: f64) -> f64 {
-    let ratio_for = |power: f64| (1.0 - (middle / high).powf(power)) / ((middle / low).powf(power) - 1.0);
+    let ratio_for =
+        |power: f64| (1.0 - (middle / high).powf(power)) / ((middle / low).powf(power) - 1.0);
     let [mut slow, mut fast] = [0.1, 30.0];
     for _ in 0..12 {
         let power = f64::sqrt(slow * fast);
-        *(if ratio_for(power) > ratio { &mut slow } else { &mut fast }) = power;
+        *(if ratio_for(power) > ratio {
+            &mut slow
+        } else {
+            &mut fast
+        }) = power;
     }
     1.0 / ((high / middle).powf(slow) - 1.0)
 }

@@ -51,25 +51,43 @@ pub(super) struct Survey {
 }
 
 impl Survey {
-    pub fn new(ladder: &Ladder, loading: usize, samples: Vec<Samples>, singularities: &[Singularity]) -> Self {
+    pub fn new(
+        ladder: &Ladder,
+        loading: usize,
+        samples: Vec<Samples>,
+        singularities: &[Singularity],
+    ) -> Self {
         let errors = ladder.cell_errors(&samples, singularities);
-        Survey { loading, judged: ladder.worst(loading, &samples, &errors), samples, errors }
+        Survey {
+            loading,
+            judged: ladder.worst(loading, &samples, &errors),
+            samples,
+            errors,
+        }
     }
 
     fn relative_error(&self, ladder: &Ladder, index: usize, output: usize) -> f64 {
         let error = self.errors[index][output].error;
         // Whether a result is zero is decided by its largest error, not by that of each cell.
-        let largest = self.errors.iter().map(|cell| cell[output].error).fold(f64::MIN_POSITIVE, f64::max);
+        let largest = self
+            .errors
+            .iter()
+            .map(|cell| cell[output].error)
+            .fold(f64::MIN_POSITIVE, f64::max);
         ladder.relative(self.loading, output, largest, self.judged.sizes[output]) * error / largest
     }
 
     /// The cells and outputs whose relative error is above a limit.
     pub fn failures(&self, ladder: &Ladder, limit: f64) -> Vec<Failure> {
         let mut failures = Vec::new();
-        for output in (0..self.judged.outputs.len()).filter(|&output| self.judged.outputs[output].error > limit) {
+        for output in (0..self.judged.outputs.len())
+            .filter(|&output| self.judged.outputs[output].error > limit)
+        {
             for (index, samples) in self.samples.iter().enumerate() {
-                let (CellError { error, sample, .. }, relative_error) =
-                    (self.errors[index][output], self.relative_error(ladder, index, output));
+                let (CellError { error, sample, .. }, relative_error) = (
+                    self.errors[index][output],
+                    self.relative_error(ladder, index, output),
+                );
                 if relative_error > limit {
                     let place = samples.positions[sample];
                     let diameter = samples
@@ -100,8 +118,14 @@ impl Survey {
         let mut splits = Vec::new();
         for index in (0..energies.len()).filter(|&index| energies[index] > ENERGY_SHARE * most) {
             let error = |output: usize| self.relative_error(ladder, index, output);
-            let worst = (0..outputs.len()).max_by(|&a, &b| error(a).total_cmp(&error(b))).unwrap_or(0);
-            splits.extend(splits_of(&self.samples[index], &outputs[worst], ladder.solutions[0].form().dimension - 1));
+            let worst = (0..outputs.len())
+                .max_by(|&a, &b| error(a).total_cmp(&error(b)))
+                .unwrap_or(0);
+            splits.extend(splits_of(
+                &self.samples[index],
+                &outputs[worst],
+                ladder.solutions[0].form().dimension - 1,
+            ));
         }
         Ok(splits)
     }
@@ -110,10 +134,21 @@ impl Survey {
         let [fine, coarse] = [0, 1].map(|index| ladder.solutions[index]);
         let shape = fine.mesh().cells[0].shape;
         let [element, lower] = [fine, coarse].map(|solution| solution.elements.of(shape));
-        let blocks = element.layout.blocks.iter().zip(&lower.layout.blocks).filter(|(block, _)| block.face.is_none());
+        let blocks = element
+            .layout
+            .blocks
+            .iter()
+            .zip(&lower.layout.blocks)
+            .filter(|(block, _)| block.face.is_none());
         let transfers: Vec<_> = blocks
             .filter_map(|(block, own)| {
-                let nodes = Points::Grid(block.basis.lines()?.each_ref().map(|line| line.nodes().to_vec()));
+                let nodes = Points::Grid(
+                    block
+                        .basis
+                        .lines()?
+                        .each_ref()
+                        .map(|line| line.nodes().to_vec()),
+                );
                 Some((block, own, Table::new(own.basis.clone(), nodes)))
             })
             .collect();
@@ -121,16 +156,26 @@ impl Survey {
         let of_cell = |samples: &Samples| {
             let mut difference = fine.unknowns(loading, samples.cell).to_vec();
             for (block, own, table) in &transfers {
-                let sources = coarse.unknowns(loading, samples.cell)[own.unknowns.clone()].chunks(table.node_count());
-                for (targets, source) in
-                    difference[block.unknowns.clone()].chunks_mut(block.basis.nodes().len()).zip(sources)
+                let sources = coarse.unknowns(loading, samples.cell)[own.unknowns.clone()]
+                    .chunks(table.node_count());
+                for (targets, source) in difference[block.unknowns.clone()]
+                    .chunks_mut(block.basis.nodes().len())
+                    .zip(sources)
                 {
-                    for (target, row) in targets.iter_mut().zip(table.dense(VALUE).chunks(source.len())) {
-                        *target -= row.iter().zip(source).map(|(weight, value)| weight * value).sum::<f64>();
+                    for (target, row) in targets
+                        .iter_mut()
+                        .zip(table.dense(VALUE).chunks(source.len()))
+                    {
+                        *target -= row
+                            .iter()
+                            .zip(source)
+                            .map(|(weight, value)| weight * value)
+                            .sum::<f64>();
                     }
                 }
             }
-            let energy = |sampler: &Sampler, _: &[f64]| quadratic_energy(fine, sampler, &difference);
+            let energy =
+                |sampler: &Sampler, _: &[f64]| quadratic_energy(fine, sampler, &difference);
             fine.with_cell(loading, samples.cell, element.quadrature(None), energy)
         };
         self.samples.par_iter().map(of_cell).collect()
@@ -138,18 +183,34 @@ impl Survey {
 }
 
 /// Cuts for the worst failures, the very worst first.
-pub(super) fn splits_for_outputs(ladder: &Ladder, surveys: &[Survey], failures: &[Failure]) -> Vec<Split> {
+pub(super) fn splits_for_outputs(
+    ladder: &Ladder,
+    surveys: &[Survey],
+    failures: &[Failure],
+) -> Vec<Split> {
     let mut failures = failures.to_vec();
     failures.sort_by(|a, b| b.relative_error.total_cmp(&a.relative_error));
-    let least = failures.first().map_or(0.0, |worst| OUTPUT_SHARE * worst.relative_error.min(1.0));
+    let least = failures
+        .first()
+        .map_or(0.0, |worst| OUTPUT_SHARE * worst.relative_error.min(1.0));
     let form = ladder.solutions[0].form();
     let mut is_split = vec![false; surveys[0].samples.len()];
     let mut splits = Vec::new();
-    for failure in failures.iter().take_while(|failure| failure.relative_error >= least) {
+    for failure in failures
+        .iter()
+        .take_while(|failure| failure.relative_error >= least)
+    {
         if !std::mem::replace(&mut is_split[failure.index], true) {
-            let (samples, output) = (&surveys[failure.loading].samples, &form.outputs[failure.output]);
+            let (samples, output) = (
+                &surveys[failure.loading].samples,
+                &form.outputs[failure.output],
+            );
             let of_echo = splits_for_echo(ladder.solutions[0], samples, failure.index, output);
-            splits.extend(of_echo.unwrap_or_else(|| splits_of(&samples[failure.index], output, form.dimension - 1)));
+            splits.extend(
+                of_echo.unwrap_or_else(|| {
+                    splits_of(&samples[failure.index], output, form.dimension - 1)
+                }),
+            );
         }
     }
     splits
@@ -160,34 +221,54 @@ fn splits_of(samples: &Samples, output: &Output, axes: usize) -> Vec<Split> {
     let count = samples.positions.len();
     let row = if axes == 1 { count } else { count.isqrt() };
     let strides = [1, row];
-    let difference =
-        |entry: usize, point: usize| samples.results[0].get(entry, point) - samples.results[1].get(entry, point);
+    let difference = |entry: usize, point: usize| {
+        samples.results[0].get(entry, point) - samples.results[1].get(entry, point)
+    };
     let roughness = |axis: usize| {
         let stride = strides[axis];
         let inner = (0..count).filter(|point| (1..row - 1).contains(&(point / stride % row)));
         let bend = |point: usize, entry: usize| {
-            difference(entry, point - stride) - 2.0 * difference(entry, point) + difference(entry, point + stride)
+            difference(entry, point - stride) - 2.0 * difference(entry, point)
+                + difference(entry, point + stride)
         };
-        inner.flat_map(|point| output.entries().map(move |entry| bend(point, entry).powi(2))).sum::<f64>().sqrt()
+        inner
+            .flat_map(|point| {
+                output
+                    .entries()
+                    .map(move |entry| bend(point, entry).powi(2))
+            })
+            .sum::<f64>()
+            .sqrt()
     };
     let roughness: Vec<f64> = (0..axes).map(roughness).collect();
     let roughest = roughness.iter().copied().fold(0.0, f64::max);
     let split = |axis: usize| {
         let [start, end] = [0..row / 3, row - row / 3..row].map(|third| {
             let points = (0..count).filter(|point| third.contains(&(point / strides[axis] % row)));
-            points.map(|point| samples.change(output, 0, point)).fold(0.0, f64::max)
+            points
+                .map(|point| samples.change(output, 0, point))
+                .fold(0.0, f64::max)
         });
         let share = match start / end {
             ratio if ratio > LEANING => GRADING,
             ratio if ratio < 1.0 / LEANING => 1.0 - GRADING,
             _ => 0.5,
         };
-        Split { cell: samples.cell, axis, share }
+        Split {
+            cell: samples.cell,
+            axis,
+            share,
+        }
     };
-    let lengths = if axes == 2 { lengths(samples) } else { [1.0; 2] };
+    let lengths = if axes == 2 {
+        lengths(samples)
+    } else {
+        [1.0; 2]
+    };
     let is_thin = |axis: usize| lengths[1 - axis] > MOST_ASPECT * lengths[axis];
-    let is_wanted =
-        |&axis: &usize| !is_thin(axis) && (is_thin(1 - axis) || roughness[axis] >= ROUGHNESS_SHARE * roughest);
+    let is_wanted = |&axis: &usize| {
+        !is_thin(axis) && (is_thin(1 - axis) || roughness[axis] >= ROUGHNESS_SHARE * roughest)
+    };
     (0..axes).filter(is_wanted).map(split).collect()
 }
 
@@ -199,8 +280,10 @@ pub(super) fn singular_points(
     known: &[Singularity],
     size: f64,
 ) -> Vec<Singularity> {
-    let mut candidates: Vec<&Failure> =
-        failures.iter().filter(|failure| failure.diameter < SINGULAR_CELL * size).collect();
+    let mut candidates: Vec<&Failure> = failures
+        .iter()
+        .filter(|failure| failure.diameter < SINGULAR_CELL * size)
+        .collect();
     candidates.sort_by(|a, b| b.relative_error.total_cmp(&a.relative_error));
     let radius = SINGULAR_RADIUS * size;
     let mut found: Vec<Singularity> = Vec::new();
@@ -209,7 +292,9 @@ pub(super) fn singular_points(
         let has_stayed = |before: &Failure| {
             let is_same = (before.loading, before.output) == (failure.loading, failure.output)
                 && distance(before.place) < 0.3 * before.diameter;
-            is_same && failure.diameter < 0.75 * before.diameter && failure.error > SINGULAR_GAIN * before.error
+            is_same
+                && failure.diameter < 0.75 * before.diameter
+                && failure.error > SINGULAR_GAIN * before.error
         };
         let worst_before = earlier
             .iter()
@@ -218,10 +303,18 @@ pub(super) fn singular_points(
                     && distance(before.place) < before.diameter
             })
             .max_by(|a, b| a.error.total_cmp(&b.error));
-        let is_known = found.iter().any(|known| known.output == failure.output && distance(known.place) < radius);
-        let is_at_known = known.iter().any(|other| distance(other.place) < failure.diameter);
+        let is_known = found
+            .iter()
+            .any(|known| known.output == failure.output && distance(known.place) < radius);
+        let is_at_known = known
+            .iter()
+            .any(|other| distance(other.place) < failure.diameter);
         if !is_known && (is_at_known || worst_before.is_some_and(has_stayed)) {
-            found.push(Singularity { output: failure.output, place: failure.place, radius });
+            found.push(Singularity {
+                output: failure.output,
+                place: failure.place,
+                radius,
+            });
         }
     }
     found

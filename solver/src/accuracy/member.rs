@@ -7,7 +7,8 @@ use super::orders::describe;
 use super::{Doubt, Goal, Obstacle, Singularity};
 use crate::mesh::{MemberMesh, Split};
 use crate::{
-    Effort, ErrorIntegrals, Exact, Findings, Function, Member, MemberMesher, Mesh, Problem, Result, Settings, Solution,
+    Effort, ErrorIntegrals, Exact, Findings, Function, Member, MemberMesher, Mesh, Problem, Result,
+    Settings, Solution,
 };
 use bulktrace_elements::{MAX_ORDER, Point};
 use rayon::prelude::*;
@@ -145,8 +146,16 @@ impl Family<'_> {
     pub(super) fn jumps(&self) -> Vec<Function> {
         let mut jumps: Vec<Function> = Vec::new();
         // Load cases share their material, and often more.
-        for (index, function) in self.functions.iter().enumerate().filter(|(_, function)| !function.is_smooth()) {
-            if self.functions[..index].iter().all(|earlier| earlier.key() != function.key()) {
+        for (index, function) in self
+            .functions
+            .iter()
+            .enumerate()
+            .filter(|(_, function)| !function.is_smooth())
+        {
+            if self.functions[..index]
+                .iter()
+                .all(|earlier| earlier.key() != function.key())
+            {
                 jumps.extend(function.switches());
             }
         }
@@ -159,16 +168,27 @@ impl Family<'_> {
         let Some(strictest) = goals.into_iter().flatten().reduce(f64::min) else {
             return self.member_as_meshed(request);
         };
-        let mut mesh = self.mesher.member(request.level, self.plan.cells, &self.jumps())?;
+        let mut mesh = self
+            .mesher
+            .member(request.level, self.plan.cells, &self.jumps())?;
         let at_least = |order: usize| order.max(self.plan.order.unwrap_or(0));
-        let last_order = at_least(if strictest < STRICT { STRICT_ORDER } else { USUAL_ORDER });
-        let mut order = at_least(if mesh.is_beam() { USUAL_ORDER } else { FIRST_SHELL_ORDER });
+        let last_order = at_least(if strictest < STRICT {
+            STRICT_ORDER
+        } else {
+            USUAL_ORDER
+        });
+        let mut order = at_least(if mesh.is_beam() {
+            USUAL_ORDER
+        } else {
+            FIRST_SHELL_ORDER
+        });
         // A mesh that is fine to start with leaves no room for the highest orders.
         while order > LOWEST_ORDER.max(at_least(0)) && node_count(&mesh, order) > MOST_NODES {
             order -= 1;
         }
         let freedoms = self.examine(&mesh, order)?;
-        let (mut solutions, mut effort) = self.solve_orders(&mesh, &falling_from(order), &freedoms, request)?;
+        let (mut solutions, mut effort) =
+            self.solve_orders(&mesh, &falling_from(order), &freedoms, request)?;
         let mut history = History::default();
         loop {
             let ladder = Ladder::new(&solutions[0], &solutions[1..], mesh.follows_jumps())?;
@@ -191,7 +211,10 @@ impl Family<'_> {
                 };
                 match history.obstacle(&mesh, order).map_or_else(next_round, Err) {
                     Ok((next, own)) => {
-                        let earlier = Effort { seconds: effort.seconds, ..Effort::default() };
+                        let earlier = Effort {
+                            seconds: effort.seconds,
+                            ..Effort::default()
+                        };
                         (solutions, effort) = (next, own);
                         effort.add(&earlier);
                         continue;
@@ -205,7 +228,13 @@ impl Family<'_> {
             let obstacle = obstacle.or(ladder.outruns_steps().then_some(Obstacle::Sudden));
             let rounds = history.excesses.len();
             outcome.solution = self.kept(solutions);
-            return Ok(MemberOutcome { effort, rounds, obstacle, singularities: history.singularities, ..outcome });
+            return Ok(MemberOutcome {
+                effort,
+                rounds,
+                obstacle,
+                singularities: history.singularities,
+                ..outcome
+            });
         }
     }
 
@@ -224,12 +253,20 @@ impl Family<'_> {
         let (solutions, effort) = self.solve_orders(&mesh, &orders, &freedoms, request)?;
         let removed_motions = describe(&freedoms);
         let outcome = MemberOutcome::of(&solutions[0], &solutions[1..], request)?;
-        Ok(MemberOutcome { effort, removed_motions, solution: self.kept(solutions), ..outcome })
+        Ok(MemberOutcome {
+            effort,
+            removed_motions,
+            solution: self.kept(solutions),
+            ..outcome
+        })
     }
 
     /// The solution of the highest order, if it is wanted.
     fn kept(&self, solutions: Vec<Solution>) -> Option<Solution> {
-        solutions.into_iter().next().filter(|_| self.settings.keeps_states)
+        solutions
+            .into_iter()
+            .next()
+            .filter(|_| self.settings.keeps_states)
     }
 }
 
@@ -240,18 +277,28 @@ fn node_count(mesh: &MemberMesh, order: usize) -> usize {
 
 /// An order, and the two that it is compared with.
 fn falling_from(order: usize) -> [usize; 3] {
-    if order >= FIRST_SHELL_ORDER { [order, order - 2, order - 4] } else { [order, order - 1, order - 2] }
+    if order >= FIRST_SHELL_ORDER {
+        [order, order - 2, order - 4]
+    } else {
+        [order, order - 1, order - 2]
+    }
 }
 
 impl MemberOutcome {
     /// The error at a probe is no more than that on the whole member, unless that was judged away from the probe.
     fn bound_probes(&mut self, request: &Request, singularities: &[Singularity]) {
         for reading in &mut self.readings {
-            let Some(judged) = &reading.judged else { continue };
+            let Some(judged) = &reading.judged else {
+                continue;
+            };
             for (probe, &point) in reading.probes.iter_mut().zip(&request.probes) {
-                let near = singularities.iter().filter(|own| own.distance(point) < own.radius);
+                let near = singularities
+                    .iter()
+                    .filter(|own| own.distance(point) < own.radius);
                 probe.singular_outputs = near.map(|own| own.output).collect();
-                for (output, (doubt, whole)) in probe.doubts.iter_mut().zip(&judged.outputs).enumerate() {
+                for (output, (doubt, whole)) in
+                    probe.doubts.iter_mut().zip(&judged.outputs).enumerate()
+                {
                     if !probe.singular_outputs.contains(&output) {
                         doubt.error = doubt.error.min(whole.error);
                     }
@@ -266,42 +313,78 @@ impl MemberOutcome {
             return read(solution, None, request);
         }
         let ladder = Ladder::new(solution, others, false)?;
-        let verdict = History::default().judge(&ladder, &Request { goal: Goal::default(), ..request.clone() })?;
+        let verdict = History::default().judge(
+            &ladder,
+            &Request {
+                goal: Goal::default(),
+                ..request.clone()
+            },
+        )?;
         read(solution, Some((&ladder, verdict)), request)
     }
 }
 
-fn read(solution: &Solution, estimate: Option<(&Ladder, Verdict)>, request: &Request) -> Result<MemberOutcome> {
-    let places: Vec<Vec<(usize, Point)>> = request.probes.par_iter().map(|&probe| solution.nearest(probe)).collect();
+fn read(
+    solution: &Solution,
+    estimate: Option<(&Ladder, Verdict)>,
+    request: &Request,
+) -> Result<MemberOutcome> {
+    let places: Vec<Vec<(usize, Point)>> = request
+        .probes
+        .par_iter()
+        .map(|&probe| solution.nearest(probe))
+        .collect();
     let mut readings = Vec::new();
     for loading in 0..solution.load_case_count() {
-        let member =
-            request.is_reported.then(|| solution.member(loading, request.level, request.keeps_surface)).transpose()?;
-        let judged = estimate.as_ref().and_then(|(_, verdict)| verdict.judged.get(loading)).cloned();
-        let judged = judged.zip(estimate.as_ref()).map(|(judged, (ladder, _))| ladder.with_steps(loading, judged));
+        let member = request
+            .is_reported
+            .then(|| solution.member(loading, request.level, request.keeps_surface))
+            .transpose()?;
+        let judged = estimate
+            .as_ref()
+            .and_then(|(_, verdict)| verdict.judged.get(loading))
+            .cloned();
+        let judged = judged
+            .zip(estimate.as_ref())
+            .map(|(judged, (ladder, _))| ladder.with_steps(loading, judged));
         let probe = |places: &Vec<(usize, Point)>| match (&estimate, &judged) {
             (Some((ladder, _)), Some(judged)) => ladder.probe(loading, places, judged),
-            _ => Ok(ProbeReading { entries: solution.probe(loading, places)?, ..ProbeReading::default() }),
+            _ => Ok(ProbeReading {
+                entries: solution.probe(loading, places)?,
+                ..ProbeReading::default()
+            }),
         };
         let mut probes: Vec<ProbeReading> = places.iter().map(probe).collect::<Result<_>>()?;
         for ((probe, places), &point) in probes.iter_mut().zip(&places).zip(&request.probes) {
             probe.miss = solution.domain.miss(point, places[0]);
         }
         if let Some(history) = &solution.findings(loading).history {
-            probes.iter_mut().enumerate().for_each(|(index, probe)| probe.history = history.of_probe(index));
+            probes
+                .iter_mut()
+                .enumerate()
+                .for_each(|(index, probe)| probe.history = history.of_probe(index));
         }
         let totals = match &estimate {
             Some((_, verdict)) => verdict.totals[loading].clone(),
             None => Totals::of(solution, loading)?,
         };
-        readings.push(Reading { totals, member, judged, probes, findings: solution.findings(loading).clone() });
+        readings.push(Reading {
+            totals,
+            member,
+            judged,
+            probes,
+            findings: solution.findings(loading).clone(),
+        });
     }
     Ok(MemberOutcome {
         readings,
         order: solution.mesh().order,
         cells: solution.domain.cells().len(),
         rounds: 1,
-        error_integrals: request.exact.map(|exact| solution.error_integrals(exact)).transpose()?,
+        error_integrals: request
+            .exact
+            .map(|exact| solution.error_integrals(exact))
+            .transpose()?,
         ..MemberOutcome::default()
     })
 }
@@ -309,42 +392,72 @@ fn read(solution: &Solution, estimate: Option<(&Ladder, Verdict)>, request: &Req
 impl History {
     fn judge(&mut self, ladder: &Ladder, request: &Request) -> Result<Verdict> {
         let solution = ladder.solutions[0];
-        let totals: Vec<Totals> =
-            (0..solution.load_case_count()).map(|loading| ladder.totals(loading)).collect::<Result<_>>()?;
+        let totals: Vec<Totals> = (0..solution.load_case_count())
+            .map(|loading| ladder.totals(loading))
+            .collect::<Result<_>>()?;
         let excess_of = |doubt: fn(&Totals) -> Doubt, goal: Option<f64>| {
-            goal.map_or(0.0, |goal| totals.iter().map(|totals| doubt(totals).error / goal).fold(0.0, f64::max))
+            goal.map_or(0.0, |goal| {
+                totals
+                    .iter()
+                    .map(|totals| doubt(totals).error / goal)
+                    .fold(0.0, f64::max)
+            })
         };
-        let is_energy_too_fast = (0..totals.len()).any(|loading| ladder.energy_error_of_steps(loading).is_some());
-        let of_energy = excess_of(Totals::energy_doubt, request.goal.energy.filter(|_| !is_energy_too_fast));
+        let is_energy_too_fast =
+            (0..totals.len()).any(|loading| ladder.energy_error_of_steps(loading).is_some());
+        let of_energy = excess_of(
+            Totals::energy_doubt,
+            request.goal.energy.filter(|_| !is_energy_too_fast),
+        );
         let mut of_reactions = excess_of(Totals::reaction_doubt, request.goal.results);
         let of_member = |loading: usize| {
-            if request.is_reported { ladder.reaction_doubt(loading, request.level) } else { Doubt::default() }
+            if request.is_reported {
+                ladder.reaction_doubt(loading, request.level)
+            } else {
+                Doubt::default()
+            }
         };
         let of_member: Vec<Doubt> = (0..totals.len()).map(of_member).collect();
         if request.is_judged {
-            let worst = of_member.iter().map(|doubt| doubt.error).fold(0.0, f64::max);
+            let worst = of_member
+                .iter()
+                .map(|doubt| doubt.error)
+                .fold(0.0, f64::max);
             of_reactions = request.goal.results.map_or(0.0, |goal| worst / goal);
         }
         if self.rounds_for_reactions == ROUNDS_FOR_REACTIONS || ladder.outruns_steps() {
             of_reactions = 0.0;
         }
-        let mut verdict =
-            Verdict { excess: of_energy.max(of_reactions), judged: Vec::new(), splits: Vec::new(), totals: Vec::new() };
+        let mut verdict = Verdict {
+            excess: of_energy.max(of_reactions),
+            judged: Vec::new(),
+            splits: Vec::new(),
+            totals: Vec::new(),
+        };
         if request.is_judged || verdict.excess > 1.0 {
             let goal = request.goal.results.filter(|_| request.is_judged);
             let surveys = self.survey(ladder, request, goal)?;
-            let worst_output =
-                surveys.iter().flat_map(|survey| &survey.judged.outputs).map(|doubt| doubt.error).fold(0.0, f64::max);
-            verdict.excess = verdict.excess.max(goal.map_or(0.0, |goal| worst_output / goal));
+            let worst_output = surveys
+                .iter()
+                .flat_map(|survey| &survey.judged.outputs)
+                .map(|doubt| doubt.error)
+                .fold(0.0, f64::max);
+            verdict.excess = verdict
+                .excess
+                .max(goal.map_or(0.0, |goal| worst_output / goal));
             if verdict.excess > 1.0 {
                 verdict.splits = unseen_splits(ladder, request.goal);
                 if of_reactions > 1.0 && of_energy <= 1.0 && self.failures.is_empty() {
                     // Reactions are wrong where the resultants are.
                     self.rounds_for_reactions += 1;
-                    self.failures =
-                        surveys.iter().flat_map(|survey| survey.failures(ladder, 0.2 * worst_output)).collect();
+                    self.failures = surveys
+                        .iter()
+                        .flat_map(|survey| survey.failures(ladder, 0.2 * worst_output))
+                        .collect();
                 }
-                verdict.splits.extend(splits_for_outputs(ladder, &surveys, &self.failures));
+                verdict
+                    .splits
+                    .extend(splits_for_outputs(ladder, &surveys, &self.failures));
                 // What a singular point spreads over the member shows only in the energy around it.
                 let is_polluted = !self.singularities.is_empty() && of_energy > POLLUTION;
                 if of_energy > 1.0 || is_polluted || verdict.splits.is_empty() {
@@ -369,34 +482,68 @@ impl History {
     }
 
     /// Compares the outputs of every load case, and notes their failures and any new singular points.
-    fn survey(&mut self, ladder: &Ladder, request: &Request, goal: Option<f64>) -> Result<Vec<Survey>> {
+    fn survey(
+        &mut self,
+        ladder: &Ladder,
+        request: &Request,
+        goal: Option<f64>,
+    ) -> Result<Vec<Survey>> {
         let solution = ladder.solutions[0];
         let cuts = solution.cuts(request.level);
         let without_ignored = |mut survey: Survey| {
-            request.ignored_outputs.iter().for_each(|&output| survey.judged.outputs[output] = Doubt::default());
+            request
+                .ignored_outputs
+                .iter()
+                .for_each(|&output| survey.judged.outputs[output] = Doubt::default());
             survey
         };
         let survey = |loading: usize| {
-            Ok(without_ignored(Survey::new(ladder, loading, ladder.samples(loading, &cuts)?, &self.singularities)))
+            Ok(without_ignored(Survey::new(
+                ladder,
+                loading,
+                ladder.samples(loading, &cuts)?,
+                &self.singularities,
+            )))
         };
-        let mut surveys: Vec<Survey> = (0..solution.load_case_count()).map(survey).collect::<Result<_>>()?;
+        let mut surveys: Vec<Survey> = (0..solution.load_case_count())
+            .map(survey)
+            .collect::<Result<_>>()?;
         let failures = |surveys: &[Survey]| -> Vec<Failure> {
             goal.into_iter()
-                .flat_map(|goal| surveys.iter().flat_map(move |survey| survey.failures(ladder, goal)))
+                .flat_map(|goal| {
+                    surveys
+                        .iter()
+                        .flat_map(move |survey| survey.failures(ladder, goal))
+                })
                 .collect()
         };
-        let mut found =
-            singular_points(&failures(&surveys), &self.failures, &self.singularities, solution.domain.extent());
+        let mut found = singular_points(
+            &failures(&surveys),
+            &self.failures,
+            &self.singularities,
+            solution.domain.extent(),
+        );
         // A probe is judged wherever it is, unless it is as good as on the point.
         for singularity in &mut found {
-            let distances = request.probes.iter().map(|&probe| singularity.distance(probe));
-            let nearest = distances.filter(|&distance| distance > singularity.radius / 20.0).fold(f64::MAX, f64::min);
+            let distances = request
+                .probes
+                .iter()
+                .map(|&probe| singularity.distance(probe));
+            let nearest = distances
+                .filter(|&distance| distance > singularity.radius / 20.0)
+                .fold(f64::MAX, f64::min);
             singularity.radius = singularity.radius.min(0.8 * nearest);
         }
         if !found.is_empty() {
             self.singularities.extend(found);
-            let again = |survey: Survey| Survey::new(ladder, survey.loading, survey.samples, &self.singularities);
-            surveys = surveys.into_iter().map(again).map(without_ignored).collect();
+            let again = |survey: Survey| {
+                Survey::new(ladder, survey.loading, survey.samples, &self.singularities)
+            };
+            surveys = surveys
+                .into_iter()
+                .map(again)
+                .map(without_ignored)
+                .collect();
         }
         self.failures = failures(&surveys);
         Ok(surveys)
@@ -404,7 +551,9 @@ impl History {
 
     /// Why there should be no round on this mesh.
     fn obstacle(&self, mesh: &MemberMesh, order: usize) -> Option<Obstacle> {
-        let (earlier, latest) = self.excesses.split_at(self.excesses.len().saturating_sub(MOST_IDLE_ROUNDS));
+        let (earlier, latest) = self
+            .excesses
+            .split_at(self.excesses.len().saturating_sub(MOST_IDLE_ROUNDS));
         let least = |excesses: &[f64]| excesses.iter().copied().fold(f64::MAX, f64::min);
         if node_count(mesh, order) > MOST_NODES {
             Some(Obstacle::TooLarge)
@@ -418,13 +567,32 @@ impl History {
 
 /// Halves the cells in which the quadrature misses most of a coefficient.
 fn unseen_splits(ladder: &Ladder, goal: Goal) -> Vec<Split> {
-    let strictest = [goal.energy, goal.results].into_iter().flatten().fold(1.0, f64::min);
+    let strictest = [goal.energy, goal.results]
+        .into_iter()
+        .flatten()
+        .fold(1.0, f64::min);
     let axes = ladder.solutions[0].form().dimension - 1;
     let mut splits = Vec::new();
-    for unseen in ladder.unseen.iter().filter(|unseen| 2.0 * unseen.doubt.error > strictest) {
-        let most = unseen.cells.iter().map(|(_, doubt)| doubt.error).fold(0.0, f64::max);
-        for &(cell, _) in unseen.cells.iter().filter(|(_, doubt)| doubt.error > 0.1 * most) {
-            splits.extend((0..axes).map(|axis| Split { cell, axis, share: 0.5 }));
+    for unseen in ladder
+        .unseen
+        .iter()
+        .filter(|unseen| 2.0 * unseen.doubt.error > strictest)
+    {
+        let most = unseen
+            .cells
+            .iter()
+            .map(|(_, doubt)| doubt.error)
+            .fold(0.0, f64::max);
+        for &(cell, _) in unseen
+            .cells
+            .iter()
+            .filter(|(_, doubt)| doubt.error > 0.1 * most)
+        {
+            splits.extend((0..axes).map(|axis| Split {
+                cell,
+                axis,
+                share: 0.5,
+            }));
         }
     }
     splits

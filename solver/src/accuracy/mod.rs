@@ -44,7 +44,11 @@ pub struct Doubt {
 impl Doubt {
     /// The larger of two.
     pub fn max(self, other: Doubt) -> Doubt {
-        if other.error > self.error { other } else { self }
+        if other.error > self.error {
+            other
+        } else {
+            self
+        }
     }
 }
 
@@ -86,16 +90,25 @@ impl std::fmt::Display for Obstacle {
                 "finer meshes have stopped lowering the error, as rounding or a singular edge limits it"
             ),
             Obstacle::TooLarge => {
-                write!(formatter, "the next solve would be very large; start from a finer mesh to go on")
+                write!(
+                    formatter,
+                    "the next solve would be very large; start from a finer mesh to go on"
+                )
             }
-            Obstacle::FixedMesh => write!(formatter, "there is no higher order, and a mesh file cannot be refined"),
+            Obstacle::FixedMesh => write!(
+                formatter,
+                "there is no higher order, and a mesh file cannot be refined"
+            ),
             Obstacle::Level(level) => write!(
                 formatter,
                 "the integral over the levels does not settle near level {}, where a member may be nearly a mechanism",
                 crate::number_text(*level)
             ),
             Obstacle::ShortPath => {
-                write!(formatter, "the state at which a load path ends early differs from mesh to mesh")
+                write!(
+                    formatter,
+                    "the state at which a load path ends early differs from mesh to mesh"
+                )
             }
             Obstacle::Sudden => write!(
                 formatter,

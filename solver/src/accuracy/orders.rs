@@ -26,7 +26,14 @@ impl Family<'_> {
         let (mesh, plane) = mesh.mesh(order)?;
         let domain = Domain::new((self.pose)(mesh)?, Some(plane.clone()))?;
         let free = checks::examine(&domain, &self.settings, true)?.free;
-        let pinned = |motions| Freedom::new(&domain, &domain.elements(&self.settings, Across::Full), &plane, motions);
+        let pinned = |motions| {
+            Freedom::new(
+                &domain,
+                &domain.elements(&self.settings, Across::Full),
+                &plane,
+                motions,
+            )
+        };
         free.into_iter().map(pinned).collect()
     }
 
@@ -40,25 +47,48 @@ impl Family<'_> {
     ) -> Result<(Vec<Solution>, Effort)> {
         let solve = |order: usize, analysis: Analysis| {
             let (mesh, plane) = mesh.mesh(order)?;
-            let mut problem = Problem { probes: request.probes.clone(), ..(self.pose)(mesh)? };
-            freedoms.iter().for_each(|freedom| freedom.pin(&mut problem, &plane));
-            let mut outcome =
-                solve_member(problem, plane.clone(), &Settings { is_checked: true, analysis, ..self.settings })?;
+            let mut problem = Problem {
+                probes: request.probes.clone(),
+                ..(self.pose)(mesh)?
+            };
+            freedoms
+                .iter()
+                .for_each(|freedom| freedom.pin(&mut problem, &plane));
+            let mut outcome = solve_member(
+                problem,
+                plane.clone(),
+                &Settings {
+                    is_checked: true,
+                    analysis,
+                    ..self.settings
+                },
+            )?;
             // Only small motions can be subtracted.
-            for freedom in freedoms.iter().filter(|_| !matches!(analysis, Analysis::Nonlinear(_))) {
+            for freedom in freedoms
+                .iter()
+                .filter(|_| !matches!(analysis, Analysis::Nonlinear(_)))
+            {
                 freedom.centre(&mut outcome.solution, &plane)?;
             }
             Ok(outcome)
         };
-        let analysis =
-            if request.is_judged { self.settings.analysis } else { self.settings.analysis.for_state_alone() };
-        let side_by_side =
-            |orders: &[usize], analysis| orders.par_iter().map(|&order| solve(order, analysis)).collect();
+        let analysis = if request.is_judged {
+            self.settings.analysis
+        } else {
+            self.settings.analysis.for_state_alone()
+        };
+        let side_by_side = |orders: &[usize], analysis| {
+            orders
+                .par_iter()
+                .map(|&order| solve(order, analysis))
+                .collect()
+        };
         let outcomes: Vec<Result<Outcome>> = match analysis {
             // The first order chooses the time steps for all.
             Analysis::Transient(_) => {
                 let first = solve(orders[0], analysis)?;
-                let others: Vec<_> = side_by_side(&orders[1..], analysis.for_comparison_with(&first.solution));
+                let others: Vec<_> =
+                    side_by_side(&orders[1..], analysis.for_comparison_with(&first.solution));
                 [Ok(first)].into_iter().chain(others).collect()
             }
             _ => side_by_side(orders, analysis),
@@ -69,7 +99,10 @@ impl Family<'_> {
         for outcome in outcomes {
             match outcome {
                 Ok(outcome) => {
-                    effort.add(&Effort { seconds: outcome.effort.seconds, ..Effort::default() });
+                    effort.add(&Effort {
+                        seconds: outcome.effort.seconds,
+                        ..Effort::default()
+                    });
                     solutions.push(outcome.solution);
                 }
                 // The lowest order may not manage the geometry, and one companion is enough.
@@ -92,12 +125,17 @@ fn check_unloaded(freedom: &Freedom, solutions: &[Solution]) -> Result<()> {
         let scale = Scales::new(&solutions[0], loading)?.force;
         let allowed = match solutions.get(1).map(|other| other.pin_forces(loading)) {
             Some(others) => {
-                UNLOADED[0] * scale + WITHIN_ERROR * largest(&mut forces.iter().zip(others).map(|(a, b)| a - b))
+                UNLOADED[0] * scale
+                    + WITHIN_ERROR * largest(&mut forces.iter().zip(others).map(|(a, b)| a - b))
             }
             None => UNLOADED[1] * scale,
         };
         if largest(&mut forces.into_iter()) > allowed {
-            let level = solutions[0].domain.plane.as_ref().map_or(0.0, |plane| plane.level);
+            let level = solutions[0]
+                .domain
+                .plane
+                .as_ref()
+                .map_or(0.0, |plane| plane.level);
             return Err(freedom.motions.refusal(level, ", and the loads drive it"));
         }
     }

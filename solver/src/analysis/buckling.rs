@@ -27,7 +27,12 @@ pub(super) fn run(
     let mut solved = system::solve(domain, part, patterns, settings.precision, context)?;
     let started = Instant::now();
     context.progress.begin("finding modes", 0);
-    for (loading, response) in solved.responses.iter_mut().enumerate().filter(|_| modes > 0) {
+    for (loading, response) in solved
+        .responses
+        .iter_mut()
+        .enumerate()
+        .filter(|_| modes > 0)
+    {
         let found = lowest_modes(&pencil, loading, response, modes)?;
         response.findings = found.findings;
         response.shapes = found.shapes;
@@ -48,15 +53,31 @@ pub(crate) struct BucklingModes {
 }
 
 /// Finds up to `count` modes from the `linear` solution of a load case.
-pub(crate) fn lowest_modes(pencil: &Pencil, loading: usize, linear: &Response, count: usize) -> Result<BucklingModes> {
+pub(crate) fn lowest_modes(
+    pencil: &Pencil,
+    loading: usize,
+    linear: &Response,
+    count: usize,
+) -> Result<BucklingModes> {
     let stress = pencil.stress_stiffness(loading, linear)?;
-    let problem = Eigenproblem { pencil, fixed: Vec::new(), sign: -1.0, matrix: &stress };
+    let problem = Eigenproblem {
+        pencil,
+        fixed: Vec::new(),
+        sign: -1.0,
+        matrix: &stress,
+    };
     // Past this factor the linear solution moves by more than the size of the body, and so means nothing.
     let meaningful = pencil.domain().extent() / pencil.largest_in_cells(&linear.cells);
     let mut found = BucklingModes::default();
     let Some(mut search) = converged_search(&problem, count, meaningful)? else {
-        let reach = if meaningful.is_finite() { " before the displacements outgrow the structure" } else { "" };
-        found.findings.warnings.push(format!("the loads cause no buckling{reach}, so there is no buckling factor"));
+        let reach = if meaningful.is_finite() {
+            " before the displacements outgrow the structure"
+        } else {
+            ""
+        };
+        found.findings.warnings.push(format!(
+            "the loads cause no buckling{reach}, so there is no buckling factor"
+        ));
         return Ok(found);
     };
     if !search.confirm(count)? {
@@ -72,25 +93,41 @@ pub(crate) fn lowest_modes(pencil: &Pencil, loading: usize, linear: &Response, c
     if search.is_exhausted() {
         found.findings.missing_modes = count - found.vectors.len();
     } else if found.vectors.len() < count {
-        found
-            .findings
-            .warnings
-            .push(format!("only {} of the {count} buckling factors were found", found.vectors.len()));
+        found.findings.warnings.push(format!(
+            "only {} of the {count} buckling factors were found",
+            found.vectors.len()
+        ));
     }
-    if let Some(&first) = found.findings.buckling_factors.first().filter(|&&first| first < 1.0) {
-        let warning = format!("the loads exceed the buckling load, which is {} times them", number_text(first));
+    if let Some(&first) = found
+        .findings
+        .buckling_factors
+        .first()
+        .filter(|&&first| first < 1.0)
+    {
+        let warning = format!(
+            "the loads exceed the buckling load, which is {} times them",
+            number_text(first)
+        );
         found.findings.warnings.push(warning);
     }
     Ok(found)
 }
 
 /// A search in which the lowest factors have converged. `None` if there is none below the `limit`.
-fn converged_search<'a>(problem: &Eigenproblem<'a>, count: usize, limit: f64) -> Result<Option<Search<'a>>> {
+fn converged_search<'a>(
+    problem: &Eigenproblem<'a>,
+    count: usize,
+    limit: f64,
+) -> Result<Option<Search<'a>>> {
     let failure = || not_converged(problem.pencil);
     let mut search = problem.search(0.0)?.ok_or_else(failure)?;
     let has_converged = search.converge(count, usual_steps(count))?;
     let limit = limit.min(BEYOND_REVERSE * search.nearest_distance());
-    let estimate = search.estimates().first().copied().filter(|&estimate| estimate < limit);
+    let estimate = search
+        .estimates()
+        .first()
+        .copied()
+        .filter(|&estimate| estimate < limit);
     if has_converged || !limit.is_finite() {
         return Ok(estimate.map(|_| search));
     }
@@ -103,8 +140,13 @@ fn converged_search<'a>(problem: &Eigenproblem<'a>, count: usize, limit: f64) ->
     for _ in 0..MOST_LOWERINGS {
         if let Some(mut search) = problem.search(shift)? {
             // Fewer factors than were asked for may be all that the loads have.
-            let converged = search.converge(count, 6 * usual_steps(count))? || search.keep_converged();
-            return if converged { Ok(Some(search)) } else { Err(failure()) };
+            let converged =
+                search.converge(count, 6 * usual_steps(count))? || search.keep_converged();
+            return if converged {
+                Ok(Some(search))
+            } else {
+                Err(failure())
+            };
         }
         shift *= LOWERING;
     }

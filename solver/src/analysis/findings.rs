@@ -55,13 +55,23 @@ pub struct PathPoint {
 impl Findings {
     /// The numbers whose errors are estimated, by their names in the results. Rigid motions have none.
     pub fn judged_numbers(&self) -> Vec<(&'static str, &[f64])> {
-        let failure = self.shortfall.as_ref().filter(|end| end.is_failure && end.load_factor > 0.0);
+        let failure = self
+            .shortfall
+            .as_ref()
+            .filter(|end| end.is_failure && end.load_factor > 0.0);
         let all = [
             ("frequencies", &self.frequencies[self.rigid_modes..]),
             ("buckling_factors", &self.buckling_factors[..]),
             ("limit_load", self.limit_load.as_slice()),
-            ("load_factor", failure.map(|end| &end.load_factor).map_or(&[], std::slice::from_ref)),
+            (
+                "load_factor",
+                failure
+                    .map(|end| &end.load_factor)
+                    .map_or(&[], std::slice::from_ref),
+            ),
         ];
-        all.into_iter().filter(|(_, numbers)| !numbers.is_empty()).collect()
+        all.into_iter()
+            .filter(|(_, numbers)| !numbers.is_empty())
+            .collect()
     }
 }

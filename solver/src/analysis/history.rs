@@ -58,7 +58,10 @@ impl History {
 
     /// That of one of the problem's probes.
     pub fn of_probe(&self, probe: usize) -> Option<ProbeHistory> {
-        Some(ProbeHistory { times: self.times.clone(), entries: self.probes.get(probe)?.clone() })
+        Some(ProbeHistory {
+            times: self.times.clone(),
+            entries: self.probes.get(probe)?.clone(),
+        })
     }
 
     /// The most energy that the deformation ever holds.
@@ -69,20 +72,29 @@ impl History {
     /// The steps that fall on the same times as those of another history, each with its counterpart.
     fn common_steps(&self, other: &History) -> impl Iterator<Item = (usize, usize)> {
         let (own, others) = (self.steps(), other.steps());
-        (0..=own).filter(move |step| (step * others).is_multiple_of(own)).map(move |step| (step, step * others / own))
+        (0..=own)
+            .filter(move |step| (step * others).is_multiple_of(own))
+            .map(move |step| (step, step * others / own))
     }
 
     /// The most that the mean motion, and the main field at the probes, differ from another history's. Each is relative to
     /// its peak.
     pub(crate) fn difference_in_motion(&self, other: &History, form: &Description) -> f64 {
         let main = &form.outputs[form.main_output];
-        let mean = self.mean_motion.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+        let mean = self
+            .mean_motion
+            .iter()
+            .copied()
+            .fold(f64::MIN_POSITIVE, f64::max);
         let peak = self.peaks[form.main_output].size.max(f64::MIN_POSITIVE);
         let mut most: f64 = 0.0;
         for (step, same) in self.common_steps(other) {
             most = most.max((self.mean_motion[step] - other.mean_motion[same]).abs() / mean);
             for (own, other) in self.probes.iter().zip(&other.probes) {
-                let square: f64 = main.entries().map(|entry| (own[step][entry] - other[same][entry]).powi(2)).sum();
+                let square: f64 = main
+                    .entries()
+                    .map(|entry| (own[step][entry] - other[same][entry]).powi(2))
+                    .sum();
                 most = most.max(square.sqrt() / peak);
             }
         }
@@ -91,10 +103,17 @@ impl History {
 
     /// The same for the two energies.
     pub(crate) fn difference_in_energy(&self, other: &History) -> f64 {
-        let peak = self.kinetic_energy.iter().copied().fold(self.peak_energy(), f64::max).max(f64::MIN_POSITIVE);
+        let peak = self
+            .kinetic_energy
+            .iter()
+            .copied()
+            .fold(self.peak_energy(), f64::max)
+            .max(f64::MIN_POSITIVE);
         let at = |(step, same): (usize, usize)| {
             let kinetic = self.kinetic_energy[step] - other.kinetic_energy[same];
-            kinetic.abs().max((self.strain_energy[step] - other.strain_energy[same]).abs())
+            kinetic
+                .abs()
+                .max((self.strain_energy[step] - other.strain_energy[same]).abs())
         };
         self.common_steps(other).map(at).fold(0.0, f64::max) / peak
     }

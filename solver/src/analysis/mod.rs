@@ -131,17 +131,35 @@ impl Analysis {
 
     /// Whether it follows the load path through limit points, which belong to one member too.
     pub fn seeks_limit_load(self) -> bool {
-        matches!(self, Analysis::Nonlinear(Nonlinear { control: Control::ArcLength, .. }))
+        matches!(
+            self,
+            Analysis::Nonlinear(Nonlinear {
+                control: Control::ArcLength,
+                ..
+            })
+        )
     }
 
     /// Whether it gives each member a shape of its own.
     pub fn has_imperfection(self) -> bool {
-        matches!(self, Analysis::Nonlinear(Nonlinear { imperfection: Some(_), .. }))
+        matches!(
+            self,
+            Analysis::Nonlinear(Nonlinear {
+                imperfection: Some(_),
+                ..
+            })
+        )
     }
 
     /// Whether a mechanism is a mistake. Inertia holds a body that moves.
     pub(crate) fn needs_supports(self) -> bool {
-        !matches!(self, Analysis::Vibration(Vibration { prestress: false, .. }) | Analysis::Transient(_))
+        !matches!(
+            self,
+            Analysis::Vibration(Vibration {
+                prestress: false,
+                ..
+            }) | Analysis::Transient(_)
+        )
     }
 
     /// The analysis that gives the same state and no more, for members that only add to integrals over the levels.
@@ -149,16 +167,30 @@ impl Analysis {
         match self {
             Analysis::Vibration(own) => Analysis::Vibration(Vibration { modes: 0, ..own }),
             Analysis::Buckling(_) => Analysis::Buckling(Buckling { modes: 0 }),
-            Analysis::Transient(own) => Analysis::Transient(Transient { is_reported: false, ..own }),
+            Analysis::Transient(own) => Analysis::Transient(Transient {
+                is_reported: false,
+                ..own
+            }),
             other => other,
         }
     }
 
     /// The analysis for a solve that is compared with `judged`, and must differ from it only in its mesh.
     pub fn for_comparison_with(self, judged: &Solution) -> Self {
-        let Analysis::Transient(own) = self else { return self };
-        let steps = judged.findings(0).history.as_ref().map(History::steps).or(own.steps);
-        Analysis::Transient(Transient { steps, is_reported: false, ..own })
+        let Analysis::Transient(own) = self else {
+            return self;
+        };
+        let steps = judged
+            .findings(0)
+            .history
+            .as_ref()
+            .map(History::steps)
+            .or(own.steps);
+        Analysis::Transient(Transient {
+            steps,
+            is_reported: false,
+            ..own
+        })
     }
 }
 

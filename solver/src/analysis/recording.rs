@@ -77,7 +77,9 @@ pub(super) struct Recorder<'a> {
 /// Evenly spaced points of a cell, or of the level that it stands for, with its edges.
 fn grid(element: &Element, intervals: usize) -> Site {
     let (shape, layout) = (element.layout.shape, &element.layout);
-    let even: Vec<f64> = (0..=intervals).map(|step| step as f64 / intervals as f64).collect();
+    let even: Vec<f64> = (0..=intervals)
+        .map(|step| step as f64 / intervals as f64)
+        .collect();
     let along = |axis: usize| match layout.across {
         _ if axis >= shape.dimension() => vec![0.0],
         Across::Level(at, _) if axis + 1 == shape.dimension() => vec![at],
@@ -93,34 +95,80 @@ fn grid(element: &Element, intervals: usize) -> Site {
 
 /// The length of an output's entries at a point, as a vector.
 fn length(output: &Output, entry: impl Fn(usize) -> f64) -> f64 {
-    output.entries().map(|index| entry(index).powi(2)).sum::<f64>().sqrt()
+    output
+        .entries()
+        .map(|index| entry(index).powi(2))
+        .sum::<f64>()
+        .sqrt()
 }
 
 impl<'a> Recorder<'a> {
-    pub fn new(pencil: &'a Pencil<'a>, timeline: &'a Timeline<'a>, steps: usize, detail: Detail) -> Self {
-        let (domain, cells): (_, Vec<(usize, &Element)>) = (pencil.domain(), pencil.own_cells().collect());
+    pub fn new(
+        pencil: &'a Pencil<'a>,
+        timeline: &'a Timeline<'a>,
+        steps: usize,
+        detail: Detail,
+    ) -> Self {
+        let (domain, cells): (_, Vec<(usize, &Element)>) =
+            (pencil.domain(), pencil.own_cells().collect());
         let mut probes = Vec::new();
         // One of several Gauss levels holds no probe.
-        let is_whole = domain.plane.is_some() || cells.iter().all(|own| own.1.layout.across == Across::Full);
-        let points: &[Point] = if is_whole { &domain.problem.probes } else { &[] };
+        let is_whole =
+            domain.plane.is_some() || cells.iter().all(|own| own.1.layout.across == Across::Full);
+        let points: &[Point] = if is_whole {
+            &domain.problem.probes
+        } else {
+            &[]
+        };
         for (probe, &point) in points.iter().enumerate() {
             let places: Vec<(usize, Point)> = domain.places_of(point);
             for &(number, point) in &places {
-                let Some(cell) = cells.iter().position(|own| own.0 == number) else { continue };
-                let site = cells[cell].1.site(Rule::unweighted(Points::List(vec![point])), None);
-                probes.push(ProbeSite { probe, cell, site, share: (places.len() as f64).recip() });
+                let Some(cell) = cells.iter().position(|own| own.0 == number) else {
+                    continue;
+                };
+                let site = cells[cell]
+                    .1
+                    .site(Rule::unweighted(Points::List(vec![point])), None);
+                probes.push(ProbeSite {
+                    probe,
+                    cell,
+                    site,
+                    share: (places.len() as f64).recip(),
+                });
             }
         }
-        let element_of = |shape: Shape| cells.iter().map(|own| own.1).find(|element| element.layout.shape == shape);
+        let element_of = |shape: Shape| {
+            cells
+                .iter()
+                .map(|own| own.1)
+                .find(|element| element.layout.shape == shape)
+        };
         let elements = domain.mesh().shapes().filter_map(element_of);
-        let grids: Vec<(Shape, Site)> =
-            elements.map(|element| (element.layout.shape, grid(element, element.layout.order + 2))).collect();
+        let grids: Vec<(Shape, Site)> = elements
+            .map(|element| {
+                (
+                    element.layout.shape,
+                    grid(element, element.layout.order + 2),
+                )
+            })
+            .collect();
         let samples = cells.len() * grids.first().map_or(0, |grid| grid.1.rule.weights.len());
         let mut record = Record::default();
         record.history.probes = vec![Vec::new(); points.len()];
         let peaks = vec![PeakCell::default(); domain.form.outputs.len()];
         let peak_stride = (steps * samples).div_ceil(MOST_PEAK_SAMPLES).max(1);
-        Recorder { pencil, timeline, cells, steps, detail, probes, grids, peak_stride, peaks, record }
+        Recorder {
+            pencil,
+            timeline,
+            cells,
+            steps,
+            detail,
+            probes,
+            grids,
+            peak_stride,
+            peaks,
+            record,
+        }
     }
 
     fn form(&self) -> &'static Description {
@@ -128,17 +176,33 @@ impl<'a> Recorder<'a> {
     }
 
     /// The outputs at some points of one of this rank's cells.
-    fn sample(&self, loading: &Loading, cell: usize, site: &Site, unknowns: &[f64]) -> Result<Columns> {
-        let ((number, element), values) = (self.cells[cell], self.pencil.domain().values_of(loading));
-        Ok(Sampler::new(element, site, &values.cell(number)).run(&self.form().results, unknowns)?)
+    fn sample(
+        &self,
+        loading: &Loading,
+        cell: usize,
+        site: &Site,
+        unknowns: &[f64],
+    ) -> Result<Columns> {
+        let ((number, element), values) =
+            (self.cells[cell], self.pencil.domain().values_of(loading));
+        Ok(
+            Sampler::new(element, site, &values.cell(number))
+                .run(&self.form().results, unknowns)?,
+        )
     }
 
     fn sample_all(&self, loading: &Loading, stepper: &Stepper) -> Result<Vec<Columns>> {
         let in_cell = |(cell, unknowns): (usize, Vec<f64>)| {
-            let site = &self.grids[usize::from(self.grids[0].0 != self.cells[cell].1.layout.shape)].1;
+            let site =
+                &self.grids[usize::from(self.grids[0].0 != self.cells[cell].1.layout.shape)].1;
             self.sample(loading, cell, site, &unknowns)
         };
-        stepper.cells().into_par_iter().enumerate().map(in_cell).collect()
+        stepper
+            .cells()
+            .into_par_iter()
+            .enumerate()
+            .map(in_cell)
+            .collect()
     }
 
     /// Whether a step is the nearest to one of so many instants that divide the time evenly.
@@ -156,13 +220,27 @@ impl<'a> Recorder<'a> {
 
     fn note_on_this_rank(&mut self, step: usize, stepper: &Stepper) -> Result<()> {
         let (time, loading) = (stepper.time(), self.timeline.loading_at(stepper.time()));
-        let mut at_probes = vec![vec![0.0; self.form().results.outputs]; self.record.history.probes.len()];
-        for ProbeSite { probe, cell, site, share } in &self.probes {
+        let mut at_probes =
+            vec![vec![0.0; self.form().results.outputs]; self.record.history.probes.len()];
+        for ProbeSite {
+            probe,
+            cell,
+            site,
+            share,
+        } in &self.probes
+        {
             let columns = self.sample(&loading, *cell, site, &stepper.cell(*cell))?;
-            at_probes[*probe].iter_mut().zip(columns.row(0)).for_each(|(sum, entry)| *sum += share * entry);
+            at_probes[*probe]
+                .iter_mut()
+                .zip(columns.row(0))
+                .for_each(|(sum, entry)| *sum += share * entry);
         }
         let history = &mut self.record.history;
-        history.probes.iter_mut().zip(at_probes).for_each(|(history, entries)| history.push(entries));
+        history
+            .probes
+            .iter_mut()
+            .zip(at_probes)
+            .for_each(|(history, entries)| history.push(entries));
         history.times.push(time);
         history.mean_motion.push(stepper.mean_motion());
         history.kinetic_energy.push(stepper.kinetic_energy());
@@ -178,7 +256,9 @@ impl<'a> Recorder<'a> {
             let samples = self.sample_all(&loading, stepper)?;
             self.note_peaks(&samples, stepper);
             if is_checkpoint {
-                self.record.checkpoints.push((step as f64 / self.steps as f64, samples));
+                self.record
+                    .checkpoints
+                    .push((step as f64 / self.steps as f64, samples));
             }
         }
         Ok(())
@@ -189,7 +269,14 @@ impl<'a> Recorder<'a> {
             for (cell, columns) in samples.iter().enumerate() {
                 let size = largest(output, columns, known.peak.size);
                 if size > known.peak.size {
-                    *known = PeakCell { peak: Peak { size, time: stepper.time() }, cell, unknowns: stepper.cell(cell) };
+                    *known = PeakCell {
+                        peak: Peak {
+                            size,
+                            time: stepper.time(),
+                        },
+                        cell,
+                        unknowns: stepper.cell(cell),
+                    };
                 }
             }
         }
@@ -201,26 +288,53 @@ impl<'a> Recorder<'a> {
             return Ok(known.peak);
         }
         let element = self.cells[known.cell].1;
-        let axes = self.form().dimension - usize::from(matches!(element.layout.across, Across::Level(..)));
-        let site = grid(element, CLOSE_LOOK.powf((axes.max(2) as f64).recip()) as usize);
-        let columns = self.sample(&self.timeline.loading_at(known.peak.time), known.cell, &site, &known.unknowns)?;
-        Ok(Peak { size: largest(output, &columns, known.peak.size), ..known.peak })
+        let axes =
+            self.form().dimension - usize::from(matches!(element.layout.across, Across::Level(..)));
+        let site = grid(
+            element,
+            CLOSE_LOOK.powf((axes.max(2) as f64).recip()) as usize,
+        );
+        let columns = self.sample(
+            &self.timeline.loading_at(known.peak.time),
+            known.cell,
+            &site,
+            &known.unknowns,
+        )?;
+        Ok(Peak {
+            size: largest(output, &columns, known.peak.size),
+            ..known.peak
+        })
     }
 
     /// Joins what the ranks have recorded.
     pub fn finish(mut self) -> Result<Record> {
         let ranks = self.pencil.context().ranks;
         let outputs = self.form().outputs.iter().zip(&self.peaks);
-        let own: Vec<Peak> =
-            ranks.agree(outputs.map(|(output, known)| self.sharpened(output, known)).collect::<Result<_>>())?;
+        let own: Vec<Peak> = ranks.agree(
+            outputs
+                .map(|(output, known)| self.sharpened(output, known))
+                .collect::<Result<_>>(),
+        )?;
         let mut sizes: Vec<f64> = own.iter().map(|peak| peak.size).collect();
         ranks.greatest(&mut sizes);
-        let mut times: Vec<f64> =
-            own.iter().zip(&sizes).map(|(own, &size)| if own.size == size { own.time } else { 0.0 }).collect();
+        let mut times: Vec<f64> = own
+            .iter()
+            .zip(&sizes)
+            .map(|(own, &size)| if own.size == size { own.time } else { 0.0 })
+            .collect();
         ranks.greatest(&mut times);
-        self.record.history.peaks = sizes.into_iter().zip(times).map(|(size, time)| Peak { size, time }).collect();
+        self.record.history.peaks = sizes
+            .into_iter()
+            .zip(times)
+            .map(|(size, time)| Peak { size, time })
+            .collect();
         if ranks.count() > 1 {
-            self.record.history.probes.iter_mut().flatten().for_each(|entries| ranks.sum(entries));
+            self.record
+                .history
+                .probes
+                .iter_mut()
+                .flatten()
+                .for_each(|entries| ranks.sum(entries));
         }
         Ok(self.record)
     }
@@ -231,21 +345,36 @@ fn largest(output: &Output, columns: &Columns, known: f64) -> f64 {
     (0..columns.points()).fold(known, |known, point| {
         // The magnitude of a matrix is costly, and never above the length of its entries.
         let may_exceed = length(output, |entry| columns.get(entry, point)) > known;
-        if may_exceed { known.max(magnitude(output, &columns.row(point))) } else { known }
+        if may_exceed {
+            known.max(magnitude(output, &columns.row(point)))
+        } else {
+            known
+        }
     })
 }
 
 impl Record {
     /// For each output, the most that it differs from another record's at a checkpoint, relative to its size.
-    pub fn changes_of_outputs(&self, other: &Record, form: &Description, ranks: &dyn Ranks) -> Vec<f64> {
-        let (mut changes, mut at_end) = (vec![0.0; form.outputs.len()], vec![0.0; form.outputs.len()]);
+    pub fn changes_of_outputs(
+        &self,
+        other: &Record,
+        form: &Description,
+        ranks: &dyn Ranks,
+    ) -> Vec<f64> {
+        let (mut changes, mut at_end) =
+            (vec![0.0; form.outputs.len()], vec![0.0; form.outputs.len()]);
         for (share, cells) in &self.checkpoints {
-            let Some((_, others)) = other.checkpoints.iter().find(|own| own.0 == *share) else { continue };
+            let Some((_, others)) = other.checkpoints.iter().find(|own| own.0 == *share) else {
+                continue;
+            };
             at_end.fill(0.0);
             for ((output, change), size) in form.outputs.iter().zip(&mut changes).zip(&mut at_end) {
                 for (own, other) in cells.iter().zip(others) {
                     for point in 0..own.points() {
-                        *change = length(output, |entry| own.get(entry, point) - other.get(entry, point)).max(*change);
+                        *change = length(output, |entry| {
+                            own.get(entry, point) - other.get(entry, point)
+                        })
+                        .max(*change);
                         *size = length(output, |entry| own.get(entry, point)).max(*size);
                     }
                 }
@@ -253,7 +382,14 @@ impl Record {
         }
         ranks.greatest(&mut changes);
         ranks.greatest(&mut at_end);
-        let sizes = at_end.iter().zip(&self.history.peaks).map(|(at_end, peak)| at_end.max(SHARE_OF_PEAK * peak.size));
-        changes.iter().zip(sizes).map(|(change, size)| change / size.max(f64::MIN_POSITIVE)).collect()
+        let sizes = at_end
+            .iter()
+            .zip(&self.history.peaks)
+            .map(|(at_end, peak)| at_end.max(SHARE_OF_PEAK * peak.size));
+        changes
+            .iter()
+            .zip(sizes)
+            .map(|(change, size)| change / size.max(f64::MIN_POSITIVE))
+            .collect()
     }
 }

@@ -64,7 +64,10 @@ impl Matrices for AtShift<'_> {
 
     fn apply(&mut self, vector: &[f64]) -> Result<Vec<f64>> {
         let product = self.problem.pencil.apply(self.problem.matrix, vector)?;
-        Ok(product.into_iter().map(|entry| self.problem.sign * entry).collect())
+        Ok(product
+            .into_iter()
+            .map(|entry| self.problem.sign * entry)
+            .collect())
     }
 
     fn solve(&mut self, load: &[f64]) -> Result<Vec<f64>> {
@@ -75,15 +78,34 @@ impl Matrices for AtShift<'_> {
 impl<'a> Eigenproblem<'a> {
     /// What K − σ B adds to the stiffness.
     fn terms(&self, shift: f64) -> Terms<'a> {
-        self.fixed.iter().copied().chain((shift != 0.0).then_some((-shift * self.sign, self.matrix))).collect()
+        self.fixed
+            .iter()
+            .copied()
+            .chain((shift != 0.0).then_some((-shift * self.sign, self.matrix)))
+            .collect()
     }
 
     /// Starts a search. `None` if K − σ B is not positive definite.
     pub fn search(&self, shift: f64) -> Result<Option<Search<'a>>> {
-        let Some(factor) = self.pencil.factorise(self.terms(shift))? else { return Ok(None) };
-        let (mut matrices, mut lanczos) = (AtShift { problem: self.clone(), factor }, Lanczos::default());
+        let Some(factor) = self.pencil.factorise(self.terms(shift))? else {
+            return Ok(None);
+        };
+        let (mut matrices, mut lanczos) = (
+            AtShift {
+                problem: self.clone(),
+                factor,
+            },
+            Lanczos::default(),
+        );
         lanczos.widen(&mut matrices, USUAL_BAND)?;
-        Ok(Some(Search { matrices, shift, lanczos, pairs: Vec::new(), is_exhausted: false, largest: 0.0 }))
+        Ok(Some(Search {
+            matrices,
+            shift,
+            lanczos,
+            pairs: Vec::new(),
+            is_exhausted: false,
+            largest: 0.0,
+        }))
     }
 }
 
@@ -104,7 +126,10 @@ impl<'a> Search<'a> {
 
     /// What is known of the eigenvalues so far, in ascending order. None is below the true one of its rank.
     pub fn estimates(&self) -> Vec<f64> {
-        self.pairs.iter().map(|pair| self.shift + pair.value.recip()).collect()
+        self.pairs
+            .iter()
+            .map(|pair| self.shift + pair.value.recip())
+            .collect()
     }
 
     /// About how far the nearest eigenvalue is from the shift, on either side.
@@ -119,12 +144,18 @@ impl<'a> Search<'a> {
 
     /// Forgets the eigenvalues from the first that has not converged on. Says whether any are left.
     pub fn keep_converged(&mut self) -> bool {
-        self.pairs.truncate(self.pairs.iter().take_while(|pair| is_converged(pair)).count());
+        self.pairs.truncate(
+            self.pairs
+                .iter()
+                .take_while(|pair| is_converged(pair))
+                .count(),
+        );
         !self.pairs.is_empty()
     }
 
     fn has_converged(&self, count: usize) -> bool {
-        self.is_exhausted || (self.pairs.len() >= count && self.pairs[..count].iter().all(is_converged))
+        self.is_exhausted
+            || (self.pairs.len() >= count && self.pairs[..count].iter().all(is_converged))
     }
 
     /// Goes on until the lowest `count` eigenvalues have converged, or for so many more steps. Says whether they have.
@@ -138,8 +169,13 @@ impl<'a> Search<'a> {
                 self.is_exhausted = !self.lanczos.step(&mut self.matrices)?;
             }
             self.pairs = self.lanczos.ritz_pairs();
-            self.largest = self.pairs.iter().map(|pair| pair.value.abs()).fold(0.0, f64::max);
-            self.pairs.retain(|pair| pair.value > NO_EIGENVALUE * self.largest);
+            self.largest = self
+                .pairs
+                .iter()
+                .map(|pair| pair.value.abs())
+                .fold(0.0, f64::max);
+            self.pairs
+                .retain(|pair| pair.value > NO_EIGENVALUE * self.largest);
         }
         Ok(self.has_converged(count))
     }
@@ -147,11 +183,21 @@ impl<'a> Search<'a> {
     /// Makes sure that none of the lowest `count` eigenvalues is missing. K − τ B has as many negative pivots as there
     /// are eigenvalues between the shift and τ. Says whether the search has found that many.
     pub fn confirm(&mut self, count: usize) -> Result<bool> {
-        let Some(&last) = self.estimates().iter().take(count).next_back() else { return Ok(true) };
+        let Some(&last) = self.estimates().iter().take(count).next_back() else {
+            return Ok(true);
+        };
         let limit = last + COUNTING_MARGIN * (last - self.shift);
         let problem = &self.matrices.problem;
-        let Some(counted) = problem.pencil.negative_eigenvalues(&problem.terms(limit))? else { return Ok(false) };
-        let found = |search: &Search| search.estimates().iter().filter(|&&value| value < limit).count();
+        let Some(counted) = problem.pencil.negative_eigenvalues(&problem.terms(limit))? else {
+            return Ok(false);
+        };
+        let found = |search: &Search| {
+            search
+                .estimates()
+                .iter()
+                .filter(|&&value| value < limit)
+                .count()
+        };
         for _ in 0..MOST_RECOUNTS {
             if found(self) >= counted {
                 break;
@@ -167,7 +213,12 @@ impl<'a> Search<'a> {
 
     /// The lowest `count` modes, or all that there are. Their eigenvalues come from the strains and not from the factor.
     pub fn modes(&mut self, count: usize) -> Result<Vec<Mode>> {
-        let vectors: Vec<Vec<f64>> = self.pairs.iter().take(count).map(|pair| self.lanczos.vector(pair)).collect();
+        let vectors: Vec<Vec<f64>> = self
+            .pairs
+            .iter()
+            .take(count)
+            .map(|pair| self.lanczos.vector(pair))
+            .collect();
         let (mut states, mut by_k, mut by_b) = (Vec::new(), Vec::new(), Vec::new());
         for vector in &vectors {
             let state = self.matrices.factor.elastic(vector.clone())?;
@@ -180,11 +231,16 @@ impl<'a> Search<'a> {
             by_k.push(product);
             by_b.push(self.matrices.apply(vector)?);
         }
-        let pairs = rayleigh_ritz(&vectors, &by_k, &by_b).ok_or_else(|| not_converged(self.matrices.problem.pencil))?;
+        let pairs = rayleigh_ritz(&vectors, &by_k, &by_b)
+            .ok_or_else(|| not_converged(self.matrices.problem.pencil))?;
         let combine = |(value, shares): (f64, Vec<f64>)| {
             let mut state = states[0].clone();
             state.scale(shares[0]);
-            shares.iter().zip(&states).skip(1).for_each(|(&share, other)| state.add(share, other));
+            shares
+                .iter()
+                .zip(&states)
+                .skip(1)
+                .for_each(|(&share, other)| state.add(share, other));
             Mode { value, state }
         };
         Ok(pairs.into_iter().map(combine).collect())

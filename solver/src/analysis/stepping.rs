@@ -48,12 +48,23 @@ struct Scheme {
 impl Scheme {
     fn new(step: f64, damping: Damping) -> Self {
         let radius = 1.0 - damping.numerical;
-        let (alpha_m, alpha_f) = ((2.0 * radius - 1.0) / (radius + 1.0), radius / (radius + 1.0));
+        let (alpha_m, alpha_f) = (
+            (2.0 * radius - 1.0) / (radius + 1.0),
+            radius / (radius + 1.0),
+        );
         let gamma = 0.5 - alpha_m + alpha_f;
         let beta = (gamma + 0.5).powi(2) / 4.0;
         let on_stiffness = (1.0 - alpha_f) * step * (beta * step + damping.stiffness * gamma);
         let on_mass = 1.0 - alpha_m + (1.0 - alpha_f) * step * damping.mass * gamma;
-        Scheme { step, alpha_m, alpha_f, beta, gamma, on_stiffness, on_mass }
+        Scheme {
+            step,
+            alpha_m,
+            alpha_f,
+            beta,
+            gamma,
+            on_stiffness,
+            on_mass,
+        }
     }
 }
 
@@ -88,9 +99,15 @@ impl<'a> Stepper<'a> {
         let scheme = Scheme::new(settings.end_time / steps as f64, settings.damping);
         let mass_share = scheme.on_mass / scheme.on_stiffness;
         let factor = pencil.factorise(vec![(mass_share, mass)])?.ok_or_else(|| {
-            Error::ill_posed(format!("a part of {} has neither mass nor stiffness", pencil.domain().subject()))
+            Error::ill_posed(format!(
+                "a part of {} has neither mass nor stiffness",
+                pencil.domain().subject()
+            ))
         })?;
-        let rest = Motion { elastic: factor.elastic(vec![0.0; pencil.size()])?, momentum: vec![0.0; pencil.size()] };
+        let rest = Motion {
+            elastic: factor.elastic(vec![0.0; pencil.size()])?,
+            momentum: vec![0.0; pencil.size()],
+        };
         let mut stepper = Stepper {
             loaded: timeline.loaded(&factor, 0.0, scheme.step)?,
             displacement: rest.clone(),
@@ -110,8 +127,14 @@ impl<'a> Stepper<'a> {
         }
         // M alone may be singular. With the factor the slow motions get their true acceleration, to the order of the
         // method, and the fast ones one that the steps can follow.
-        let forces = stepper.loaded.forces.iter().zip(&stepper.displacement.elastic.forces);
-        let load: Vec<f64> = forces.map(|(of_loads, elastic)| -mass_share * (of_loads + elastic)).collect();
+        let forces = stepper
+            .loaded
+            .forces
+            .iter()
+            .zip(&stepper.displacement.elastic.forces);
+        let load: Vec<f64> = forces
+            .map(|(of_loads, elastic)| -mass_share * (of_loads + elastic))
+            .collect();
         let acceleration = stepper.factor.solve(&load)?;
         stepper.acceleration = stepper.motion(acceleration)?;
         Ok(stepper)
@@ -123,7 +146,10 @@ impl<'a> Stepper<'a> {
             return Ok(());
         }
         let mut stiffness = self.pencil.factorise(Vec::new())?.ok_or_else(|| {
-            Error::at("boundary", "prescribes a displacement at time 0, but does not hold every rigid motion")
+            Error::at(
+                "boundary",
+                "prescribes a displacement at time 0, but does not hold every rigid motion",
+            )
         })?;
         let relief = stiffness.solve(&stiffness.apply(&prescribed)?)?;
         add_multiple(&mut prescribed, -1.0, &relief);
@@ -132,7 +158,10 @@ impl<'a> Stepper<'a> {
     }
 
     fn motion(&self, values: Vec<f64>) -> Result<Motion> {
-        Ok(Motion { momentum: self.pencil.apply(self.mass, &values)?, elastic: self.factor.elastic(values)? })
+        Ok(Motion {
+            momentum: self.pencil.apply(self.mass, &values)?,
+            elastic: self.factor.elastic(values)?,
+        })
     }
 
     /// The present time.
@@ -144,13 +173,25 @@ impl<'a> Stepper<'a> {
     fn add_forces(&self, factor: f64, sum: &mut [f64]) {
         add_multiple(sum, factor, &self.loaded.forces);
         add_multiple(sum, factor, &self.displacement.elastic.forces);
-        add_multiple(sum, factor * self.damping.stiffness, &self.velocity.elastic.forces);
+        add_multiple(
+            sum,
+            factor * self.damping.stiffness,
+            &self.velocity.elastic.forces,
+        );
         add_multiple(sum, factor * self.damping.mass, &self.velocity.momentum);
     }
 
     /// Takes one step.
     pub fn advance(&mut self) -> Result<()> {
-        let Scheme { step, alpha_m, alpha_f, beta, gamma, on_stiffness, on_mass } = self.scheme;
+        let Scheme {
+            step,
+            alpha_m,
+            alpha_f,
+            beta,
+            gamma,
+            on_stiffness,
+            on_mass,
+        } = self.scheme;
         let mut imbalance = vec![0.0; self.pencil.size()];
         add_multiple(&mut imbalance, alpha_m, &self.acceleration.momentum);
         self.add_forces(alpha_f, &mut imbalance);
@@ -158,7 +199,8 @@ impl<'a> Stepper<'a> {
         // The state that there would be with no new acceleration.
         self.steps_done += 1;
         self.displacement.add(step, &self.velocity);
-        self.displacement.add(step * step * (0.5 - beta), &self.acceleration);
+        self.displacement
+            .add(step * step * (0.5 - beta), &self.acceleration);
         self.velocity.add(step * (1.0 - gamma), &self.acceleration);
         if self.timeline.loads_change {
             self.loaded = self.timeline.loaded(&self.factor, self.time(), step)?;
@@ -184,8 +226,13 @@ impl<'a> Stepper<'a> {
 
     /// The new acceleration of the held unknowns that takes them to their prescribed values, if any of those change.
     fn acceleration_of_supports(&self) -> Result<Option<Motion>> {
-        let prescribed = self.timeline.supports_move.then(|| self.timeline.prescribed(self.pencil, self.time()));
-        let Some(mut gap) = prescribed.transpose()?.flatten() else { return Ok(None) };
+        let prescribed = self
+            .timeline
+            .supports_move
+            .then(|| self.timeline.prescribed(self.pencil, self.time()));
+        let Some(mut gap) = prescribed.transpose()?.flatten() else {
+            return Ok(None);
+        };
         let mut free_part = self.displacement.elastic.values.clone();
         self.pencil.restrict(&mut free_part);
         add_multiple(&mut gap, -1.0, &self.displacement.elastic.values);
@@ -197,7 +244,12 @@ impl<'a> Stepper<'a> {
 
     /// The root of uᵀ M u.
     pub fn mean_motion(&self) -> f64 {
-        dot(&self.displacement.elastic.values, &self.displacement.momentum).max(0.0).sqrt()
+        dot(
+            &self.displacement.elastic.values,
+            &self.displacement.momentum,
+        )
+        .max(0.0)
+        .sqrt()
     }
 
     /// ½ vᵀ M v
@@ -207,7 +259,10 @@ impl<'a> Stepper<'a> {
 
     /// ½ uᵀ K u
     pub fn strain_energy(&self) -> f64 {
-        0.5 * dot(&self.displacement.elastic.values, &self.displacement.elastic.forces)
+        0.5 * dot(
+            &self.displacement.elastic.values,
+            &self.displacement.elastic.forces,
+        )
     }
 
     /// The unknowns of one of this rank's cells.
@@ -219,7 +274,9 @@ impl<'a> Stepper<'a> {
 
     /// Those of all of them.
     pub fn cells(&self) -> Vec<Vec<f64>> {
-        (0..self.loaded.cells.len()).map(|index| self.cell(index)).collect()
+        (0..self.loaded.cells.len())
+            .map(|index| self.cell(index))
+            .collect()
     }
 
     /// All forces on the unknowns, with the inertia and the damping. They are the reactions.

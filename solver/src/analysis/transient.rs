@@ -58,21 +58,44 @@ pub(super) fn run(
     let mass = pencil.mass()?;
     let course = |loading: usize| {
         let timeline = Timeline::new(domain, loading, settings.end_time);
-        Course { pencil: &pencil, mass: &mass, timeline, settings }
+        Course {
+            pencil: &pencil,
+            mass: &mass,
+            timeline,
+            settings,
+        }
     };
     let courses: Vec<Course> = (0..domain.problem.loadings.len()).map(course).collect();
     let responses = match settings.steps {
-        Some(steps) => courses.iter().map(|course| course.with_given_steps(steps)).collect::<Result<_>>()?,
+        Some(steps) => courses
+            .iter()
+            .map(|course| course.with_given_steps(steps))
+            .collect::<Result<_>>()?,
         None => {
             // All load cases take the same steps, so that a solve of another order can take them too.
-            let trials = courses.iter().map(Course::with_enough_steps).collect::<Result<Vec<_>>>()?;
-            let steps = trials.iter().map(|(pass, _)| pass.record.history.steps()).max().unwrap_or(FEWEST_STEPS);
+            let trials = courses
+                .iter()
+                .map(Course::with_enough_steps)
+                .collect::<Result<Vec<_>>>()?;
+            let steps = trials
+                .iter()
+                .map(|(pass, _)| pass.record.history.steps())
+                .max()
+                .unwrap_or(FEWEST_STEPS);
             let respond = |(course, (trial, errors)): (&Course, (Pass, StepErrors))| {
                 let is_final = !settings.is_reported && trial.record.history.steps() == steps;
-                let pass = if is_final { trial } else { course.pass(steps, course.detail())? };
+                let pass = if is_final {
+                    trial
+                } else {
+                    course.pass(steps, course.detail())?
+                };
                 Ok(course.response(pass, errors))
             };
-            courses.iter().zip(trials).map(respond).collect::<Result<_>>()?
+            courses
+                .iter()
+                .zip(trials)
+                .map(respond)
+                .collect::<Result<_>>()?
         }
     };
     let mut effort = pencil.effort();
@@ -85,7 +108,8 @@ impl Course<'_> {
     fn pass(&self, steps: usize, detail: Detail) -> Result<Pass> {
         let progress = self.pencil.context().progress;
         progress.begin("stepping through time", steps);
-        let mut stepper = Stepper::new(self.pencil, self.mass, &self.timeline, self.settings, steps)?;
+        let mut stepper =
+            Stepper::new(self.pencil, self.mass, &self.timeline, self.settings, steps)?;
         let mut recorder = Recorder::new(self.pencil, &self.timeline, steps, detail);
         recorder.note(0, &stepper)?;
         for step in 1..=steps {
@@ -93,11 +117,18 @@ impl Course<'_> {
             recorder.note(step, &stepper)?;
             progress.advance(1);
         }
-        Ok(Pass { record: recorder.finish()?, end: self.pencil.response(stepper.cells(), &stepper.forces()) })
+        Ok(Pass {
+            record: recorder.finish()?,
+            end: self.pencil.response(stepper.cells(), &stepper.forces()),
+        })
     }
 
     fn detail(&self) -> Detail {
-        if self.settings.is_reported { Detail::Full } else { Detail::ForComparison }
+        if self.settings.is_reported {
+            Detail::Full
+        } else {
+            Detail::ForComparison
+        }
     }
 
     fn response(&self, Pass { record, end }: Pass, mut errors: StepErrors) -> Response {
@@ -110,7 +141,14 @@ impl Course<'_> {
             step_accuracy,
             ..record.history
         };
-        Response { findings: Findings { history: Some(history), ..Findings::default() }, shapes: record.frames, ..end }
+        Response {
+            findings: Findings {
+                history: Some(history),
+                ..Findings::default()
+            },
+            shapes: record.frames,
+            ..end
+        }
     }
 
     /// The error is estimated with half as many steps if the checkpoints allow that, and else with twice as many.
@@ -120,24 +158,41 @@ impl Course<'_> {
             return Ok(self.response(own, StepErrors::default()));
         }
         let is_halved = steps.is_multiple_of(8);
-        let other = self.pass(if is_halved { steps / 2 } else { 2 * steps }, Detail::ForComparison)?;
+        let other = self.pass(
+            if is_halved { steps / 2 } else { 2 * steps },
+            Detail::ForComparison,
+        )?;
         let changes = self.changes(&own.record, &other.record);
         // At second order these would be 1/3 and 4/3.
         let share = if is_halved { 0.5 } else { 1.5 };
-        let outputs = changes.outputs.iter().map(|change| share * change).collect();
-        Ok(self.response(own, StepErrors { motion: share * changes.motion, outputs }))
+        let outputs = changes
+            .outputs
+            .iter()
+            .map(|change| share * change)
+            .collect();
+        Ok(self.response(
+            own,
+            StepErrors {
+                motion: share * changes.motion,
+                outputs,
+            },
+        ))
     }
 
     fn changes(&self, own: &Record, other: &Record) -> StepErrors {
         let form = self.pencil.domain().form;
         let mut outputs = own.changes_of_outputs(other, form, self.pencil.context().ranks);
         outputs.push(own.history.difference_in_energy(&other.history));
-        StepErrors { motion: own.history.difference_in_motion(&other.history, form), outputs }
+        StepErrors {
+            motion: own.history.difference_in_motion(&other.history, form),
+            outputs,
+        }
     }
 
     fn with_enough_steps(&self) -> Result<(Pass, StepErrors)> {
         let goal = SHARE_OF_STEPS * self.settings.accuracy;
-        let may_double = |steps: usize| 2 * steps <= MOST_STEPS.min(MOST_WORK / self.pencil.size().max(1));
+        let may_double =
+            |steps: usize| 2 * steps <= MOST_STEPS.min(MOST_WORK / self.pencil.size().max(1));
         let mut steps = FEWEST_STEPS;
         while !self.timeline.is_seen_by(steps) && may_double(2 * steps) {
             steps *= 2;
@@ -150,17 +205,29 @@ impl Course<'_> {
             let finer = self.pass(steps, Detail::ForComparison)?;
             let changes = self.changes(&finer.record, &coarser);
             let earlier = earlier_changes.as_ref().unwrap_or(&changes);
-            let gains: Vec<f64> =
-                earlier.outputs.iter().zip(&changes.outputs).map(|(before, now)| gain(*before, *now)).collect();
+            let gains: Vec<f64> = earlier
+                .outputs
+                .iter()
+                .zip(&changes.outputs)
+                .map(|(before, now)| gain(*before, *now))
+                .collect();
             let errors = StepErrors {
                 motion: changes.motion / (gain(earlier.motion, changes.motion) - 1.0),
-                outputs: changes.outputs.iter().zip(&gains).map(|(change, gain)| change / (gain - 1.0)).collect(),
+                outputs: changes
+                    .outputs
+                    .iter()
+                    .zip(&gains)
+                    .map(|(change, gain)| change / (gain - 1.0))
+                    .collect(),
             };
-            let is_within_reach =
-                |(&error, gain): (&f64, &f64)| error > goal && error < goal * gain.powi(doublings_left);
+            let is_within_reach = |(&error, gain): (&f64, &f64)| {
+                error > goal && error < goal * gain.powi(doublings_left)
+            };
             let main = self.pencil.domain().form.main_output;
             let is_accurate = errors.motion.max(errors.outputs[main]) <= goal;
-            if (is_accurate && !errors.outputs.iter().zip(&gains).any(is_within_reach)) || !may_double(steps) {
+            if (is_accurate && !errors.outputs.iter().zip(&gains).any(is_within_reach))
+                || !may_double(steps)
+            {
                 return Ok((finer, errors));
             }
             doublings_left -= i32::from(is_accurate);

@@ -33,9 +33,16 @@ impl Troubles {
     pub(super) fn of(findings: &Findings, level: f64) -> Self {
         let on_level = |load_factor: f64| LoadOnLevel { load_factor, level };
         let end = |is_failure: bool| {
-            findings.shortfall.filter(|end| end.is_failure == is_failure).map(|end| on_level(end.load_factor))
+            findings
+                .shortfall
+                .filter(|end| end.is_failure == is_failure)
+                .map(|end| on_level(end.load_factor))
         };
-        Troubles { failure: end(true), shortfall: end(false), bifurcation: findings.bifurcation_load.map(on_level) }
+        Troubles {
+            failure: end(true),
+            shortfall: end(false),
+            bifurcation: findings.bifurcation_load.map(on_level),
+        }
     }
 
     /// Whether some path does not reach the full load.
@@ -44,13 +51,21 @@ impl Troubles {
     }
 
     fn events(&mut self) -> [&mut Option<LoadOnLevel>; 3] {
-        [&mut self.failure, &mut self.shortfall, &mut self.bifurcation]
+        [
+            &mut self.failure,
+            &mut self.shortfall,
+            &mut self.bifurcation,
+        ]
     }
 
     /// Takes in those of other solves.
     pub fn add(&mut self, mut other: Troubles) {
         for (own, other) in self.events().into_iter().zip(other.events()) {
-            *own = own.iter().chain(&*other).copied().min_by(|a, b| a.load_factor.total_cmp(&b.load_factor));
+            *own = own
+                .iter()
+                .chain(&*other)
+                .copied()
+                .min_by(|a, b| a.load_factor.total_cmp(&b.load_factor));
         }
     }
 

@@ -29,17 +29,30 @@ pub(super) fn run(
     context: Context,
 ) -> Result<Solved> {
     // Pins give a free member its stresses, but must not hinder its motion.
-    let unpinned = Part { is_pinned: false, ..*part };
+    let unpinned = Part {
+        is_pinned: false,
+        ..*part
+    };
     let pencil = Pencil::new(domain, &unpinned, patterns, context)?;
     let mass = pencil.mass()?;
     let is_at_rest = modes == 0 && !domain.is_loaded();
     let has_equilibrium = prestress || is_at_rest || checks::is_held(domain, settings);
-    let is_held = has_equilibrium && !domain.problem.conditions.iter().any(|condition| domain.is_pin(condition));
+    let is_held = has_equilibrium
+        && !domain
+            .problem
+            .conditions
+            .iter()
+            .any(|condition| domain.is_pin(condition));
     let mut solved = if has_equilibrium && domain.is_loaded() {
         system::solve(domain, part, patterns, settings.precision, context)?
     } else {
         Solved {
-            responses: domain.problem.loadings.iter().map(|_| pencil.at_rest()).collect(),
+            responses: domain
+                .problem
+                .loadings
+                .iter()
+                .map(|_| pencil.at_rest())
+                .collect(),
             effort: pencil.effort(),
         }
     };
@@ -54,9 +67,19 @@ pub(super) fn run(
         match earlier.first() {
             _ if prestress => {
                 let stress = pencil.stress_stiffness(loading, response)?;
-                find_modes(&pencil, &mass, vec![(1.0, &stress)], modes, is_held, response)?;
+                find_modes(
+                    &pencil,
+                    &mass,
+                    vec![(1.0, &stress)],
+                    modes,
+                    is_held,
+                    response,
+                )?;
             }
-            Some(first) => (response.findings, response.shapes) = (first.findings.clone(), first.shapes.clone()),
+            Some(first) => {
+                (response.findings, response.shapes) =
+                    (first.findings.clone(), first.shapes.clone())
+            }
             None => find_modes(&pencil, &mass, Vec::new(), modes, is_held, response)?,
         }
     }
@@ -77,9 +100,17 @@ fn find_modes(
     is_held: bool,
     response: &mut Response,
 ) -> Result<()> {
-    let problem = Eigenproblem { pencil, fixed: prestress, sign: 1.0, matrix: mass };
+    let problem = Eigenproblem {
+        pencil,
+        fixed: prestress,
+        sign: 1.0,
+        matrix: mass,
+    };
     let (mut search, needed) = match is_held {
-        true => (problem.search(0.0)?.ok_or_else(|| unstable(&problem))?, count),
+        true => (
+            problem.search(0.0)?.ok_or_else(|| unstable(&problem))?,
+            count,
+        ),
         false => free_search(&problem, count)?,
     };
     if !search.converge(needed, 4 * usual_steps(needed))? {
@@ -87,24 +118,50 @@ fn find_modes(
     }
     let is_confirmed = search.confirm(needed)?;
     let mut modes = search.modes(needed)?;
-    let noise = if is_held { 0.0 } else { RIGID * modes.last().map_or(0.0, |mode| mode.value) };
+    let noise = if is_held {
+        0.0
+    } else {
+        RIGID * modes.last().map_or(0.0, |mode| mode.value)
+    };
     if modes.first().is_some_and(|mode| mode.value <= -noise) {
         return Err(unstable(&problem));
     }
     let is_last_rigid = |pair: &[Mode]| pair[0].value.abs() < RIGID * pair[1].value;
-    let rigid_modes = modes.windows(2).rposition(is_last_rigid).filter(|_| !is_held).map_or(0, |last| last + 1);
+    let rigid_modes = modes
+        .windows(2)
+        .rposition(is_last_rigid)
+        .filter(|_| !is_held)
+        .map_or(0, |last| last + 1);
     modes.truncate(count);
 
     let translations = pencil.translations();
-    let momenta = translations.iter().map(|vector| pencil.apply(mass, vector)).collect::<Result<Vec<_>>>()?;
-    let effective = |mode: &Mode| momenta.iter().map(|momentum| dot(&mode.state.values, momentum).powi(2)).collect();
+    let momenta = translations
+        .iter()
+        .map(|vector| pencil.apply(mass, vector))
+        .collect::<Result<Vec<_>>>()?;
+    let effective = |mode: &Mode| {
+        momenta
+            .iter()
+            .map(|momentum| dot(&mode.state.values, momentum).powi(2))
+            .collect()
+    };
     response.findings = Findings {
-        frequencies: modes.iter().map(|mode| mode.value.max(0.0).sqrt() / TAU).collect(),
+        frequencies: modes
+            .iter()
+            .map(|mode| mode.value.max(0.0).sqrt() / TAU)
+            .collect(),
         rigid_modes: rigid_modes.min(modes.len()),
         effective_masses: modes.iter().map(effective).collect(),
-        total_masses: translations.iter().zip(&momenta).map(|(vector, momentum)| dot(vector, momentum)).collect(),
+        total_masses: translations
+            .iter()
+            .zip(&momenta)
+            .map(|(vector, momentum)| dot(vector, momentum))
+            .collect(),
         missing_modes: count - modes.len(),
-        warnings: (!is_confirmed).then(|| UNCONFIRMED.into()).into_iter().collect(),
+        warnings: (!is_confirmed)
+            .then(|| UNCONFIRMED.into())
+            .into_iter()
+            .collect(),
         ..Findings::default()
     };
     for Mode { mut state, .. } in modes {
@@ -120,21 +177,37 @@ fn free_search<'a>(problem: &Eigenproblem<'a>, count: usize) -> Result<(Search<'
     let pencil = problem.pencil;
     let most_rigid = pencil.domain().form.modes.len();
     let search_below = |problem: &Eigenproblem<'a>, distance: f64| {
-        let mut search = problem.search(-distance)?.ok_or_else(|| unstable(problem))?;
+        let mut search = problem
+            .search(-distance)?
+            .ok_or_else(|| unstable(problem))?;
         search.widen(most_rigid).map(|()| search)
     };
     let first_shift = FIRST_SHIFT * rough_eigenvalue(problem)?;
     // The error in a prestress would outweigh so small a shift.
-    let mut search = search_below(&Eigenproblem { fixed: Vec::new(), ..*problem }, first_shift)?;
+    let mut search = search_below(
+        &Eigenproblem {
+            fixed: Vec::new(),
+            ..*problem
+        },
+        first_shift,
+    )?;
     let mut needed = count.max(most_rigid + 1);
     loop {
         search.converge(needed, 2 * needed + 3 * most_rigid)?;
         let estimates = search.estimates();
-        let highest = estimates.iter().take(needed).next_back().copied().unwrap_or(0.0);
+        let highest = estimates
+            .iter()
+            .take(needed)
+            .next_back()
+            .copied()
+            .unwrap_or(0.0);
         // Hinges can add to the rigid modes that the form knows of.
         if highest > SURELY_RIGID * first_shift || estimates.len() < needed {
             drop(search);
-            return Ok((search_below(problem, first_shift.max(SECOND_SHIFT * highest))?, needed));
+            return Ok((
+                search_below(problem, first_shift.max(SECOND_SHIFT * highest))?,
+                needed,
+            ));
         }
         search.widen(needed)?;
         needed *= 2;
@@ -149,7 +222,8 @@ fn rough_eigenvalue(problem: &Eigenproblem) -> Result<f64> {
     for (index, value) in motion.iter_mut().enumerate() {
         *value *= translations.iter().map(|ones| ones[index]).sum::<f64>();
     }
-    Ok(dot(&motion, &pencil.stiffness_times(&motion)?) / dot(&motion, &pencil.apply(problem.matrix, &motion)?))
+    Ok(dot(&motion, &pencil.stiffness_times(&motion)?)
+        / dot(&motion, &pencil.apply(problem.matrix, &motion)?))
 }
 
 fn unstable(problem: &Eigenproblem) -> Error {

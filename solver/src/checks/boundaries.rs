@@ -10,7 +10,9 @@ use bulktrace_kernels::{Cell, Coefficients, Fault, Sampler};
 /// Whether a component keeps its meaning when a face is seen from its other side.
 fn is_two_sided(dimension: usize, components: &[&str], index: usize) -> bool {
     // A beam's rotation and moment are about z.
-    components.get(index).map_or(dimension == 2, |name| ["x", "y", "z"].contains(name))
+    components
+        .get(index)
+        .map_or(dimension == 2, |name| ["x", "y", "z"].contains(name))
 }
 
 pub(super) fn check(domain: &Domain, elements: &Elements) -> Result<()> {
@@ -23,22 +25,33 @@ pub(super) fn check(domain: &Domain, elements: &Elements) -> Result<()> {
         });
         (condition.boundary, &condition.value, two_sided)
     });
-    let loaded = problem.loadings.iter().flat_map(|loading| &loading.on_boundaries).map(|(boundary, slot, value)| {
-        (
-            *boundary,
-            value,
-            form.coefficients.iter().any(|c| {
-                c.slots().contains(slot)
-                    && is_two_sided(
-                        if form.couples_levels { 3 } else { form.dimension },
-                        c.components,
-                        slot - c.first_slot,
-                    )
-            }),
-        )
-    });
+    let loaded = problem
+        .loadings
+        .iter()
+        .flat_map(|loading| &loading.on_boundaries)
+        .map(|(boundary, slot, value)| {
+            (
+                *boundary,
+                value,
+                form.coefficients.iter().any(|c| {
+                    c.slots().contains(slot)
+                        && is_two_sided(
+                            if form.couples_levels {
+                                3
+                            } else {
+                                form.dimension
+                            },
+                            c.components,
+                            slot - c.first_slot,
+                        )
+                }),
+            )
+        });
     check_points(domain)?;
-    held.chain(loaded).try_for_each(|(boundary, value, two_sided)| check_one(domain, boundary, value, two_sided))?;
+    held.chain(loaded)
+        .try_for_each(|(boundary, value, two_sided)| {
+            check_one(domain, boundary, value, two_sided)
+        })?;
     check_in_level_sets(domain, elements)
 }
 
@@ -55,16 +68,28 @@ fn check_points(domain: &Domain) -> Result<()> {
         if boundaries[boundary].corners.is_empty() {
             Ok(())
         } else {
-            Err(Error::at(key, format!("`{name}` is a point of a shell, which {reason}")))
+            Err(Error::at(
+                key,
+                format!("`{name}` is a point of a shell, which {reason}"),
+            ))
         }
     };
     for condition in &problem.conditions {
-        let mut owners = form.essentials.iter().filter(|essential| essential.rows().contains(&condition.row));
-        if !owners.any(|own| own.field == domain.main_field() && suits(own.components, condition.row - own.first_row)) {
+        let mut owners = form
+            .essentials
+            .iter()
+            .filter(|essential| essential.rows().contains(&condition.row));
+        if !owners.any(|own| {
+            own.field == domain.main_field() && suits(own.components, condition.row - own.first_row)
+        }) {
             refuse(condition.boundary, condition.value.key())?;
         }
     }
-    for (boundary, slot, value) in problem.loadings.iter().flat_map(|loading| &loading.on_boundaries) {
+    for (boundary, slot, value) in problem
+        .loadings
+        .iter()
+        .flat_map(|loading| &loading.on_boundaries)
+    {
         if !form
             .coefficients
             .iter()
@@ -74,7 +99,10 @@ fn check_points(domain: &Domain) -> Result<()> {
         }
     }
     let key = |boundary: usize| format!("boundary.{}", boundaries[boundary].name);
-    problem.releases.iter().try_for_each(|release| refuse(release.boundary, &key(release.boundary)))
+    problem
+        .releases
+        .iter()
+        .try_for_each(|release| refuse(release.boundary, &key(release.boundary)))
 }
 
 /// The material, and of all loads only a unit value in one slot.
@@ -82,8 +110,12 @@ struct UnitLoad<'a>(&'a Domain, Option<usize>);
 
 impl Coefficients for UnitLoad<'_> {
     fn constant(&self, slot: usize, _: Option<Face>) -> Option<f64> {
-        let is_material =
-            self.0.form.coefficients.iter().any(|c| c.role == Role::Material && c.slots().contains(&slot));
+        let is_material = self
+            .0
+            .form
+            .coefficients
+            .iter()
+            .any(|c| c.role == Role::Material && c.slots().contains(&slot));
         (!is_material).then_some(f64::from(Some(slot) == self.1))
     }
 
@@ -103,7 +135,9 @@ fn check_in_level_sets(domain: &Domain, elements: &Elements) -> Result<()> {
     let (form, boundaries) = (domain.form, &domain.mesh().boundaries);
     let applies = |boundary: usize, value: &Function| {
         let faces = &boundaries[boundary].faces;
-        value.constant() != Some(0.0) && !faces.is_empty() && !faces.iter().any(|&face| domain.crosses_levels(face))
+        value.constant() != Some(0.0)
+            && !faces.is_empty()
+            && !faces.iter().any(|&face| domain.crosses_levels(face))
     };
     let refuse = |boundary: usize, value: &Function| {
         let name = &boundaries[boundary].name;
@@ -123,20 +157,36 @@ fn check_in_level_sets(domain: &Domain, elements: &Elements) -> Result<()> {
     {
         return refuse(held.boundary, &held.value);
     }
-    let loads = domain.problem.loadings.iter().flat_map(|loading| &loading.on_boundaries);
+    let loads = domain
+        .problem
+        .loadings
+        .iter()
+        .flat_map(|loading| &loading.on_boundaries);
     for (boundary, slot, value) in loads.filter(|(boundary, _, value)| applies(*boundary, value)) {
         let (index, own) = boundaries[*boundary].faces[0];
-        let (element, values) = (elements.of(domain.mesh().cells[index].shape), domain.values(0));
+        let (element, values) = (
+            elements.of(domain.mesh().cells[index].shape),
+            domain.values(0),
+        );
         let effect = |face: usize| -> Result<f64> {
             let [with, without] = [Some(*slot), None].map(|slot| {
-                let cell = Cell { coefficients: &UnitLoad(domain, slot), ..values.cell(index) };
+                let cell = Cell {
+                    coefficients: &UnitLoad(domain, slot),
+                    ..values.cell(index)
+                };
                 Sampler::new(element, element.quadrature(Some(face)), &cell)
                     .run(&form.integrals[Region::Boundary as usize].load.program, &[])
             });
-            Ok(with?.row(0).iter().zip(without?.row(0)).map(|(with, without)| (with - without).abs()).sum())
+            Ok(with?
+                .row(0)
+                .iter()
+                .zip(without?.row(0))
+                .map(|(with, without)| (with - without).abs())
+                .sum())
         };
-        let others =
-            (0..element.layout.shape.faces().len()).filter(|&face| domain.crosses_levels((index, face))).map(effect);
+        let others = (0..element.layout.shape.faces().len())
+            .filter(|&face| domain.crosses_levels((index, face)))
+            .map(effect);
         if effect(own)? < 1e-9 * others.sum::<Result<f64>>()? {
             return refuse(*boundary, value);
         }
@@ -145,7 +195,12 @@ fn check_in_level_sets(domain: &Domain, elements: &Elements) -> Result<()> {
 }
 
 fn check_one(domain: &Domain, boundary: usize, value: &Function, two_sided: bool) -> Result<()> {
-    let crate::Boundary { name, faces, corners, is_oriented } = &domain.mesh().boundaries[boundary];
+    let crate::Boundary {
+        name,
+        faces,
+        corners,
+        is_oriented,
+    } = &domain.mesh().boundaries[boundary];
     // Members may change their outline with the level, so one of them need not reach every bound.
     if !corners.is_empty() || (faces.is_empty() && domain.plane.is_some()) {
         return Ok(());
@@ -153,15 +208,23 @@ fn check_one(domain: &Domain, boundary: usize, value: &Function, two_sided: bool
     let reason = if faces.is_empty() {
         "has no faces: its bound does not reach the domain".into()
     } else if !faces.iter().any(|&face| domain.acts_on(face)) {
-        format!("lies in a level set, so it is no edge of any member, and `{}` can put nothing on it", domain.form.name)
+        format!(
+            "lies in a level set, so it is no edge of any member, and `{}` can put nothing on it",
+            domain.form.name
+        )
     } else if !two_sided
         && !is_oriented
         && value.constant() != Some(0.0)
-        && faces.iter().any(|&face| domain.mesh().topology.neighbour(face).is_some())
+        && faces
+            .iter()
+            .any(|&face| domain.mesh().topology.neighbour(face).is_some())
     {
         "runs through the domain and has no outer side, so only x, y and z components can be given on it".to_owned()
     } else {
         return Ok(());
     };
-    Err(Error::at(value.key(), format!("the boundary `{name}` {reason}")))
+    Err(Error::at(
+        value.key(),
+        format!("the boundary `{name}` {reason}"),
+    ))
 }

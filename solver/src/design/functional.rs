@@ -37,7 +37,10 @@ enum Support {
     /// At a point of a cell, which moves with the cell.
     Material(usize, Point),
     /// At one of the probes, which does not. These cells hold it.
-    Probe { index: usize, places: Vec<(usize, Point)> },
+    Probe {
+        index: usize,
+        places: Vec<(usize, Point)>,
+    },
 }
 
 /// A number that a state gives.
@@ -64,7 +67,11 @@ fn size_weights(output: &Output, entries: &[f64]) -> Vec<f64> {
             nudged[entry] += step;
             magnitude(output, &nudged)
         });
-        if step > 0.0 { (above - below) / (2.0 * step) } else { 0.0 }
+        if step > 0.0 {
+            (above - below) / (2.0 * step)
+        } else {
+            0.0
+        }
     };
     output.entries().map(slope).collect()
 }
@@ -75,7 +82,9 @@ fn nearest(mesh: &Mesh, cell: usize, mut point: Point, axes: usize, target: Poin
         let slopes = mesh.slopes(cell, point);
         let tangents = DMatrix::from_fn(3, axes, |row, axis| slopes[axis][row]);
         let miss = Vector3::from(target) - position(mesh.map(cell, &[point], VALUE)[0]);
-        let Some(inverse) = tangents.tr_mul(&tangents).try_inverse() else { break };
+        let Some(inverse) = tangents.tr_mul(&tangents).try_inverse() else {
+            break;
+        };
         let step = inverse * tangents.tr_mul(&DVector::from_column_slice(miss.as_slice()));
         (0..axes).for_each(|axis| point[axis] += step[axis]);
     }
@@ -84,7 +93,12 @@ fn nearest(mesh: &Mesh, cell: usize, mut point: Point, axes: usize, target: Poin
 
 impl Functional {
     /// One for each number of a quantity. Eigenvalues have none.
-    pub fn of(quantity: Quantity, solution: &Solution, loading: usize, shaping: &Shaping) -> Result<Vec<Self>> {
+    pub fn of(
+        quantity: Quantity,
+        solution: &Solution,
+        loading: usize,
+        shaping: &Shaping,
+    ) -> Result<Vec<Self>> {
         let form = solution.form();
         let over = |level: Option<f64>| match level.filter(|_| solution.domain.plane.is_none()) {
             None => Support::Cells,
@@ -100,16 +114,32 @@ impl Functional {
             {
                 Vec::new()
             }
-            Quantity::Energy { level } => vec![Functional { summand: Summand::Stored, support: over(level) }],
+            Quantity::Energy { level } => vec![Functional {
+                summand: Summand::Stored,
+                support: over(level),
+            }],
             Quantity::Total { index, level } => {
-                vec![Functional { summand: Summand::Total(index), support: over(level) }]
+                vec![Functional {
+                    summand: Summand::Total(index),
+                    support: over(level),
+                }]
             }
-            Quantity::Largest { output, level, by_region } => {
+            Quantity::Largest {
+                output,
+                level,
+                by_region,
+            } => {
                 let output = &form.outputs[output];
                 let at_peak = |(cell, point): (usize, Point)| {
                     let entries = solution.probe(loading, &[(cell, point)])?;
-                    let summand = Summand::Entries { first: output.first, weights: size_weights(output, &entries) };
-                    Ok(Functional { summand, support: Support::Material(cell, point) })
+                    let summand = Summand::Entries {
+                        first: output.first,
+                        weights: size_weights(output, &entries),
+                    };
+                    Ok(Functional {
+                        summand,
+                        support: Support::Material(cell, point),
+                    })
                 };
                 solution
                     .regional_peaks(loading, output, level, by_region)?
@@ -124,11 +154,20 @@ impl Functional {
                     None => solution.mesh().locate(point, SLACK),
                 };
                 if places.is_empty() {
-                    return Err(Error::at(&format!("output.probes.{index}"), "lies outside the domain"));
+                    return Err(Error::at(
+                        &format!("output.probes.{index}"),
+                        "lies outside the domain",
+                    ));
                 }
                 let of_entry = |first: usize| Functional {
-                    summand: Summand::Entries { first, weights: vec![1.0 / places.len() as f64] },
-                    support: Support::Probe { index, places: places.clone() },
+                    summand: Summand::Entries {
+                        first,
+                        weights: vec![1.0 / places.len() as f64],
+                    },
+                    support: Support::Probe {
+                        index,
+                        places: places.clone(),
+                    },
                 };
                 form.outputs[output].entries().map(of_entry).collect()
             }
@@ -146,18 +185,38 @@ impl Functional {
     }
 
     /// Calls `each` with a sampler for the points of this sum in one of its cells.
-    fn in_cell<T>(&self, scene: &Scene, index: usize, each: impl FnOnce(&Sampler) -> Result<T>) -> Result<T> {
+    fn in_cell<T>(
+        &self,
+        scene: &Scene,
+        index: usize,
+        each: impl FnOnce(&Sampler) -> Result<T>,
+    ) -> Result<T> {
         let (mesh, values) = (scene.domain.mesh(), scene.domain.values(scene.loading));
-        let (element, cell) = (scene.elements.of(mesh.cells[index].shape), values.cell(index));
+        let (element, cell) = (
+            scene.elements.of(mesh.cells[index].shape),
+            values.cell(index),
+        );
         let at = |point: Point| Rule::unweighted(Points::List(vec![point]));
         let rule = match &self.support {
             Support::Cells => return each(&Sampler::new(element, element.quadrature(None), &cell)),
             Support::Member { level, .. } => contour(mesh, index, *level).rule,
             Support::Material(_, point) => at(*point),
-            Support::Probe { index: probe, places } => {
-                let start = places.iter().find(|place| place.0 == index).map_or([0.0; 3], |place| place.1);
+            Support::Probe {
+                index: probe,
+                places,
+            } => {
+                let start = places
+                    .iter()
+                    .find(|place| place.0 == index)
+                    .map_or([0.0; 3], |place| place.1);
                 let axes = mesh.dimension - usize::from(scene.domain.plane.is_some());
-                at(nearest(mesh, index, start, axes, scene.shaping.probes[*probe]))
+                at(nearest(
+                    mesh,
+                    index,
+                    start,
+                    axes,
+                    scene.shaping.probes[*probe],
+                ))
             }
         };
         each(&Sampler::new(element, &element.site(rule, None), &cell))
@@ -171,12 +230,19 @@ impl Functional {
             self.in_cell(scene, index, |sampler| match &self.summand {
                 Summand::Stored => Ok(sampler.run(&form.stored, unknowns)?.sum(0)),
                 Summand::Total(total) => Ok(sampler.run(&form.densities, unknowns)?.sum(*total)),
-                Summand::Entries { first, weights } => {
-                    Ok(dot(weights, &sampler.run(&form.results, unknowns)?.row(0)[*first..][..weights.len()]))
-                }
+                Summand::Entries { first, weights } => Ok(dot(
+                    weights,
+                    &sampler.run(&form.results, unknowns)?.row(0)[*first..][..weights.len()],
+                )),
             })
         };
-        Ok(self.cells(scene).into_par_iter().map(of_cell).collect::<Result<Vec<f64>>>()?.iter().sum())
+        Ok(self
+            .cells(scene)
+            .into_par_iter()
+            .map(of_cell)
+            .collect::<Result<Vec<f64>>>()?
+            .iter()
+            .sum())
     }
 
     /// Its gradient with respect to the state, as a vector.
@@ -188,16 +254,30 @@ impl Functional {
             Summand::Entries { first, weights } => (&form.results, *first, weights.clone()),
         };
         // The size of an output has no gradient where it is zero.
-        let mut cells = if weights.iter().all(|&weight| weight == 0.0) { Vec::new() } else { self.cells(scene) };
+        let mut cells = if weights.iter().all(|&weight| weight == 0.0) {
+            Vec::new()
+        } else {
+            self.cells(scene)
+        };
         cells.sort_unstable();
-        space.gradient(scene.balance, &scene.domain.values(scene.loading), |index, gradient| {
-            if cells.binary_search(&index).is_err() {
-                return Ok(());
-            }
-            self.in_cell(scene, index, |sampler| {
-                let weights = vec![weights.clone(); sampler.site.rule.weights.len()];
-                Ok(sampler.add_gradient(program, first, &weights, &scene.balance.cells[index], gradient)?)
-            })
-        })
+        space.gradient(
+            scene.balance,
+            &scene.domain.values(scene.loading),
+            |index, gradient| {
+                if cells.binary_search(&index).is_err() {
+                    return Ok(());
+                }
+                self.in_cell(scene, index, |sampler| {
+                    let weights = vec![weights.clone(); sampler.site.rule.weights.len()];
+                    Ok(sampler.add_gradient(
+                        program,
+                        first,
+                        &weights,
+                        &scene.balance.cells[index],
+                        gradient,
+                    )?)
+                })
+            },
+        )
     }
 }

@@ -56,7 +56,10 @@ impl<'a> Lagrangian<'a> {
         }
         let state = space.vector_of(&solution.states[loading].cells);
         let mut lagrangian = Lagrangian {
-            balance: space.balance(&space.state(state.clone()), &solution.domain.values(loading))?,
+            balance: space.balance(
+                &space.state(state.clone()),
+                &solution.domain.values(loading),
+            )?,
             quotients: Quotients::new(solution, space, loading, analysis, modes),
             values: Vec::new(),
             adjoints: Vec::new(),
@@ -67,23 +70,40 @@ impl<'a> Lagrangian<'a> {
             functionals,
             members,
         };
-        let values = lagrangian.functionals.iter().map(|functional| functional.value(&lagrangian.own_scene()));
+        let values = lagrangian
+            .functionals
+            .iter()
+            .map(|functional| functional.value(&lagrangian.own_scene()));
         lagrangian.values = values.collect::<Result<_>>()?;
         Ok(lagrangian)
     }
 
     fn own_scene(&self) -> Scene<'_> {
-        let Solution { domain, elements, .. } = self.solution;
-        Scene { domain, elements, shaping: self.shaping, loading: self.loading, balance: &self.balance }
+        let Solution {
+            domain, elements, ..
+        } = self.solution;
+        Scene {
+            domain,
+            elements,
+            shaping: self.shaping,
+            loading: self.loading,
+            balance: &self.balance,
+        }
     }
 
     /// ∂Q/∂z for each number. It is empty where it is zero.
     fn gradients(&self, space: &Space) -> Result<Vec<Vec<f64>>> {
         let scene = self.own_scene();
-        let of_functionals = self.functionals.iter().map(|functional| functional.gradient(&scene, space));
+        let of_functionals = self
+            .functionals
+            .iter()
+            .map(|functional| functional.gradient(&scene, space));
         let mut gradients: Vec<Vec<f64>> = of_functionals.collect::<Result<_>>()?;
         gradients.extend(self.quotients.gradients(&scene, space)?);
-        gradients.iter_mut().filter(|gradient| gradient.iter().all(|&slope| slope == 0.0)).for_each(Vec::clear);
+        gradients
+            .iter_mut()
+            .filter(|gradient| gradient.iter().all(|&slope| slope == 0.0))
+            .for_each(Vec::clear);
         Ok(gradients)
     }
 
@@ -94,12 +114,24 @@ impl<'a> Lagrangian<'a> {
         let mut state = space.free_part(&self.state);
         add_multiple(&mut state, 1.0, &space.prescribed(self.loading)?);
         let balance = space.balance(&space.state(state), &domain.values(self.loading))?;
-        let scene = Scene { domain, shaping, balance: &balance, ..self.own_scene() };
-        let mut numbers: Vec<f64> =
-            self.functionals.iter().map(|functional| functional.value(&scene)).collect::<Result<_>>()?;
+        let scene = Scene {
+            domain,
+            shaping,
+            balance: &balance,
+            ..self.own_scene()
+        };
+        let mut numbers: Vec<f64> = self
+            .functionals
+            .iter()
+            .map(|functional| functional.value(&scene))
+            .collect::<Result<_>>()?;
         numbers.extend(self.quotients.values(&scene, space)?);
         let unbalanced = space.free_part(&balance.forces);
-        for (number, adjoint) in numbers.iter_mut().zip(&self.adjoints).filter(|(_, adjoint)| !adjoint.is_empty()) {
+        for (number, adjoint) in numbers
+            .iter_mut()
+            .zip(&self.adjoints)
+            .filter(|(_, adjoint)| !adjoint.is_empty())
+        {
             *number += dot(adjoint, &unbalanced);
         }
         Ok(numbers)
@@ -108,11 +140,16 @@ impl<'a> Lagrangian<'a> {
     /// The quantities, given `[design value][number]`.
     pub fn measured(&self, slopes: &[&[f64]]) -> Vec<Measured> {
         let first_quotient = self.functionals.len();
-        let sloped =
-            |number: usize, value: f64| Sloped { value, slopes: slopes.iter().map(|own| own[number]).collect() };
+        let sloped = |number: usize, value: f64| Sloped {
+            value,
+            slopes: slopes.iter().map(|own| own[number]).collect(),
+        };
         let of_quantity = |functionals: &Option<Range<usize>>| match functionals {
             Some(numbers) => Measured {
-                numbers: numbers.clone().map(|number| sloped(number, self.values[number])).collect(),
+                numbers: numbers
+                    .clone()
+                    .map(|number| sloped(number, self.values[number]))
+                    .collect(),
                 splitting: Vec::new(),
             },
             None => Measured {
@@ -131,23 +168,41 @@ impl<'a> Lagrangian<'a> {
 
 /// Gives each Lagrangian its adjoints. The load cases of a linear form share one factor, which comes from the `pencil` if
 /// the form has kernels and is definite.
-pub(super) fn solve_adjoints(space: &Space, pencil: Option<&Pencil>, lagrangians: &mut [Lagrangian]) -> Result<()> {
+pub(super) fn solve_adjoints(
+    space: &Space,
+    pencil: Option<&Pencil>,
+    lagrangians: &mut [Lagrangian],
+) -> Result<()> {
     let (domain, equations) = (space.domain(), space.operator(OperatorName::Equations)?);
     if equations.renewals.iter().any(|renewal| renewal.outputs > 0) {
-        let message =
-            format!("the form `{}` remembers its load path, so its results have no sensitivities", domain.form.name);
+        let message = format!(
+            "the form `{}` remembers its load path, so its results have no sensitivities",
+            domain.form.name
+        );
         return Err(Error::at("design", message));
     }
     for lagrangian in &mut *lagrangians {
         lagrangian.adjoints = lagrangian.gradients(space)?;
     }
-    let is_needed = lagrangians.iter().flat_map(|lagrangian| &lagrangian.adjoints).any(|gradient| !gradient.is_empty());
-    if let Some(mut factor) =
-        pencil.filter(|_| is_needed).map(|pencil| pencil.factorise(Vec::new())).transpose()?.flatten()
+    let is_needed = lagrangians
+        .iter()
+        .flat_map(|lagrangian| &lagrangian.adjoints)
+        .any(|gradient| !gradient.is_empty());
+    if let Some(mut factor) = pencil
+        .filter(|_| is_needed)
+        .map(|pencil| pencil.factorise(Vec::new()))
+        .transpose()?
+        .flatten()
     {
-        let gradients = lagrangians.iter_mut().flat_map(|lagrangian| &mut lagrangian.adjoints);
+        let gradients = lagrangians
+            .iter_mut()
+            .flat_map(|lagrangian| &mut lagrangian.adjoints);
         for vector in gradients.filter(|gradient| !gradient.is_empty()) {
-            *vector = space.solve_condensed(&mut factor, vector)?.into_iter().map(|value| -value).collect();
+            *vector = space
+                .solve_condensed(&mut factor, vector)?
+                .into_iter()
+                .map(|value| -value)
+                .collect();
         }
         return Ok(());
     }
@@ -157,13 +212,23 @@ pub(super) fn solve_adjoints(space: &Space, pencil: Option<&Pencil>, lagrangians
         if domain.form.algebra == Algebra::Nonlinear {
             factorised = None;
         }
-        for vector in lagrangian.adjoints.iter_mut().filter(|gradient| !gradient.is_empty()) {
+        for vector in lagrangian
+            .adjoints
+            .iter_mut()
+            .filter(|gradient| !gradient.is_empty())
+        {
             let (tangent, factor) = match &mut factorised {
                 Some(known) => known,
                 None => {
                     let state = space.state(lagrangian.state.clone());
-                    let tangent = space.tangent(&equations, &state, &domain.values(lagrangian.loading))?.transposed();
-                    let symmetry = if is_symmetric { Symmetry::Symmetric } else { Symmetry::Unsymmetric };
+                    let tangent = space
+                        .tangent(&equations, &state, &domain.values(lagrangian.loading))?
+                        .transposed();
+                    let symmetry = if is_symmetric {
+                        Symmetry::Symmetric
+                    } else {
+                        Symmetry::Unsymmetric
+                    };
                     let factor = space.factorise(&[(1.0, &tangent)], symmetry)?;
                     factorised.insert((tangent, factor))
                 }

@@ -95,14 +95,29 @@ impl Solution {
         context: Context,
     ) -> Result<Vec<Vec<Measured>>> {
         let (cells, patterns) = (self.domain.cells(), Patterns::default());
-        let part = Part { cells: &cells, elements: &self.elements, unknowns: &OnceLock::new(), is_pinned: true };
+        let part = Part {
+            cells: &cells,
+            elements: &self.elements,
+            unknowns: &OnceLock::new(),
+            is_pinned: true,
+        };
         let space = Space::new(&self.domain, &part, &patterns, context)?;
         let mut lagrangians = Vec::new();
         for loading in 0..self.load_case_count() {
-            lagrangians.push(Lagrangian::new(self, &space, loading, quantities, shaping, settings.analysis)?);
+            lagrangians.push(Lagrangian::new(
+                self,
+                &space,
+                loading,
+                quantities,
+                shaping,
+                settings.analysis,
+            )?);
         }
         if differences.is_empty() {
-            return Ok(lagrangians.iter().map(|lagrangian| lagrangian.measured(&[])).collect());
+            return Ok(lagrangians
+                .iter()
+                .map(|lagrangian| lagrangian.measured(&[]))
+                .collect());
         }
         if settings.analysis.has_imperfection() {
             return Err(Error::at(
@@ -111,23 +126,37 @@ impl Solution {
             ));
         }
         let has_kernels = self.form().algebra.has_kernels();
-        let pencil = has_kernels.then(|| Pencil::new(&self.domain, &part, &patterns, context)).transpose()?;
+        let pencil = has_kernels
+            .then(|| Pencil::new(&self.domain, &part, &patterns, context))
+            .transpose()?;
         lagrangian::solve_adjoints(&space, pencil.as_ref(), &mut lagrangians)?;
 
         // `[loading][number]` for one design.
         let evaluate = |space: &Space, shaping: &Shaping| -> Result<Vec<Vec<f64>>> {
-            lagrangians.iter().map(|lagrangian| lagrangian.evaluate(space, shaping)).collect()
+            lagrangians
+                .iter()
+                .map(|lagrangian| lagrangian.evaluate(space, shaping))
+                .collect()
         };
         let mover = Mover::new(&self.domain, shaping);
         let slopes_by = |difference: &Difference| {
-            let on_side =
-                |domain, shaping: &Shaping| evaluate(&Space::new(&domain, &part, &patterns, context)?, shaping);
+            let on_side = |domain, shaping: &Shaping| {
+                evaluate(&Space::new(&domain, &part, &patterns, context)?, shaping)
+            };
             mover.quotients(difference, on_side, || evaluate(&space, shaping))
         };
         // `[design value][loading][number]`
-        let slopes: Vec<Vec<Vec<f64>>> = differences.par_iter().map(slopes_by).collect::<Result<_>>()?;
+        let slopes: Vec<Vec<Vec<f64>>> = differences
+            .par_iter()
+            .map(slopes_by)
+            .collect::<Result<_>>()?;
         let of_loading = |(loading, lagrangian): (usize, &Lagrangian)| {
-            lagrangian.measured(&slopes.iter().map(|slopes| &slopes[loading][..]).collect::<Vec<&[f64]>>())
+            lagrangian.measured(
+                &slopes
+                    .iter()
+                    .map(|slopes| &slopes[loading][..])
+                    .collect::<Vec<&[f64]>>(),
+            )
         };
         Ok(lagrangians.iter().enumerate().map(of_loading).collect())
     }

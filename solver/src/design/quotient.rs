@@ -33,21 +33,46 @@ struct Works {
 
 impl Quotients {
     /// At most `count` modes, and the second in any case where it is needed to judge the first.
-    pub fn new(solution: &Solution, space: &Space, loading: usize, analysis: Analysis, count: usize) -> Self {
+    pub fn new(
+        solution: &Solution,
+        space: &Space,
+        loading: usize,
+        analysis: Analysis,
+        count: usize,
+    ) -> Self {
         let findings = solution.findings(loading);
         let is_buckling = matches!(analysis, Analysis::Buckling(_));
-        let all = if is_buckling { &findings.buckling_factors } else { &findings.frequencies[findings.rigid_modes..] };
+        let all = if is_buckling {
+            &findings.buckling_factors
+        } else {
+            &findings.frequencies[findings.rigid_modes..]
+        };
         let is_double = count > 0 && all.len() > 1 && all[1] - all[0] < DOUBLE * all[0];
-        let found: Vec<f64> = all.iter().copied().take(count.max(2 * usize::from(is_double))).collect();
-        let shapes = solution.states[loading].shapes.iter().skip(findings.rigid_modes).take(found.len());
+        let found: Vec<f64> = all
+            .iter()
+            .copied()
+            .take(count.max(2 * usize::from(is_double)))
+            .collect();
+        let shapes = solution.states[loading]
+            .shapes
+            .iter()
+            .skip(findings.rigid_modes)
+            .take(found.len());
         let mut modes: Vec<Vec<f64>> = shapes.map(|shape| space.vector_of(shape)).collect();
         if is_double {
             let mut sum = modes[0].clone();
             add_multiple(&mut sum, 1.0, &modes[1]);
             modes.push(sum);
         }
-        let is_stressed = is_buckling || matches!(analysis, Analysis::Vibration(vibration) if vibration.prestress);
-        Quotients { is_buckling, is_stressed, modes, found, is_double }
+        let is_stressed = is_buckling
+            || matches!(analysis, Analysis::Vibration(vibration) if vibration.prestress);
+        Quotients {
+            is_buckling,
+            is_stressed,
+            modes,
+            found,
+            is_double,
+        }
     }
 
     /// The number of quotients.
@@ -59,8 +84,15 @@ impl Quotients {
         if self.modes.is_empty() {
             return Ok(Vec::new());
         }
-        let modes: Vec<Vec<f64>> = self.modes.iter().map(|mode| space.free_part(mode)).collect();
-        let (loaded, unloaded) = (scene.domain.values(scene.loading), scene.domain.values(scene.loading).scaled(0.0));
+        let modes: Vec<Vec<f64>> = self
+            .modes
+            .iter()
+            .map(|mode| space.free_part(mode))
+            .collect();
+        let (loaded, unloaded) = (
+            scene.domain.values(scene.loading),
+            scene.domain.values(scene.loading).scaled(0.0),
+        );
         let works_of = |name: OperatorName, is_needed: bool| match is_needed {
             true => space.works(&*space.operator(name)?, scene.balance, &loaded, &modes),
             false => Ok(vec![0.0; modes.len()]),
@@ -73,7 +105,11 @@ impl Quotients {
         for (index, mode) in modes.iter().enumerate() {
             let forces = space.balance(&space.state(mode.clone()), &unloaded)?.forces;
             let stiffness = dot(mode, &forces) - dot(mode, &at_rest);
-            works.push(Works { stiffness, mass: masses[index], stress: stresses[index] });
+            works.push(Works {
+                stiffness,
+                mass: masses[index],
+                stress: stresses[index],
+            });
         }
         Ok(works)
     }
@@ -87,7 +123,11 @@ impl Quotients {
 
     /// The frequency or the buckling factor that each mode gives.
     pub fn values(&self, scene: &Scene, space: &Space) -> Result<Vec<f64>> {
-        Ok(self.works(scene, space)?.iter().map(|works| self.value_of(works)).collect())
+        Ok(self
+            .works(scene, space)?
+            .iter()
+            .map(|works| self.value_of(works))
+            .collect())
     }
 
     /// The gradient of each with respect to the state, which acts through the stress stiffness.
@@ -95,16 +135,26 @@ impl Quotients {
         if !self.is_stressed || self.modes.is_empty() {
             return Ok(vec![Vec::new(); self.count()]);
         }
-        let (operator, values) = (space.operator(OperatorName::StressStiffness)?, scene.domain.values(scene.loading));
+        let (operator, values) = (
+            space.operator(OperatorName::StressStiffness)?,
+            scene.domain.values(scene.loading),
+        );
         let of_mode = |(mode, works): (&Vec<f64>, Works)| {
             let by_stress = match self.is_buckling {
                 true => -self.value_of(&works) / works.stress,
                 false => self.value_of(&works) / (2.0 * (works.stiffness + works.stress)),
             };
             let gradient = space.gradient_of_work(&operator, scene.balance, &values, mode)?;
-            Ok(gradient.into_iter().map(|slope| by_stress * slope).collect())
+            Ok(gradient
+                .into_iter()
+                .map(|slope| by_stress * slope)
+                .collect())
         };
-        self.modes.iter().zip(self.works(scene, space)?).map(of_mode).collect()
+        self.modes
+            .iter()
+            .zip(self.works(scene, space)?)
+            .map(of_mode)
+            .collect()
     }
 
     /// Whether a design value with these slopes of the quotients splits a double first eigenvalue. The slopes would be

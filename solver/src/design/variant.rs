@@ -47,8 +47,13 @@ type Numbers = Vec<Vec<f64>>;
 impl<'a> Mover<'a> {
     pub fn new(domain: &'a Domain, shaping: &'a Shaping) -> Self {
         let outline = Some(&shaping.outline).filter(|_| !shaping.is_from_file);
-        let motion = outline.map(|outline| Motion::new(domain.mesh(), domain.plane.as_ref(), outline));
-        Mover { domain, shaping, motion }
+        let motion =
+            outline.map(|outline| Motion::new(domain.mesh(), domain.plane.as_ref(), outline));
+        Mover {
+            domain,
+            shaping,
+            motion,
+        }
     }
 
     /// The change of each node from one design to another. It is empty if none changes.
@@ -59,8 +64,17 @@ impl<'a> Mover<'a> {
         }
         let mesh = self.domain.mesh();
         // A member from a file is divided at its places, which a bulk from a file has none of.
-        if self.domain.plane.is_some() && !from.curves.iter().zip(&to.curves).all(|(a, b)| a.is_same(b)) {
-            return Err(Error::at(key, "moves a place or a jump, which the cells of a mesh file cannot follow"));
+        if self.domain.plane.is_some()
+            && !from
+                .curves
+                .iter()
+                .zip(&to.curves)
+                .all(|(a, b)| a.is_same(b))
+        {
+            return Err(Error::at(
+                key,
+                "moves a place or a jump, which the cells of a mesh file cannot follow",
+            ));
         }
         let [before, after] = [from, to].map(|outline| outline.surface.values([0; 4], &mesh.nodes));
         if before == after {
@@ -72,7 +86,11 @@ impl<'a> Mover<'a> {
                 "changes the level set, but faces of the mesh file lie in its levels and cannot follow",
             ));
         }
-        Ok(before.iter().zip(after).map(|(before, after)| [0.0, 0.0, 0.0, after - before]).collect())
+        Ok(before
+            .iter()
+            .zip(after)
+            .map(|(before, after)| [0.0, 0.0, 0.0, after - before])
+            .collect())
     }
 
     /// The difference quotients of what `on_side` gives for a design. Where only one side is possible, the solved design
@@ -83,24 +101,36 @@ impl<'a> Mover<'a> {
         on_side: impl Fn(Domain, &Shaping) -> Result<Numbers>,
         on_own: impl FnOnce() -> Result<Numbers>,
     ) -> Result<Numbers> {
-        let [from, to] =
-            difference.sides.each_ref().map(|side| side.as_ref().map_or(self.shaping, |side| &side.shaping));
+        let [from, to] = difference
+            .sides
+            .each_ref()
+            .map(|side| side.as_ref().map_or(self.shaping, |side| &side.shaping));
         let changes = self.changes(from, to, &difference.key)?;
-        let share = if difference.sides.iter().all(Result::is_ok) { 0.5 } else { 1.0 };
+        let share = if difference.sides.iter().all(Result::is_ok) {
+            0.5
+        } else {
+            1.0
+        };
         let evaluate = |side: &Result<Variant>, share: f64| {
             let variant = side.as_ref().map_err(Error::clone)?;
             let problem = (variant.pose)(self.domain.mesh().shifted(&changes, share))?;
             on_side(self.domain.with_problem(problem), &variant.shaping)
         };
-        let (below, above, steps) =
-            match [evaluate(&difference.sides[0], -share), evaluate(&difference.sides[1], share)] {
-                [Ok(below), Ok(above)] => (below, above, 2.0),
-                [Ok(below), Err(_)] => (below, on_own()?, 1.0),
-                [Err(_), Ok(above)] => (on_own()?, above, 1.0),
-                [Err(error), Err(_)] => return Err(error),
-            };
+        let (below, above, steps) = match [
+            evaluate(&difference.sides[0], -share),
+            evaluate(&difference.sides[1], share),
+        ] {
+            [Ok(below), Ok(above)] => (below, above, 2.0),
+            [Ok(below), Err(_)] => (below, on_own()?, 1.0),
+            [Err(_), Ok(above)] => (on_own()?, above, 1.0),
+            [Err(error), Err(_)] => return Err(error),
+        };
         let of_loading = |(below, above): (Vec<f64>, Vec<f64>)| {
-            below.iter().zip(above).map(|(below, above)| (above - below) / (steps * difference.step)).collect()
+            below
+                .iter()
+                .zip(above)
+                .map(|(below, above)| (above - below) / (steps * difference.step))
+                .collect()
         };
         Ok(below.into_iter().zip(above).map(of_loading).collect())
     }

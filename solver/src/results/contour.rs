@@ -19,29 +19,53 @@ pub(crate) struct Contour {
 impl Contour {
     /// The same with every other line of its lattice, if it is a plane in space. That leaves as many vertices as nodes.
     pub fn thinned(self) -> Self {
-        let Points::Grid([first, second, height]) = &self.vertices else { return self };
+        let Points::Grid([first, second, height]) = &self.vertices else {
+            return self;
+        };
         if second.len() == 1 {
             return self;
         }
         let every_other = |line: &Vec<f64>| line.iter().copied().step_by(2).collect();
         let vertices = Points::Grid([every_other(first), every_other(second), height.clone()]);
-        Contour { vertices, facets: triangles(first.len() / 2), rule: self.rule }
+        Contour {
+            vertices,
+            facets: triangles(first.len() / 2),
+            rule: self.rule,
+        }
     }
 }
 
 /// Two triangles for each square of a lattice with so many steps a side.
 fn triangles(steps: usize) -> Vec<Vec<usize>> {
     let corners = (0..steps * steps).map(|square| square + square / steps);
-    corners.flat_map(|a| [vec![a, a + 1, a + steps + 2], vec![a, a + steps + 2, a + steps + 1]]).collect()
+    corners
+        .flat_map(|a| {
+            [
+                vec![a, a + 1, a + steps + 2],
+                vec![a, a + steps + 2, a + steps + 1],
+            ]
+        })
+        .collect()
 }
 
 pub(crate) fn contour(mesh: &Mesh, cell: usize, level: f64) -> Contour {
     let [low, high] = crate::mesh::range_of(mesh.cell_nodes(cell).map(|node| node[3]));
-    match mesh.planes(cell, 1e-10 * (high - low)).filter(|planes| planes.is_sorted() && (low..high).contains(&level)) {
+    match mesh
+        .planes(cell, 1e-10 * (high - low))
+        .filter(|planes| planes.is_sorted() && (low..high).contains(&level))
+    {
         Some(planes) => {
             let height = height_of(&planes, level);
             let slopes = Line::new(Spacing::Lobatto.nodes(mesh.order)).values(height, 1);
-            plane(mesh, height, slopes.iter().zip(&planes).map(|(slope, own)| slope * (own - level)).sum())
+            plane(
+                mesh,
+                height,
+                slopes
+                    .iter()
+                    .zip(&planes)
+                    .map(|(slope, own)| slope * (own - level))
+                    .sum(),
+            )
         }
         None => marched(mesh, cell, level),
     }
@@ -76,12 +100,23 @@ fn subdivision(shape: Shape, steps: usize) -> (Vec<Point>, Vec<Vec<usize>>) {
     let paths: &[&[usize]] = if dimension == 2 {
         &[&[0, 1], &[1, 0]]
     } else {
-        &[&[0, 1, 2], &[0, 2, 1], &[1, 0, 2], &[1, 2, 0], &[2, 0, 1], &[2, 1, 0]]
+        &[
+            &[0, 1, 2],
+            &[0, 2, 1],
+            &[1, 0, 2],
+            &[1, 2, 0],
+            &[2, 0, 1],
+            &[2, 1, 0],
+        ]
     };
-    for (cube, path) in (0..steps.pow(dimension as u32)).flat_map(|cube| paths.iter().map(move |path| (cube, path))) {
+    for (cube, path) in
+        (0..steps.pow(dimension as u32)).flat_map(|cube| paths.iter().map(move |path| (cube, path)))
+    {
         let mut corners = vec![[cube % steps, cube / steps % steps, cube / steps / steps]];
         path.iter().for_each(|&axis| {
-            corners.push(std::array::from_fn(|k| corners[corners.len() - 1][k] + usize::from(k == axis)))
+            corners.push(std::array::from_fn(|k| {
+                corners[corners.len() - 1][k] + usize::from(k == axis)
+            }))
         });
         // A simplex is the image of the part of the cube where the coordinates descend.
         if shape.is_simplex() && corners.iter().any(|[i, j, k]| i < j || j < k) {
@@ -90,8 +125,12 @@ fn subdivision(shape: Shape, steps: usize) -> (Vec<Point>, Vec<Vec<usize>>) {
         let number = |[i, j, k]: [usize; 3]| {
             *numbers.entry([i, j, k]).or_insert_with(|| {
                 points.push(
-                    if shape.is_simplex() { [i - j, j - k, k] } else { [i, j, k] }
-                        .map(|count| count as f64 / steps as f64),
+                    if shape.is_simplex() {
+                        [i - j, j - k, k]
+                    } else {
+                        [i, j, k]
+                    }
+                    .map(|count| count as f64 / steps as f64),
                 );
                 points.len() - 1
             })
@@ -103,27 +142,46 @@ fn subdivision(shape: Shape, steps: usize) -> (Vec<Point>, Vec<Vec<usize>>) {
 
 /// Marches over small simplices, then moves quadrature points from the flat facets on to the curved level set.
 fn marched(mesh: &Mesh, cell: usize, level: f64) -> Contour {
-    let excess =
-        |points: &[Point]| mesh.map(cell, points, VALUE).iter().map(|node| node[3] - level).collect::<Vec<f64>>();
-    let (lattice, simplices) =
-        subdivision(mesh.cells[cell].shape, if mesh.dimension == 2 { 3 * mesh.order } else { mesh.order.max(2) });
+    let excess = |points: &[Point]| {
+        mesh.map(cell, points, VALUE)
+            .iter()
+            .map(|node| node[3] - level)
+            .collect::<Vec<f64>>()
+    };
+    let (lattice, simplices) = subdivision(
+        mesh.cells[cell].shape,
+        if mesh.dimension == 2 {
+            3 * mesh.order
+        } else {
+            mesh.order.max(2)
+        },
+    );
     let values = excess(&lattice);
-    let (mut vertices, mut numbers, mut facets) = (Vec::<Point>::new(), FxHashMap::default(), Vec::<Vec<usize>>::new());
+    let (mut vertices, mut numbers, mut facets) = (
+        Vec::<Point>::new(),
+        FxHashMap::default(),
+        Vec::<Vec<usize>>::new(),
+    );
     for simplex in simplices {
-        let (below, above): (Vec<usize>, Vec<usize>) = simplex.iter().partition(|&&corner| values[corner] < 0.0);
+        let (below, above): (Vec<usize>, Vec<usize>) =
+            simplex.iter().partition(|&&corner| values[corner] < 0.0);
         let mut cut = |(a, b): (usize, usize)| {
             *numbers.entry((a, b)).or_insert_with(|| {
                 vertices.push(
-                    root([a, b].map(|end| (Vector::from(lattice[end]), values[end])), |point| {
-                        excess(&[point.into()])[0]
-                    })
+                    root(
+                        [a, b].map(|end| (Vector::from(lattice[end]), values[end])),
+                        |point| excess(&[point.into()])[0],
+                    )
                     .into(),
                 );
                 vertices.len() - 1
             })
         };
-        let corners: Vec<usize> =
-            below.iter().flat_map(|&a| above.iter().map(move |&b| (a, b))).map(&mut cut).collect();
+        let corners: Vec<usize> = below
+            .iter()
+            .flat_map(|&a| above.iter().map(move |&b| (a, b)))
+            .map(&mut cut)
+            .collect();
         facets.extend(corners.windows(mesh.dimension).map(<[usize]>::to_vec));
     }
     let (on_facet, weights) = if mesh.dimension == 2 {
@@ -136,33 +194,55 @@ fn marched(mesh: &Mesh, cell: usize, level: f64) -> Contour {
     let mut rule = (Vec::new(), Vec::new());
     for facet in &facets {
         let origin = Vector::from(vertices[facet[0]]);
-        let [first, second] =
-            [1, 2].map(|k| facet.get(k).map_or(Vector::z(), |&vertex| Vector::from(vertices[vertex]) - origin));
+        let [first, second] = [1, 2].map(|k| {
+            facet.get(k).map_or(Vector::z(), |&vertex| {
+                Vector::from(vertices[vertex]) - origin
+            })
+        });
         // Along the normal of a sliver the level may hardly change, so the points move along the gradient.
-        let middle = origin + (first + second * f64::from(mesh.dimension == 3)) / mesh.dimension as f64;
+        let middle =
+            origin + (first + second * f64::from(mesh.dimension == 3)) / mesh.dimension as f64;
         let gradients = |points: &[Point]| {
-            let slopes: Vec<_> = (0..mesh.dimension).map(|axis| mesh.map(cell, points, raised(VALUE, axis))).collect();
+            let slopes: Vec<_> = (0..mesh.dimension)
+                .map(|axis| mesh.map(cell, points, raised(VALUE, axis)))
+                .collect();
             (0..points.len())
-                .map(|point| Vector::from_fn(|axis, _| slopes.get(axis).map_or(0.0, |slope| slope[point][3])))
+                .map(|point| {
+                    Vector::from_fn(|axis, _| slopes.get(axis).map_or(0.0, |slope| slope[point][3]))
+                })
                 .collect::<Vec<Vector>>()
         };
         let gradient = gradients(&[middle.into()])[0];
-        let mut points: Vec<Point> =
-            on_facet.iter().map(|&[u, v, _]| (origin + first * u + second * v).into()).collect();
+        let mut points: Vec<Point> = on_facet
+            .iter()
+            .map(|&[u, v, _]| (origin + first * u + second * v).into())
+            .collect();
         for _ in 0..2 {
             points = points
                 .iter()
                 .zip(excess(&points))
-                .map(|(&point, excess)| (Vector::from(point) - gradient * (excess / gradient.norm_squared())).into())
+                .map(|(&point, excess)| {
+                    (Vector::from(point) - gradient * (excess / gradient.norm_squared())).into()
+                })
                 .collect();
         }
         let shadow = first.cross(&second).dot(&gradient).abs();
         rule.1.extend(
-            weights.iter().zip(gradients(&points)).map(|(weight, local)| weight * shadow / local.dot(&gradient).abs()),
+            weights
+                .iter()
+                .zip(gradients(&points))
+                .map(|(weight, local)| weight * shadow / local.dot(&gradient).abs()),
         );
         rule.0.extend(points);
     }
-    Contour { rule: Rule { points: Points::List(rule.0), weights: rule.1 }, vertices: Points::List(vertices), facets }
+    Contour {
+        rule: Rule {
+            points: Points::List(rule.0),
+            weights: rule.1,
+        },
+        vertices: Points::List(vertices),
+        facets,
+    }
 }
 
 /// The zero between a point where the function is negative and one where it is not, by false position.

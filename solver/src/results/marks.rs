@@ -53,7 +53,10 @@ pub struct Marks {
 fn thinned(arrows: impl Iterator<Item = Arrow>, distance: f64) -> Vec<Arrow> {
     let mut kept: Vec<Arrow> = Vec::new();
     for arrow in arrows {
-        if kept.iter().all(|other| (Vector3::from(other.at) - Vector3::from(arrow.at)).norm() > distance) {
+        if kept
+            .iter()
+            .all(|other| (Vector3::from(other.at) - Vector3::from(arrow.at)).norm() > distance)
+        {
             kept.push(arrow);
         }
     }
@@ -64,63 +67,117 @@ impl Solution {
     /// The loads that a region puts on the values of the main field, times the weights of the points.
     fn arrows(&self, sampler: &Sampler, region: Region) -> Result<Vec<Arrow>> {
         let (form, flux) = (self.form(), &self.form().integrals[region as usize].load);
-        let (forces, field) = (sampler.run(&flux.program, &[])?, &form.fields[self.domain.main_field()]);
+        let (forces, field) = (
+            sampler.run(&flux.program, &[])?,
+            &form.fields[self.domain.main_field()],
+        );
         let column = |axis: usize| {
             let is_vector = field.components == form.dimension && axis < form.dimension;
-            flux.targets.iter().position(|&target| is_vector && target == (field.first_slot + axis, VALUE))
+            flux.targets
+                .iter()
+                .position(|&target| is_vector && target == (field.first_slot + axis, VALUE))
         };
         let arrow = |(point, place): (usize, [f64; 4])| Arrow {
             at: position(place).into(),
-            load: [0, 1, 2].map(|axis| column(axis).map_or(0.0, |column| -forces.get(column, point))),
+            load: [0, 1, 2]
+                .map(|axis| column(axis).map_or(0.0, |column| -forces.get(column, point))),
         };
-        Ok(sampler.positions().into_iter().enumerate().map(arrow).collect())
+        Ok(sampler
+            .positions()
+            .into_iter()
+            .enumerate()
+            .map(arrow)
+            .collect())
     }
 
     fn on_face(&self, loading: usize, (cell, face): Face, level: f64) -> Result<Vec<Arrow>> {
         let element = self.elements.of(self.mesh().cells[cell].shape);
         let arrows = |sampler: &Sampler, _: &[f64]| self.arrows(sampler, Region::Boundary);
-        if let Some(site) = face.checked_sub(FIRST_CORNER).and_then(|corner| element.corner(corner)) {
+        if let Some(site) = face
+            .checked_sub(FIRST_CORNER)
+            .and_then(|corner| element.corner(corner))
+        {
             return self.with_cell(loading, cell, site, arrows);
         }
         let mut points = crossings(&self.domain, (cell, face), level);
         if let Some(plane) = &self.domain.plane {
-            points.iter_mut().for_each(|point| point[self.mesh().dimension - 1] = plane.at);
+            points
+                .iter_mut()
+                .for_each(|point| point[self.mesh().dimension - 1] = plane.at);
         }
         if points.is_empty() {
             return Ok(Vec::new());
         }
-        self.with_cell(loading, cell, &element.site(Rule::unweighted(Points::List(points)), Some(face)), arrows)
+        self.with_cell(
+            loading,
+            cell,
+            &element.site(Rule::unweighted(Points::List(points)), Some(face)),
+            arrows,
+        )
     }
 
-    fn boundary_mark(&self, loading: usize, index: usize, level: f64, spacing: f64) -> Result<Option<BoundaryMark>> {
+    fn boundary_mark(
+        &self,
+        loading: usize,
+        index: usize,
+        level: f64,
+        spacing: f64,
+    ) -> Result<Option<BoundaryMark>> {
         let (domain, boundary) = (&self.domain, &self.mesh().boundaries[index]);
         let mut mark = BoundaryMark {
             name: boundary.name.clone(),
             has_springs: domain.has_springs(index),
-            is_hinge: domain.problem.releases.iter().any(|release| release.boundary == index),
+            is_hinge: domain
+                .problem
+                .releases
+                .iter()
+                .any(|release| release.boundary == index),
             ..BoundaryMark::default()
         };
-        for condition in domain.problem.conditions.iter().filter(|condition| condition.boundary == index) {
-            for essential in self.form().essentials.iter().filter(|essential| essential.rows().contains(&condition.row))
+        for condition in domain
+            .problem
+            .conditions
+            .iter()
+            .filter(|condition| condition.boundary == index)
+        {
+            for essential in self
+                .form()
+                .essentials
+                .iter()
+                .filter(|essential| essential.rows().contains(&condition.row))
             {
                 match essential.field == domain.main_field() {
-                    true => mark
-                        .held
-                        .push(essential.components.get(condition.row - essential.first_row).unwrap_or(&"value")),
+                    true => mark.held.push(
+                        essential
+                            .components
+                            .get(condition.row - essential.first_row)
+                            .unwrap_or(&"value"),
+                    ),
                     false => mark.is_clamped = true,
                 }
             }
         }
-        let is_given = domain.problem.loadings[loading].on_boundaries.iter().any(|given| given.0 == index);
+        let is_given = domain.problem.loadings[loading]
+            .on_boundaries
+            .iter()
+            .any(|given| given.0 == index);
         let is_used = is_given || mark.is_hinge || mark.is_clamped || !mark.held.is_empty();
         if !is_used || crate::freedoms::is_pin(&boundary.name) {
             return Ok(None);
         }
-        let corners = boundary.corners.iter().map(|&(cell, corner)| (cell, FIRST_CORNER + corner));
+        let corners = boundary
+            .corners
+            .iter()
+            .map(|&(cell, corner)| (cell, FIRST_CORNER + corner));
         let faces = boundary.faces.iter().copied().chain(corners);
-        let points: Vec<Vec<Arrow>> = faces.map(|face| self.on_face(loading, face, level)).collect::<Result<_>>()?;
+        let points: Vec<Vec<Arrow>> = faces
+            .map(|face| self.on_face(loading, face, level))
+            .collect::<Result<_>>()?;
         let is_line = self.mesh().dimension == 3 && boundary.corners.is_empty();
-        mark.points = thinned(points.into_iter().flatten(), spacing * if is_line { 0.5 } else { 1e-3 });
+        mark.points = thinned(
+            points.into_iter().flatten(),
+            spacing * if is_line { 0.5 } else { 1e-3 },
+        );
         Ok((!mark.points.is_empty()).then_some(mark))
     }
 
@@ -128,7 +185,11 @@ impl Solution {
         let normal = |point: Point| {
             let slopes = self.mesh().slopes(cut.cell, point);
             let rises = Vector3::from_fn(|axis, _| slopes.get(axis).map_or(0.0, |slope| slope[3]));
-            let gradient = jacobian(&slopes).transpose().try_inverse().unwrap_or_default() * rises;
+            let gradient = jacobian(&slopes)
+                .transpose()
+                .try_inverse()
+                .unwrap_or_default()
+                * rises;
             gradient.try_normalize(0.0).unwrap_or_default().into()
         };
         cut.contour.vertices.iter().map(normal).collect()
@@ -139,22 +200,36 @@ impl Solution {
         let spacing = self.domain.extent() / ARROWS_ACROSS[self.mesh().dimension - 2];
         let per_area = |sampler: &Sampler, unknowns: &[f64]| {
             // The first of the results is the weight of an area.
-            let (weights, mut arrows) =
-                (sampler.run(&self.form().results, unknowns)?, self.arrows(sampler, Region::Cell)?);
+            let (weights, mut arrows) = (
+                sampler.run(&self.form().results, unknowns)?,
+                self.arrows(sampler, Region::Cell)?,
+            );
             for (point, arrow) in arrows.iter_mut().enumerate() {
                 arrow.load = arrow.load.map(|load| load / weights.get(0, point).abs());
             }
             Ok(arrows)
         };
         let inner_points = |contour: &Contour| Rule::unweighted(contour.rule.points.clone());
-        let arrows = self.map_cuts(loading, cuts, inner_points, per_area)?.into_iter().flatten();
+        let arrows = self
+            .map_cuts(loading, cuts, inner_points, per_area)?
+            .into_iter()
+            .flatten();
         let is_loaded = |arrow: &Arrow| Vector3::from(arrow.load).norm().is_normal();
         let level = self.level_inside(level);
-        let boundary = |index: usize| self.boundary_mark(loading, index, level, spacing).transpose();
+        let boundary = |index: usize| {
+            self.boundary_mark(loading, index, level, spacing)
+                .transpose()
+        };
         Ok(Marks {
-            boundaries: (0..self.mesh().boundaries.len()).filter_map(boundary).collect::<Result<_>>()?,
+            boundaries: (0..self.mesh().boundaries.len())
+                .filter_map(boundary)
+                .collect::<Result<_>>()?,
             loads: thinned(arrows.filter(is_loaded), spacing),
-            normals: cuts.iter().filter(|_| self.mesh().dimension == 2).flat_map(|cut| self.normals(cut)).collect(),
+            normals: cuts
+                .iter()
+                .filter(|_| self.mesh().dimension == 2)
+                .flat_map(|cut| self.normals(cut))
+                .collect(),
         })
     }
 }

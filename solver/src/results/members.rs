@@ -43,12 +43,22 @@ pub fn magnitude(output: &Output, entries: &[f64]) -> f64 {
     match *output.shape {
         [rows @ ..=3, columns @ ..=3] => {
             let matrix = nalgebra::Matrix3::from_fn(|row, column| {
-                if row < rows && column < columns { entries[row * columns + column] } else { 0.0 }
+                if row < rows && column < columns {
+                    entries[row * columns + column]
+                } else {
+                    0.0
+                }
             });
             let scale = matrix.amax().max(f64::MIN_POSITIVE);
-            ((matrix / scale).transpose() * (matrix / scale)).symmetric_eigenvalues().max().sqrt() * scale
+            ((matrix / scale).transpose() * (matrix / scale))
+                .symmetric_eigenvalues()
+                .max()
+                .sqrt()
+                * scale
         }
-        _ => entries.iter().fold(0.0, |length: f64, entry| length.hypot(*entry)),
+        _ => entries
+            .iter()
+            .fold(0.0, |length: f64, entry| length.hypot(*entry)),
     }
 }
 
@@ -71,7 +81,14 @@ impl Solution {
         let mesh = self.mesh();
         if let Some(plane) = &self.domain.plane {
             let contour = super::contour::plane(mesh, plane.at, mesh.rise(plane));
-            return plane.cells.iter().map(|&cell| Cut { cell, contour: contour.clone() }).collect();
+            return plane
+                .cells
+                .iter()
+                .map(|&cell| Cut {
+                    cell,
+                    contour: contour.clone(),
+                })
+                .collect();
         }
         let level = self.level_inside(level);
         // Between its nodes the level function may overshoot them a little.
@@ -79,7 +96,10 @@ impl Solution {
             let [low, high] = self.domain.metrics[cell].levels;
             (level - (low + high) / 2.0).abs() < 0.55 * (high - low)
         };
-        let cut = |cell: usize| Cut { cell, contour: contour(mesh, cell, level) };
+        let cut = |cell: usize| Cut {
+            cell,
+            contour: contour(mesh, cell, level),
+        };
         (0..mesh.cells.len())
             .into_par_iter()
             .filter(may_cross)
@@ -96,20 +116,36 @@ impl Solution {
         rule: impl Fn(&Contour) -> Rule + Sync,
         each: impl Fn(&Sampler, &[f64]) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let site = |cut: &Cut| self.elements.of(self.mesh().cells[cut.cell].shape).site(rule(&cut.contour), None);
+        let site = |cut: &Cut| {
+            self.elements
+                .of(self.mesh().cells[cut.cell].shape)
+                .site(rule(&cut.contour), None)
+        };
         // On a plane all cells have the same points.
-        let shared = cuts.first().filter(|_| self.domain.plane.is_some()).map(site);
+        let shared = cuts
+            .first()
+            .filter(|_| self.domain.plane.is_some())
+            .map(site);
         let on_cut = |cut: &Cut| match &shared {
             Some(shared) => self.with_cell(loading, cut.cell, shared, &each),
             None => self.with_cell(loading, cut.cell, &site(cut), &each),
         };
-        cuts.par_iter().map(on_cut).collect::<Vec<Result<T>>>().into_iter().collect()
+        cuts.par_iter()
+            .map(on_cut)
+            .collect::<Vec<Result<T>>>()
+            .into_iter()
+            .collect()
     }
 
     /// The energy that these cuts store.
     pub(crate) fn energy_on(&self, loading: usize, cuts: &[Cut]) -> Result<f64> {
-        let stored = |sampler: &Sampler, unknowns: &[f64]| Ok(sampler.run(&self.form().stored, unknowns)?.sum(0));
-        Ok(self.map_cuts(loading, cuts, |contour| contour.rule.clone(), stored)?.iter().sum())
+        let stored = |sampler: &Sampler, unknowns: &[f64]| {
+            Ok(sampler.run(&self.form().stored, unknowns)?.sum(0))
+        };
+        Ok(self
+            .map_cuts(loading, cuts, |contour| contour.rule.clone(), stored)?
+            .iter()
+            .sum())
     }
 
     /// The member on a level. A solution of one member has no other.
@@ -120,19 +156,43 @@ impl Solution {
     /// The same for a picture, where a member of many cells needs fewer vertices in each.
     pub fn member_to_show(&self, loading: usize, level: f64) -> Result<Member> {
         let mut cuts = self.cuts(level);
-        if cuts.iter().map(|cut| cut.contour.vertices.count()).sum::<usize>() > VERTICES_WORTH_SHOWING {
-            cuts = cuts.into_iter().map(|cut| Cut { contour: cut.contour.thinned(), ..cut }).collect();
+        if cuts
+            .iter()
+            .map(|cut| cut.contour.vertices.count())
+            .sum::<usize>()
+            > VERTICES_WORTH_SHOWING
+        {
+            cuts = cuts
+                .into_iter()
+                .map(|cut| Cut {
+                    contour: cut.contour.thinned(),
+                    ..cut
+                })
+                .collect();
         }
         self.member_on(loading, level, cuts, true)
     }
 
-    fn member_on(&self, loading: usize, level: f64, cuts: Vec<Cut>, is_drawn: bool) -> Result<Member> {
+    fn member_on(
+        &self,
+        loading: usize,
+        level: f64,
+        cuts: Vec<Cut>,
+        is_drawn: bool,
+    ) -> Result<Member> {
         let at_vertices = |contour: &Contour| Rule::unweighted(contour.vertices.clone());
-        let samples =
-            self.map_cuts(loading, &cuts, at_vertices, |sampler, unknowns| self.sampled(sampler, unknowns))?;
-        let peaks = self.form().outputs.par_iter().map(|output| self.peaks(loading, output, &cuts, &samples));
+        let samples = self.map_cuts(loading, &cuts, at_vertices, |sampler, unknowns| {
+            self.sampled(sampler, unknowns)
+        })?;
+        let peaks = self
+            .form()
+            .outputs
+            .par_iter()
+            .map(|output| self.peaks(loading, output, &cuts, &samples));
         let (largest, extremes) = peaks.unzip();
-        let densities = |sampler: &Sampler, unknowns: &[f64]| Ok(sampler.run(&self.form().densities, unknowns)?);
+        let densities = |sampler: &Sampler, unknowns: &[f64]| {
+            Ok(sampler.run(&self.form().densities, unknowns)?)
+        };
         let densities = self.map_cuts(loading, &cuts, |contour| contour.rule.clone(), densities)?;
         let total = |index: usize| densities.iter().map(|columns| columns.sum(index)).sum();
         let mut member = Member {
@@ -143,7 +203,11 @@ impl Solution {
             totals: (0..self.form().totals.len()).map(total).collect(),
             reactions: self.reactions_on(loading, level),
 
-            findings: if self.domain.plane.is_some() { self.findings(loading).clone() } else { Findings::default() },
+            findings: if self.domain.plane.is_some() {
+                self.findings(loading).clone()
+            } else {
+                Findings::default()
+            },
             ..Member::default()
         };
         if !is_drawn {
@@ -153,9 +217,12 @@ impl Solution {
         member.marks = self.marks(loading, level, &cuts)?;
         for (cut, sampled) in cuts.iter().zip(samples) {
             let first = member.vertices.positions.len();
-            member
-                .facets
-                .extend(cut.contour.facets.iter().map(|facet| facet.iter().map(|vertex| first + vertex).collect()));
+            member.facets.extend(
+                cut.contour
+                    .facets
+                    .iter()
+                    .map(|facet| facet.iter().map(|vertex| first + vertex).collect()),
+            );
             member.vertices.positions.extend(sampled.positions);
             member.vertices.entries.extend(sampled.entries);
         }

@@ -62,12 +62,22 @@ impl Solution {
     pub(crate) fn new(elements: Elements, domain: Domain) -> Self {
         let mut starts = vec![0];
         for cell in &domain.mesh().cells {
-            let own = elements.of(cell.shape).layout.blocks.iter().filter(|block| block.face.is_none());
-            starts.push(starts[starts.len() - 1] + own.map(|block| block.unknowns.len()).sum::<usize>());
+            let own = elements
+                .of(cell.shape)
+                .layout
+                .blocks
+                .iter()
+                .filter(|block| block.face.is_none());
+            starts.push(
+                starts[starts.len() - 1] + own.map(|block| block.unknowns.len()).sum::<usize>(),
+            );
         }
         let loadings = domain.problem.loadings.len();
         let reactions = vec![domain.no_reactions(); loadings];
-        let (findings, shapes) = (vec![Findings::default(); loadings], vec![Vec::new(); loadings]);
+        let (findings, shapes) = (
+            vec![Findings::default(); loadings],
+            vec![Vec::new(); loadings],
+        );
         Solution {
             values: vec![vec![0.0; starts[starts.len() - 1]]; loadings],
             reactions,
@@ -81,13 +91,33 @@ impl Solution {
     }
 
     /// Stores a part. A level is one plane of the nodes of its cells; the bulk is their only plane.
-    pub(crate) fn take_in(&mut self, cells: &[usize], plane: usize, responses: &[Response], share_of_reactions: f64) {
-        for ((response, values), reactions) in responses.iter().zip(&mut self.values).zip(&mut self.reactions) {
-            reactions.iter_mut().zip(&response.reactions).for_each(|(sum, own)| *sum += share_of_reactions * own);
+    pub(crate) fn take_in(
+        &mut self,
+        cells: &[usize],
+        plane: usize,
+        responses: &[Response],
+        share_of_reactions: f64,
+    ) {
+        for ((response, values), reactions) in responses
+            .iter()
+            .zip(&mut self.values)
+            .zip(&mut self.reactions)
+        {
+            reactions
+                .iter_mut()
+                .zip(&response.reactions)
+                .for_each(|(sum, own)| *sum += share_of_reactions * own);
             for (position, local) in &response.cells {
-                let layout = &self.elements.of(self.domain.mesh().cells[cells[*position]].shape).layout;
-                let planes =
-                    if let bulktrace_elements::layout::Across::Gauss(order) = layout.across { order + 1 } else { 1 };
+                let layout = &self
+                    .elements
+                    .of(self.domain.mesh().cells[cells[*position]].shape)
+                    .layout;
+                let planes = if let bulktrace_elements::layout::Across::Gauss(order) = layout.across
+                {
+                    order + 1
+                } else {
+                    1
+                };
                 let mut source = &local[..];
                 for block in layout.blocks.iter().filter(|block| block.face.is_none()) {
                     for component in values[self.starts[cells[*position]]..][block.unknowns.clone()]
@@ -103,17 +133,29 @@ impl Solution {
     }
 
     /// Stores what the analysis found, if the part is all that is solved.
-    pub(crate) fn take_findings(&mut self, cells: &[usize], responses: &[Response], settings: &crate::Settings) {
+    pub(crate) fn take_findings(
+        &mut self,
+        cells: &[usize],
+        responses: &[Response],
+        settings: &crate::Settings,
+    ) {
         let flattened = |shape: &Vec<(usize, Vec<f64>)>| {
             let mut values = vec![0.0; self.starts[self.starts.len() - 1]];
             for (position, local) in shape {
-                let own = &mut values[self.starts[cells[*position]]..self.starts[cells[*position] + 1]];
+                let own =
+                    &mut values[self.starts[cells[*position]]..self.starts[cells[*position] + 1]];
                 own.copy_from_slice(&local[..own.len()]);
             }
             values
         };
-        self.shapes = responses.iter().map(|response| response.shapes.iter().map(flattened).collect()).collect();
-        self.findings = responses.iter().map(|response| response.findings.clone()).collect();
+        self.shapes = responses
+            .iter()
+            .map(|response| response.shapes.iter().map(flattened).collect())
+            .collect();
+        self.findings = responses
+            .iter()
+            .map(|response| response.findings.clone())
+            .collect();
         if settings.keeps_states {
             self.states = responses.to_vec();
         }
@@ -139,7 +181,10 @@ impl Solution {
 
     /// Whether rigid motions that nothing holds were taken out, so that the main field has no sensitivities.
     pub fn has_free_motions(&self) -> bool {
-        self.mesh().boundaries.iter().any(|boundary| crate::freedoms::is_pin(&boundary.name))
+        self.mesh()
+            .boundaries
+            .iter()
+            .any(|boundary| crate::freedoms::is_pin(&boundary.name))
     }
 
     /// The number of load cases.
@@ -169,8 +214,12 @@ impl Solution {
 
     /// The force that each supported boundary exerts on all members together.
     pub fn reactions(&self, loading: usize) -> Vec<(&str, &[f64])> {
-        let named =
-            |boundary: usize| (self.mesh().boundaries[boundary].name.as_str(), self.reaction(loading, boundary));
+        let named = |boundary: usize| {
+            (
+                self.mesh().boundaries[boundary].name.as_str(),
+                self.reaction(loading, boundary),
+            )
+        };
         self.domain.bearings().into_iter().map(named).collect()
     }
 
@@ -181,9 +230,15 @@ impl Solution {
 
     /// The forces on the pins that stop free rigid motions.
     pub(crate) fn pin_forces(&self, loading: usize) -> Vec<f64> {
-        let pins =
-            self.mesh().boundaries.iter().enumerate().filter(|(_, boundary)| crate::freedoms::is_pin(&boundary.name));
-        pins.flat_map(|(boundary, _)| self.reaction(loading, boundary)).copied().collect()
+        let pins = self
+            .mesh()
+            .boundaries
+            .iter()
+            .enumerate()
+            .filter(|(_, boundary)| crate::freedoms::is_pin(&boundary.name));
+        pins.flat_map(|(boundary, _)| self.reaction(loading, boundary))
+            .copied()
+            .collect()
     }
 
     pub(crate) fn unknowns_mut(&mut self, loading: usize, cell: usize) -> &mut [f64] {
@@ -204,8 +259,14 @@ impl Solution {
         each: impl FnOnce(&Sampler, &[f64]) -> Result<T>,
     ) -> Result<T> {
         let values = self.domain.values(loading);
-        let (cell, element) = (values.cell(index), self.elements.of(self.mesh().cells[index].shape));
-        each(&Sampler::new(element, site, &cell), self.unknowns(loading, index))
+        let (cell, element) = (
+            values.cell(index),
+            self.elements.of(self.mesh().cells[index].shape),
+        );
+        each(
+            &Sampler::new(element, site, &cell),
+            self.unknowns(loading, index),
+        )
     }
 
     /// The results of `each` on every cell in turn, at points that depend only on the shape.
@@ -215,12 +276,26 @@ impl Solution {
         rule: impl Fn(Shape) -> Rule,
         each: impl Fn(&Sampler, &[f64]) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let sites: Vec<(Shape, Site)> =
-            self.mesh().shapes().map(|shape| (shape, self.elements.of(shape).site(rule(shape), None))).collect();
+        let sites: Vec<(Shape, Site)> = self
+            .mesh()
+            .shapes()
+            .map(|shape| (shape, self.elements.of(shape).site(rule(shape), None)))
+            .collect();
         let cell = |index: usize| {
-            self.with_cell(loading, index, &sites[usize::from(sites[0].0 != self.mesh().cells[index].shape)].1, &each)
+            self.with_cell(
+                loading,
+                index,
+                &sites[usize::from(sites[0].0 != self.mesh().cells[index].shape)].1,
+                &each,
+            )
         };
-        self.domain.cells().into_par_iter().map(cell).collect::<Vec<Result<T>>>().into_iter().collect()
+        self.domain
+            .cells()
+            .into_par_iter()
+            .map(cell)
+            .collect::<Vec<Result<T>>>()
+            .into_iter()
+            .collect()
     }
 
     /// The sums over the domain of what `each` gives on a cell, with `extra` more quadrature points a direction.
@@ -230,13 +305,31 @@ impl Solution {
         extra: usize,
         each: impl Fn(&Sampler, &[f64]) -> Result<Vec<f64>> + Sync,
     ) -> Result<Vec<f64>> {
-        let cells = self.map_cells(loading, |shape| self.elements.of(shape).layout.rule(None, extra), each)?;
-        Ok(cells.into_iter().reduce(|sum, own| sum.iter().zip(own).map(|(a, b)| a + b).collect()).unwrap_or_default())
+        let cells = self.map_cells(
+            loading,
+            |shape| self.elements.of(shape).layout.rule(None, extra),
+            each,
+        )?;
+        Ok(cells
+            .into_iter()
+            .reduce(|sum, own| sum.iter().zip(own).map(|(a, b)| a + b).collect())
+            .unwrap_or_default())
     }
 
-    fn integrate_program(&self, loading: usize, extra: usize, program: &Program) -> Result<Vec<f64>> {
-        let sums = |columns: Columns| (0..columns.width()).map(|column| columns.sum(column)).collect();
-        self.integrate(loading, extra, |sampler, unknowns| Ok(sums(sampler.run(program, unknowns)?)))
+    fn integrate_program(
+        &self,
+        loading: usize,
+        extra: usize,
+        program: &Program,
+    ) -> Result<Vec<f64>> {
+        let sums = |columns: Columns| {
+            (0..columns.width())
+                .map(|column| columns.sum(column))
+                .collect()
+        };
+        self.integrate(loading, extra, |sampler, unknowns| {
+            Ok(sums(sampler.run(program, unknowns)?))
+        })
     }
 
     /// The energy stored in all members together.
@@ -253,17 +346,33 @@ impl Solution {
         let columns = sampler.run(&self.form().results, unknowns)?;
         Ok(Sampled {
             positions: sampler.positions(),
-            entries: (0..columns.points()).map(|point| columns.row(point)).collect(),
+            entries: (0..columns.points())
+                .map(|point| columns.row(point))
+                .collect(),
         })
     }
 
-    pub(crate) fn sample_cell(&self, loading: usize, cell: usize, points: Points) -> Result<Sampled> {
-        let site = self.elements.of(self.mesh().cells[cell].shape).site(Rule::unweighted(points), None);
-        self.with_cell(loading, cell, &site, |sampler, unknowns| self.sampled(sampler, unknowns))
+    pub(crate) fn sample_cell(
+        &self,
+        loading: usize,
+        cell: usize,
+        points: Points,
+    ) -> Result<Sampled> {
+        let site = self
+            .elements
+            .of(self.mesh().cells[cell].shape)
+            .site(Rule::unweighted(points), None);
+        self.with_cell(loading, cell, &site, |sampler, unknowns| {
+            self.sampled(sampler, unknowns)
+        })
     }
 
     /// The results in every cell at the same reference points.
-    pub fn sample_cells(&self, loading: usize, points: impl Fn(Shape) -> Points) -> Result<Vec<Sampled>> {
+    pub fn sample_cells(
+        &self,
+        loading: usize,
+        points: impl Fn(Shape) -> Points,
+    ) -> Result<Vec<Sampled>> {
         self.map_cells(
             loading,
             |shape| Rule::unweighted(points(shape)),

@@ -31,7 +31,11 @@ fn regions(points: &[[f64; 4]], is_beam: bool) -> Vec<usize> {
     };
     let (first, second) = (axes[0].min(axes[1]), axes[0].max(axes[1]));
     let region = |point| {
-        if is_beam { step(point, axes[0], REGIONS) } else { step(point, first, 3) + 3 * step(point, second, 3) }
+        if is_beam {
+            step(point, axes[0], REGIONS)
+        } else {
+            step(point, first, 3) + 3 * step(point, second, 3)
+        }
     };
     points.iter().map(region).collect()
 }
@@ -53,11 +57,21 @@ impl Solution {
             |contour| Rule::unweighted(contour.vertices.clone()),
             |sampler, unknowns| self.sampled(sampler, unknowns),
         )?;
-        let positions: Vec<[f64; 4]> = sampled.iter().flat_map(|own| &own.positions).copied().collect();
+        let positions: Vec<[f64; 4]> = sampled
+            .iter()
+            .flat_map(|own| &own.positions)
+            .copied()
+            .collect();
         let mut regions = regions(&positions, self.mesh().dimension == 2).into_iter();
         let mut best: [Option<Sample>; REGIONS] = [None; REGIONS];
         for (cut, sampled) in cuts.iter().zip(&sampled) {
-            for ((point, entries), region) in cut.contour.vertices.iter().zip(&sampled.entries).zip(regions.by_ref()) {
+            for ((point, entries), region) in cut
+                .contour
+                .vertices
+                .iter()
+                .zip(&sampled.entries)
+                .zip(regions.by_ref())
+            {
                 let size = magnitude(output, entries);
                 if best[region].is_none_or(|known| size > known.size) {
                     best[region] = Some(Sample { size, cut, point });
@@ -65,11 +79,22 @@ impl Solution {
             }
         }
         let best = best.map(|sample| sample.map(|sample| self.closer(loading, output, sample)));
-        let Some(&greatest) = best.iter().flatten().max_by(|a, b| a.size.total_cmp(&b.size)) else {
+        let Some(&greatest) = best
+            .iter()
+            .flatten()
+            .max_by(|a, b| a.size.total_cmp(&b.size))
+        else {
             return Ok(Vec::new());
         };
-        let of_regions = best.into_iter().filter(|_| by_region).map(|sample| sample.unwrap_or(greatest));
-        Ok([greatest].into_iter().chain(of_regions).map(|sample| (sample.cut.cell, sample.point)).collect())
+        let of_regions = best
+            .into_iter()
+            .filter(|_| by_region)
+            .map(|sample| sample.unwrap_or(greatest));
+        Ok([greatest]
+            .into_iter()
+            .chain(of_regions)
+            .map(|sample| (sample.cut.cell, sample.point))
+            .collect())
     }
 
     /// The peak of a cell near to one of its samples.
@@ -81,11 +106,17 @@ impl Solution {
                 true => self.around_in_plane(best.point, spacing),
                 false => self.around_on_level(best.cut.cell, best.point, spacing),
             };
-            let Ok(sampled) = self.sample_cell(loading, best.cut.cell, points.clone()) else { break };
+            let Ok(sampled) = self.sample_cell(loading, best.cut.cell, points.clone()) else {
+                break;
+            };
             for (point, entries) in points.iter().zip(&sampled.entries) {
                 let size = magnitude(output, entries);
                 if size > best.size {
-                    best = Sample { size, point, ..best };
+                    best = Sample {
+                        size,
+                        point,
+                        ..best
+                    };
                 }
             }
             spacing /= 3.0;

@@ -33,28 +33,70 @@ impl Solution {
                 .site(Rule::unweighted(cut.contour.vertices.clone()), None)
         };
         // On a plane all cells have the same points.
-        let different = if self.domain.plane.is_some() { &cuts[..cuts.len().min(1)] } else { cuts };
+        let different = if self.domain.plane.is_some() {
+            &cuts[..cuts.len().min(1)]
+        } else {
+            cuts
+        };
         let sites: Vec<Site> = different.par_iter().map(site).collect();
-        self.snapshots_at(loading, &cuts.iter().map(|cut| cut.cell).zip(sites.iter().cycle()).collect::<Vec<_>>())
+        self.snapshots_at(
+            loading,
+            &cuts
+                .iter()
+                .map(|cut| cut.cell)
+                .zip(sites.iter().cycle())
+                .collect::<Vec<_>>(),
+        )
     }
 
     /// The modes or the frames of a load case in every cell, at the points of [`Solution::sample_cells`].
-    pub fn snapshots(&self, loading: usize, points: impl Fn(Shape) -> Points) -> Result<Vec<Snapshot>> {
-        let site = |shape: Shape| (shape, self.elements.of(shape).site(Rule::unweighted(points(shape)), None));
+    pub fn snapshots(
+        &self,
+        loading: usize,
+        points: impl Fn(Shape) -> Points,
+    ) -> Result<Vec<Snapshot>> {
+        let site = |shape: Shape| {
+            (
+                shape,
+                self.elements
+                    .of(shape)
+                    .site(Rule::unweighted(points(shape)), None),
+            )
+        };
         let sites: Vec<(Shape, Site)> = self.mesh().shapes().map(site).collect();
-        let with_site = |cell: usize| (cell, &sites[usize::from(sites[0].0 != self.mesh().cells[cell].shape)].1);
-        self.snapshots_at(loading, &self.domain.cells().into_iter().map(with_site).collect::<Vec<_>>())
+        let with_site = |cell: usize| {
+            (
+                cell,
+                &sites[usize::from(sites[0].0 != self.mesh().cells[cell].shape)].1,
+            )
+        };
+        self.snapshots_at(
+            loading,
+            &self
+                .domain
+                .cells()
+                .into_iter()
+                .map(with_site)
+                .collect::<Vec<_>>(),
+        )
     }
 
     fn snapshots_at(&self, loading: usize, sites: &[(usize, &Site)]) -> Result<Vec<Snapshot>> {
         let (form, coefficients) = (self.form(), &self.domain.problem.loadings[loading]);
         let main_field = self.domain.main_field();
         // A symmetric field has fewer components than its output has entries.
-        let is_mode_a_field = form.fields[main_field].components == form.outputs[form.main_output].entries().len();
+        let is_mode_a_field =
+            form.fields[main_field].components == form.outputs[form.main_output].entries().len();
         let snapshot = |(index, unknowns): (usize, &Vec<f64>)| {
-            let time = self.findings(loading).history.as_ref().map(|history| history.frame_times[index]);
+            let time = self
+                .findings(loading)
+                .history
+                .as_ref()
+                .map(|history| history.frame_times[index]);
             let at_time = time.map(|time| coefficients.at_time(time));
-            let values = self.domain.values_of(at_time.as_ref().unwrap_or(coefficients));
+            let values = self
+                .domain
+                .values_of(at_time.as_ref().unwrap_or(coefficients));
             let mut outputs = vec![Vec::new(); form.outputs.len()];
             for &(cell, site) in sites {
                 let element = self.elements.of(self.mesh().cells[cell].shape);
@@ -64,8 +106,9 @@ impl Solution {
                 if is_mode_a_field && time.is_none() {
                     let columns = sampler.field(main_field, own);
                     for point in 0..columns.points() {
-                        outputs[form.main_output]
-                            .extend((0..columns.width()).map(|entry| columns.get(entry, point) as f32));
+                        outputs[form.main_output].extend(
+                            (0..columns.width()).map(|entry| columns.get(entry, point) as f32),
+                        );
                     }
                     continue;
                 }
@@ -73,13 +116,21 @@ impl Solution {
                 for (number, (output, kept)) in form.outputs.iter().zip(&mut outputs).enumerate() {
                     if number == form.main_output || (time.is_some() && output.shape.is_empty()) {
                         for point in 0..columns.points() {
-                            kept.extend(output.entries().map(|entry| columns.get(entry, point) as f32));
+                            kept.extend(
+                                output
+                                    .entries()
+                                    .map(|entry| columns.get(entry, point) as f32),
+                            );
                         }
                     }
                 }
             }
             Ok(Snapshot { time, outputs })
         };
-        self.shapes[loading].par_iter().enumerate().map(snapshot).collect()
+        self.shapes[loading]
+            .par_iter()
+            .enumerate()
+            .map(snapshot)
+            .collect()
     }
 }

@@ -42,27 +42,63 @@ impl System<'_> {
         addition: Option<&Addition>,
         progress: &dyn Progress,
     ) -> Result<(Matrix<T>, Vec<Condensed>)> {
-        let panels: Vec<Mutex<&mut [T]>> = self.pattern.split(&mut values).map(Mutex::new).collect();
+        let panels: Vec<Mutex<&mut [T]>> =
+            self.pattern.split(&mut values).map(Mutex::new).collect();
         let shape = |position: usize| self.domain.mesh().cells[self.part.cells[position]].shape;
-        let batch_size = if self.domain.mesh().order <= 2 { LANES } else { 1 };
-        let batches: Vec<&[usize]> =
-            self.own.chunk_by(|&a, &b| shape(a) == shape(b)).flat_map(|run| run.chunks(batch_size)).collect();
+        let batch_size = if self.domain.mesh().order <= 2 {
+            LANES
+        } else {
+            1
+        };
+        let batches: Vec<&[usize]> = self
+            .own
+            .chunk_by(|&a, &b| shape(a) == shape(b))
+            .flat_map(|run| run.chunks(batch_size))
+            .collect();
         let (coefficients, pool) = (self.domain.values(0), Mutex::new(Vec::<Scratch>::new()));
         let run = |batch: &&[usize]| -> Result<Vec<Condensed>> {
-            let mut scratch = pool.lock().ok().and_then(|mut pool| pool.pop()).unwrap_or_default();
-            let cells: Vec<Cell> = batch.iter().map(|&position| coefficients.cell(self.part.cells[position])).collect();
+            let mut scratch = pool
+                .lock()
+                .ok()
+                .and_then(|mut pool| pool.pop())
+                .unwrap_or_default();
+            let cells: Vec<Cell> = batch
+                .iter()
+                .map(|&position| coefficients.cell(self.part.cells[position]))
+                .collect();
             scratch.workspace.begin(self.element(batch[0]), &cells)?;
             let condensed = (0..batch.len())
-                .map(|lane| self.add_cell(batch[lane], &cells[lane], lane, (boost, addition), &mut scratch, &panels))
+                .map(|lane| {
+                    self.add_cell(
+                        batch[lane],
+                        &cells[lane],
+                        lane,
+                        (boost, addition),
+                        &mut scratch,
+                        &panels,
+                    )
+                })
                 .collect();
             pool.lock().map(|mut pool| pool.push(scratch)).ok();
             progress.advance(batch.len());
             condensed
         };
-        let condensed: Vec<Result<Vec<Condensed>>> = batches.par_iter().with_max_len(4).map(run).collect();
-        let condensed = condensed.into_iter().collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        let condensed: Vec<Result<Vec<Condensed>>> =
+            batches.par_iter().with_max_len(4).map(run).collect();
+        let condensed = condensed
+            .into_iter()
+            .collect::<Result<Vec<_>>>()?
+            .into_iter()
+            .flatten()
+            .collect();
         drop(panels);
-        Ok((Matrix { pattern: self.pattern.clone(), values }, condensed))
+        Ok((
+            Matrix {
+                pattern: self.pattern.clone(),
+                values,
+            },
+            condensed,
+        ))
     }
 
     fn add_cell<T: Real>(
@@ -74,12 +110,16 @@ impl System<'_> {
         scratch: &mut Scratch,
         panels: &[Mutex<&mut [T]>],
     ) -> Result<Condensed> {
-        let (numbers, interior) = (&self.unknowns.of_cell[position], &self.unknowns.interior[position]);
+        let (numbers, interior) = (
+            &self.unknowns.of_cell[position],
+            &self.unknowns.interior[position],
+        );
         // The cell's matrix is written in the order of the equations, so that it scatters in long runs. Last come the
         // held directions of nodes that are partly free, which are needed only for turning those nodes.
         let partly_held = |number: u32| {
             let (&first, held) = self.constraints.0.range(..=number).next_back()?;
-            (!held.free.is_empty() && number < first + held.value.len() as u32).then_some((first, held))
+            (!held.free.is_empty() && number < first + held.value.len() as u32)
+                .then_some((first, held))
         };
         let key = |number: u32| match *self.equations.get(number as usize)? {
             _ if interior.contains(&number) => Some((0, number)),
@@ -87,10 +127,19 @@ impl System<'_> {
             equation => Some((1, equation)),
         };
         let mut sorted: Vec<((u32, u32), usize)> = Vec::with_capacity(numbers.len());
-        sorted.extend(numbers.iter().enumerate().filter_map(|(local, &number)| Some((key(number)?, local))));
-        sorted.sort_unstable_by_key(|&((kind, number), _)| u64::from(kind) << 32 | u64::from(number));
+        sorted.extend(
+            numbers
+                .iter()
+                .enumerate()
+                .filter_map(|(local, &number)| Some((key(number)?, local))),
+        );
+        sorted
+            .sort_unstable_by_key(|&((kind, number), _)| u64::from(kind) << 32 | u64::from(number));
         let mut places = vec![NOWHERE; numbers.len()];
-        sorted.iter().zip(0..).for_each(|(&(_, local), place)| places[local] = place);
+        sorted
+            .iter()
+            .zip(0..)
+            .for_each(|(&(_, local), place)| places[local] = place);
         let order: Vec<u32> = sorted.iter().map(|&(_, local)| numbers[local]).collect();
         let (total, size) = (order.len(), sorted.partition_point(|entry| entry.0.0 < 2));
 
@@ -100,15 +149,33 @@ impl System<'_> {
         matrix.resize(matrix.len().max(stride * total), 0.0);
         (0..total).for_each(|column| matrix[column * stride..][column..total].fill(0.0));
         let element = self.element(position);
-        let laws = scratch.workspace.write(element, cell, lane, &mut Target { places: &places, matrix, stride })?;
+        let laws = scratch.workspace.write(
+            element,
+            cell,
+            lane,
+            &mut Target {
+                places: &places,
+                matrix,
+                stride,
+            },
+        )?;
         let laws = laws.filter(|laws| laws.bytes() * self.own.len() < LAWS_WORTH_KEEPING);
         if let Some(addition) = addition {
             let add = |added: MatMut<f64>| addition(position, cell, added);
-            add_to(&mut Target { places: &places, matrix, stride }, element.layout.broken, &mut scratch.added, add);
+            add_to(
+                &mut Target {
+                    places: &places,
+                    matrix,
+                    stride,
+                },
+                element.layout.broken,
+                &mut scratch.added,
+                add,
+            );
         }
         for &number in &order[size..] {
-            let Some((first, held)) =
-                partly_held(number).filter(|(first, held)| number == first + held.free.len() as u32)
+            let Some((first, held)) = partly_held(number)
+                .filter(|(first, held)| number == first + held.free.len() as u32)
             else {
                 continue;
             };
@@ -124,28 +191,48 @@ impl System<'_> {
             Error::ill_posed(format!("the stiffness of the cell at {place} is not positive: it is a mechanism, or the form `{}` has a wrong sign", self.domain.form.name))
         })?;
         (interior.len()..size).for_each(|index| matrix[index * (stride + 1)] *= 1.0 + boost);
-        let groups = self.unknowns.shared_groups[position].iter().map(|&group| &self.pattern.groups[group as usize]);
-        let mut touched: Vec<Range<usize>> = groups.filter(|equations| !equations.is_empty()).cloned().collect();
+        let groups = self.unknowns.shared_groups[position]
+            .iter()
+            .map(|&group| &self.pattern.groups[group as usize]);
+        let mut touched: Vec<Range<usize>> = groups
+            .filter(|equations| !equations.is_empty())
+            .cloned()
+            .collect();
         touched.sort_unstable_by_key(|equations| equations.start);
         scatter(
             &self.pattern,
             &touched,
-            matrix.get(interior.len() * (stride + 1)..).unwrap_or_default(),
+            matrix
+                .get(interior.len() * (stride + 1)..)
+                .unwrap_or_default(),
             stride,
             panels,
         );
-        Ok(Condensed { unknowns: order[..size].to_vec(), elimination, laws })
+        Ok(Condensed {
+            unknowns: order[..size].to_vec(),
+            elimination,
+            laws,
+        })
     }
 }
 
 /// Adds to a cell's matrix what `fill` writes into one that also has room for the `broken` unknowns.
-fn add_to(target: &mut Target, broken: usize, scratch: &mut Vec<f64>, fill: impl FnOnce(MatMut<f64>)) {
+fn add_to(
+    target: &mut Target,
+    broken: usize,
+    scratch: &mut Vec<f64>,
+    fill: impl FnOnce(MatMut<f64>),
+) {
     let size = broken + target.places.len();
     if scratch.len() != size * size {
         *scratch = vec![0.0; size * size];
     }
     fill(MatMut::from_column_major_slice_mut(scratch, size, size));
-    for (entries, &column) in scratch.chunks_exact_mut(size).skip(broken).zip(target.places) {
+    for (entries, &column) in scratch
+        .chunks_exact_mut(size)
+        .skip(broken)
+        .zip(target.places)
+    {
         for (entry, &row) in entries[broken..].iter_mut().zip(target.places) {
             let value = std::mem::take(entry);
             if value != 0.0 && row >= column && row != NOWHERE {
@@ -156,7 +243,13 @@ fn add_to(target: &mut Target, broken: usize, scratch: &mut Vec<f64>, fill: impl
 }
 
 /// Measures the rows and columns of one node along its free directions.
-fn turn(matrix: &mut [f64], stride: usize, size: usize, components: &[usize], free: &[nalgebra::DVector<f64>]) {
+fn turn(
+    matrix: &mut [f64],
+    stride: usize,
+    size: usize,
+    components: &[usize],
+    free: &[nalgebra::DVector<f64>],
+) {
     let at = |row: usize, column: usize| row.min(column) * stride + row.max(column);
     let mut old = Vec::new();
     for other in (0..size).filter(|other| !components.contains(other)) {
@@ -170,7 +263,10 @@ fn turn(matrix: &mut [f64], stride: usize, size: usize, components: &[usize], fr
         matrix[at(components[row], components[column])]
     });
     for (&row, left) in components.iter().zip(free) {
-        components.iter().zip(free).for_each(|(&column, right)| matrix[at(row, column)] = left.dot(&(&block * right)));
+        components
+            .iter()
+            .zip(free)
+            .for_each(|(&column, right)| matrix[at(row, column)] = left.dot(&(&block * right)));
     }
 }
 
@@ -183,23 +279,35 @@ pub(super) fn scatter<T: Real>(
     panels: &[Mutex<&mut [T]>],
 ) {
     let start = |row: &mut usize, equations: &Range<usize>| {
-        Some(Run { equations: equations.clone(), row: std::mem::replace(row, *row + equations.len()) })
+        Some(Run {
+            equations: equations.clone(),
+            row: std::mem::replace(row, *row + equations.len()),
+        })
     };
     let (runs, mut rows): (Vec<Run>, _) = (touched.iter().scan(0, start).collect(), Vec::new());
     for (index, own) in runs.iter().enumerate() {
         let number = pattern.panel_of(own.equations.start);
-        let (panel, mut values) =
-            (&pattern.panels[number], panels[number].lock().unwrap_or_else(PoisonError::into_inner));
+        let (panel, mut values) = (
+            &pattern.panels[number],
+            panels[number]
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner),
+        );
         panel.locate(runs[index..].iter().cloned(), &mut rows);
         let ahead = 2 * panel.height();
         for (equation, column) in own.equations.clone().zip(own.row..) {
             let target = &mut values[(equation - panel.equations.start) * panel.height()..];
             for &[from, to, length] in &rows {
                 // Each run of a later column starts at a place that the processor cannot guess.
-                (0..length).step_by(64 / size_of::<T>()).for_each(|row| prefetch(target, ahead + to + row));
+                (0..length)
+                    .step_by(64 / size_of::<T>())
+                    .for_each(|row| prefetch(target, ahead + to + row));
                 let above = column.saturating_sub(from);
                 let source = &matrix[column * stride + from..][above..length];
-                target[to + above..].iter_mut().zip(source).for_each(|(sum, value)| *sum += T::rounded(*value));
+                target[to + above..]
+                    .iter_mut()
+                    .zip(source)
+                    .for_each(|(sum, value)| *sum += T::rounded(*value));
             }
         }
     }

@@ -50,17 +50,23 @@ pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
 }
 
 fn add(sum: &mut [f64], factor: f64, other: &[f64]) {
-    sum.iter_mut().zip(other).for_each(|(sum, value)| *sum += factor * value);
+    sum.iter_mut()
+        .zip(other)
+        .for_each(|(sum, value)| *sum += factor * value);
 }
 
 fn largest(values: &[f64]) -> f64 {
-    values.iter().fold(0.0, |largest, value| value.abs().max(largest))
+    values
+        .iter()
+        .fold(0.0, |largest, value| value.abs().max(largest))
 }
 
 impl State {
     /// Multiplies it by a factor.
     pub fn scale(&mut self, factor: f64) {
-        let all = [&mut self.values, &mut self.forces].into_iter().chain(&mut self.cells);
+        let all = [&mut self.values, &mut self.forces]
+            .into_iter()
+            .chain(&mut self.cells);
         all.flatten().for_each(|entry| *entry *= factor);
     }
 
@@ -68,24 +74,43 @@ impl State {
     pub fn add(&mut self, factor: f64, step: &State) {
         add(&mut self.values, factor, &step.values);
         add(&mut self.forces, factor, &step.forces);
-        self.cells.iter_mut().zip(&step.cells).for_each(|(cell, own)| add(cell, factor, own));
+        self.cells
+            .iter_mut()
+            .zip(&step.cells)
+            .for_each(|(cell, own)| add(cell, factor, own));
     }
 }
 
 impl System<'_> {
     /// Integrates the loads, and imposes the prescribed values.
-    pub(super) fn start(&self, loading: usize, condensed: &[Condensed], ranks: &dyn Ranks) -> Result<Loaded> {
+    pub(super) fn start(
+        &self,
+        loading: usize,
+        condensed: &[Condensed],
+        ranks: &dyn Ranks,
+    ) -> Result<Loaded> {
         let mut values = vec![0.0; self.unknowns.count];
         ranks.agree(self.impose(loading, &mut values))?;
         let loads = self.loads(&self.domain.values(loading), ranks)?;
-        Ok(Loaded { state: self.state_of(values, Some(&loads), condensed, ranks)?, loading, loads })
+        Ok(Loaded {
+            state: self.state_of(values, Some(&loads), condensed, ranks)?,
+            loading,
+            loads,
+        })
     }
 
     /// The loads on each of this rank's cells.
     pub(super) fn loads(&self, coefficients: &Values, ranks: &dyn Ranks) -> Result<Vec<Vec<f64>>> {
-        let balanced = self.domain.problem.manufactured.as_ref().map(|exact| &exact.fluxes);
+        let balanced = self
+            .domain
+            .problem
+            .manufactured
+            .as_ref()
+            .map(|exact| &exact.fluxes);
         let load = |&position: &usize| {
-            Ok(self.element(position).loads(&coefficients.cell(self.part.cells[position]), balanced)?)
+            Ok(self
+                .element(position)
+                .loads(&coefficients.cell(self.part.cells[position]), balanced)?)
         };
         let loads: Vec<Result<Vec<f64>>> = self.own.par_iter().map(load).collect();
         ranks.agree(loads.into_iter().collect())
@@ -102,26 +127,44 @@ impl System<'_> {
         // All load cases have the same stiffness.
         let coefficients = self.domain.values(0);
         let respond = |(index, &position): (usize, &usize)| {
-            let (element, cell) = (self.element(position), coefficients.cell(self.part.cells[position]));
+            let (element, cell) = (
+                self.element(position),
+                coefficients.cell(self.part.cells[position]),
+            );
             let mut local = Vec::with_capacity(element.layout.unknowns);
             local.resize(element.layout.broken, 0.0);
             local.extend(
-                self.unknowns.of_cell[position].iter().map(|&number| values.get(number as usize).unwrap_or(&0.0)),
+                self.unknowns.of_cell[position]
+                    .iter()
+                    .map(|&number| values.get(number as usize).unwrap_or(&0.0)),
             );
             let loads = match loads {
                 Some(loads) => &loads[index],
                 None => &vec![0.0; local.len()],
             };
             let forces = element
-                .respond(&cell, condensed.get(index).and_then(|kept| kept.laws.as_ref()), loads, &mut local)?
+                .respond(
+                    &cell,
+                    condensed.get(index).and_then(|kept| kept.laws.as_ref()),
+                    loads,
+                    &mut local,
+                )?
                 .split_off(element.layout.broken);
             Ok((local, forces))
         };
-        let responses: Vec<Result<(Vec<f64>, Vec<f64>)>> = self.own.par_iter().enumerate().map(respond).collect();
+        let responses: Vec<Result<(Vec<f64>, Vec<f64>)>> =
+            self.own.par_iter().enumerate().map(respond).collect();
         let responses = ranks.agree(responses.into_iter().collect::<Result<Vec<_>>>())?;
-        let mut state = State { forces: vec![0.0; values.len()], values, cells: Vec::new() };
+        let mut state = State {
+            forces: vec![0.0; values.len()],
+            values,
+            cells: Vec::new(),
+        };
         for (&position, (local, own)) in self.own.iter().zip(responses) {
-            let numbered = self.unknowns.of_cell[position].iter().zip(own).filter(|(number, _)| **number != NOWHERE);
+            let numbered = self.unknowns.of_cell[position]
+                .iter()
+                .zip(own)
+                .filter(|(number, _)| **number != NOWHERE);
             numbered.for_each(|(&number, force)| state.forces[number as usize] += force);
             state.cells.push(local);
         }
@@ -132,17 +175,32 @@ impl System<'_> {
     fn stored_energy(&self, loading: usize, state: &State, ranks: &dyn Ranks) -> Result<f64> {
         let coefficients = self.domain.values(loading);
         let of_cell = |(&position, unknowns): (&usize, &Vec<f64>)| {
-            let (element, cell) = (self.element(position), coefficients.cell(self.part.cells[position]));
-            Ok(Sampler::new(element, element.quadrature(None), &cell).run(&self.domain.form.stored, unknowns)?.sum(0))
+            let (element, cell) = (
+                self.element(position),
+                coefficients.cell(self.part.cells[position]),
+            );
+            Ok(Sampler::new(element, element.quadrature(None), &cell)
+                .run(&self.domain.form.stored, unknowns)?
+                .sum(0))
         };
-        let mut energy = [ranks.agree(self.own.iter().zip(&state.cells).map(of_cell).sum::<Result<f64>>())?];
+        let mut energy = [ranks.agree(
+            self.own
+                .iter()
+                .zip(&state.cells)
+                .map(of_cell)
+                .sum::<Result<f64>>(),
+        )?];
         ranks.sum(&mut energy);
         Ok(energy[0])
     }
 
     pub(super) fn iterate(
         &self,
-        Loaded { loading, loads, mut state }: Loaded,
+        Loaded {
+            loading,
+            loads,
+            mut state,
+        }: Loaded,
         condensed: &[Condensed],
         factor: &mut dyn Factor,
         single: bool,
@@ -156,7 +214,11 @@ impl System<'_> {
             let mut change = self.correction(&state.forces, condensed, factor, ranks)?;
             let work = dot(&change, &state.forces).abs();
             let before = residual;
-            residual = if work == 0.0 { 0.0 } else { (work / work.max(work_done)).sqrt() };
+            residual = if work == 0.0 {
+                0.0
+            } else {
+                (work / work.max(work_done)).sqrt()
+            };
             let is_convincing = !single || largest(&change) <= CONVINCING * largest(&state.values);
             if work == 0.0 || (steps >= least_steps && residual < SETTLED && is_convincing) {
                 break true;
@@ -182,9 +244,14 @@ impl System<'_> {
         };
         if !single && (!is_settled || steps > TRUSTED_STEPS) {
             let fresh = self.state_of(state.values.clone(), Some(&loads), condensed, ranks)?;
-            let work = dot(&self.correction(&fresh.forces, condensed, factor, ranks)?, &fresh.forces).abs();
+            let work = dot(
+                &self.correction(&fresh.forces, condensed, factor, ranks)?,
+                &fresh.forces,
+            )
+            .abs();
             // A restrained strain stores energy with no motion, and so with no work.
-            let scale = work_done.max(2.0 * self.stored_energy(loading, &state, ranks).unwrap_or(0.0));
+            let scale =
+                work_done.max(2.0 * self.stored_energy(loading, &state, ranks).unwrap_or(0.0));
             residual = (work / scale).sqrt();
         }
         if residual.is_nan() || residual > HOPELESS || (single && !is_settled) {
@@ -198,6 +265,11 @@ impl System<'_> {
     /// A load case as results take it in, from the unknowns of this rank's cells and the forces on all unknowns.
     pub(super) fn response(&self, cells: Vec<Vec<f64>>, forces: &[f64], residual: f64) -> Response {
         let reactions = self.constraints.reactions(self.domain, forces);
-        Response { cells: self.own.iter().copied().zip(cells).collect(), reactions, residual, ..Response::default() }
+        Response {
+            cells: self.own.iter().copied().zip(cells).collect(),
+            reactions,
+            residual,
+            ..Response::default()
+        }
     }
 }

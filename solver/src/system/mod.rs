@@ -85,7 +85,9 @@ struct System<'a> {
 
 /// Adds the time since the last lap to `total`.
 fn lap(clock: &mut Instant, total: &mut f64) {
-    *total += std::mem::replace(clock, Instant::now()).elapsed().as_secs_f64();
+    *total += std::mem::replace(clock, Instant::now())
+        .elapsed()
+        .as_secs_f64();
 }
 
 /// Solves for every load case, in the way that the kind of the form's equations asks for.
@@ -100,10 +102,14 @@ pub(crate) fn solve(
         Algebra::Definite => solve_definite(domain, part, patterns, precision, context),
         Algebra::PerhapsDefinite => solve_definite(domain, part, patterns, precision, context)
             .or_else(|error| general::solve(domain, part, patterns, context).map_err(|_| error)),
-        Algebra::Indefinite | Algebra::Unsymmetric => general::solve(domain, part, patterns, context),
+        Algebra::Indefinite | Algebra::Unsymmetric => {
+            general::solve(domain, part, patterns, context)
+        }
         Algebra::Nonlinear => {
-            let message =
-                format!("must be \"nonlinear\", as the form `{}` is not linear in its fields", domain.form.name);
+            let message = format!(
+                "must be \"nonlinear\", as the form `{}` is not linear in its fields",
+                domain.form.name
+            );
             Err(Error::at("analysis.type", message))
         }
     }
@@ -117,27 +123,69 @@ fn solve_definite(
     context: Context,
 ) -> Result<Solved> {
     let (mut clock, mut seconds) = (Instant::now(), Seconds::default());
-    let system = context.ranks.agree(System::new(domain, part, patterns, context, &mut clock, &mut seconds))?;
-    let Pattern { equations, factor_entries, factor_work, .. } = *system.pattern;
-    let repays = factor_work > WORK_AN_ENTRY * factor_entries * domain.problem.loadings.len() as f64;
+    let system = context.ranks.agree(System::new(
+        domain,
+        part,
+        patterns,
+        context,
+        &mut clock,
+        &mut seconds,
+    ))?;
+    let Pattern {
+        equations,
+        factor_entries,
+        factor_work,
+        ..
+    } = *system.pattern;
+    let repays =
+        factor_work > WORK_AN_ENTRY * factor_entries * domain.problem.loadings.len() as f64;
     // A prescribed motion swamps the scale on which residuals are judged, so slow corrections would pass for settled.
     let is_possible = context.export.is_none() && !system.prescribes_motion();
-    let wanted = is_possible && (precision == Precision::Mixed || precision == Precision::Auto && repays);
+    let wanted =
+        is_possible && (precision == Precision::Mixed || precision == Precision::Auto && repays);
     // Whatever goes wrong in single precision, double precision either mends or reports.
-    let in_single = (context.linear.in_single_precision().filter(|_| wanted)).and_then(|factorise| {
-        system.respond(Attempt { factorise, export: None, boost: 0.0 }, context, &mut clock, &mut seconds).ok()
-    });
+    let in_single =
+        (context.linear.in_single_precision().filter(|_| wanted)).and_then(|factorise| {
+            system
+                .respond(
+                    Attempt {
+                        factorise,
+                        export: None,
+                        boost: 0.0,
+                    },
+                    context,
+                    &mut clock,
+                    &mut seconds,
+                )
+                .ok()
+        });
     let single = in_single.is_some();
     let responses = in_single.map(Ok).unwrap_or_else(|| {
         lap(&mut clock, &mut seconds.solve);
         let mut attempt = |export, boost| {
             let factorise = &|matrix| context.linear.factorise(matrix);
-            system.respond(Attempt { factorise, export, boost }, context, &mut clock, &mut seconds)
+            system.respond(
+                Attempt {
+                    factorise,
+                    export,
+                    boost,
+                },
+                context,
+                &mut clock,
+                &mut seconds,
+            )
         };
-        attempt(context.export, 0.0)
-            .or_else(|error| DIAGONAL_BOOSTS.into_iter().find_map(|boost| attempt(None, boost).ok()).ok_or(error))
+        attempt(context.export, 0.0).or_else(|error| {
+            DIAGONAL_BOOSTS
+                .into_iter()
+                .find_map(|boost| attempt(None, boost).ok())
+                .ok_or(error)
+        })
     })?;
-    let residual = responses.iter().map(|response| response.residual).fold(0.0, f64::max);
+    let residual = responses
+        .iter()
+        .map(|response| response.residual)
+        .fold(0.0, f64::max);
     Ok(Solved {
         responses,
         effort: Effort {
@@ -155,18 +203,28 @@ fn solve_definite(
 impl<'a> System<'a> {
     /// That of the cell at a position in the part.
     fn element(&self, position: usize) -> &'a Element {
-        self.part.elements.of(self.domain.mesh().cells[self.part.cells[position]].shape)
+        self.part
+            .elements
+            .of(self.domain.mesh().cells[self.part.cells[position]].shape)
     }
 
     /// Whether some value is held away from zero in any load case.
     fn prescribes_motion(&self) -> bool {
         self.constraints.prescribes_motion()
-            || self.domain.problem.loadings.iter().any(|own| !own.prescribed.is_empty())
+            || self
+                .domain
+                .problem
+                .loadings
+                .iter()
+                .any(|own| !own.prescribed.is_empty())
     }
 
     /// Writes the values that a load case prescribes into a vector of all unknowns.
     fn impose(&self, loading: usize, values: &mut [f64]) -> Result<()> {
-        if [0, loading].iter().all(|&own| self.domain.problem.loadings[own].prescribed.is_empty()) {
+        if [0, loading]
+            .iter()
+            .all(|&own| self.domain.problem.loadings[own].prescribed.is_empty())
+        {
             self.constraints.impose(values);
         } else {
             Constraints::new(self.domain, self.part, self.unknowns, loading)?.impose(values);
@@ -177,7 +235,11 @@ impl<'a> System<'a> {
     /// Assembles and factorises in one precision, and solves for every load case.
     fn respond<T: Real>(
         &self,
-        Attempt { factorise, export, boost }: Attempt<T>,
+        Attempt {
+            factorise,
+            export,
+            boost,
+        }: Attempt<T>,
         context: Context,
         clock: &mut Instant,
         seconds: &mut Seconds,
@@ -185,15 +247,29 @@ impl<'a> System<'a> {
         let ranks = context.ranks;
         context.progress.begin("assembling", self.own.len());
         lap(clock, &mut seconds.assemble);
-        let values = ranks.agree(Pages::zeros(self.pattern.value_count()).map_err(crate::Error::from))?;
+        let values =
+            ranks.agree(Pages::zeros(self.pattern.value_count()).map_err(crate::Error::from))?;
         // A solver that works in place has just been given the memory of its factor.
-        lap(clock, if context.linear.works_in_place() { &mut seconds.solve } else { &mut seconds.assemble });
-        let (matrix, condensed) = ranks.agree(self.assemble(values, boost, None, context.progress))?;
+        lap(
+            clock,
+            if context.linear.works_in_place() {
+                &mut seconds.solve
+            } else {
+                &mut seconds.assemble
+            },
+        );
+        let (matrix, condensed) =
+            ranks.agree(self.assemble(values, boost, None, context.progress))?;
         let loadings = 0..self.domain.problem.loadings.len();
-        let loads = loadings.map(|loading| self.start(loading, &condensed, ranks)).collect::<Result<Vec<_>>>()?;
+        let loads = loadings
+            .map(|loading| self.start(loading, &condensed, ranks))
+            .collect::<Result<Vec<_>>>()?;
         lap(clock, &mut seconds.assemble);
         if let Some(export) = export {
-            export(&matrix, &self.condense(&loads[0].state.forces, &condensed, ranks).0)?;
+            export(
+                &matrix,
+                &self.condense(&loads[0].state.forces, &condensed, ranks).0,
+            )?;
         }
         context.progress.begin("factorising", 0);
         let mut factor = factorise(matrix)?;
@@ -213,37 +289,75 @@ impl<'a> System<'a> {
         clock: &mut Instant,
         seconds: &mut Seconds,
     ) -> Result<Self> {
-        let unknowns = part.unknowns.get_or_init(|| Unknowns::new(domain, part.elements, part.cells));
+        let unknowns = part
+            .unknowns
+            .get_or_init(|| Unknowns::new(domain, part.elements, part.cells));
         let constraints = Constraints::new(domain, part, unknowns, 0)?;
         let mut equations = vec![NOWHERE; unknowns.count];
         let mut is_free = vec![true; unknowns.count];
         for (&first, held) in &constraints.0 {
             is_free[first as usize..][held.free.len()..held.value.len()].fill(false);
         }
-        let free = |group: &std::ops::Range<u32>| group.clone().filter(|&number| is_free[number as usize]);
-        let sizes: Vec<u32> = unknowns.groups.iter().map(|group| free(group).count() as u32).collect();
+        let free =
+            |group: &std::ops::Range<u32>| group.clone().filter(|&number| is_free[number as usize]);
+        let sizes: Vec<u32> = unknowns
+            .groups
+            .iter()
+            .map(|group| free(group).count() as u32)
+            .collect();
         let cells = unknowns
             .shared_groups
             .iter()
-            .map(|groups| groups.iter().copied().filter(|&group| sizes[group as usize] > 0).collect())
+            .map(|groups| {
+                groups
+                    .iter()
+                    .copied()
+                    .filter(|&group| sizes[group as usize] > 0)
+                    .collect()
+            })
             .collect();
-        let (graph, own) = (GroupGraph { sizes, cells }, share(domain, part.cells, context.ranks));
+        let (graph, own) = (
+            GroupGraph { sizes, cells },
+            share(domain, part.cells, context.ranks),
+        );
 
-        let mut known = patterns.0.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
-        let pattern = known.iter().find(|known| known.0 == graph).map(|known| known.1.clone()).unwrap_or_else(|| {
-            lap(clock, &mut seconds.assemble);
-            let ordering = graph.order();
-            lap(clock, &mut seconds.solve);
-            let pattern = Arc::new(Pattern::new(&graph, &ordering, &own, context.linear.works_in_place()));
-            known.push((graph, pattern.clone()));
-            pattern
-        });
+        let mut known = patterns
+            .0
+            .lock()
+            .unwrap_or_else(|poisoned| poisoned.into_inner());
+        let pattern = known
+            .iter()
+            .find(|known| known.0 == graph)
+            .map(|known| known.1.clone())
+            .unwrap_or_else(|| {
+                lap(clock, &mut seconds.assemble);
+                let ordering = graph.order();
+                lap(clock, &mut seconds.solve);
+                let pattern = Arc::new(Pattern::new(
+                    &graph,
+                    &ordering,
+                    &own,
+                    context.linear.works_in_place(),
+                ));
+                known.push((graph, pattern.clone()));
+                pattern
+            });
         drop(known);
         memory::check_factor(&pattern, context.linear)?;
         for (group, own) in unknowns.groups.iter().zip(&pattern.groups) {
-            free(group).zip(own.clone()).for_each(|(number, equation)| equations[number as usize] = equation as u32);
+            free(group)
+                .zip(own.clone())
+                .for_each(|(number, equation)| equations[number as usize] = equation as u32);
         }
-        Ok(System { domain, part, own, unknowns, constraints, pattern, equations })
+        Ok(System {
+            domain,
+            part,
+            own,
+            unknowns,
+            constraints,
+            pattern,
+            equations,
+        })
     }
 }
 
@@ -251,16 +365,22 @@ impl<'a> System<'a> {
 fn share(domain: &Domain, cells: &[usize], ranks: &dyn Ranks) -> Vec<usize> {
     let (mut own, mut sharers): (Vec<usize>, _) = ((0..cells.len()).collect(), 0..ranks.count());
     while sharers.len() > 1 {
-        let coordinate = |position: usize, axis: usize| domain.metrics[cells[position]].origin[axis];
+        let coordinate =
+            |position: usize, axis: usize| domain.metrics[cells[position]].origin[axis];
         let extents = [0, 1, 2]
-            .map(|axis| crate::mesh::range_of(own.iter().map(|&position| coordinate(position, axis))))
+            .map(|axis| {
+                crate::mesh::range_of(own.iter().map(|&position| coordinate(position, axis)))
+            })
             .map(|[low, high]| high - low);
         let axis = nalgebra::Vector3::from(extents).imax();
         own.sort_by(|&a, &b| coordinate(a, axis).total_cmp(&coordinate(b, axis)));
         let middle = sharers.start + sharers.len() / 2;
         let upper = own.split_off(own.len() * (sharers.len() / 2) / sharers.len());
-        (own, sharers) =
-            if ranks.rank() < middle { (own, sharers.start..middle) } else { (upper, middle..sharers.end) };
+        (own, sharers) = if ranks.rank() < middle {
+            (own, sharers.start..middle)
+        } else {
+            (upper, middle..sharers.end)
+        };
     }
     own.sort_unstable();
     own

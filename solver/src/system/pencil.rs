@@ -53,7 +53,12 @@ pub(crate) struct Shifted<'a> {
 
 impl<'a> Pencil<'a> {
     /// Numbers the unknowns of a part, and orders its equations.
-    pub fn new(domain: &'a Domain, part: &'a Part, patterns: &Patterns, context: Context<'a>) -> Result<Self> {
+    pub fn new(
+        domain: &'a Domain,
+        part: &'a Part,
+        patterns: &Patterns,
+        context: Context<'a>,
+    ) -> Result<Self> {
         if !domain.form.algebra.has_kernels() {
             let message = format!(
                 "needs a linear form with a symmetric and positive stiffness, and `{}` is none. Mark what makes a form nonlinear with `nonlinear`",
@@ -61,8 +66,18 @@ impl<'a> Pencil<'a> {
             );
             return Err(Error::at("analysis.type", message));
         }
-        let system = System::new(domain, part, patterns, context, &mut Instant::now(), &mut Seconds::default());
-        Ok(Pencil { system: context.ranks.agree(system)?, context })
+        let system = System::new(
+            domain,
+            part,
+            patterns,
+            context,
+            &mut Instant::now(),
+            &mut Seconds::default(),
+        );
+        Ok(Pencil {
+            system: context.ranks.agree(system)?,
+            context,
+        })
     }
 
     /// The problem that it belongs to.
@@ -82,13 +97,28 @@ impl<'a> Pencil<'a> {
 
     /// The size of the condensed system and of its factor, with no times yet.
     pub fn effort(&self) -> Effort {
-        let linear::Pattern { equations, factor_entries, factor_work, .. } = *self.system.pattern;
-        Effort { unknowns: equations, factor_entries, factor_work, ..Effort::default() }
+        let linear::Pattern {
+            equations,
+            factor_entries,
+            factor_work,
+            ..
+        } = *self.system.pattern;
+        Effort {
+            unknowns: equations,
+            factor_entries,
+            factor_work,
+            ..Effort::default()
+        }
     }
 
     /// This rank's cells, each with its number in the mesh and its element.
     pub fn own_cells(&self) -> impl Iterator<Item = (usize, &'a Element)> {
-        self.system.own.iter().map(|&position| (self.system.part.cells[position], self.system.element(position)))
+        self.system.own.iter().map(|&position| {
+            (
+                self.system.part.cells[position],
+                self.system.element(position),
+            )
+        })
     }
 
     /// Takes the held directions out of a vector.
@@ -99,9 +129,17 @@ impl<'a> Pencil<'a> {
 
     /// The vector that has these values of the conditions, and is zero elsewhere.
     pub fn prescribed(&self, given: &[crate::Function]) -> Result<Vec<f64>> {
-        let System { domain, part, unknowns, .. } = self.system;
+        let System {
+            domain,
+            part,
+            unknowns,
+            ..
+        } = self.system;
         let mut values = vec![0.0; self.size()];
-        self.context.ranks.agree(Constraints::with_values(domain, part, unknowns, given))?.impose(&mut values);
+        self.context
+            .ranks
+            .agree(Constraints::with_values(domain, part, unknowns, given))?
+            .impose(&mut values);
         Ok(values)
     }
 
@@ -111,12 +149,20 @@ impl<'a> Pencil<'a> {
         let mut vectors = vec![vec![0.0; self.size()]; self.domain().form.fields[main].components];
         for (position, numbers) in self.system.unknowns.of_cell.iter().enumerate() {
             let layout = &self.system.element(position).layout;
-            let Some(block) = layout.block(main, None).filter(|block| block.unknowns.start >= layout.broken) else {
+            let Some(block) = layout
+                .block(main, None)
+                .filter(|block| block.unknowns.start >= layout.broken)
+            else {
                 continue;
             };
             let own = &numbers[block.unknowns.start - layout.broken..][..block.unknowns.len()];
-            for (vector, numbers) in vectors.iter_mut().zip(own.chunks(block.basis.nodes().len())) {
-                numbers.iter().for_each(|&number| vector[number as usize] = 1.0);
+            for (vector, numbers) in vectors
+                .iter_mut()
+                .zip(own.chunks(block.basis.nodes().len()))
+            {
+                numbers
+                    .iter()
+                    .for_each(|&number| vector[number as usize] = 1.0);
             }
         }
         vectors
@@ -125,8 +171,16 @@ impl<'a> Pencil<'a> {
     /// The entry of the main field that is largest in size, with its sign.
     pub fn largest_motion(&self, vector: &[f64]) -> f64 {
         let translations = self.translations();
-        let of_main = translations.iter().flat_map(|ones| ones.iter().zip(vector).map(|(one, value)| one * value));
-        of_main.fold(0.0, |largest, value| if value.abs() > f64::abs(largest) { value } else { largest })
+        let of_main = translations
+            .iter()
+            .flat_map(|ones| ones.iter().zip(vector).map(|(one, value)| one * value));
+        of_main.fold(0.0, |largest, value| {
+            if value.abs() > f64::abs(largest) {
+                value
+            } else {
+                largest
+            }
+        })
     }
 
     /// Calls `each` for this rank's cells, with the cell's index among them and the operator on it.
@@ -138,9 +192,18 @@ impl<'a> Pencil<'a> {
     ) -> Result<Vec<T>> {
         let of_cell = |(index, &position): (usize, &usize)| {
             let cell = values.cell(self.system.part.cells[position]);
-            each(index, &CellOperator::new(self.system.element(position), operator, &cell))
+            each(
+                index,
+                &CellOperator::new(self.system.element(position), operator, &cell),
+            )
         };
-        let results: Vec<Result<T>> = self.system.own.par_iter().enumerate().map(of_cell).collect();
+        let results: Vec<Result<T>> = self
+            .system
+            .own
+            .par_iter()
+            .enumerate()
+            .map(of_cell)
+            .collect();
         self.context.ranks.agree(results.into_iter().collect())
     }
 
@@ -151,11 +214,24 @@ impl<'a> Pencil<'a> {
             .system
             .element(0)
             .operator(OperatorName::Declared("mass"))
-            .map_err(|reason| Error::at("analysis.type", format!("needs a kinetic energy, but {reason}")))?;
-        let targets = operator.integrands.iter().flat_map(|integrand| &integrand.targets);
-        if targets.into_iter().any(|&(slot, _)| slot < form.broken_slots()) {
-            let message =
-                format!("the `operator mass` of `{}` must not use broken fields, which are condensed", form.name);
+            .map_err(|reason| {
+                Error::at(
+                    "analysis.type",
+                    format!("needs a kinetic energy, but {reason}"),
+                )
+            })?;
+        let targets = operator
+            .integrands
+            .iter()
+            .flat_map(|integrand| &integrand.targets);
+        if targets
+            .into_iter()
+            .any(|&(slot, _)| slot < form.broken_slots())
+        {
+            let message = format!(
+                "the `operator mass` of `{}` must not use broken fields, which are condensed",
+                form.name
+            );
             return Err(Error::at("analysis.type", message));
         }
         let cells = self.map_cells(&operator, &self.domain().values(0), |index, on_cell| {
@@ -164,34 +240,58 @@ impl<'a> Pencil<'a> {
         })?;
         let mass = Bilinear { operator, cells };
         let motion = random_vector(self.size(), 0);
-        if dot(&motion, &self.apply(&mass, &motion)?) > 0.0 { Ok(mass) } else { Err(self.no_mass(&mass.operator)) }
+        if dot(&motion, &self.apply(&mass, &motion)?) > 0.0 {
+            Ok(mass)
+        } else {
+            Err(self.no_mass(&mass.operator))
+        }
     }
 
     /// Blames the first coefficient of the mass that is zero.
     fn no_mass(&self, operator: &Operator) -> Error {
         let slots = &self.domain().problem.loadings[0].slots;
-        let inputs = operator.integrands.iter().flat_map(|integrand| integrand.tangent.program.inputs.iter());
+        let inputs = operator
+            .integrands
+            .iter()
+            .flat_map(|integrand| integrand.tangent.program.inputs.iter());
         let mut coefficients = inputs.filter_map(|input| match *input {
             Variable::Coefficient(slot, _) => Some(&slots[usize::from(slot)]),
             _ => None,
         });
         match coefficients.find(|function| function.constant() == Some(0.0)) {
-            Some(function) => Error::at(function.key(), "is missing or 0, but this analysis needs the mass"),
+            Some(function) => Error::at(
+                function.key(),
+                "is missing or 0, but this analysis needs the mass",
+            ),
             None => Error::at(
                 "material",
-                format!("gives no mass to {}, but this analysis needs it", self.domain().subject()),
+                format!(
+                    "gives no mass to {}, but this analysis needs it",
+                    self.domain().subject()
+                ),
             ),
         }
     }
 
     /// The stress stiffness of a load case, given its linear solution.
     pub fn stress_stiffness(&self, loading: usize, linear: &Response) -> Result<Bilinear> {
-        let operator = self.system.element(0).operator(OperatorName::StressStiffness).map_err(|reason| {
-            Error::at("analysis", format!("buckling and prestress need nonlinear strains, but {reason}"))
-        })?;
-        let cells = self.map_cells(&operator, &self.domain().values(loading), |index, on_cell| {
-            Ok(on_cell.tangent(&linear.cells[index].1, &Memory::default(), &[])?)
-        })?;
+        let operator = self
+            .system
+            .element(0)
+            .operator(OperatorName::StressStiffness)
+            .map_err(|reason| {
+                Error::at(
+                    "analysis",
+                    format!("buckling and prestress need nonlinear strains, but {reason}"),
+                )
+            })?;
+        let cells = self.map_cells(
+            &operator,
+            &self.domain().values(loading),
+            |index, on_cell| {
+                Ok(on_cell.tangent(&linear.cells[index].1, &Memory::default(), &[])?)
+            },
+        )?;
         Ok(Bilinear { operator, cells })
     }
 
@@ -199,15 +299,23 @@ impl<'a> Pencil<'a> {
     pub fn apply(&self, matrix: &Bilinear, vector: &[f64]) -> Result<Vec<f64>> {
         let System { own, unknowns, .. } = &self.system;
         // The matrix holds all that the coefficients gave, so any load case serves.
-        let cells = self.map_cells(&matrix.operator, &self.domain().values(0), |index, on_cell| {
-            let broken = self.system.element(own[index]).layout.broken;
-            let kept = unknowns.of_cell[own[index]].iter().map(|&number| *vector.get(number as usize).unwrap_or(&0.0));
-            let mut local: Vec<f64> = std::iter::repeat_n(0.0, broken).chain(kept).collect();
-            Ok(on_cell.apply(&matrix.cells[index], &mut local))
-        })?;
+        let cells = self.map_cells(
+            &matrix.operator,
+            &self.domain().values(0),
+            |index, on_cell| {
+                let broken = self.system.element(own[index]).layout.broken;
+                let kept = unknowns.of_cell[own[index]]
+                    .iter()
+                    .map(|&number| *vector.get(number as usize).unwrap_or(&0.0));
+                let mut local: Vec<f64> = std::iter::repeat_n(0.0, broken).chain(kept).collect();
+                Ok(on_cell.apply(&matrix.cells[index], &mut local))
+            },
+        )?;
         let mut product = vec![0.0; self.size()];
         for (&position, forces) in own.iter().zip(cells) {
-            let kept = unknowns.of_cell[position].iter().zip(&forces[self.system.element(position).layout.broken..]);
+            let kept = unknowns.of_cell[position]
+                .iter()
+                .zip(&forces[self.system.element(position).layout.broken..]);
             kept.filter(|(number, _)| **number != NOWHERE)
                 .for_each(|(&number, force)| product[number as usize] += force);
         }
@@ -217,7 +325,10 @@ impl<'a> Pencil<'a> {
 
     /// The product of the stiffness and a vector.
     pub fn stiffness_times(&self, vector: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.system.state_of(vector.to_vec(), None, &[], self.context.ranks)?.forces)
+        Ok(self
+            .system
+            .state_of(vector.to_vec(), None, &[], self.context.ranks)?
+            .forces)
     }
 
     /// The largest size that an unknown of the main field has in the cells of all ranks.
@@ -234,16 +345,24 @@ impl<'a> Pencil<'a> {
 
     /// Assembles and condenses the stiffness with some terms. Its diagonal is raised by the share `boost`.
     fn assemble(&self, terms: &Terms, boost: f64) -> Result<(linear::Matrix, Vec<Condensed>)> {
-        let add_terms = |position: usize, cell: &bulktrace_kernels::Cell, mut matrix: MatMut<f64>| {
-            let index = self.system.own.partition_point(|&other| other < position);
-            for (factor, term) in terms {
-                let on_cell = CellOperator::new(self.system.element(position), &term.operator, cell);
-                on_cell.add_matrix(&term.cells[index], *factor, matrix.as_mut());
-            }
-        };
+        let add_terms =
+            |position: usize, cell: &bulktrace_kernels::Cell, mut matrix: MatMut<f64>| {
+                let index = self.system.own.partition_point(|&other| other < position);
+                for (factor, term) in terms {
+                    let on_cell =
+                        CellOperator::new(self.system.element(position), &term.operator, cell);
+                    on_cell.add_matrix(&term.cells[index], *factor, matrix.as_mut());
+                }
+            };
         let ranks = self.context.ranks;
-        let values = ranks.agree(Pages::zeros(self.system.pattern.value_count()).map_err(Error::from))?;
-        ranks.agree(self.system.assemble(values, boost, Some(&add_terms as &Addition), &crate::Alone))
+        let values =
+            ranks.agree(Pages::zeros(self.system.pattern.value_count()).map_err(Error::from))?;
+        ranks.agree(self.system.assemble(
+            values,
+            boost,
+            Some(&add_terms as &Addition),
+            &crate::Alone,
+        ))
     }
 
     fn negative_pivots_in_cells(&self, condensed: &[Condensed]) -> usize {
@@ -275,7 +394,13 @@ impl<'a> Pencil<'a> {
                 Err(linear::Error::NotPositive) => continue,
                 factor => factor?,
             };
-            let mut shifted = Shifted { pencil: self, terms, condensed, factor, is_rough: false };
+            let mut shifted = Shifted {
+                pencil: self,
+                terms,
+                condensed,
+                factor,
+                is_rough: false,
+            };
             shifted.is_rough = !shifted.is_accurate()?;
             return Ok(Some(shifted));
         }
@@ -289,7 +414,10 @@ impl<'a> Pencil<'a> {
 
     /// The response in which nothing moves.
     pub fn at_rest(&self) -> Response {
-        let cells = self.own_cells().map(|(_, element)| vec![0.0; element.layout.unknowns]).collect();
+        let cells = self
+            .own_cells()
+            .map(|(_, element)| vec![0.0; element.layout.unknowns])
+            .collect();
         self.response(cells, &vec![0.0; self.size()])
     }
 
@@ -307,20 +435,34 @@ impl Shifted<'_> {
 
     /// The forces that the stiffness alone gives for a vector, and the broken fields that go with it.
     pub fn elastic(&self, values: Vec<f64>) -> Result<State> {
-        self.pencil.system.state_of(values, None, &self.condensed, self.pencil.context.ranks)
+        self.pencil
+            .system
+            .state_of(values, None, &self.condensed, self.pencil.context.ranks)
     }
 
     /// The same for the loads of some coefficients, while nothing moves.
     pub fn loaded(&self, coefficients: &Values) -> Result<State> {
         let Pencil { system, context } = self.pencil;
         let loads = system.loads(coefficients, context.ranks)?;
-        system.state_of(vec![0.0; self.pencil.size()], Some(&loads), &self.condensed, context.ranks)
+        system.state_of(
+            vec![0.0; self.pencil.size()],
+            Some(&loads),
+            &self.condensed,
+            context.ranks,
+        )
     }
 
     /// The forces on the unknowns of a vector that `loads` on all unknowns of each cell amount to, while nothing moves.
     pub fn condensed_forces(&self, loads: &[Vec<f64>]) -> Result<Vec<f64>> {
         let Pencil { system, context } = self.pencil;
-        Ok(system.state_of(vec![0.0; self.pencil.size()], Some(loads), &self.condensed, context.ranks)?.forces)
+        Ok(system
+            .state_of(
+                vec![0.0; self.pencil.size()],
+                Some(loads),
+                &self.condensed,
+                context.ranks,
+            )?
+            .forces)
     }
 
     /// The product of the whole matrix and a vector. It comes from the strains, so it is more exact than the factor.

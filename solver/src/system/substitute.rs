@@ -22,7 +22,13 @@ impl System<'_> {
             let mut vector: Vec<f64> = cell
                 .unknowns
                 .iter()
-                .map(|number| if inside.contains(number) { load[*number as usize] } else { 0.0 })
+                .map(|number| {
+                    if inside.contains(number) {
+                        load[*number as usize]
+                    } else {
+                        0.0
+                    }
+                })
                 .collect();
             cell.elimination.forward(&mut vector);
             vector
@@ -34,12 +40,16 @@ impl System<'_> {
                 .for_each(|(index, equation)| right[equation] += vector[index]);
         }
         ranks.sum(&mut right);
-        self.with_equations(0..load.len() as u32).for_each(|(number, equation)| right[equation] += load[number]);
+        self.with_equations(0..load.len() as u32)
+            .for_each(|(number, equation)| right[equation] += load[number]);
         (right, vectors)
     }
 
     /// The index and the equation of each of these unknowns that has one.
-    fn with_equations(&self, numbers: impl Iterator<Item = u32>) -> impl Iterator<Item = (usize, usize)> {
+    fn with_equations(
+        &self,
+        numbers: impl Iterator<Item = u32>,
+    ) -> impl Iterator<Item = (usize, usize)> {
         numbers
             .map(|number| self.equations[number as usize])
             .enumerate()
@@ -57,11 +67,14 @@ impl System<'_> {
     ) -> Result<Vec<f64>> {
         let (mut solution, mut vectors) = self.condense(forces, condensed, ranks);
         factor.solve(&mut solution)?;
-        condensed.par_iter().zip(&mut vectors).for_each(|(cell, vector)| {
-            self.with_equations(cell.unknowns.iter().copied())
-                .for_each(|(index, equation)| vector[index] = solution[equation]);
-            cell.elimination.backward(vector);
-        });
+        condensed
+            .par_iter()
+            .zip(&mut vectors)
+            .for_each(|(cell, vector)| {
+                self.with_equations(cell.unknowns.iter().copied())
+                    .for_each(|(index, equation)| vector[index] = solution[equation]);
+                cell.elimination.backward(vector);
+            });
         let mut change = vec![0.0; forces.len()];
         for (&position, vector) in self.own.iter().zip(vectors) {
             self.unknowns.interior[position]
@@ -70,7 +83,8 @@ impl System<'_> {
                 .for_each(|(number, value)| change[number as usize] = value);
         }
         ranks.sum(&mut change);
-        self.with_equations(0..change.len() as u32).for_each(|(number, equation)| change[number] = solution[equation]);
+        self.with_equations(0..change.len() as u32)
+            .for_each(|(number, equation)| change[number] = solution[equation]);
         self.constraints.to_axes(&mut change);
         Ok(change)
     }

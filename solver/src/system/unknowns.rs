@@ -35,22 +35,44 @@ impl Unknowns {
         };
         let mut group_of: FxHashMap<(u32, Option<Sector>), u32> = FxHashMap::default();
         for &index in cells {
-            let (cell, entities) = (&domain.mesh().cells[index], domain.mesh().topology.entities(index));
+            let (cell, entities) = (
+                &domain.mesh().cells[index],
+                domain.mesh().topology.entities(index),
+            );
             let layout = &elements.of(cell.shape).layout;
-            let kept = layout.blocks.iter().filter(|block| block.unknowns.start >= layout.broken);
-            let active = kept.filter(|block| block.face.is_none_or(|face| domain.metrics[index].sides[face] != 0.0));
-            let (mut numbers, mut shared, mut interior) =
-                (vec![NOWHERE; layout.unknowns - layout.broken], Vec::new(), 0..0);
+            let kept = layout
+                .blocks
+                .iter()
+                .filter(|block| block.unknowns.start >= layout.broken);
+            let active = kept.filter(|block| {
+                block
+                    .face
+                    .is_none_or(|face| domain.metrics[index].sides[face] != 0.0)
+            });
+            let (mut numbers, mut shared, mut interior) = (
+                vec![NOWHERE; layout.unknowns - layout.broken],
+                Vec::new(),
+                0..0,
+            );
             let sector_of = |local: usize, field: usize| {
-                domain.joints.sector(index, local, field).map(|first_cell| Sector { field, first_cell })
+                domain
+                    .joints
+                    .sector(index, local, field)
+                    .map(|first_cell| Sector { field, first_cell })
             };
             let sectors = |local: usize| {
-                let released = (0..domain.form.fields.len()).filter_map(move |field| sector_of(local, field));
-                [None].into_iter().chain(released.map(Some)).map(move |sector| (local, sector))
+                let released =
+                    (0..domain.form.fields.len()).filter_map(move |field| sector_of(local, field));
+                [None]
+                    .into_iter()
+                    .chain(released.map(Some))
+                    .map(move |sector| (local, sector))
             };
             for (local, sector) in (0..entities.len()).flat_map(sectors) {
                 let mut members = Vec::new();
-                let on_entity = active.clone().filter(|block| block.face.is_none_or(|face| face == local));
+                let on_entity = active
+                    .clone()
+                    .filter(|block| block.face.is_none_or(|face| face == local));
                 for block in on_entity.filter(|block| sector_of(local, block.field) == sector) {
                     let components = block.unknowns.clone().step_by(block.basis.nodes().len());
                     members.extend(
@@ -72,14 +94,19 @@ impl Unknowns {
                     interior = fresh();
                     interior.clone()
                 } else {
-                    let group = *group_of.entry((entities[local], sector)).or_insert_with(|| {
-                        unknowns.groups.push(fresh());
-                        unknowns.groups.len() as u32 - 1
-                    });
+                    let group = *group_of
+                        .entry((entities[local], sector))
+                        .or_insert_with(|| {
+                            unknowns.groups.push(fresh());
+                            unknowns.groups.len() as u32 - 1
+                        });
                     shared.push(group);
                     unknowns.groups[group as usize].clone()
                 };
-                members.iter().zip(range).for_each(|(member, number)| numbers[member - layout.broken] = number);
+                members
+                    .iter()
+                    .zip(range)
+                    .for_each(|(member, number)| numbers[member - layout.broken] = number);
             }
             unknowns.of_cell.push(numbers);
             unknowns.shared_groups.push(shared);

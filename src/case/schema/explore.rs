@@ -25,14 +25,24 @@ fn seed(form: &Description) -> Option<Case> {
     ))
     .ok()?;
     case.folder = NO_FOLDER.into();
-    for coefficient in form.coefficients.iter().filter(|coefficient| coefficient.default.is_none()) {
+    for coefficient in form
+        .coefficients
+        .iter()
+        .filter(|coefficient| coefficient.default.is_none())
+    {
         let table = match coefficient.role {
             Role::Material => "material",
             Role::Load => "load",
             Role::Boundary => continue,
         };
-        let value = if coefficient.components.is_empty() { ANY_VALUE } else { "{}" };
-        case = case.set(&format!("{table}.{}={value}", coefficient.name)).ok()?;
+        let value = if coefficient.components.is_empty() {
+            ANY_VALUE
+        } else {
+            "{}"
+        };
+        case = case
+            .set(&format!("{table}.{}={value}", coefficient.name))
+            .ok()?;
     }
     Some(case)
 }
@@ -54,7 +64,11 @@ fn answers(question: &Question) -> Vec<String> {
 
 /// Each new question is answered in the very case that raised it, so keys that need other keys are reached too.
 pub(super) fn explore(program: &Program, model: &Model) -> Findings {
-    let mut forms: Vec<&Description> = model.kernels().iter().map(|kernel| kernel.form.description()).collect();
+    let mut forms: Vec<&Description> = model
+        .kernels()
+        .iter()
+        .map(|kernel| kernel.form.description())
+        .collect();
     forms.dedup_by_key(|form| form.dimension);
     let mut waiting: VecDeque<Case> = forms.into_iter().filter_map(seed).collect();
     let mut findings = Findings::new();
@@ -62,7 +76,11 @@ pub(super) fn explore(program: &Program, model: &Model) -> Findings {
         for (key, question) in asked_by(|| drop(Setup::read(&case, program))) {
             let answers = answers(&question);
             if findings.entry(key.clone()).or_default().insert(question) {
-                waiting.extend(answers.iter().filter_map(|answer| case.clone().set(&format!("{key}={answer}")).ok()));
+                waiting.extend(
+                    answers
+                        .iter()
+                        .filter_map(|answer| case.clone().set(&format!("{key}={answer}")).ok()),
+                );
             }
         }
     }

@@ -13,7 +13,11 @@ use serde_json::{Map, Value, json};
 const LONGEST_STATED_LIST: usize = 1 << 20;
 
 fn child(key: &str, name: &str) -> String {
-    if key.is_empty() { name.into() } else { format!("{key}.{name}") }
+    if key.is_empty() {
+        name.into()
+    } else {
+        format!("{key}.{name}")
+    }
 }
 
 /// What the reader asked about the cases of one model.
@@ -29,7 +33,12 @@ impl Format<'_> {
 
     /// The schema of a key. One that the reader never looked into may hold anything.
     fn value(&self, key: &str) -> Value {
-        let kinds = [self.scalar(key), self.flag(key), self.list(key), self.table(key)];
+        let kinds = [
+            self.scalar(key),
+            self.flag(key),
+            self.list(key),
+            self.table(key),
+        ];
         let mut kinds: Vec<Value> = kinds.into_iter().flatten().collect();
         let mut schema = match kinds.len() {
             0 => json!({}),
@@ -45,8 +54,16 @@ impl Format<'_> {
     /// The form's own words on a coefficient.
     fn description(&self, key: &str) -> Option<&str> {
         let (_, name) = key.rsplit_once('.')?;
-        let coefficients = self.model.kernels().first()?.form.description().coefficients;
-        let coefficient = coefficients.iter().find(|coefficient| coefficient.name == name)?;
+        let coefficients = self
+            .model
+            .kernels()
+            .first()?
+            .form
+            .description()
+            .coefficients;
+        let coefficient = coefficients
+            .iter()
+            .find(|coefficient| coefficient.name == name)?;
         Some(coefficient.doc).filter(|doc| !doc.is_empty())
     }
 
@@ -55,7 +72,9 @@ impl Format<'_> {
         for question in self.questions(key) {
             match question {
                 Question::Whole { least, most } => {
-                    return Some(json!({ "type": ["integer", "string"], "minimum": least, "maximum": most }));
+                    return Some(
+                        json!({ "type": ["integer", "string"], "minimum": least, "maximum": most }),
+                    );
                 }
                 Question::Choice(choices) => words.extend(choices),
                 _ => {}
@@ -72,7 +91,9 @@ impl Format<'_> {
     }
 
     fn flag(&self, key: &str) -> Option<Value> {
-        self.questions(key).any(|question| *question == Question::Flag).then(|| json!({ "type": "boolean" }))
+        self.questions(key)
+            .any(|question| *question == Question::Flag)
+            .then(|| json!({ "type": "boolean" }))
     }
 
     fn list(&self, key: &str) -> Option<Value> {
@@ -81,7 +102,8 @@ impl Format<'_> {
             _ => None,
         });
         let (least, most) = lengths.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))?;
-        let mut schema = json!({ "type": "array", "items": self.value(&child(key, "0")), "minItems": least });
+        let mut schema =
+            json!({ "type": "array", "items": self.value(&child(key, "0")), "minItems": least });
         if most <= LONGEST_STATED_LIST {
             schema["maxItems"] = most.into();
         }
@@ -89,13 +111,17 @@ impl Format<'_> {
     }
 
     fn table(&self, key: &str) -> Option<Value> {
-        let has_fixed_keys = self.questions(key).any(|question| matches!(question, Question::Keys(_)));
+        let has_fixed_keys = self
+            .questions(key)
+            .any(|question| matches!(question, Question::Keys(_)));
         if has_fixed_keys {
             return Some(
                 json!({ "type": "object", "properties": self.properties(key), "additionalProperties": false }),
             );
         }
-        let has_entries = self.questions(key).any(|question| *question == Question::Entries);
+        let has_entries = self
+            .questions(key)
+            .any(|question| *question == Question::Entries);
         has_entries.then(|| json!({ "type": "object", "additionalProperties": self.value(&child(key, ANY_NAME)) }))
     }
 
@@ -103,7 +129,11 @@ impl Format<'_> {
         let mut properties = Map::new();
         for question in self.questions(key) {
             if let Question::Keys(names) = question {
-                properties.extend(names.iter().map(|name| (name.clone(), self.value(&child(key, name)))));
+                properties.extend(
+                    names
+                        .iter()
+                        .map(|name| (name.clone(), self.value(&child(key, name)))),
+                );
             }
         }
         properties
@@ -116,7 +146,11 @@ struct Shared(Map<String, Value>);
 
 impl Shared {
     fn reference(&mut self, name: String, schema: &Value) -> Value {
-        let known = self.0.iter().find(|(_, known)| *known == schema).map(|(name, _)| name.clone());
+        let known = self
+            .0
+            .iter()
+            .find(|(_, known)| *known == schema)
+            .map(|(name, _)| name.clone());
         let name = known.unwrap_or(name);
         self.0.insert(name.clone(), schema.clone());
         json!({ "$ref": format!("#/definitions/{name}") })
@@ -126,9 +160,19 @@ impl Shared {
 impl Program {
     /// A JSON Schema of the cases that these models accept, with which editors complete and check a case file.
     pub fn schema(&self) -> String {
-        let tables_of = |model: &Model| Format { model, findings: explore(self, model) }.properties("");
+        let tables_of = |model: &Model| {
+            Format {
+                model,
+                findings: explore(self, model),
+            }
+            .properties("")
+        };
         let by_model: Vec<Map<String, Value>> = self.models.iter().map(tables_of).collect();
-        let is_common = |name: &String| by_model.iter().all(|tables| tables.get(name) == by_model[0].get(name));
+        let is_common = |name: &String| {
+            by_model
+                .iter()
+                .all(|tables| tables.get(name) == by_model[0].get(name))
+        };
 
         let mut properties = Map::new();
         let mut shared = Shared::default();
@@ -140,7 +184,10 @@ impl Program {
                     properties.insert(name.clone(), schema.clone());
                 } else {
                     properties.insert(name.clone(), json!({}));
-                    particular.insert(name.clone(), shared.reference(format!("{}.{name}", model.name()), schema));
+                    particular.insert(
+                        name.clone(),
+                        shared.reference(format!("{}.{name}", model.name()), schema),
+                    );
                 }
             }
             rules.push(json!({

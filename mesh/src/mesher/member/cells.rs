@@ -81,7 +81,10 @@ fn find_strips(patches: &[Vec<usize>]) -> (Vec<Vec<Crossing>>, usize) {
             if crossings[patch][axis].is_some() {
                 continue;
             }
-            crossings[patch][axis] = Some(Crossing { strip: strips - 1, is_reversed });
+            crossings[patch][axis] = Some(Crossing {
+                strip: strips - 1,
+                is_reversed,
+            });
             for side in sides_along(&patches[patch], axis) {
                 for &(other, other_axis) in &users[&edge_key(side)] {
                     let runs_alike = sides_along(&patches[other], other_axis).contains(&side);
@@ -90,7 +93,13 @@ fn find_strips(patches: &[Vec<usize>]) -> (Vec<Vec<Crossing>>, usize) {
             }
         }
     }
-    (crossings.into_iter().map(|axes| axes.into_iter().flatten().collect()).collect(), strips)
+    (
+        crossings
+            .into_iter()
+            .map(|axes| axes.into_iter().flatten().collect())
+            .collect(),
+        strips,
+    )
 }
 
 impl MemberMesh {
@@ -99,16 +108,30 @@ impl MemberMesh {
         let (crossings, strips) = find_strips(patches.corners());
         let (ends, mut shortest_side, mut points) = ([0.0, 1.0], f64::MAX, Vec::<Vector>::new());
         for (patch, corners) in patches.corners().iter().enumerate() {
-            let own = patches.grid(patch, [&ends, &ends[..corners.len() / 2]]).unwrap_or_default();
+            let own = patches
+                .grid(patch, [&ends, &ends[..corners.len() / 2]])
+                .unwrap_or_default();
             for (index, point) in own.iter().enumerate() {
-                shortest_side = own[..index].iter().map(|other| (other - point).norm()).fold(shortest_side, f64::min);
+                shortest_side = own[..index]
+                    .iter()
+                    .map(|other| (other - point).norm())
+                    .fold(shortest_side, f64::min);
             }
             points.extend(own);
         }
         let extents = [0, 1, 2].map(|axis| crate::range_of(points.iter().map(|point| point[axis])));
         let size = Vector::from(extents.map(|[low, high]| high - low)).norm();
         let divisions = vec![vec![0.0, 1.0]; strips];
-        MemberMesh { patches, groups, slab, follows_jumps: false, size, shortest_side, crossings, divisions }
+        MemberMesh {
+            patches,
+            groups,
+            slab,
+            follows_jumps: false,
+            size,
+            shortest_side,
+            crossings,
+            divisions,
+        }
     }
 
     /// Whether it has mesh lines wherever a coefficient jumps.
@@ -120,28 +143,46 @@ impl MemberMesh {
     pub(super) fn shares(&self, patch: usize, axis: usize) -> Vec<f64> {
         match self.crossings[patch].get(axis) {
             None => vec![0.0, 1.0],
-            Some(&Crossing { strip, is_reversed: false }) => self.divisions[strip].clone(),
-            Some(&Crossing { strip, .. }) => self.divisions[strip].iter().rev().map(|share| 1.0 - share).collect(),
+            Some(&Crossing {
+                strip,
+                is_reversed: false,
+            }) => self.divisions[strip].clone(),
+            Some(&Crossing { strip, .. }) => self.divisions[strip]
+                .iter()
+                .rev()
+                .map(|share| 1.0 - share)
+                .collect(),
         }
     }
 
     /// The number of the share that is nearest to a coordinate.
     pub(super) fn nearest_line(&self, patch: usize, axis: usize, coordinate: f64) -> usize {
-        let gaps = self.shares(patch, axis).into_iter().map(|share| (share - coordinate).abs());
-        gaps.enumerate().min_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |nearest| nearest.0)
+        let gaps = self
+            .shares(patch, axis)
+            .into_iter()
+            .map(|share| (share - coordinate).abs());
+        gaps.enumerate()
+            .min_by(|a, b| a.1.total_cmp(&b.1))
+            .map_or(0, |nearest| nearest.0)
     }
 
     /// The cells of a patch along each axis.
     pub(super) fn counts(&self, patch: usize) -> [usize; 2] {
-        [0, 1]
-            .map(|axis| self.crossings[patch].get(axis).map_or(1, |crossing| self.divisions[crossing.strip].len() - 1))
+        [0, 1].map(|axis| {
+            self.crossings[patch]
+                .get(axis)
+                .map_or(1, |crossing| self.divisions[crossing.strip].len() - 1)
+        })
     }
 
     /// Every cell, in the order of the meshes.
     pub(super) fn positions(&self) -> Vec<Position> {
         let of_patch = |patch: usize| {
             let [along, across] = self.counts(patch);
-            (0..along * across).map(move |cell| Position { patch, steps: [cell % along, cell / along] })
+            (0..along * across).map(move |cell| Position {
+                patch,
+                steps: [cell % along, cell / along],
+            })
         };
         (0..self.crossings.len()).flat_map(of_patch).collect()
     }
@@ -153,13 +194,18 @@ impl MemberMesh {
 
     /// The number of its cells.
     pub fn cell_count(&self) -> usize {
-        (0..self.crossings.len()).map(|patch| self.counts(patch).iter().product::<usize>()).sum()
+        (0..self.crossings.len())
+            .map(|patch| self.counts(patch).iter().product::<usize>())
+            .sum()
     }
 
     /// Makes a vertex of a point.
     pub(super) fn divide_at(&mut self, Spot { patch, at }: Spot) {
         for (&Crossing { strip, is_reversed }, share) in self.crossings[patch].iter().zip(at) {
-            let (cut, shares) = (if is_reversed { 1.0 - share } else { share }, &mut self.divisions[strip]);
+            let (cut, shares) = (
+                if is_reversed { 1.0 - share } else { share },
+                &mut self.divisions[strip],
+            );
             if shares.iter().all(|known| (known - cut).abs() > ON_LINE) {
                 shares.insert(shares.partition_point(|&known| known < cut), cut);
             }
@@ -172,19 +218,31 @@ impl MemberMesh {
         let mut divisions = self.divisions.clone();
         for &Split { cell, axis, share } in splits {
             let Position { patch, steps } = positions[cell];
-            let (shares, Crossing { strip, is_reversed }) = (self.shares(patch, axis), self.crossings[patch][axis]);
+            let (shares, Crossing { strip, is_reversed }) =
+                (self.shares(patch, axis), self.crossings[patch][axis]);
             let width = shares[steps[axis] + 1] - shares[steps[axis]];
             let in_patch = shares[steps[axis]] + share * width;
-            let cut = if is_reversed { 1.0 - in_patch } else { in_patch };
+            let cut = if is_reversed {
+                1.0 - in_patch
+            } else {
+                in_patch
+            };
             let gap = LEAST_GAP.min(share / 2.0).min((1.0 - share) / 2.0) * width;
             let is_alone = |&other: &f64| {
-                (other - cut).abs() > if self.divisions[strip].contains(&other) { gap } else { 1.5 * LEAST_GAP * width }
+                (other - cut).abs()
+                    > if self.divisions[strip].contains(&other) {
+                        gap
+                    } else {
+                        1.5 * LEAST_GAP * width
+                    }
             };
             if divisions[strip].iter().all(is_alone) {
                 divisions[strip].push(cut);
             }
         }
-        divisions.iter_mut().for_each(|shares| shares.sort_by(f64::total_cmp));
+        divisions
+            .iter_mut()
+            .for_each(|shares| shares.sort_by(f64::total_cmp));
         self.divisions = divisions;
     }
 
@@ -193,10 +251,19 @@ impl MemberMesh {
         let end = |axis: usize| [0, counts[axis]].iter().position(|&end| end == steps[axis]);
         let on_side = |axis: usize, which: usize| {
             let side = sides_along(corners, axis)[which];
-            VertexKey::OnEdge(edge_key(side), if side[0] < side[1] { steps[axis] } else { counts[axis] - steps[axis] })
+            VertexKey::OnEdge(
+                edge_key(side),
+                if side[0] < side[1] {
+                    steps[axis]
+                } else {
+                    counts[axis] - steps[axis]
+                },
+            )
         };
         match [end(0), end(1)] {
-            [Some(first), Some(second)] => VertexKey::Corner(sides_along(corners, 0)[second][first]),
+            [Some(first), Some(second)] => {
+                VertexKey::Corner(sides_along(corners, 0)[second][first])
+            }
             [None, Some(second)] => on_side(0, second),
             [Some(first), None] => on_side(1, first),
             [None, None] => VertexKey::Inside(patch, steps),
@@ -208,9 +275,14 @@ impl MemberMesh {
         let mut numbers = FxHashMap::default();
         let mut number = |&Position { patch, steps }: &Position, corner: usize| {
             let next = numbers.len() as u32;
-            *numbers.entry(self.vertex_key(patch, [steps[0] + corner % 2, steps[1] + corner / 2])).or_insert(next)
+            *numbers
+                .entry(self.vertex_key(patch, [steps[0] + corner % 2, steps[1] + corner / 2]))
+                .or_insert(next)
         };
         let count = self.patches.corners()[0].len();
-        positions.iter().map(|position| (0..count).map(|corner| number(position, corner)).collect()).collect()
+        positions
+            .iter()
+            .map(|position| (0..count).map(|corner| number(position, corner)).collect())
+            .collect()
     }
 }

@@ -39,14 +39,17 @@ pub(super) fn fewest_cells(atlas: &Atlas, level: f64, is_rounded: bool) -> usize
 
 impl<'a> Cover<'a> {
     /// The covers to try, the best first. Each is made only when those before have failed.
-    pub fn candidates(figure: &'a Figure, family: Option<&'a Atlas>) -> Box<dyn Iterator<Item = Result<Self>> + 'a> {
+    pub fn candidates(
+        figure: &'a Figure,
+        family: Option<&'a Atlas>,
+    ) -> Box<dyn Iterator<Item = Result<Self>> + 'a> {
         match family {
             Some(atlas) => Box::new([Ok(Cover::Family(atlas))].into_iter()),
             None if figure.is_beam => Box::new([strands(figure).map(Cover::Strands)].into_iter()),
             None => {
-                let own = choices_of_bounds(figure)
-                    .into_iter()
-                    .filter_map(|bounds| Atlas::of_one_member(geometry_within(figure, bounds), figure.scale).ok());
+                let own = choices_of_bounds(figure).into_iter().filter_map(|bounds| {
+                    Atlas::of_one_member(geometry_within(figure, bounds), figure.scale).ok()
+                });
                 let net = std::iter::once_with(|| Net::new(figure).map(Cover::Net));
                 Box::new(own.map(|atlas| Ok(Cover::Own(Box::new(atlas)))).chain(net))
             }
@@ -54,7 +57,12 @@ impl<'a> Cover<'a> {
     }
 
     /// The patches for so many `cells` along a block, or else the fewest that will do, and `more`.
-    pub fn patchwork(&self, figure: &Figure, cells: Option<usize>, more: usize) -> Option<Patchwork> {
+    pub fn patchwork(
+        &self,
+        figure: &Figure,
+        cells: Option<usize>,
+        more: usize,
+    ) -> Option<Patchwork> {
         let is_rounded = !figure.sharp.is_smooth();
         let of_atlas = |atlas: &Atlas| {
             let cells = cells.unwrap_or_else(|| fewest_cells(atlas, figure.level, is_rounded));
@@ -67,8 +75,14 @@ impl<'a> Cover<'a> {
             Cover::Strands(strands) => {
                 let mut patchwork = Patchwork::empty(figure.surface());
                 for strand in strands {
-                    let fewest = (strand.curve.turn() / MOST_TURN).ceil().max(if is_rounded { 8.0 } else { 2.0 });
-                    let count = cells.unwrap_or(fewest as usize).max(if strand.ends.is_some() { 1 } else { 3 });
+                    let fewest = (strand.curve.turn() / MOST_TURN).ceil().max(if is_rounded {
+                        8.0
+                    } else {
+                        2.0
+                    });
+                    let count = cells
+                        .unwrap_or(fewest as usize)
+                        .max(if strand.ends.is_some() { 1 } else { 3 });
                     strand.add_to(&mut patchwork, count + more)?;
                 }
                 Some(patchwork)
@@ -84,7 +98,9 @@ impl Strand {
         for step in 0..count + usize::from(self.ends.is_some()) {
             let end = [0, count].iter().position(|&end| end == step);
             let bounds = Vec::from_iter(self.ends.zip(end).map(|(bounds, end)| bounds[end]));
-            let point = patchwork.surface().settle_on_bounds(at(step as f64), &bounds)?;
+            let point = patchwork
+                .surface()
+                .settle_on_bounds(at(step as f64), &bounds)?;
             vertices.push(patchwork.add_vertex(point, bounds));
         }
         for step in 0..count {
@@ -100,7 +116,9 @@ impl Strand {
 fn strands(figure: &Figure) -> Result<Vec<Strand>> {
     let surface = figure.surface();
     let follow = |start: Vector, direction: f64| {
-        surface.follow(start, beam_guide(direction), Goal::Edge).map_err(|why| lost(why, 2))
+        surface
+            .follow(start, beam_guide(direction), Goal::Edge)
+            .map_err(|why| lost(why, 2))
     };
     let mut strands: Vec<Strand> = Vec::new();
     for &seed in &figure.seeds {
@@ -109,10 +127,16 @@ fn strands(figure: &Figure) -> Result<Vec<Strand>> {
         }
         let back = follow(seed, -1.0)?;
         strands.push(match back.exit {
-            None => Strand { curve: back, ends: None },
+            None => Strand {
+                curve: back,
+                ends: None,
+            },
             Some(first) => {
                 let curve = follow(back.at(1.0), 1.0)?;
-                Strand { ends: curve.exit.map(|last| [first, last]), curve }
+                Strand {
+                    ends: curve.exit.map(|last| [first, last]),
+                    curve,
+                }
             }
         });
     }
@@ -121,7 +145,14 @@ fn strands(figure: &Figure) -> Result<Vec<Strand>> {
 
 fn geometry_within(figure: &Figure, bounds: Vec<(String, Function)>) -> Geometry {
     let (level_set, inside) = (figure.smooth.clone(), figure.seeds[0].into());
-    Geometry { dimension: 3, level_set, is_equation: false, levels: [figure.level; 2], inside, bounds }
+    Geometry {
+        dimension: 3,
+        level_set,
+        is_equation: false,
+        levels: [figure.level; 2],
+        inside,
+        bounds,
+    }
 }
 
 /// The smooth branches of the bounds that hold all over the member, as the four of `max(abs(x), abs(y)) <= 1` do.
@@ -149,14 +180,27 @@ fn necessary_branches(figure: &Figure) -> Vec<(String, Function)> {
 /// Sets of smooth bounds that may have an atlas: all of them, or those of the longest edges, which leaves the openings out.
 fn choices_of_bounds(figure: &Figure) -> Vec<Vec<(String, Function)>> {
     let geometry = geometry_within(figure, necessary_branches(figure));
-    let surface = super::super::Surface { bounds: &geometry.bounds, ..figure.surface() };
+    let surface = super::super::Surface {
+        bounds: &geometry.bounds,
+        ..figure.surface()
+    };
     let outline = Outline::discover(&geometry, &surface, figure.seeds[0]);
-    let Ok(mut loops) = outline.and_then(|outline| outline.trace(&geometry, &surface)) else { return Vec::new() };
+    let Ok(mut loops) = outline.and_then(|outline| outline.trace(&geometry, &surface)) else {
+        return Vec::new();
+    };
     let length = |sides: &[(_, Curve)]| sides.iter().map(|(_, curve)| curve.length()).sum::<f64>();
     loops.sort_by(|a, b| length(b).total_cmp(&length(a)));
     let of_longest = |count: usize| {
-        let is_used = |bound: &usize| loops[..count].iter().flatten().any(|(anchor, _)| anchor.bounds.contains(bound));
-        (0..geometry.bounds.len()).filter(is_used).map(|bound| geometry.bounds[bound].clone()).collect()
+        let is_used = |bound: &usize| {
+            loops[..count]
+                .iter()
+                .flatten()
+                .any(|(anchor, _)| anchor.bounds.contains(bound))
+        };
+        (0..geometry.bounds.len())
+            .filter(is_used)
+            .map(|bound| geometry.bounds[bound].clone())
+            .collect()
     };
     let counts: &[usize] = match &loops[..] {
         [_] => &[1],

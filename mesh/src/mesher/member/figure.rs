@@ -43,8 +43,16 @@ impl Figure {
             family_level,
             smooth: sharp.clone(),
             sharp,
-            level: if geometry.is_equation { 0.0 } else { family_level },
-            bounds: geometry.bounds.iter().map(|(name, bound)| (name.clone(), bound.at_level(family_level))).collect(),
+            level: if geometry.is_equation {
+                0.0
+            } else {
+                family_level
+            },
+            bounds: geometry
+                .bounds
+                .iter()
+                .map(|(name, bound)| (name.clone(), bound.at_level(family_level)))
+                .collect(),
             seeds: Vec::new(),
             scale,
             is_beam: geometry.dimension == 2,
@@ -52,15 +60,29 @@ impl Figure {
     }
 
     pub fn surface(&self) -> Surface<'_> {
-        let Figure { level, scale, is_beam, .. } = *self;
-        Surface { level_set: &self.smooth, bounds: &self.bounds, level, scale, is_beam }
+        let Figure {
+            level,
+            scale,
+            is_beam,
+            ..
+        } = *self;
+        Surface {
+            level_set: &self.smooth,
+            bounds: &self.bounds,
+            level,
+            scale,
+            is_beam,
+        }
     }
 
     /// About how far inside all bounds a point lies, and the nearest of them. Negative outside.
     pub fn depth(&self, point: Vector) -> (f64, usize) {
         let surface = self.surface();
-        let clearances = (0..self.bounds.len()).map(|bound| (surface.clearance(bound, point), bound));
-        clearances.min_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or((f64::MAX, 0))
+        let clearances =
+            (0..self.bounds.len()).map(|bound| (surface.clearance(bound, point), bound));
+        clearances
+            .min_by(|a, b| a.0.total_cmp(&b.0))
+            .unwrap_or((f64::MAX, 0))
     }
 
     fn holds(&self, point: Vector) -> bool {
@@ -76,7 +98,10 @@ impl Figure {
             }
             let bound = self.depth(point).1;
             let on_edge = surface.settle_on_bounds(point, &[bound])?;
-            let (inward, normal) = (surface.measure(Constraint::Bound(bound), on_edge).1, surface.normal(on_edge));
+            let (inward, normal) = (
+                surface.measure(Constraint::Bound(bound), on_edge).1,
+                surface.normal(on_edge),
+            );
             let step = (inward - normal * normal.dot(&inward)).normalize() * 1e-3 * self.scale;
             point = surface.settle(on_edge + step, &[])?;
         }
@@ -89,12 +114,22 @@ impl Figure {
         let normal = surface.normal(point);
         let reach = |direction: Vector| {
             let goes_on = |&distance: &f64| {
-                let there = Surface { scale: distance, ..surface }.settle(point + direction * distance, &[]);
-                there.is_some_and(|there| self.depth(there).0 > 0.0 && surface.normal(there).angle(&normal) < TURN)
+                let there = Surface {
+                    scale: distance,
+                    ..surface
+                }
+                .settle(point + direction * distance, &[]);
+                there.is_some_and(|there| {
+                    self.depth(there).0 > 0.0 && surface.normal(there).angle(&normal) < TURN
+                })
             };
-            (0..64).map(|doublings| shortest * 2f64.powi(doublings)).find(|distance| !goes_on(distance))
+            (0..64)
+                .map(|doublings| shortest * 2f64.powi(doublings))
+                .find(|distance| !goes_on(distance))
         };
-        let directions = tangents_of(normal, self.is_beam).into_iter().flat_map(|tangent| [tangent, -tangent]);
+        let directions = tangents_of(normal, self.is_beam)
+            .into_iter()
+            .flat_map(|tangent| [tangent, -tangent]);
         directions.filter_map(reach).reduce(f64::max)
     }
 }
@@ -111,26 +146,53 @@ impl Seeds {
     /// The one point that the case gives.
     pub fn at_inside(geometry: &Geometry) -> Result<Self> {
         let (inside, [low, high]) = (Vector::from(geometry.inside), geometry.levels);
-        let level = if geometry.is_equation { (low + high) / 2.0 } else { geometry.level_of_inside()? };
+        let level = if geometry.is_equation {
+            (low + high) / 2.0
+        } else {
+            geometry.level_of_inside()?
+        };
         let mut figure = Figure::bare(geometry, level, 1e-3 * inside.norm().max(1e-3));
         let missed = |reason: &str| {
-            let (place, level) = (point_text(&geometry.inside[..geometry.dimension]), number_text(level));
+            let (place, level) = (
+                point_text(&geometry.inside[..geometry.dimension]),
+                number_text(level),
+            );
             Error::at(
                 "geometry.inside",
                 format!("must be near the middle member, on level {level}, but {place} {reason}"),
             )
         };
-        let point = figure.surface().settle(inside, &[]).ok_or_else(|| missed("leads to no point of it"))?;
+        let point = figure
+            .surface()
+            .settle(inside, &[])
+            .ok_or_else(|| missed("leads to no point of it"))?;
         figure.scale = figure.size_around(point).ok_or_else(endless)?;
-        let point = figure.pulled_inside(point).ok_or_else(|| missed("leads to a point outside the bounds"))?;
-        Ok(Seeds { level, points: vec![point], scale: figure.size_around(point).ok_or_else(endless)? })
+        let point = figure
+            .pulled_inside(point)
+            .ok_or_else(|| missed("leads to a point outside the bounds"))?;
+        Ok(Seeds {
+            level,
+            points: vec![point],
+            scale: figure.size_around(point).ok_or_else(endless)?,
+        })
     }
 
     /// Adds points all over the member, so that none of its pieces is lost where it falls apart on another level.
     pub fn spread(&mut self, patchwork: &Patchwork) {
-        let patches = patchwork.patches.iter().step_by(patchwork.patches.len().div_ceil(MOST_SEEDS));
-        let shares: &[f64] = if patchwork.is_beam { &[0.02, 0.5, 0.98] } else { &[0.5] };
-        self.points.extend(patches.filter_map(|patch| patchwork.points(patch, [shares, &[0.5]])).flatten());
+        let patches = patchwork
+            .patches
+            .iter()
+            .step_by(patchwork.patches.len().div_ceil(MOST_SEEDS));
+        let shares: &[f64] = if patchwork.is_beam {
+            &[0.02, 0.5, 0.98]
+        } else {
+            &[0.5]
+        };
+        self.points.extend(
+            patches
+                .filter_map(|patch| patchwork.points(patch, [shares, &[0.5]]))
+                .flatten(),
+        );
     }
 
     /// The atlas of a family whose members are alike and have smooth edges.
@@ -139,10 +201,20 @@ impl Seeds {
             return None;
         }
         let rounded = |share: f64| {
-            let level_set = geometry.level_set.rounded(self.points[0], share * self.scale);
-            let figure = Figure { smooth: level_set.clone(), ..Figure::bare(geometry, self.level, self.scale) };
+            let level_set = geometry
+                .level_set
+                .rounded(self.points[0], share * self.scale);
+            let figure = Figure {
+                smooth: level_set.clone(),
+                ..Figure::bare(geometry, self.level, self.scale)
+            };
             let inside = figure.surface().settle(self.points[0], &[])?.into();
-            Atlas::new(Geometry { level_set, inside, ..geometry.clone() }).ok()
+            Atlas::new(Geometry {
+                level_set,
+                inside,
+                ..geometry.clone()
+            })
+            .ok()
         };
         match geometry.level_set.is_smooth() {
             true => Atlas::new(geometry.clone()).ok(),
@@ -152,29 +224,55 @@ impl Seeds {
 
     /// A member of a family that has an atlas.
     pub fn figure_of_atlas(&self, geometry: &Geometry, atlas: &Atlas, level: f64) -> Figure {
-        Figure { smooth: atlas.geometry.level_set.clone(), ..Figure::bare(geometry, level, self.scale) }
+        Figure {
+            smooth: atlas.geometry.level_set.clone(),
+            ..Figure::bare(geometry, level, self.scale)
+        }
     }
 
     /// A member of any other family.
     pub fn figure(&self, geometry: &Geometry, level: f64) -> Result<Figure> {
-        let steps = (STEPS * (level - self.level).abs() / (geometry.levels[1] - geometry.levels[0])).ceil().max(1.0);
-        let (mut points, mut figure) = (self.points.clone(), Figure::bare(geometry, level, self.scale));
+        let steps = (STEPS * (level - self.level).abs()
+            / (geometry.levels[1] - geometry.levels[0]))
+            .ceil()
+            .max(1.0);
+        let (mut points, mut figure) = (
+            self.points.clone(),
+            Figure::bare(geometry, level, self.scale),
+        );
         for step in 1..steps as usize {
             let between = self.level + (level - self.level) * step as f64 / steps;
             let between = Figure::bare(geometry, between, self.scale);
-            points = points.into_iter().filter_map(|point| between.surface().settle(point, &[])).collect();
+            points = points
+                .into_iter()
+                .filter_map(|point| between.surface().settle(point, &[]))
+                .collect();
         }
         if let Some(&near) = points.first().filter(|_| !figure.sharp.is_smooth()) {
             figure.smooth = figure.sharp.rounded(near, OWN_ROUNDING * self.scale);
         }
-        points = points.into_iter().filter_map(|point| figure.surface().settle(point, &[])).collect();
-        figure.seeds = points.iter().copied().filter(|&point| figure.holds(point)).collect();
+        points = points
+            .into_iter()
+            .filter_map(|point| figure.surface().settle(point, &[]))
+            .collect();
+        figure.seeds = points
+            .iter()
+            .copied()
+            .filter(|&point| figure.holds(point))
+            .collect();
         if figure.seeds.is_empty() {
-            figure.seeds.extend(points.into_iter().find_map(|point| figure.pulled_inside(point)));
+            figure.seeds.extend(
+                points
+                    .into_iter()
+                    .find_map(|point| figure.pulled_inside(point)),
+            );
         }
         if figure.seeds.is_empty() {
             let level = number_text(level);
-            return Err(Error::at("geometry.levels", format!("there is no member within the bounds on level {level}")));
+            return Err(Error::at(
+                "geometry.levels",
+                format!("there is no member within the bounds on level {level}"),
+            ));
         }
         Ok(figure)
     }

@@ -48,13 +48,41 @@ struct Attempt {
 }
 
 const ATTEMPTS: [Attempt; 7] = [
-    Attempt { more_cells: 0, reach: 0.2, makes_islands: true },
-    Attempt { more_cells: 1, reach: 0.2, makes_islands: true },
-    Attempt { more_cells: 0, reach: 0.2, makes_islands: false },
-    Attempt { more_cells: 1, reach: 0.3, makes_islands: false },
-    Attempt { more_cells: 0, reach: 0.0, makes_islands: false },
-    Attempt { more_cells: 3, reach: 0.1, makes_islands: false },
-    Attempt { more_cells: 5, reach: 0.3, makes_islands: false },
+    Attempt {
+        more_cells: 0,
+        reach: 0.2,
+        makes_islands: true,
+    },
+    Attempt {
+        more_cells: 1,
+        reach: 0.2,
+        makes_islands: true,
+    },
+    Attempt {
+        more_cells: 0,
+        reach: 0.2,
+        makes_islands: false,
+    },
+    Attempt {
+        more_cells: 1,
+        reach: 0.3,
+        makes_islands: false,
+    },
+    Attempt {
+        more_cells: 0,
+        reach: 0.0,
+        makes_islands: false,
+    },
+    Attempt {
+        more_cells: 3,
+        reach: 0.1,
+        makes_islands: false,
+    },
+    Attempt {
+        more_cells: 5,
+        reach: 0.3,
+        makes_islands: false,
+    },
 ];
 
 /// A family that is given by formulas.
@@ -79,22 +107,38 @@ pub struct MemberMesher {
 impl MemberMesher {
     /// Traces the family.
     pub fn new(geometry: &Geometry, places: &[Place]) -> Result<Self> {
-        let mut formulas = Formulas { geometry: geometry.clone(), atlas: None, seeds: Seeds::at_inside(geometry)? };
+        let mut formulas = Formulas {
+            geometry: geometry.clone(),
+            atlas: None,
+            seeds: Seeds::at_inside(geometry)?,
+        };
         formulas.atlas = formulas.seeds.family_atlas(geometry);
         if formulas.atlas.is_none() {
             let figure = formulas.seeds.figure(geometry, formulas.seeds.level)?;
-            formulas.seeds.spread(&formulas.patchwork(&figure, None, &[], &[])?);
+            formulas
+                .seeds
+                .spread(&formulas.patchwork(&figure, None, &[], &[])?);
         }
-        Ok(MemberMesher { source: Source::Formulas(Box::new(formulas)), places: places.to_vec() })
+        Ok(MemberMesher {
+            source: Source::Formulas(Box::new(formulas)),
+            places: places.to_vec(),
+        })
     }
 
     /// The family of one member, on level 0, whose surface or curve a file gives.
     pub fn of_file(surface: Arc<Midsurface>, places: &[Place]) -> Self {
-        MemberMesher { source: Source::File(surface), places: places.to_vec() }
+        MemberMesher {
+            source: Source::File(surface),
+            places: places.to_vec(),
+        }
     }
 
     fn formulas(&self) -> Option<&Formulas> {
-        if let Source::Formulas(formulas) = &self.source { Some(formulas) } else { None }
+        if let Source::Formulas(formulas) = &self.source {
+            Some(formulas)
+        } else {
+            None
+        }
     }
 
     /// The atlas of the whole family, if its members are alike and do not meet. Its folds are rounded.
@@ -104,7 +148,8 @@ impl MemberMesher {
 
     /// Whether the level set has switches, so that an atlas only comes near the members.
     pub fn is_rounded(&self) -> bool {
-        self.formulas().is_some_and(|formulas| !formulas.geometry.level_set.is_smooth())
+        self.formulas()
+            .is_some_and(|formulas| !formulas.geometry.level_set.is_smooth())
     }
 
     /// Whether the members are curves in the plane.
@@ -117,7 +162,8 @@ impl MemberMesher {
 
     /// The lowest and the highest level.
     pub fn levels(&self) -> [f64; 2] {
-        self.formulas().map_or([0.0; 2], |formulas| formulas.geometry.levels)
+        self.formulas()
+            .map_or([0.0; 2], |formulas| formulas.geometry.levels)
     }
 
     /// For each function, whether it is negative and whether it is positive somewhere on a member.
@@ -135,37 +181,63 @@ impl MemberMesher {
 
     /// The number of cells along a block of the family's atlas, from which the mesh of a member starts.
     pub fn fewest_cells(&self, level: f64) -> usize {
-        self.atlas().map_or(2, |atlas| cover::fewest_cells(atlas, level, self.is_rounded()))
+        self.atlas().map_or(2, |atlas| {
+            cover::fewest_cells(atlas, level, self.is_rounded())
+        })
     }
 
     /// Whether the level set changes its branch within the lowest, the middle or the highest member.
     pub fn has_folds(&self) -> bool {
-        let ([low, high], Some(formulas)) = (self.levels(), self.formulas()) else { return false };
-        let is_folded =
-            |level: f64| formulas.cut(level, None, &[], &[]).is_ok_and(|(patchwork, _)| patchwork.has_folds());
+        let ([low, high], Some(formulas)) = (self.levels(), self.formulas()) else {
+            return false;
+        };
+        let is_folded = |level: f64| {
+            formulas
+                .cut(level, None, &[], &[])
+                .is_ok_and(|(patchwork, _)| patchwork.has_folds())
+        };
         self.is_rounded() && [low, (low + high) / 2.0, high].into_iter().any(is_folded)
     }
 
     /// The coarsest mesh of a member that has so many `cells` along a block, if they are given. It follows the zeros of
     /// `jumps` where it can.
-    pub fn member(&self, level: f64, cells: Option<usize>, jumps: &[Function]) -> Result<MemberMesh> {
-        let places: Vec<Place> = self.places.iter().map(|place| place.on_level(level)).collect();
+    pub fn member(
+        &self,
+        level: f64,
+        cells: Option<usize>,
+        jumps: &[Function],
+    ) -> Result<MemberMesh> {
+        let places: Vec<Place> = self
+            .places
+            .iter()
+            .map(|place| place.on_level(level))
+            .collect();
         let mut mesh = match &self.source {
-            Source::File(surface) => {
-                MemberMesh::new(surface.clone(), surface.groups().to_vec(), Slab::apart(level, self.levels()))
-            }
+            Source::File(surface) => MemberMesh::new(
+                surface.clone(),
+                surface.groups().to_vec(),
+                Slab::apart(level, self.levels()),
+            ),
             Source::Formulas(formulas) => {
-                let lines: Vec<Function> = places.iter().flat_map(|place| place.mesh_lines(self.is_beam())).collect();
+                let lines: Vec<Function> = places
+                    .iter()
+                    .flat_map(|place| place.mesh_lines(self.is_beam()))
+                    .collect();
                 // A jump that no attempt can follow stays inside cells, where the error estimate finds it.
                 let with_jumps = Some(on_level(jumps, level)).filter(|jumps| !jumps.is_empty());
-                let with_jumps = with_jumps.and_then(|jumps| formulas.cut(level, cells, &lines, &jumps).ok());
+                let with_jumps =
+                    with_jumps.and_then(|jumps| formulas.cut(level, cells, &lines, &jumps).ok());
                 let follows_jumps = with_jumps.is_some();
-                let (patchwork, groups) = with_jumps.map_or_else(|| formulas.cut(level, cells, &lines, &[]), Ok)?;
+                let (patchwork, groups) =
+                    with_jumps.map_or_else(|| formulas.cut(level, cells, &lines, &[]), Ok)?;
                 let slab = match formulas.geometry.is_equation {
                     true => Slab::apart(level, self.levels()),
                     false => Slab::within(level, self.levels()),
                 };
-                MemberMesh { follows_jumps, ..MemberMesh::new(Arc::new(patchwork), groups, slab) }
+                MemberMesh {
+                    follows_jumps,
+                    ..MemberMesh::new(Arc::new(patchwork), groups, slab)
+                }
             }
         };
         places.iter().try_for_each(|place| mesh.add_place(place))?;
@@ -174,7 +246,10 @@ impl MemberMesher {
 }
 
 fn on_level(functions: &[Function], level: f64) -> Vec<Function> {
-    functions.iter().map(|function| function.at_level(level)).collect()
+    functions
+        .iter()
+        .map(|function| function.at_level(level))
+        .collect()
 }
 
 impl Formulas {
@@ -203,7 +278,10 @@ impl Formulas {
         lines: &[Function],
         jumps: &[Function],
     ) -> Result<Patchwork> {
-        let cuts = Cuts { folds: &figure.sharp.switches(), others: &[lines, jumps].concat() };
+        let cuts = Cuts {
+            folds: &figure.sharp.switches(),
+            others: &[lines, jumps].concat(),
+        };
         let attempt = |cover: &Cover, attempt: Attempt| {
             let mut patchwork = cover.patchwork(figure, cells, attempt.more_cells)?;
             patchwork.cut_along(figure, &cuts, attempt)?;
@@ -228,5 +306,9 @@ impl Formulas {
 
 /// Two unit vectors at right angles in the tangent plane. A beam has only the first.
 fn tangents_of(normal: Vector, is_beam: bool) -> Vec<Vector> {
-    if is_beam { vec![normal.cross(&Vector::z())] } else { super::surface::tangents(normal).into() }
+    if is_beam {
+        vec![normal.cross(&Vector::z())]
+    } else {
+        super::surface::tangents(normal).into()
+    }
 }

@@ -42,7 +42,16 @@ fn moved(mut index: Index, axis: usize, step: i32) -> Index {
 }
 
 fn struts_of(cube: Index) -> impl Iterator<Item = Strut> {
-    (0..12).map(move |k| (moved(moved(cube, k / 4 + 1, k as i32 % 2), k / 4 + 2, k as i32 / 2 % 2), k / 4))
+    (0..12).map(move |k| {
+        (
+            moved(
+                moved(cube, k / 4 + 1, k as i32 % 2),
+                k / 4 + 2,
+                k as i32 / 2 % 2,
+            ),
+            k / 4,
+        )
+    })
 }
 
 fn cubes_around((start, axis): Strut) -> [Index; 4] {
@@ -52,8 +61,10 @@ fn cubes_around((start, axis): Strut) -> [Index; 4] {
 impl Net {
     /// Measures the shell, so as to centre the lattice on it.
     pub fn new(figure: &Figure) -> Result<Self> {
-        let mut net =
-            Net { origin: figure.seeds[0] + Vector::new(0.31, 0.43, 0.37) * figure.scale, spacing: figure.scale };
+        let mut net = Net {
+            origin: figure.seeds[0] + Vector::new(0.31, 0.43, 0.37) * figure.scale,
+            spacing: figure.scale,
+        };
         let mut survey = None;
         for _ in 0..12 {
             survey = net.weave(figure, SURVEY[1]);
@@ -64,19 +75,29 @@ impl Net {
             }
         }
         let points: Vec<Vector> = survey.ok_or_else(endless)?.points.into_values().collect();
-        let inside: Vec<&Vector> =
-            points.iter().filter(|&&point| figure.depth(point).0 > 0.0).chain(&figure.seeds).collect();
+        let inside: Vec<&Vector> = points
+            .iter()
+            .filter(|&&point| figure.depth(point).0 > 0.0)
+            .chain(&figure.seeds)
+            .collect();
         let ranges = [0, 1, 2].map(|axis| crate::range_of(inside.iter().map(|point| point[axis])));
-        let size = ranges.iter().map(|[low, high]| high - low).fold(net.spacing, f64::max);
+        let size = ranges
+            .iter()
+            .map(|[low, high]| high - low)
+            .fold(net.spacing, f64::max);
         let centre = Vector::from(ranges.map(|[low, high]| (low + high) / 2.0));
         let is_closed = points.iter().all(|&point| figure.depth(point).0 > 0.0);
         Ok(match is_closed {
             // One point of the lattice inside a round shell gives the six faces of a cube.
-            true => Net { origin: exact_centre(figure, &points, size).unwrap_or(centre), spacing: 0.75 * size },
+            true => Net {
+                origin: exact_centre(figure, &points, size).unwrap_or(centre),
+                spacing: 0.75 * size,
+            },
             // A flat shell must not run through points of the lattice.
-            false => {
-                Net { origin: centre + figure.surface().normal(figure.seeds[0]) * 0.1 * size, spacing: 0.3 * size }
-            }
+            false => Net {
+                origin: centre + figure.surface().normal(figure.seeds[0]) * 0.1 * size,
+                spacing: 0.3 * size,
+            },
         })
     }
 
@@ -103,17 +124,26 @@ impl Net {
     fn weave(&self, figure: &Figure, most_patches: usize) -> Option<Woven> {
         let mut pending: Vec<Strut> = Vec::new();
         for seed in &figure.seeds {
-            pending.extend(struts_of(((seed - self.origin) / self.spacing).map(|x| x.floor() as i32).into()));
+            pending.extend(struts_of(
+                ((seed - self.origin) / self.spacing)
+                    .map(|x| x.floor() as i32)
+                    .into(),
+            ));
         }
         let (mut woven, mut seen) = (Woven::default(), BTreeSet::new());
         while let Some(strut) = pending.pop() {
-            let piercing = seen.insert(strut).then(|| self.piercing(figure, strut)).flatten();
+            let piercing = seen
+                .insert(strut)
+                .then(|| self.piercing(figure, strut))
+                .flatten();
             if !piercing.is_some_and(|point| figure.depth(point).0 > -MARGIN * self.spacing) {
                 continue;
             }
             for cube in cubes_around(strut) {
                 woven.points.entry(cube).or_insert_with(|| {
-                    let piercings: Vec<Vector> = struts_of(cube).filter_map(|own| self.piercing(figure, own)).collect();
+                    let piercings: Vec<Vector> = struts_of(cube)
+                        .filter_map(|own| self.piercing(figure, own))
+                        .collect();
                     pending.extend(struts_of(cube));
                     piercings.iter().sum::<Vector>() / piercings.len() as f64
                 });
@@ -127,9 +157,22 @@ impl Net {
     }
 
     /// The coarsest net that is sound, or one with about so many `cells` across. `more` makes it finer.
-    pub fn patchwork(&self, figure: &Figure, cells: Option<usize>, more: usize) -> Option<Patchwork> {
-        let first = self.spacing * cells.map_or(1.0, |cells| (3.0 / cells as f64).min(1.0)) * 0.8f64.powi(more as i32);
-        (0..8).find_map(|step| Net { spacing: first * 0.8f64.powi(step), ..*self }.laid_on(figure))
+    pub fn patchwork(
+        &self,
+        figure: &Figure,
+        cells: Option<usize>,
+        more: usize,
+    ) -> Option<Patchwork> {
+        let first = self.spacing
+            * cells.map_or(1.0, |cells| (3.0 / cells as f64).min(1.0))
+            * 0.8f64.powi(more as i32);
+        (0..8).find_map(|step| {
+            Net {
+                spacing: first * 0.8f64.powi(step),
+                ..*self
+            }
+            .laid_on(figure)
+        })
     }
 
     fn laid_on(&self, figure: &Figure) -> Option<Patchwork> {
@@ -137,9 +180,15 @@ impl Net {
         let mut patchwork = Patchwork::empty(figure.surface());
         let mut numbers = BTreeMap::new();
         for (cube, point) in points {
-            numbers.insert(cube, patchwork.add_vertex(figure.surface().settle(point, &[])?, Vec::new()));
+            numbers.insert(
+                cube,
+                patchwork.add_vertex(figure.surface().settle(point, &[])?, Vec::new()),
+            );
         }
-        patchwork.patches = patches.iter().map(|cubes| cubes.iter().map(|cube| numbers[cube]).collect()).collect();
+        patchwork.patches = patches
+            .iter()
+            .map(|cubes| cubes.iter().map(|cube| numbers[cube]).collect())
+            .collect();
         let mut uses: BTreeMap<EdgeKey, usize> = BTreeMap::new();
         patchwork
             .patches
@@ -151,7 +200,8 @@ impl Net {
             return None;
         }
         smooth(&mut patchwork, &uses)?;
-        uses.into_keys().try_for_each(|key| patchwork.join(key, None))?;
+        uses.into_keys()
+            .try_for_each(|key| patchwork.join(key, None))?;
         patchwork.is_sound().then_some(patchwork)
     }
 }
@@ -160,12 +210,19 @@ impl Net {
 fn exact_centre(figure: &Figure, points: &[Vector], size: f64) -> Option<Vector> {
     let surface = figure.surface();
     let farthest = |direction: Vector| {
-        let mut point =
-            surface.settle(*points.iter().max_by(|a, b| a.dot(&direction).total_cmp(&b.dot(&direction)))?, &[])?;
+        let mut point = surface.settle(
+            *points
+                .iter()
+                .max_by(|a, b| a.dot(&direction).total_cmp(&b.dot(&direction)))?,
+            &[],
+        )?;
         let mut step = size / 4.0;
         for _ in 0..60 {
             let normal = surface.normal(point);
-            let trial = surface.settle(point + (direction - normal * normal.dot(&direction)) * step, &[]);
+            let trial = surface.settle(
+                point + (direction - normal * normal.dot(&direction)) * step,
+                &[],
+            );
             match trial.filter(|trial| trial.dot(&direction) > point.dot(&direction)) {
                 Some(higher) => point = higher,
                 None => step /= 2.0,
@@ -173,7 +230,9 @@ fn exact_centre(figure: &Figure, points: &[Vector], size: f64) -> Option<Vector>
         }
         Some(point.dot(&direction))
     };
-    let middle = |axis: usize| Some((farthest(Vector::ith(axis, 1.0))? - farthest(Vector::ith(axis, -1.0))?) / 2.0);
+    let middle = |axis: usize| {
+        Some((farthest(Vector::ith(axis, 1.0))? - farthest(Vector::ith(axis, -1.0))?) / 2.0)
+    };
     Some(Vector::new(middle(0)?, middle(1)?, middle(2)?))
 }
 
@@ -184,14 +243,29 @@ fn smooth(patchwork: &mut Patchwork, uses: &BTreeMap<EdgeKey, usize>) -> Option<
         neighbours[a].push(b);
         neighbours[b].push(a);
     }
-    for vertex in uses.iter().filter(|(_, count)| **count == 1).flat_map(|(key, _)| *key) {
+    for vertex in uses
+        .iter()
+        .filter(|(_, count)| **count == 1)
+        .flat_map(|(key, _)| *key)
+    {
         neighbours[vertex].clear();
     }
     for _ in 0..SMOOTHINGS {
-        let before: Vec<Vector> = patchwork.vertices.iter().map(|vertex| vertex.point).collect();
-        for (vertex, around) in neighbours.iter().enumerate().filter(|(_, around)| !around.is_empty()) {
-            let middle = around.iter().map(|&other| before[other]).sum::<Vector>() / around.len() as f64;
-            patchwork.vertices[vertex].point = patchwork.surface().settle(before[vertex].lerp(&middle, 0.5), &[])?;
+        let before: Vec<Vector> = patchwork
+            .vertices
+            .iter()
+            .map(|vertex| vertex.point)
+            .collect();
+        for (vertex, around) in neighbours
+            .iter()
+            .enumerate()
+            .filter(|(_, around)| !around.is_empty())
+        {
+            let middle =
+                around.iter().map(|&other| before[other]).sum::<Vector>() / around.len() as f64;
+            patchwork.vertices[vertex].point = patchwork
+                .surface()
+                .settle(before[vertex].lerp(&middle, 0.5), &[])?;
         }
     }
     Some(())

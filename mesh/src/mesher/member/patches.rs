@@ -30,7 +30,11 @@ pub(crate) struct Side {
 impl Side {
     /// The vertices of a face of a patch. The end of a beam's patch has one vertex twice.
     pub fn ends(corners: &[usize], face: usize) -> [usize; 2] {
-        if corners.len() == 2 { [corners[face]; 2] } else { sides_along(corners, 1 - face / 2)[face % 2] }
+        if corners.len() == 2 {
+            [corners[face]; 2]
+        } else {
+            sides_along(corners, 1 - face / 2)[face % 2]
+        }
     }
 }
 
@@ -54,6 +58,9 @@ pub(crate) struct Group {
 impl Group {
     /// With no sides yet.
     pub fn named(name: &str) -> Self {
-        Group { name: name.into(), ..Group::default() }
+        Group {
+            name: name.into(),
+            ..Group::default()
+        }
     }
 }

@@ -40,13 +40,21 @@ impl Patchwork {
         if self.is_beam {
             return Some(bottom);
         }
-        let (top, left, right) = (sample(first[1], along)?, sample(second[0], across)?, sample(second[1], across)?);
-        let (low_corners, high_corners) = (sample(first[0], &[0.0, 1.0])?, sample(first[1], &[0.0, 1.0])?);
+        let (top, left, right) = (
+            sample(first[1], along)?,
+            sample(second[0], across)?,
+            sample(second[1], across)?,
+        );
+        let (low_corners, high_corners) = (
+            sample(first[0], &[0.0, 1.0])?,
+            sample(first[1], &[0.0, 1.0])?,
+        );
         let mut values = Vec::with_capacity(along.len() * across.len());
         for (j, &t) in across.iter().enumerate() {
             for (i, &s) in along.iter().enumerate() {
-                let corners =
-                    low_corners[0].lerp(&low_corners[1], s).lerp(&high_corners[0].lerp(&high_corners[1], s), t);
+                let corners = low_corners[0]
+                    .lerp(&low_corners[1], s)
+                    .lerp(&high_corners[0].lerp(&high_corners[1], s), t);
                 values.push(left[j].lerp(&right[j], s) + bottom[i].lerp(&top[i], t) - corners);
             }
         }
@@ -56,9 +64,17 @@ impl Patchwork {
     /// The points of a patch on a grid.
     pub fn points(&self, patch: &[usize], axes: Axes) -> Option<Vec<Vector>> {
         let level_set = self.branch(patch);
-        let surface = Surface { level_set: &level_set, ..self.surface() };
-        let near = self.blend(patch, axes, |side, share| self.on_side(&surface, side, share))?;
-        let mut nodes: Vec<[f64; 4]> = near.iter().map(|point| [point.x, point.y, point.z, self.level]).collect();
+        let surface = Surface {
+            level_set: &level_set,
+            ..self.surface()
+        };
+        let near = self.blend(patch, axes, |side, share| {
+            self.on_side(&surface, side, share)
+        })?;
+        let mut nodes: Vec<[f64; 4]> = near
+            .iter()
+            .map(|point| [point.x, point.y, point.z, self.level])
+            .collect();
         surface.settle_each(&mut nodes)?;
         Some(nodes.into_iter().map(position).collect())
     }
@@ -66,26 +82,49 @@ impl Patchwork {
     /// How fast the `points` of that grid move as the level rises, if they keep to the bounds and the folds.
     fn velocities(&self, patch: &[usize], axes: Axes, points: &[Vector]) -> Option<Vec<Vector>> {
         let level_set = self.branch(patch);
-        let surface = Surface { level_set: &level_set, ..self.surface() };
+        let surface = Surface {
+            level_set: &level_set,
+            ..self.surface()
+        };
         let on_side = |side: [usize; 2], share: f64| {
             let [from, to] = side
                 .map(|vertex| &self.vertices[vertex])
                 .map(|vertex| self.drift(&surface, vertex.point, Vector::zeros(), &vertex.curves));
             let point = self.on_side(&surface, side, share)?;
-            Some(self.drift(&surface, point, from.lerp(&to, share), self.edge(side).curve.as_slice()))
+            Some(self.drift(
+                &surface,
+                point,
+                from.lerp(&to, share),
+                self.edge(side).curve.as_slice(),
+            ))
         };
         let near = self.blend(patch, axes, on_side)?;
-        Some(points.iter().zip(near).map(|(&point, guess)| self.drift(&surface, point, guess, &[])).collect())
+        Some(
+            points
+                .iter()
+                .zip(near)
+                .map(|(&point, guess)| self.drift(&surface, point, guess, &[]))
+                .collect(),
+        )
     }
 
     /// The velocity nearest to a guess that raises the level by 1, and stays on those curves that are bounds or folds.
     fn drift(&self, surface: &Surface, point: Vector, guess: Vector, curves: &[usize]) -> Vector {
         let gradient = surface.level_set.with_gradient(point).1;
-        let mut velocity = guess + gradient * ((1.0 - gradient.dot(&guess)) / gradient.norm_squared());
+        let mut velocity =
+            guess + gradient * ((1.0 - gradient.dot(&guess)) / gradient.norm_squared());
         let mut taken = vec![gradient.normalize()];
-        for &curve in curves.iter().filter(|&&curve| curve < self.bound_count + self.fold_count) {
-            let normal = surface.measure(Constraint::Bound(curve), point).1.normalize();
-            let free = taken.iter().fold(normal, |rest, known| rest - known * known.dot(&rest));
+        for &curve in curves
+            .iter()
+            .filter(|&&curve| curve < self.bound_count + self.fold_count)
+        {
+            let normal = surface
+                .measure(Constraint::Bound(curve), point)
+                .1
+                .normalize();
+            let free = taken
+                .iter()
+                .fold(normal, |rest, known| rest - known * known.dot(&rest));
             if let Some(free) = free.try_normalize(1e-6) {
                 velocity -= free * (normal.dot(&velocity) / normal.dot(&free));
                 taken.push(free);
@@ -108,13 +147,25 @@ impl Patchwork {
             let mut sines = Vec::new();
             for row in (0..across.len()).step_by(2) {
                 for index in (row * shares.len()..).take(shares.len()).step_by(2) {
-                    let second = if self.is_beam { Vector::z() } else { points[index + shares.len()] - points[index] };
-                    let area = (points[index + 1] - points[index]).normalize().cross(&second.normalize());
+                    let second = if self.is_beam {
+                        Vector::z()
+                    } else {
+                        points[index + shares.len()] - points[index]
+                    };
+                    let area = (points[index + 1] - points[index])
+                        .normalize()
+                        .cross(&second.normalize());
                     sines.push(area.dot(&level_set.with_gradient(points[index]).1.normalize()));
                 }
             }
-            Some(sines.iter().all(|sine| sine * sines[0].signum() > LEAST_SINE))
+            Some(
+                sines
+                    .iter()
+                    .all(|sine| sine * sines[0].signum() > LEAST_SINE),
+            )
         };
-        self.patches.iter().all(|patch| is_sound(patch) == Some(true))
+        self.patches
+            .iter()
+            .all(|patch| is_sound(patch) == Some(true))
     }
 }

@@ -25,12 +25,20 @@ pub(super) struct Slab {
 impl Slab {
     /// A slab of the bulk that the members fill.
     pub fn within(level: f64, limits: [f64; 2]) -> Self {
-        Slab { level, limits, has_true_levels: true }
+        Slab {
+            level,
+            limits,
+            has_true_levels: true,
+        }
     }
 
     /// The slab of a member whose neighbours may touch or cross it, or that has none.
     pub fn apart(level: f64, limits: [f64; 2]) -> Self {
-        Slab { level, limits, has_true_levels: false }
+        Slab {
+            level,
+            limits,
+            has_true_levels: false,
+        }
     }
 
     pub fn is_only_member(&self) -> bool {
@@ -49,29 +57,67 @@ struct NodeGrid {
 impl MemberMesh {
     /// The slab at one order, and where in it the member lies. All orders have the same cells with the same coordinates.
     pub fn mesh(&self, order: usize) -> Result<(Mesh, Plane)> {
-        let (positions, Slab { level, limits: [low, high], has_true_levels }) = (self.positions(), self.slab);
-        let shape = if self.is_beam() { Shape::Quad } else { Shape::Hex };
-        let vertices = |base: Vec<u32>| {
-            [0, 1].iter().flat_map(|plane| base.iter().map(move |vertex| 2 * vertex + plane)).collect()
+        let (
+            positions,
+            Slab {
+                level,
+                limits: [low, high],
+                has_true_levels,
+            },
+        ) = (self.positions(), self.slab);
+        let shape = if self.is_beam() {
+            Shape::Quad
+        } else {
+            Shape::Hex
         };
-        let cells = self.vertex_numbers(&positions).into_iter().map(|base| (shape, vertices(base)));
+        let vertices = |base: Vec<u32>| {
+            [0, 1]
+                .iter()
+                .flat_map(|plane| base.iter().map(move |vertex| 2 * vertex + plane))
+                .collect()
+        };
+        let cells = self
+            .vertex_numbers(&positions)
+            .into_iter()
+            .map(|base| (shape, vertices(base)));
         let (mut mesh, _) = Mesh::connect(cells.collect(), order)?;
-        let lost = || refusal(format!("a node cannot be put on the member on level {}", number_text(level)));
+        let lost = || {
+            refusal(format!(
+                "a node cannot be put on the member on level {}",
+                number_text(level)
+            ))
+        };
         let grids = (0..self.patches.corners().len()).map(|patch| self.node_grid(patch, order));
         let grids: Vec<NodeGrid> = grids.collect::<Option<_>>().ok_or_else(lost)?;
 
-        let fastest = grids.iter().flat_map(|grid| &grid.drifts).map(Vector::norm).fold(0.0, f64::max);
+        let fastest = grids
+            .iter()
+            .flat_map(|grid| &grid.drifts)
+            .map(Vector::norm)
+            .fold(0.0, f64::max);
         let mut thickness = THICKNESS * self.shortest_side / fastest;
-        let mut rise = if self.slab.is_only_member() { 1.0 } else { (high - low) / 2.0 };
+        let mut rise = if self.slab.is_only_member() {
+            1.0
+        } else {
+            (high - low) / 2.0
+        };
         if has_true_levels {
             thickness = thickness.min(rise);
             rise = thickness;
         }
         let at = f64::from(level > (low + high) / 2.0);
-        let heights: Vec<f64> = Spacing::Lobatto.nodes(order).iter().map(|height| height - at).collect();
+        let heights: Vec<f64> = Spacing::Lobatto
+            .nodes(order)
+            .iter()
+            .map(|height| height - at)
+            .collect();
         for (cell, Position { patch, steps }) in mesh.cells.iter().zip(&positions) {
             let grid = &grids[*patch];
-            for (plane, height) in cell.nodes.chunks(cell.nodes.len() / (order + 1)).zip(&heights) {
+            for (plane, height) in cell
+                .nodes
+                .chunks(cell.nodes.len() / (order + 1))
+                .zip(&heights)
+            {
                 for (local, &node) in plane.iter().enumerate() {
                     let row = steps[1] * order + local / (order + 1);
                     let index = row * grid.row_length + steps[0] * order + local % (order + 1);
@@ -80,18 +126,38 @@ impl MemberMesh {
                 }
             }
         }
-        let first_cells: Vec<usize> = (0..positions.len()).filter(|&cell| positions[cell].steps == [0; 2]).collect();
-        mesh.boundaries = self.groups.iter().map(|group| self.boundary(group, &mesh, &first_cells, at)).collect();
-        Ok((mesh, Plane { level, at, cells: (0..positions.len()).collect() }))
+        let first_cells: Vec<usize> = (0..positions.len())
+            .filter(|&cell| positions[cell].steps == [0; 2])
+            .collect();
+        mesh.boundaries = self
+            .groups
+            .iter()
+            .map(|group| self.boundary(group, &mesh, &first_cells, at))
+            .collect();
+        Ok((
+            mesh,
+            Plane {
+                level,
+                at,
+                cells: (0..positions.len()).collect(),
+            },
+        ))
     }
 
     fn node_grid(&self, patch: usize, order: usize) -> Option<NodeGrid> {
         let nodes = Spacing::Lobatto.nodes(order);
         let [along, mut across] = [0, 1].map(|axis| {
             let of_cell = |ends: &[f64]| {
-                nodes[..order].iter().map(|node| ends[0] + (ends[1] - ends[0]) * node).collect::<Vec<f64>>()
+                nodes[..order]
+                    .iter()
+                    .map(|node| ends[0] + (ends[1] - ends[0]) * node)
+                    .collect::<Vec<f64>>()
             };
-            self.shares(patch, axis).windows(2).flat_map(of_cell).chain([1.0]).collect::<Vec<f64>>()
+            self.shares(patch, axis)
+                .windows(2)
+                .flat_map(of_cell)
+                .chain([1.0])
+                .collect::<Vec<f64>>()
         });
         across.truncate(if self.is_beam() { 1 } else { usize::MAX });
         let points = self.patches.grid(patch, [&along, &across])?;
@@ -104,8 +170,9 @@ impl MemberMesh {
 
     /// `first_cells` has the number of the first cell of each patch, and `at` is the member's height in the cells.
     fn boundary(&self, group: &Group, mesh: &Mesh, first_cells: &[usize], at: f64) -> Boundary {
-        let cell_at =
-            |patch: usize, steps: [usize; 2]| first_cells[patch] + steps[0] + self.counts(patch)[0] * steps[1];
+        let cell_at = |patch: usize, steps: [usize; 2]| {
+            first_cells[patch] + steps[0] + self.counts(patch)[0] * steps[1]
+        };
         let mut boundary = Boundary::new(&group.name, Vec::new());
         for &Side { patch, face } in &group.sides {
             let (axis, counts) = (face / 2, self.counts(patch));
@@ -120,7 +187,9 @@ impl MemberMesh {
             let steps = lines.map(|line| line.saturating_sub(1));
             let corner = lines[0].min(1) + 2 * lines[1].min(1);
             match self.is_beam() {
-                true => boundary.faces.push((cell_at(patch, [steps[0], 0]), corner % 2)),
+                true => boundary
+                    .faces
+                    .push((cell_at(patch, [steps[0], 0]), corner % 2)),
                 false => boundary.corners.push((cell_at(patch, steps), corner)),
             }
         }
@@ -128,10 +197,16 @@ impl MemberMesh {
             let value = |(cell, _): Face| {
                 let mut centre = mesh.cells[cell].shape.centre();
                 centre[mesh.dimension - 1] = at;
-                equation.with_gradient(position(mesh.map(cell, &[centre], VALUE)[0])).0
+                equation
+                    .with_gradient(position(mesh.map(cell, &[centre], VALUE)[0]))
+                    .0
             };
             for face in &mut boundary.faces {
-                *face = mesh.topology.neighbour(*face).filter(|&other| value(other) < value(*face)).unwrap_or(*face);
+                *face = mesh
+                    .topology
+                    .neighbour(*face)
+                    .filter(|&other| value(other) < value(*face))
+                    .unwrap_or(*face);
             }
             boundary.is_oriented = true;
         }

@@ -23,8 +23,14 @@ impl Patchwork {
     /// The borders that only one patch has.
     fn rim(&self) -> BTreeSet<EdgeKey> {
         let mut uses: BTreeMap<EdgeKey, usize> = BTreeMap::new();
-        self.patches.iter().flat_map(|patch| self.borders(patch)).for_each(|key| *uses.entry(key).or_default() += 1);
-        uses.into_iter().filter(|(_, count)| *count == 1).map(|(key, _)| key).collect()
+        self.patches
+            .iter()
+            .flat_map(|patch| self.borders(patch))
+            .for_each(|key| *uses.entry(key).or_default() += 1);
+        uses.into_iter()
+            .filter(|(_, count)| *count == 1)
+            .map(|(key, _)| key)
+            .collect()
     }
 
     fn centre(&self, patch: &[usize]) -> Option<Vector> {
@@ -36,14 +42,20 @@ impl Patchwork {
 
     /// Keeps these patches, and the edges that they use.
     pub fn keep(&mut self, patches: Vec<Patch>) {
-        let used: BTreeSet<EdgeKey> = patches.iter().flat_map(|patch| sides(patch).map(edge_key)).collect();
+        let used: BTreeSet<EdgeKey> = patches
+            .iter()
+            .flat_map(|patch| sides(patch).map(edge_key))
+            .collect();
         self.edges.retain(|key, _| used.contains(key));
         self.patches = patches;
     }
 
     /// Keeps what is inside the bounds and joined to a seed. `None` if a part of the member is not covered.
     pub fn trim(&mut self, figure: &Figure) -> Option<()> {
-        let is_inside = |patch: &&Patch| self.centre(patch).is_some_and(|centre| figure.depth(centre).0 > 0.0);
+        let is_inside = |patch: &&Patch| {
+            self.centre(patch)
+                .is_some_and(|centre| figure.depth(centre).0 > 0.0)
+        };
         let inside: Vec<Patch> = self.patches.iter().filter(is_inside).cloned().collect();
         self.keep(inside);
         if !figure.seeds.is_empty() {
@@ -56,20 +68,33 @@ impl Patchwork {
     fn keep_seeded(&mut self, seeds: &[Vector]) -> Option<()> {
         let mut pieces = Partition::new(self.vertices.len());
         self.edges.keys().for_each(|&[a, b]| pieces.join(a, b));
-        let centres: Vec<Vector> = self.patches.iter().map(|patch| self.centre(patch)).collect::<Option<_>>()?;
+        let centres: Vec<Vector> = self
+            .patches
+            .iter()
+            .map(|patch| self.centre(patch))
+            .collect::<Option<_>>()?;
         let mut seeded = BTreeSet::new();
         for seed in seeds {
             // In units of the patch's own size.
             let distance = |(patch, centre): (&Patch, &Vector)| {
-                let reach =
-                    patch.iter().map(|&vertex| (self.vertices[vertex].point - centre).norm()).fold(0.0, f64::max);
+                let reach = patch
+                    .iter()
+                    .map(|&vertex| (self.vertices[vertex].point - centre).norm())
+                    .fold(0.0, f64::max);
                 ((seed - centre).norm() / reach, patch[0])
             };
             let distances = self.patches.iter().zip(&centres).map(distance);
-            let (_, vertex) = distances.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|nearest| nearest.0 < 1.2)?;
+            let (_, vertex) = distances
+                .min_by(|a, b| a.0.total_cmp(&b.0))
+                .filter(|nearest| nearest.0 < 1.2)?;
             seeded.insert(pieces.root(vertex));
         }
-        let kept = self.patches.iter().filter(|patch| seeded.contains(&pieces.root(patch[0]))).cloned().collect();
+        let kept = self
+            .patches
+            .iter()
+            .filter(|patch| seeded.contains(&pieces.root(patch[0])))
+            .cloned()
+            .collect();
         self.keep(kept);
         Some(())
     }
@@ -80,11 +105,22 @@ impl Patchwork {
             true => self.vertices[key[0]].point,
             false => {
                 let level_set = self.branch_at(self.near_side(key, 0.5));
-                self.on_side(&super::super::Surface { level_set: &level_set, ..self.surface() }, key, 0.5)?
+                self.on_side(
+                    &super::super::Surface {
+                        level_set: &level_set,
+                        ..self.surface()
+                    },
+                    key,
+                    0.5,
+                )?
             }
         };
-        let surface = super::super::Surface { bounds, ..self.surface() };
-        (0..bounds.len()).find(|&bound| surface.clearance(bound, point).abs() < ON_BOUND * self.scale)
+        let surface = super::super::Surface {
+            bounds,
+            ..self.surface()
+        };
+        (0..bounds.len())
+            .find(|&bound| surface.clearance(bound, point).abs() < ON_BOUND * self.scale)
     }
 
     /// A group for each bound, with the sides of the rim that lie on it.
@@ -94,7 +130,11 @@ impl Patchwork {
         for (patch, corners) in self.patches.iter().enumerate() {
             for face in 0..corners.len() {
                 let key = edge_key(Side::ends(corners, face));
-                if let Some(bound) = rim.contains(&key).then(|| self.bound_at(bounds, key)).flatten() {
+                if let Some(bound) = rim
+                    .contains(&key)
+                    .then(|| self.bound_at(bounds, key))
+                    .flatten()
+                {
                     groups[bound].sides.push(Side { patch, face });
                 }
             }

@@ -34,14 +34,28 @@ pub(super) fn impose(
 ) -> Result<()> {
     let main = &domain.form.fields[domain.main_field()];
     if main.components != domain.form.dimension {
-        return Err(Error::at(KEY, format!("moves the nodes, but the field `{}` is no displacement", main.name)));
+        return Err(Error::at(
+            KEY,
+            format!(
+                "moves the nodes, but the field `{}` is no displacement",
+                main.name
+            ),
+        ));
     }
-    let problem = Problem { kernels: domain.problem.linear_kernels.clone(), ..domain.problem.clone() };
+    let problem = Problem {
+        kernels: domain.problem.linear_kernels.clone(),
+        ..domain.problem.clone()
+    };
     let linear = Domain::new(problem, domain.plane.clone())?;
     let any_shape = domain.mesh().cells[part.cells[0]].shape;
     let elements = linear.elements(settings, part.elements.of(any_shape).layout.across);
     let (part, patterns) = (
-        Part { cells: part.cells, elements: &elements, unknowns: &OnceLock::new(), is_pinned: true },
+        Part {
+            cells: part.cells,
+            elements: &elements,
+            unknowns: &OnceLock::new(),
+            is_pinned: true,
+        },
         Patterns::default(),
     );
     let pencil = Pencil::new(&linear, &part, &patterns, context)?;
@@ -57,8 +71,14 @@ pub(super) fn impose(
             );
             return Err(Error::at(KEY, message));
         };
-        let repeated = modes.shapes.iter().zip(factors).filter(|(_, other)| (*other / factor - 1.0).abs() < REPEATED);
-        let shapes: Vec<Vec<f64>> = repeated.map(|(shape, _)| at_nodes(&linear, &part, shape, context)).collect();
+        let repeated = modes
+            .shapes
+            .iter()
+            .zip(factors)
+            .filter(|(_, other)| (*other / factor - 1.0).abs() < REPEATED);
+        let shapes: Vec<Vec<f64>> = repeated
+            .map(|(shape, _)| at_nodes(&linear, &part, shape, context))
+            .collect();
         let offsets = chosen(&linear, &part, &shapes, wanted.amplitude);
         domain.imperfections[loading].get_or_init(|| offsets);
     }
@@ -70,15 +90,25 @@ fn element<'a>(domain: &Domain, part: &Part<'a>, cell: usize) -> &'a Element {
 }
 
 /// A mode at the nodes of the geometry, in the cells of all ranks: `[cell of the part][node][x, y, z, 0]`.
-fn at_nodes(domain: &Domain, part: &Part, shape: &[(usize, Vec<f64>)], context: Context) -> Vec<f64> {
+fn at_nodes(
+    domain: &Domain,
+    part: &Part,
+    shape: &[(usize, Vec<f64>)],
+    context: Context,
+) -> Vec<f64> {
     let mut starts = vec![0];
     for &cell in part.cells {
-        starts.push(starts[starts.len() - 1] + 4 * element(domain, part, cell).layout.geometry.nodes().len());
+        starts.push(
+            starts[starts.len() - 1]
+                + 4 * element(domain, part, cell).layout.geometry.nodes().len(),
+        );
     }
     let mut values = vec![0.0; starts[part.cells.len()]];
     for (position, unknowns) in shape {
         let layout = &element(domain, part, part.cells[*position]).layout;
-        let Some(block) = layout.block(domain.main_field(), None) else { continue };
+        let Some(block) = layout.block(domain.main_field(), None) else {
+            continue;
+        };
         let nodes = block.basis.nodes().len();
         let mut nodal = vec![[0.0; 4]; nodes];
         for (index, &value) in unknowns[block.unknowns.clone()].iter().enumerate() {
@@ -99,20 +129,38 @@ fn at_nodes(domain: &Domain, part: &Part, shape: &[(usize, Vec<f64>)], context: 
 fn sampled(domain: &Domain, part: &Part, mut at_nodes: &[[f64; 4]]) -> Vec<[f64; 4]> {
     let (dimension, is_member) = (domain.form.dimension, domain.plane.is_some());
     let count = SAMPLES[usize::from(!is_member)];
-    let grid = Points::Grid([0, 1, 2].map(|axis| match &domain.plane {
-        _ if axis >= dimension => vec![0.0],
-        Some(plane) if axis + 1 == dimension => vec![plane.at],
-        _ => (0..count).map(|index| index as f64 / (count - 1) as f64).collect(),
+    let grid = Points::Grid([0, 1, 2].map(|axis| {
+        match &domain.plane {
+            _ if axis >= dimension => vec![0.0],
+            Some(plane) if axis + 1 == dimension => vec![plane.at],
+            _ => (0..count)
+                .map(|index| index as f64 / (count - 1) as f64)
+                .collect(),
+        }
     }));
     let table_of = |shape: bulktrace_elements::Shape| {
-        let inside = || grid.iter().filter(|point| point.iter().sum::<f64>() <= 1.0).collect();
-        let points = if shape.is_simplex() { Points::List(inside()) } else { grid.clone() };
-        (shape, Table::new(part.elements.of(shape).layout.geometry.clone(), points))
+        let inside = || {
+            grid.iter()
+                .filter(|point| point.iter().sum::<f64>() <= 1.0)
+                .collect()
+        };
+        let points = if shape.is_simplex() {
+            Points::List(inside())
+        } else {
+            grid.clone()
+        };
+        (
+            shape,
+            Table::new(part.elements.of(shape).layout.geometry.clone(), points),
+        )
     };
     let tables: Vec<_> = domain.mesh().shapes().map(table_of).collect();
     let mut samples = Vec::new();
     for &cell in part.cells {
-        for (_, table) in tables.iter().filter(|(shape, _)| *shape == domain.mesh().cells[cell].shape) {
+        for (_, table) in tables
+            .iter()
+            .filter(|(shape, _)| *shape == domain.mesh().cells[cell].shape)
+        {
             let own = at_nodes.split_off(..table.node_count()).unwrap_or_default();
             samples.extend(table.evaluate(VALUE, own));
         }
@@ -122,7 +170,11 @@ fn sampled(domain: &Domain, part: &Part, mut at_nodes: &[[f64; 4]]) -> Vec<[f64;
 
 /// The combination of some shapes that comes nearest to the pattern, with the amplitude as its largest size.
 fn chosen(domain: &Domain, part: &Part, shapes: &[Vec<f64>], amplitude: f64) -> Offsets {
-    let nodes: Vec<[f64; 4]> = part.cells.iter().flat_map(|&cell| domain.mesh().cell_nodes(cell)).collect();
+    let nodes: Vec<[f64; 4]> = part
+        .cells
+        .iter()
+        .flat_map(|&cell| domain.mesh().cell_nodes(cell))
+        .collect();
     let (places, extent) = (sampled(domain, part, &nodes), domain.extent());
     // Any pattern will do that has no symmetry. This one points up along each axis, and more so towards higher x.
     let pattern = places.iter().flat_map(|place| {
@@ -130,14 +182,30 @@ fn chosen(domain: &Domain, part: &Part, shapes: &[Vec<f64>], amplitude: f64) -> 
         [0.6, 0.8, 1.0, 0.0].map(|share| share * (2.0 * x + 1.3 * y + 0.7 * z + x * y).exp())
     });
     let pattern: Vec<f64> = pattern.collect();
-    let samples: Vec<Vec<f64>> =
-        shapes.iter().map(|shape| sampled(domain, part, shape.as_chunks().0).into_flattened()).collect();
-    let products = DMatrix::from_fn(shapes.len(), shapes.len(), |row, column| dot(&samples[row], &samples[column]));
+    let samples: Vec<Vec<f64>> = shapes
+        .iter()
+        .map(|shape| sampled(domain, part, shape.as_chunks().0).into_flattened())
+        .collect();
+    let products = DMatrix::from_fn(shapes.len(), shapes.len(), |row, column| {
+        dot(&samples[row], &samples[column])
+    });
     let overlaps = DVector::from_fn(shapes.len(), |row, _| dot(&samples[row], &pattern));
-    let shares = products.lu().solve(&overlaps).filter(|shares| shares.norm().is_normal());
-    let shares = shares.map_or_else(|| vec![1.0; shapes.len()], |shares| shares.as_slice().to_vec());
-    let largest = combination(&shares, &samples).chunks(4).map(|point| dot(point, point).sqrt()).fold(0.0, f64::max);
-    let scaled: Vec<f64> = combination(&shares, shapes).iter().map(|value| value * amplitude / largest).collect();
+    let shares = products
+        .lu()
+        .solve(&overlaps)
+        .filter(|shares| shares.norm().is_normal());
+    let shares = shares.map_or_else(
+        || vec![1.0; shapes.len()],
+        |shares| shares.as_slice().to_vec(),
+    );
+    let largest = combination(&shares, &samples)
+        .chunks(4)
+        .map(|point| dot(point, point).sqrt())
+        .fold(0.0, f64::max);
+    let scaled: Vec<f64> = combination(&shares, shapes)
+        .iter()
+        .map(|value| value * amplitude / largest)
+        .collect();
     let mut rest = scaled.as_chunks::<4>().0;
     let of_cell = |&cell: &usize| {
         let count = element(domain, part, cell).layout.geometry.nodes().len();

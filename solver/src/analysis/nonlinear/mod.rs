@@ -16,7 +16,11 @@ use std::time::Instant;
 
 impl Nonlinear {
     /// For a form that is nonlinear by itself, where the case asks for no analysis.
-    pub(super) const USUAL: Nonlinear = Nonlinear { steps: None, control: Control::Load, imperfection: None };
+    pub(super) const USUAL: Nonlinear = Nonlinear {
+        steps: None,
+        control: Control::Load,
+        imperfection: None,
+    };
 }
 
 pub(super) fn run(
@@ -28,7 +32,10 @@ pub(super) fn run(
     context: Context,
 ) -> Result<Solved> {
     if context.export.is_some() {
-        return Err(Error::at("analysis.type", "a nonlinear analysis has no one matrix that could be exported"));
+        return Err(Error::at(
+            "analysis.type",
+            "a nonlinear analysis has no one matrix that could be exported",
+        ));
     }
     let started = Instant::now();
     let space = Space::new(domain, part, patterns, context)?;

@@ -7,7 +7,9 @@
 use super::tangents::Tangents;
 use crate::problem::Values;
 use crate::system::Response;
-use crate::system::general::{Forces, MainField, Space, State, Stresses, Symmetry, Tangent, add_multiple};
+use crate::system::general::{
+    Forces, MainField, Space, State, Stresses, Symmetry, Tangent, add_multiple,
+};
 use crate::{Error, Result};
 use bulktrace_codegen::{Operator, OperatorName};
 use std::cell::RefCell;
@@ -100,7 +102,11 @@ impl<'a> Newton<'a> {
         let values = space.domain().values(loading);
         let operator = space.operator(OperatorName::Equations)?;
         // Only loads that follow make an elastic tangent unsymmetric, and little. The iteration makes up for that.
-        let symmetry = if operator.is_elastic { Symmetry::Symmetric } else { Symmetry::Unsymmetric };
+        let symmetry = if operator.is_elastic {
+            Symmetry::Symmetric
+        } else {
+            Symmetry::Unsymmetric
+        };
         Ok(Newton {
             space,
             operator,
@@ -118,18 +124,33 @@ impl<'a> Newton<'a> {
     }
 
     fn forces(&self, state: &State, load_factor: f64) -> Result<Forces> {
-        let mut forces = self.space.forces(&self.operator, state, &self.values(load_factor))?;
+        let mut forces = self
+            .space
+            .forces(&self.operator, state, &self.values(load_factor))?;
         if let Some(manufactured) = &self.manufactured {
             add_multiple(&mut forces.total, load_factor, manufactured);
         }
         Ok(forces)
     }
 
-    fn linearise(&self, state: &State, load_factor: f64, stresses: &Stresses, tolerance: f64) -> Result<Linearised> {
+    fn linearise(
+        &self,
+        state: &State,
+        load_factor: f64,
+        stresses: &Stresses,
+        tolerance: f64,
+    ) -> Result<Linearised> {
         let forces = self.forces(state, load_factor)?;
-        let tangent = self.space.tangent_under(&self.operator, state, &self.values(load_factor), stresses)?;
+        let tangent =
+            self.space
+                .tangent_under(&self.operator, state, &self.values(load_factor), stresses)?;
         self.tangents.borrow_mut().age();
-        Ok(Linearised { forces, tangent, values: state.values.clone(), tolerance })
+        Ok(Linearised {
+            forces,
+            tangent,
+            values: state.values.clone(),
+            tolerance,
+        })
     }
 
     /// A norm of all fields together.
@@ -139,7 +160,12 @@ impl<'a> Newton<'a> {
 
     /// The change that balances some forces, and the stresses that are left with it.
     fn balance(&self, at: &Linearised, forces: &Forces) -> Result<(Vec<f64>, Stresses)> {
-        let mut change = self.tangents.borrow_mut().solve(&at.tangent, &at.values, &forces.total, at.tolerance)?;
+        let mut change = self.tangents.borrow_mut().solve(
+            &at.tangent,
+            &at.values,
+            &forces.total,
+            at.tolerance,
+        )?;
         change.iter_mut().for_each(|value| *value = -*value);
         let mut stresses = self.space.changes(&at.tangent, &change)?.stresses;
         stresses.add(1.0, &forces.stresses);
@@ -147,7 +173,12 @@ impl<'a> Newton<'a> {
     }
 
     /// The derivatives of the state and of its stresses for the load factor.
-    fn slopes(&self, at: &Linearised, state: &State, load_factor: f64) -> Result<(Vec<f64>, Stresses)> {
+    fn slopes(
+        &self,
+        at: &Linearised,
+        state: &State,
+        load_factor: f64,
+    ) -> Result<(Vec<f64>, Stresses)> {
         let more_loaded = self.forces(state, load_factor + LOAD_INCREMENT)?;
         let mut rate = self.space.changes(&at.tangent, &self.prescribed)?;
         let mut difference = more_loaded;
@@ -188,7 +219,15 @@ impl<'a> Newton<'a> {
         if self.norm(&change) <= EXACT * self.norm(&rest.slope) {
             return Ok(rest);
         }
-        match self.step(&rest, Step { load_factor: 0.0, unit: None, is_exact: true, is_patient: true })? {
+        match self.step(
+            &rest,
+            Step {
+                load_factor: 0.0,
+                unit: None,
+                is_exact: true,
+                is_patient: true,
+            },
+        )? {
             Ok(unloaded) => Ok(unloaded),
             Err(Failure::Broke(error)) => Err(error),
             Err(Failure::Diverged) => Err(Error::ill_posed(format!(
@@ -199,16 +238,23 @@ impl<'a> Newton<'a> {
     }
 
     /// The next equilibrium. A fault of the input is an error, and one of the step a failure.
-    pub fn step(&self, from: &Equilibrium, step: Step) -> Result<std::result::Result<Equilibrium, Failure>> {
+    pub fn step(
+        &self,
+        from: &Equilibrium,
+        step: Step,
+    ) -> Result<std::result::Result<Equilibrium, Failure>> {
         match self.correct(from, step) {
             Ok(found) => Ok(found.ok_or(Failure::Diverged)),
-            Err(Error::Input(fault)) if fault.key.is_none() => Ok(Err(Failure::Broke(Error::Input(fault)))),
+            Err(Error::Input(fault)) if fault.key.is_none() => {
+                Ok(Err(Failure::Broke(Error::Input(fault))))
+            }
             Err(error) => Err(error),
         }
     }
 
     fn correct(&self, from: &Equilibrium, step: Step) -> Result<Option<Equilibrium>> {
-        let (mut state, mut stresses, mut load_factor) = (from.state.clone(), from.stresses.clone(), step.load_factor);
+        let (mut state, mut stresses, mut load_factor) =
+            (from.state.clone(), from.stresses.clone(), step.load_factor);
         let load_change = load_factor - from.load_factor;
         add_multiple(&mut state.values, load_change, &from.slope);
         stresses.add(load_change, &from.stress_slope);
@@ -216,7 +262,11 @@ impl<'a> Newton<'a> {
         let mut drift = vec![0.0; state.values.len()];
         let mut corrections: Vec<f64> = Vec::new();
 
-        for _ in 0..if step.is_patient { MOST_PATIENT_CORRECTIONS } else { MOST_CORRECTIONS } {
+        for _ in 0..if step.is_patient {
+            MOST_PATIENT_CORRECTIONS
+        } else {
+            MOST_CORRECTIONS
+        } {
             // Solves that gain as many digits as the state already has keep the convergence quadratic.
             let last = corrections.last().copied().unwrap_or(f64::INFINITY);
             let at = self.linearise(&state, load_factor, &stresses, last.min(ROUGH))?;
@@ -224,34 +274,48 @@ impl<'a> Newton<'a> {
             let (mut slopes, mut load_correction) = (None, 0.0);
             if let Some(unit) = step.unit {
                 let (slope, stress_slope) = slopes.insert(self.slopes(&at, &state, load_factor)?);
-                load_correction =
-                    -self.main.dot(&from.slope, &change) / (unit * unit + self.main.dot(&from.slope, slope));
+                load_correction = -self.main.dot(&from.slope, &change)
+                    / (unit * unit + self.main.dot(&from.slope, slope));
                 add_multiple(&mut change, load_correction, slope);
                 next_stresses.add(load_correction, stress_slope);
             }
             add_multiple(&mut drift, 1.0, &change);
             let size = self.norm(&change);
-            let is_astray = from.moves && !step.is_patient && self.main.norm(&drift) > ASTRAY * reach;
+            let is_astray =
+                from.moves && !step.is_patient && self.main.norm(&drift) > ASTRAY * reach;
             if !size.is_finite() || is_astray {
                 return Ok(None);
             }
 
             let prediction = self.norm(&from.slope) * load_change.abs();
-            let correction =
-                size / (self.norm(&state.values) + self.restrained * load_factor.abs()).max(f64::MIN_POSITIVE);
+            let correction = size
+                / (self.norm(&state.values) + self.restrained * load_factor.abs())
+                    .max(f64::MIN_POSITIVE);
             corrections.push(correction);
             let is_rounding = correction < ROUNDING
-                && corrections.iter().rev().nth(2).is_some_and(|&earlier| correction > earlier / 2.0);
-            let is_settled = correction <= EXACT || is_rounding || (!step.is_exact && size <= ROUGH * prediction);
+                && corrections
+                    .iter()
+                    .rev()
+                    .nth(2)
+                    .is_some_and(|&earlier| correction > earlier / 2.0);
+            let is_settled = correction <= EXACT
+                || is_rounding
+                || (!step.is_exact && size <= ROUGH * prediction);
             if is_settled {
-                self.tangents.borrow_mut().renew_unless_near(&at.tangent, &at.values, NEAR * prediction)?;
+                self.tangents.borrow_mut().renew_unless_near(
+                    &at.tangent,
+                    &at.values,
+                    NEAR * prediction,
+                )?;
                 slopes = Some(self.slopes(&at, &state, load_factor)?);
             }
             add_multiple(&mut state.values, 1.0, &change);
             (stresses, load_factor) = (next_stresses, load_factor + load_correction);
             if let Some((slope, stress_slope)) = slopes.filter(|_| is_settled) {
-                self.space.remember(&self.operator, &mut state, &self.values(load_factor))?;
-                let (moves, negative_pivots) = (self.moves(&slope), self.tangents.borrow().negative_pivots());
+                self.space
+                    .remember(&self.operator, &mut state, &self.values(load_factor))?;
+                let (moves, negative_pivots) =
+                    (self.moves(&slope), self.tangents.borrow().negative_pivots());
                 return Ok(Some(Equilibrium {
                     state,
                     load_factor,
@@ -270,7 +334,9 @@ impl<'a> Newton<'a> {
     /// A state as results are sampled from it.
     pub fn response(&self, end: &Equilibrium) -> Result<Response> {
         let forces = self.forces(&end.state, end.load_factor)?;
-        let mut response = self.space.response(&end.state, &forces.total, &self.values(end.load_factor))?;
+        let mut response =
+            self.space
+                .response(&end.state, &forces.total, &self.values(end.load_factor))?;
         response.residual = end.corrections.last().copied().unwrap_or(0.0);
         Ok(response)
     }

@@ -55,13 +55,23 @@ pub(super) fn follow(newton: &Newton, settings: Nonlinear) -> Result<(Equilibriu
     let here = newton.unloaded()?;
     let stable_pivots = here.negative_pivots;
     let findings = Findings::default();
-    let mut path =
-        Path { newton, settings, here, direction: 1.0, highest: 0.0, stable_pivots, is_watched: true, findings };
+    let mut path = Path {
+        newton,
+        settings,
+        here,
+        direction: 1.0,
+        highest: 0.0,
+        stable_pivots,
+        is_watched: true,
+        findings,
+    };
     path.note();
     if let Some(cause) = path.walk()? {
         path.stop_short(&cause)?;
     } else if path.findings.limit_load.is_some() && path.here.negative_pivots > path.stable_pivots {
-        path.findings.warnings.push("the state at the full load is unstable".into());
+        path.findings
+            .warnings
+            .push("the state at the full load is unstable".into());
     }
     path.findings.corrections = path.here.corrections.clone();
     Ok((path.here, path.findings))
@@ -70,7 +80,11 @@ pub(super) fn follow(newton: &Newton, settings: Nonlinear) -> Result<(Equilibriu
 impl Path<'_, '_> {
     /// Steps on to the full load, or gives the likely cause for which it could not.
     fn walk(&mut self) -> Result<Option<String>> {
-        let mut stride = Stride::new(if self.is_by_arc() { BEND_BY_ARC } else { BEND_BY_LOAD });
+        let mut stride = Stride::new(if self.is_by_arc() {
+            BEND_BY_ARC
+        } else {
+            BEND_BY_LOAD
+        });
         let mut last_failure = Failure::Diverged;
         while self.here.load_factor < 1.0 {
             if let Some(cause) = self.reason_to_stop() {
@@ -109,7 +123,9 @@ impl Path<'_, '_> {
 
         // A limit point adds one negative pivot. Any other change of their number is a bifurcation.
         let turns_first = trial.direction < 0.0 && self.findings.limit_load.is_none();
-        let expected_pivots = self.stable_pivots.map(|stable| stable + usize::from(turns_first));
+        let expected_pivots = self
+            .stable_pivots
+            .map(|stable| stable + usize::from(turns_first));
         let branches = self.is_watched && trial.end.negative_pivots != expected_pivots;
         let resolution = BIFURCATION_RESOLUTION * self.highest.max(trial.end.load_factor);
         if branches && stride.length > resolution {
@@ -140,10 +156,17 @@ impl Path<'_, '_> {
     fn reason_to_stop(&self) -> Option<String> {
         let path = &self.findings.path;
         if path.len() > MOST_STEPS + self.settings.steps.unwrap_or(0) {
-            return Some(format!("it is still under way after {} steps", path.len() - 1));
+            return Some(format!(
+                "it is still under way after {} steps",
+                path.len() - 1
+            ));
         }
-        let at_limit = path.windows(2).find(|pair| pair[1].load_factor < pair[0].load_factor)?[1].displacement;
-        let runs_away = self.direction < 0.0 && path[path.len() - 1].displacement > RUNAWAY * at_limit;
+        let at_limit = path
+            .windows(2)
+            .find(|pair| pair[1].load_factor < pair[0].load_factor)?[1]
+            .displacement;
+        let runs_away =
+            self.direction < 0.0 && path[path.len() - 1].displacement > RUNAWAY * at_limit;
         runs_away.then(|| "past the limit point the load keeps falling".into())
     }
 
@@ -155,34 +178,69 @@ impl Path<'_, '_> {
     fn unit(&self) -> f64 {
         let main = &self.newton.main;
         let secant = main.norm(&self.here.state.values) / self.highest;
-        if secant.is_normal() { secant } else { main.norm(&self.here.slope) }
+        if secant.is_normal() {
+            secant
+        } else {
+            main.norm(&self.here.slope)
+        }
     }
 
     /// The length of the path for each unit of the load factor, at a state.
     fn stretch(&self, at: &Equilibrium) -> f64 {
-        if self.is_by_arc() { (self.newton.main.norm(&at.slope) / self.unit()).hypot(1.0) } else { 1.0 }
+        if self.is_by_arc() {
+            (self.newton.main.norm(&at.slope) / self.unit()).hypot(1.0)
+        } else {
+            1.0
+        }
     }
 
     fn longest_step(&self) -> f64 {
         let asked = 1.0 / self.settings.steps.unwrap_or(1) as f64;
-        let left = if self.direction > 0.0 { 1.0 - self.here.load_factor } else { self.highest };
+        let left = if self.direction > 0.0 {
+            1.0 - self.here.load_factor
+        } else {
+            self.highest
+        };
         asked.min(left) * self.stretch(&self.here)
     }
 
     /// Tries a step of some length. One that comes near to the full load ends exactly there.
-    fn attempt(&self, length: f64, is_exact: bool, is_patient: bool) -> Result<std::result::Result<Trial, Failure>> {
+    fn attempt(
+        &self,
+        length: f64,
+        is_exact: bool,
+        is_patient: bool,
+    ) -> Result<std::result::Result<Trial, Failure>> {
         let load_change = self.direction * length / self.stretch(&self.here);
         let load_factor = self.here.load_factor + load_change;
         let step = match load_change > 0.0 && load_factor + load_change / 100.0 >= 1.0 {
-            true => Step { load_factor: 1.0, unit: None, is_exact: true, is_patient },
-            false => Step { load_factor, unit: self.is_by_arc().then(|| self.unit()), is_exact, is_patient },
+            true => Step {
+                load_factor: 1.0,
+                unit: None,
+                is_exact: true,
+                is_patient,
+            },
+            false => Step {
+                load_factor,
+                unit: self.is_by_arc().then(|| self.unit()),
+                is_exact,
+                is_patient,
+            },
         };
-        Ok(self.newton.step(&self.here, step)?.map(|end| self.judge(end)))
+        Ok(self
+            .newton
+            .step(&self.here, step)?
+            .map(|end| self.judge(end)))
     }
 
     fn judge(&self, end: Equilibrium) -> Trial {
         if !end.moves || !self.here.moves {
-            return Trial { end, direction: self.direction, bend: 0.0, miss_at_end: 0.0 };
+            return Trial {
+                end,
+                direction: self.direction,
+                bend: 0.0,
+                miss_at_end: 0.0,
+            };
         }
         let (main, load_change) = (&self.newton.main, end.load_factor - self.here.load_factor);
         let mut chord = end.state.values.clone();
@@ -193,25 +251,45 @@ impl Path<'_, '_> {
             main.norm(&miss) / main.norm(&chord)
         });
         if !self.is_by_arc() {
-            return Trial { end, direction: 1.0, bend: miss_at_start.max(miss_at_end), miss_at_end };
+            return Trial {
+                end,
+                direction: 1.0,
+                bend: miss_at_start.max(miss_at_end),
+                miss_at_end,
+            };
         }
-        let (unit, length) = (self.unit(), (main.norm(&chord) / self.unit()).hypot(load_change));
+        let (unit, length) = (
+            self.unit(),
+            (main.norm(&chord) / self.unit()).hypot(load_change),
+        );
         let cosine = |at: &Equilibrium| {
-            (main.dot(&chord, &at.slope) / (unit * unit) + load_change) / (length * self.stretch(at))
+            (main.dot(&chord, &at.slope) / (unit * unit) + load_change)
+                / (length * self.stretch(at))
         };
         let direction = cosine(&end).signum();
         let least_cosine = (self.direction * cosine(&self.here)).min(direction * cosine(&end));
-        Trial { end, direction, bend: least_cosine.min(1.0).acos(), miss_at_end }
+        Trial {
+            end,
+            direction,
+            bend: least_cosine.min(1.0).acos(),
+            miss_at_end,
+        }
     }
 
     /// The highest load factor between here and a state past a limit point, by false position on the path's incline.
     fn limit_load(&self, length: f64, past: &Trial) -> Result<f64> {
         let mut lengths = [0.0, length];
-        let mut inclines = [1.0 / self.stretch(&self.here), -1.0 / self.stretch(&past.end)];
+        let mut inclines = [
+            1.0 / self.stretch(&self.here),
+            -1.0 / self.stretch(&past.end),
+        ];
         let mut highest = self.here.load_factor.max(past.end.load_factor);
         for _ in 0..MOST_SEARCH_STEPS {
-            let between = lengths[0] + (lengths[1] - lengths[0]) * inclines[0] / (inclines[0] - inclines[1]);
-            let Ok(trial) = self.attempt(between, true, false)? else { break };
+            let between =
+                lengths[0] + (lengths[1] - lengths[0]) * inclines[0] / (inclines[0] - inclines[1]);
+            let Ok(trial) = self.attempt(between, true, false)? else {
+                break;
+            };
             let incline = trial.direction / self.stretch(&trial.end);
             highest = highest.max(trial.end.load_factor);
             if incline.abs() < FLAT {
@@ -224,9 +302,15 @@ impl Path<'_, '_> {
     }
 
     fn note(&mut self) {
-        let (load_factor, displacement) = (self.here.load_factor, self.newton.main.largest(&self.here.state.values));
+        let (load_factor, displacement) = (
+            self.here.load_factor,
+            self.newton.main.largest(&self.here.state.values),
+        );
         self.highest = self.highest.max(load_factor.abs());
-        self.findings.path.push(PathPoint { load_factor, displacement });
+        self.findings.path.push(PathPoint {
+            load_factor,
+            displacement,
+        });
     }
 
     fn warn_of_bifurcation(&mut self, load_factor: f64) {
@@ -252,12 +336,20 @@ impl Path<'_, '_> {
     /// Ends at the last good state, which is then wanted to full accuracy.
     fn stop_short(&mut self, cause: &str) -> Result<()> {
         let unit = self.here.moves.then(|| self.unit());
-        let polish = Step { load_factor: self.here.load_factor, unit, is_exact: true, is_patient: true };
+        let polish = Step {
+            load_factor: self.here.load_factor,
+            unit,
+            is_exact: true,
+            is_patient: true,
+        };
         if let Ok(polished) = self.newton.step(&self.here, polish)? {
             self.here = polished;
         }
         let load_factor = self.here.load_factor;
-        self.findings.shortfall = Some(Shortfall { load_factor, is_failure: self.findings.limit_load.is_none() });
+        self.findings.shortfall = Some(Shortfall {
+            load_factor,
+            is_failure: self.findings.limit_load.is_none(),
+        });
         self.findings.warnings.push(format!(
             "the path ends at a load factor of {}, short of the full load, and the results are those of that state: {cause}",
             load_factor_text(load_factor)

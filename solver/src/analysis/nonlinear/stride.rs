@@ -29,7 +29,12 @@ pub(super) struct Stride {
 impl Stride {
     /// The first step is as long as it may be.
     pub fn new(wanted_bend: f64) -> Self {
-        Stride { length: f64::INFINITY, wanted_bend, failures: 0, suspect: None }
+        Stride {
+            length: f64::INFINITY,
+            wanted_bend,
+            failures: 0,
+            suspect: None,
+        }
     }
 
     /// Whether shorter steps are of no more use. `highest` is the largest load factor so far.
@@ -57,13 +62,21 @@ impl Stride {
 
     /// After a step that gave no state.
     pub fn failed(&mut self) {
-        self.length *= if self.failures < FAILURES_BEFORE_DEEP_CUTS { CUT } else { DEEP_CUT };
+        self.length *= if self.failures < FAILURES_BEFORE_DEEP_CUTS {
+            CUT
+        } else {
+            DEEP_CUT
+        };
         self.failures += 1;
     }
 
     /// After a step that bent too much, or that went past the full load.
     pub fn went_too_far(&mut self, bend: f64) {
-        self.length *= if bend.is_nan() { CUT } else { (self.wanted_bend / bend).clamp(CUT, 0.5) };
+        self.length *= if bend.is_nan() {
+            CUT
+        } else {
+            (self.wanted_bend / bend).clamp(CUT, 0.5)
+        };
         self.failures += 1;
     }
 
@@ -81,7 +94,11 @@ impl Stride {
         self.length = match ahead.zip(resolution) {
             Some((ahead, resolution)) if ahead > resolution / 4.0 => {
                 self.suspect = Some(ahead);
-                if ahead > resolution { ahead / 2.0 } else { ahead }
+                if ahead > resolution {
+                    ahead / 2.0
+                } else {
+                    ahead
+                }
             }
             _ => self.length * (self.wanted_bend / bend).clamp(0.5, MOST_GROWTH),
         };

@@ -29,7 +29,14 @@ pub(super) struct Tangents<'a> {
 
 impl<'a> Tangents<'a> {
     pub fn new(space: &'a Space<'a>, symmetry: Symmetry) -> Self {
-        Tangents { space, symmetry, factor: None, is_current: false, reach: f64::INFINITY, seconds: 0.0 }
+        Tangents {
+            space,
+            symmetry,
+            factor: None,
+            is_current: false,
+            reach: f64::INFINITY,
+            seconds: 0.0,
+        }
     }
 
     /// Notes that there is a new tangent.
@@ -39,7 +46,9 @@ impl<'a> Tangents<'a> {
 
     /// The norm of the last factor.
     pub fn norm(&self, vector: &[f64]) -> f64 {
-        self.factor.as_ref().map_or(0.0, |(factor, _)| factor.norm(vector))
+        self.factor
+            .as_ref()
+            .map_or(0.0, |(factor, _)| factor.norm(vector))
     }
 
     /// Those of the last factor.
@@ -49,7 +58,9 @@ impl<'a> Tangents<'a> {
 
     /// How far a state is from that of the last factor.
     fn distance(&self, values: &[f64]) -> f64 {
-        let Some((factor, own)) = &self.factor else { return f64::INFINITY };
+        let Some((factor, own)) = &self.factor else {
+            return f64::INFINITY;
+        };
         let mut difference = values.to_vec();
         add_multiple(&mut difference, -1.0, own);
         factor.norm(&difference)
@@ -65,7 +76,12 @@ impl<'a> Tangents<'a> {
     }
 
     /// Factorises the tangent at a state, unless the last factor is nearer to it than `near`.
-    pub fn renew_unless_near(&mut self, tangent: &Tangent, values: &[f64], near: f64) -> Result<()> {
+    pub fn renew_unless_near(
+        &mut self,
+        tangent: &Tangent,
+        values: &[f64],
+        near: f64,
+    ) -> Result<()> {
         if !self.is_current && self.distance(values) >= near {
             self.renew(tangent, values)?;
         }
@@ -73,8 +89,17 @@ impl<'a> Tangents<'a> {
     }
 
     /// Solves with the tangent at the state that has these values, to a relative error.
-    pub fn solve(&mut self, tangent: &Tangent, values: &[f64], right: &[f64], tolerance: f64) -> Result<Vec<f64>> {
-        let (steps, distance) = ((self.space.cell_size() / UNKNOWNS_A_STEP).min(MOST_STEPS), self.distance(values));
+    pub fn solve(
+        &mut self,
+        tangent: &Tangent,
+        values: &[f64],
+        right: &[f64],
+        tolerance: f64,
+    ) -> Result<Vec<f64>> {
+        let (steps, distance) = (
+            (self.space.cell_size() / UNKNOWNS_A_STEP).min(MOST_STEPS),
+            self.distance(values),
+        );
         let factor = match &mut self.factor {
             Some((factor, _)) if self.is_current => factor,
             Some((factor, _)) if steps >= FEWEST_STEPS && distance < self.reach => {
@@ -88,6 +113,8 @@ impl<'a> Tangents<'a> {
             }
             _ => self.renew(tangent, values)?,
         };
-        Ok(factor.solve_roughly(tangent, right, FINEST, MOST_STEPS)?.values)
+        Ok(factor
+            .solve_roughly(tangent, right, FINEST, MOST_STEPS)?
+            .values)
     }
 }

@@ -19,7 +19,10 @@ pub(crate) struct Balance {
 impl Tangent {
     /// The transposed matrix.
     pub fn transposed(self) -> Self {
-        Tangent { operator: Arc::new(self.operator.transposed()), cells: self.cells }
+        Tangent {
+            operator: Arc::new(self.operator.transposed()),
+            cells: self.cells,
+        }
     }
 }
 
@@ -29,8 +32,12 @@ impl Space<'_> {
         let mut vector = vec![0.0; self.size()];
         for (position, local) in cells {
             let layout = &self.system.element(*position).layout;
-            vector[self.broken[*position].clone()].copy_from_slice(&local[layout.projected..layout.broken]);
-            for (&number, &value) in self.system.unknowns.of_cell[*position].iter().zip(&local[layout.broken..]) {
+            vector[self.broken[*position].clone()]
+                .copy_from_slice(&local[layout.projected..layout.broken]);
+            for (&number, &value) in self.system.unknowns.of_cell[*position]
+                .iter()
+                .zip(&local[layout.broken..])
+            {
                 if number != NOWHERE {
                     vector[number as usize] = value;
                 }
@@ -46,7 +53,14 @@ impl Space<'_> {
             loads[self.system.element(position).layout.broken..].fill(0.0);
             loads
         };
-        let mut forces = factor.condensed_forces(&self.system.own.iter().map(on_broken).collect::<Vec<Vec<f64>>>())?;
+        let mut forces = factor.condensed_forces(
+            &self
+                .system
+                .own
+                .iter()
+                .map(on_broken)
+                .collect::<Vec<Vec<f64>>>(),
+        )?;
         super::add_multiple(&mut forces, 1.0, &right[..self.system.unknowns.count]);
         let mut solution = factor.solve(&forces)?;
         solution.resize(self.size(), 0.0);
@@ -67,16 +81,23 @@ impl Space<'_> {
         let both = self.map_cells(&equations, values, |index, on_cell| {
             if self.domain().form.algebra.has_kernels() {
                 let position = self.system.own[index];
-                let (element, cell) = (self.system.element(position), values.cell(self.system.part.cells[position]));
+                let (element, cell) = (
+                    self.system.element(position),
+                    values.cell(self.system.part.cells[position]),
+                );
                 let mut unknowns = self.gather(position, &state.values);
-                let forces = element.respond(&cell, None, &element.loads(&cell, None)?, &mut unknowns)?;
+                let forces =
+                    element.respond(&cell, None, &element.loads(&cell, None)?, &mut unknowns)?;
                 return Ok((forces, unknowns));
             }
             let unknowns = self.unknowns_of(index, on_cell, state)?;
             Ok((on_cell.forces(&unknowns, &state.memory[index])?, unknowns))
         })?;
         let (forces, cells) = both.into_iter().unzip();
-        Ok(Balance { forces: self.scatter(forces).total, cells })
+        Ok(Balance {
+            forces: self.scatter(forces).total,
+            cells,
+        })
     }
 
     /// The gradient of a result as a vector. `add` adds its gradient with respect to the unknowns of the cell at a
@@ -112,11 +133,17 @@ impl Space<'_> {
             let work = |direction: &Vec<f64>| {
                 let mut local = self.gather(self.system.own[index], direction);
                 let forces = on_cell.apply(&tangent, &mut local);
-                forces.iter().zip(&local).map(|(force, motion)| force * motion).sum::<f64>()
+                forces
+                    .iter()
+                    .zip(&local)
+                    .map(|(force, motion)| force * motion)
+                    .sum::<f64>()
             };
             Ok(directions.iter().map(work).collect::<Vec<f64>>())
         })?;
-        Ok((0..directions.len()).map(|direction| cells.iter().map(|works| works[direction]).sum()).collect())
+        Ok((0..directions.len())
+            .map(|direction| cells.iter().map(|works| works[direction]).sum())
+            .collect())
     }
 
     /// The gradient of one of [`Space::works`] with respect to the state.
@@ -130,7 +157,11 @@ impl Space<'_> {
         self.gradient(balance, values, |position, gradient| {
             let cell = values.cell(self.system.part.cells[position]);
             let on_cell = CellOperator::new(self.system.element(position), operator, &cell);
-            Ok(on_cell.add_gradient_of_work(&self.gather(position, direction), &balance.cells[position], gradient)?)
+            Ok(on_cell.add_gradient_of_work(
+                &self.gather(position, direction),
+                &balance.cells[position],
+                gradient,
+            )?)
         })
     }
 }

@@ -18,7 +18,10 @@ pub(super) struct Square {
 
 impl Square {
     pub fn zeros(size: usize) -> Self {
-        Square { size, entries: vec![0.0; size * size] }
+        Square {
+            size,
+            entries: vec![0.0; size * size],
+        }
     }
 
     pub fn get(&self, row: usize, column: usize) -> f64 {
@@ -30,8 +33,12 @@ impl Square {
     }
 
     pub fn transposed(&self) -> Self {
-        let entries = (0..self.size).flat_map(|row| (0..self.size).map(move |column| self.get(row, column)));
-        Square { size: self.size, entries: entries.collect() }
+        let entries =
+            (0..self.size).flat_map(|row| (0..self.size).map(move |column| self.get(row, column)));
+        Square {
+            size: self.size,
+            entries: entries.collect(),
+        }
     }
 
     /// Keeps only the symmetric part.
@@ -51,8 +58,9 @@ impl Square {
         let mut stiffnesses = diagonal.clone();
         for own in (0..self.size).filter(|&own| diagonal[own] == 0.0) {
             let partners = (0..self.size).filter(|&other| diagonal[other] != 0.0);
-            stiffnesses[own] =
-                partners.map(|other| -self.get(own, other) * self.get(other, own) / diagonal[other]).sum();
+            stiffnesses[own] = partners
+                .map(|other| -self.get(own, other) * self.get(other, own) / diagonal[other])
+                .sum();
             self.entries[own * (self.size + 1)] = REGULARISATION * stiffnesses[own];
         }
         stiffnesses.into_iter().map(f64::abs).collect()
@@ -80,16 +88,34 @@ impl Inner {
     /// one, in the lower triangle. `None` if their block is singular.
     pub fn eliminate(matrix: &mut Square, count: usize, symmetry: Symmetry) -> Option<Self> {
         if symmetry == Symmetry::Symmetric || count == 0 {
-            return Elimination::new(&mut matrix.entries, matrix.size, matrix.size, count).map(Inner::Symmetric);
+            return Elimination::new(&mut matrix.entries, matrix.size, matrix.size, count)
+                .map(Inner::Symmetric);
         }
         let (inner, right, below, rest) = matrix.view().split_at_mut(count, count);
         let factor = PartialPivLu::new(inner.as_ref());
-        if !factor.U().diagonal().column_vector().iter().all(|pivot| pivot.is_normal()) {
+        if !factor
+            .U()
+            .diagonal()
+            .column_vector()
+            .iter()
+            .all(|pivot| pivot.is_normal())
+        {
             return None;
         }
         let solved = factor.solve(right.as_ref());
-        matmul(rest, Accum::Add, below.as_ref(), solved.as_ref(), -1.0, Par::Seq);
-        Some(Inner::Unsymmetric(Box::new(Blocks { factor, below: below.to_owned(), solved })))
+        matmul(
+            rest,
+            Accum::Add,
+            below.as_ref(),
+            solved.as_ref(),
+            -1.0,
+            Par::Seq,
+        );
+        Some(Inner::Unsymmetric(Box::new(Blocks {
+            factor,
+            below: below.to_owned(),
+            solved,
+        })))
     }
 
     /// Moves the load of the eliminated unknowns on to the rest.
@@ -118,7 +144,11 @@ impl Inner {
     /// The number of negative pivots past the first `skipped`. It is 0 for an unsymmetric matrix.
     pub fn negative_pivots(&self, skipped: usize) -> usize {
         match self {
-            Inner::Symmetric(elimination) => elimination.pivots().skip(skipped).filter(|&pivot| pivot < 0.0).count(),
+            Inner::Symmetric(elimination) => elimination
+                .pivots()
+                .skip(skipped)
+                .filter(|&pivot| pivot < 0.0)
+                .count(),
             Inner::Unsymmetric(_) => 0,
         }
     }

@@ -29,8 +29,15 @@ pub struct Assembled {
 /// The nonzero entries of a cell's matrix past its first rows and columns, which are those of the broken fields.
 fn entries_of(matrix: &Square, numbers: &[usize]) -> Entries {
     let first = matrix.size - numbers.len();
-    let places = (0..numbers.len()).flat_map(|column| (0..numbers.len()).map(move |row| (row, column)));
-    let all = places.map(|(row, column)| (numbers[row], numbers[column], matrix.get(first + row, first + column)));
+    let places =
+        (0..numbers.len()).flat_map(|column| (0..numbers.len()).map(move |row| (row, column)));
+    let all = places.map(|(row, column)| {
+        (
+            numbers[row],
+            numbers[column],
+            matrix.get(first + row, first + column),
+        )
+    });
     all.filter(|entry| entry.2 != 0.0).collect()
 }
 
@@ -57,29 +64,60 @@ impl Space<'_> {
             combined(&whole, &combinations)
         };
         let inner = first_inner..first_inner + self.system.unknowns.interior[position].len();
-        let numbers: Vec<usize> = inner.chain(equations.iter().map(|&equation| equation as usize)).collect();
+        let numbers: Vec<usize> = inner
+            .chain(equations.iter().map(|&equation| equation as usize))
+            .collect();
         let (mut matrix, broken) = (matrix_of(stiffness), self.broken[position].len());
-        let eliminated = Inner::eliminate(&mut matrix, broken, Symmetry::Unsymmetric)
-            .ok_or_else(|| Error::at("model", "its broken fields cannot be condensed, so it has no such matrix"))?;
-        let mut load: Vec<f64> = self.inner_unknowns(position).map(|unknown| -forces[unknown]).collect();
+        let eliminated =
+            Inner::eliminate(&mut matrix, broken, Symmetry::Unsymmetric).ok_or_else(|| {
+                Error::at(
+                    "model",
+                    "its broken fields cannot be condensed, so it has no such matrix",
+                )
+            })?;
+        let mut load: Vec<f64> = self
+            .inner_unknowns(position)
+            .map(|unknown| -forces[unknown])
+            .collect();
         load.resize(combinations.len(), 0.0);
         eliminated.forward(&mut load);
         let mass = mass.map(|mass| entries_of(&matrix_of(mass), &numbers));
-        Ok((Assembled { stiffness: entries_of(&matrix, &numbers), mass, load: load.split_off(broken) }, numbers))
+        Ok((
+            Assembled {
+                stiffness: entries_of(&matrix, &numbers),
+                mass,
+                load: load.split_off(broken),
+            },
+            numbers,
+        ))
     }
 }
 
 /// The matrices of all members that a mesh holds. The unknowns on the rims of the cells come first.
 pub fn assemble(problem: Problem, settings: &Settings) -> Result<Assembled> {
     let domain = Domain::new(problem, None)?;
-    let (cells, elements, values) = (domain.cells(), domain.elements(settings, Across::Full), domain.values(0));
+    let (cells, elements, values) = (
+        domain.cells(),
+        domain.elements(settings, Across::Full),
+        domain.values(0),
+    );
     values.check()?;
-    let part = Part { cells: &cells, elements: &elements, unknowns: &OnceLock::new(), is_pinned: true };
+    let part = Part {
+        cells: &cells,
+        elements: &elements,
+        unknowns: &OnceLock::new(),
+        is_pinned: true,
+    };
     let space = Space::new(&domain, &part, &Patterns::default(), Context::ALONE)?;
-    let (equations, start) = (space.operator(OperatorName::Equations)?, space.state(space.prescribed(0)?));
+    let (equations, start) = (
+        space.operator(OperatorName::Equations)?,
+        space.state(space.prescribed(0)?),
+    );
     let stiffness = space.tangent(&equations, &start, &values)?;
     let mass = space.operator(OperatorName::Declared("mass")).ok();
-    let mass = mass.map(|mass| space.tangent(&mass, &space.at_rest(), &values)).transpose()?;
+    let mass = mass
+        .map(|mass| space.tangent(&mass, &space.at_rest(), &values))
+        .transpose()?;
     let forces = space.forces(&equations, &start, &values)?.total;
 
     let mut size = space.system.pattern.equations;
@@ -88,17 +126,38 @@ pub fn assemble(problem: Problem, settings: &Settings) -> Result<Assembled> {
         first_inner.push(size);
         size += interior.len();
     }
-    let mut all = Assembled { load: vec![0.0; size], ..Assembled::default() };
+    let mut all = Assembled {
+        load: vec![0.0; size],
+        ..Assembled::default()
+    };
     let mut along_free = forces.clone();
     space.system.constraints.to_free(&mut along_free);
-    for (&equation, force) in space.system.equations.iter().zip(along_free).filter(|own| *own.0 != NOWHERE) {
+    for (&equation, force) in space
+        .system
+        .equations
+        .iter()
+        .zip(along_free)
+        .filter(|own| *own.0 != NOWHERE)
+    {
         all.load[equation as usize] -= force;
     }
-    let of_cell = |(position, &first)| space.assemble_cell(position, first, &stiffness, mass.as_ref(), &forces);
-    for (own, numbers) in first_inner.par_iter().enumerate().map(of_cell).collect::<Result<Vec<_>>>()? {
+    let of_cell = |(position, &first)| {
+        space.assemble_cell(position, first, &stiffness, mass.as_ref(), &forces)
+    };
+    for (own, numbers) in first_inner
+        .par_iter()
+        .enumerate()
+        .map(of_cell)
+        .collect::<Result<Vec<_>>>()?
+    {
         all.stiffness.extend(own.stiffness);
-        own.mass.into_iter().for_each(|entries| all.mass.get_or_insert_default().extend(entries));
-        numbers.iter().zip(own.load).for_each(|(&number, force)| all.load[number] += force);
+        own.mass
+            .into_iter()
+            .for_each(|entries| all.mass.get_or_insert_default().extend(entries));
+        numbers
+            .iter()
+            .zip(own.load)
+            .for_each(|(&number, force)| all.load[number] += force);
     }
     Ok(all)
 }

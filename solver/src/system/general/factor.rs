@@ -48,33 +48,69 @@ type Triangle<'a> = Vec<Mutex<&'a mut [f64]>>;
 
 impl<'a> Space<'a> {
     /// Factorises a sum of multiples of tangents, such as K − σ M.
-    pub fn factorise(&'a self, terms: &[(f64, &Tangent)], symmetry: Symmetry) -> Result<Factor<'a>> {
+    pub fn factorise(
+        &'a self,
+        terms: &[(f64, &Tangent)],
+        symmetry: Symmetry,
+    ) -> Result<Factor<'a>> {
         let (pattern, ranks) = (&self.system.pattern, self.context.ranks);
-        let count = if symmetry == Symmetry::Symmetric { 1 } else { 2 };
-        let allocated =
-            (0..count).map(|_| Ok(Pages::zeros(pattern.value_count())?)).collect::<Result<Vec<Pages<f64>>>>();
+        let count = if symmetry == Symmetry::Symmetric {
+            1
+        } else {
+            2
+        };
+        let allocated = (0..count)
+            .map(|_| Ok(Pages::zeros(pattern.value_count())?))
+            .collect::<Result<Vec<Pages<f64>>>>();
         let mut values = ranks.agree(allocated)?;
-        let triangles: Vec<Triangle> =
-            values.iter_mut().map(|values| pattern.split(values).map(Mutex::new).collect()).collect();
+        let triangles: Vec<Triangle> = values
+            .iter_mut()
+            .map(|values| pattern.split(values).map(Mutex::new).collect())
+            .collect();
         let add_cell = |index: usize| self.add_cell(index, terms, symmetry, &triangles);
-        let added: Vec<Result<_>> = (0..self.system.own.len()).into_par_iter().map(add_cell).collect();
-        let (cells, weights): (Vec<CondensedCell>, Vec<Vec<f64>>) =
-            ranks.agree(added.into_iter().collect::<Result<Vec<_>>>())?.into_iter().unzip();
+        let added: Vec<Result<_>> = (0..self.system.own.len())
+            .into_par_iter()
+            .map(add_cell)
+            .collect();
+        let (cells, weights): (Vec<CondensedCell>, Vec<Vec<f64>>) = ranks
+            .agree(added.into_iter().collect::<Result<Vec<_>>>())?
+            .into_iter()
+            .unzip();
         drop(triangles);
 
         let started = Instant::now();
-        let mut matrix = || Matrix { pattern: pattern.clone(), values: values.remove(0) };
+        let mut matrix = || Matrix {
+            pattern: pattern.clone(),
+            values: values.remove(0),
+        };
         let sparse = match symmetry {
             Symmetry::Symmetric => self.context.linear.factorise_indefinite(matrix())?,
-            Symmetry::Unsymmetric => self.context.linear.factorise_unsymmetric(matrix(), matrix())?,
+            Symmetry::Unsymmetric => self
+                .context
+                .linear
+                .factorise_unsymmetric(matrix(), matrix())?,
         };
         let seconds = started.elapsed().as_secs_f64();
-        let of_cell =
-            |(cell, &position): (&CondensedCell, &usize)| cell.inner.negative_pivots(self.broken[position].len());
-        let mut in_cells = [cells.iter().zip(&self.system.own).map(of_cell).sum::<usize>() as f64];
+        let of_cell = |(cell, &position): (&CondensedCell, &usize)| {
+            cell.inner.negative_pivots(self.broken[position].len())
+        };
+        let mut in_cells = [cells
+            .iter()
+            .zip(&self.system.own)
+            .map(of_cell)
+            .sum::<usize>() as f64];
         ranks.sum(&mut in_cells);
-        let negative_pivots = sparse.negative_pivots().map(|count| count + in_cells[0] as usize);
-        Ok(Factor { space: self, cells, sparse, weights: self.scatter(weights).total, negative_pivots, seconds })
+        let negative_pivots = sparse
+            .negative_pivots()
+            .map(|count| count + in_cells[0] as usize);
+        Ok(Factor {
+            space: self,
+            cells,
+            sparse,
+            weights: self.scatter(weights).total,
+            negative_pivots,
+            seconds,
+        })
     }
 
     /// Adds one of this rank's cells to the sparse matrix. Also gives the stiffness of each of its unknowns.
@@ -106,18 +142,27 @@ impl<'a> Space<'a> {
         }
         let inner = Inner::eliminate(&mut matrix, inner_count, symmetry).ok_or_else(|| {
             let (form, place) = (self.domain().form.name, self.domain().place(&cell.origin));
-            Error::ill_posed(format!("the form `{form}` does not determine the fields inside the cell at {place}"))
+            Error::ill_posed(format!(
+                "the form `{form}` does not determine the fields inside the cell at {place}"
+            ))
         })?;
 
-        let groups =
-            system.unknowns.shared_groups[position].iter().map(|&group| &system.pattern.groups[group as usize]);
-        let mut touched: Vec<Range<usize>> = groups.filter(|equations| !equations.is_empty()).cloned().collect();
+        let groups = system.unknowns.shared_groups[position]
+            .iter()
+            .map(|&group| &system.pattern.groups[group as usize]);
+        let mut touched: Vec<Range<usize>> = groups
+            .filter(|equations| !equations.is_empty())
+            .cloned()
+            .collect();
         touched.sort_unstable_by_key(|equations| equations.start);
         for (index, triangle) in triangles.iter().enumerate() {
             if index > 0 {
                 matrix = matrix.transposed();
             }
-            let complement = matrix.entries.get(inner_count * (matrix.size + 1)..).unwrap_or_default();
+            let complement = matrix
+                .entries
+                .get(inner_count * (matrix.size + 1)..)
+                .unwrap_or_default();
             scatter(&system.pattern, &touched, complement, matrix.size, triangle);
         }
         Ok((CondensedCell { inner, equations }, weights))
@@ -127,23 +172,37 @@ impl<'a> Space<'a> {
     pub(super) fn free_unknowns(&self, position: usize) -> (Vec<Combination>, Vec<u32>) {
         let (system, layout) = (&self.system, &self.system.element(position).layout);
         let numbers = &system.unknowns.of_cell[position];
-        let mut by_number: Vec<(u32, usize)> = numbers.iter().copied().zip(layout.broken..).collect();
+        let mut by_number: Vec<(u32, usize)> =
+            numbers.iter().copied().zip(layout.broken..).collect();
         by_number.sort_unstable();
-        let mut inner: Vec<Combination> = (layout.projected..layout.broken).map(|local| vec![(local, 1.0)]).collect();
+        let mut inner: Vec<Combination> = (layout.projected..layout.broken)
+            .map(|local| vec![(local, 1.0)])
+            .collect();
         let mut shared: Vec<(u32, Combination)> = Vec::new();
-        for (place, &(number, local)) in by_number.iter().enumerate().filter(|(_, entry)| entry.0 != NOWHERE) {
+        for (place, &(number, local)) in by_number
+            .iter()
+            .enumerate()
+            .filter(|(_, entry)| entry.0 != NOWHERE)
+        {
             let equation = system.equations[number as usize];
             let held = system.constraints.0.range(..=number).next_back();
             let held = held.filter(|(first, held)| number < **first + held.value.len() as u32);
             match held {
-                _ if system.unknowns.interior[position].contains(&number) => inner.push(vec![(local, 1.0)]),
+                _ if system.unknowns.interior[position].contains(&number) => {
+                    inner.push(vec![(local, 1.0)])
+                }
                 _ if equation == NOWHERE => {}
                 None => shared.push((equation, vec![(local, 1.0)])),
                 // The first unknowns of a node that is partly held are measured along its free directions.
                 Some((&first, held)) => {
                     let direction = (number - first) as usize;
                     let components = by_number[place - direction..].iter().map(|entry| entry.1);
-                    shared.push((equation, components.zip(held.free[direction].iter().copied()).collect()));
+                    shared.push((
+                        equation,
+                        components
+                            .zip(held.free[direction].iter().copied())
+                            .collect(),
+                    ));
                 }
             }
         }
@@ -156,18 +215,28 @@ impl<'a> Space<'a> {
     /// Where a vector has the inner unknowns of a cell.
     pub(super) fn inner_unknowns(&self, position: usize) -> impl Iterator<Item = usize> + use<> {
         let interior = self.system.unknowns.interior[position].clone();
-        self.broken[position].clone().chain(interior.map(|number| number as usize))
+        self.broken[position]
+            .clone()
+            .chain(interior.map(|number| number as usize))
     }
 }
 
 /// A matrix in other unknowns.
 pub(super) fn combined(whole: &Square, combinations: &[Combination]) -> Square {
     let mut matrix = Square::zeros(combinations.len());
-    for (column, trial) in matrix.entries.chunks_mut(combinations.len().max(1)).zip(combinations) {
+    for (column, trial) in matrix
+        .entries
+        .chunks_mut(combinations.len().max(1))
+        .zip(combinations)
+    {
         for &(source, share) in trial {
             let source = &whole.entries[source * whole.size..][..whole.size];
             for (entry, test) in column.iter_mut().zip(combinations) {
-                *entry += share * test.iter().map(|&(row, share)| share * source[row]).sum::<f64>();
+                *entry += share
+                    * test
+                        .iter()
+                        .map(|&(row, share)| share * source[row])
+                        .sum::<f64>();
             }
         }
     }
@@ -180,12 +249,20 @@ impl Factor<'_> {
     pub fn solve(&mut self, right: &[f64]) -> Result<Vec<f64>> {
         let (space, system) = (self.space, &self.space.system);
         let forward = |(cell, &position): (&CondensedCell, &usize)| {
-            let mut vector: Vec<f64> = space.inner_unknowns(position).map(|unknown| right[unknown]).collect();
+            let mut vector: Vec<f64> = space
+                .inner_unknowns(position)
+                .map(|unknown| right[unknown])
+                .collect();
             vector.resize(vector.len() + cell.equations.len(), 0.0);
             cell.inner.forward(&mut vector);
             vector
         };
-        let mut vectors: Vec<Vec<f64>> = self.cells.par_iter().zip(&system.own).map(forward).collect();
+        let mut vectors: Vec<Vec<f64>> = self
+            .cells
+            .par_iter()
+            .zip(&system.own)
+            .map(forward)
+            .collect();
         let mut condensed = vec![0.0; system.pattern.equations];
         for (cell, vector) in self.cells.iter().zip(&vectors) {
             for (&equation, force) in cell.equations.iter().rev().zip(vector.iter().rev()) {
@@ -195,22 +272,34 @@ impl Factor<'_> {
         space.context.ranks.sum(&mut condensed);
         let mut along_free = right[..system.unknowns.count].to_vec();
         system.constraints.to_free(&mut along_free);
-        let with_equations = || system.equations.iter().enumerate().filter(|(_, equation)| **equation != NOWHERE);
+        let with_equations = || {
+            system
+                .equations
+                .iter()
+                .enumerate()
+                .filter(|(_, equation)| **equation != NOWHERE)
+        };
         for (number, &equation) in with_equations() {
             condensed[equation as usize] += along_free[number];
         }
 
         self.sparse.solve(&mut condensed)?;
 
-        self.cells.par_iter().zip(&mut vectors).for_each(|(cell, vector)| {
-            for (&equation, value) in cell.equations.iter().rev().zip(vector.iter_mut().rev()) {
-                *value = condensed[equation as usize];
-            }
-            cell.inner.backward(vector);
-        });
+        self.cells
+            .par_iter()
+            .zip(&mut vectors)
+            .for_each(|(cell, vector)| {
+                for (&equation, value) in cell.equations.iter().rev().zip(vector.iter_mut().rev()) {
+                    *value = condensed[equation as usize];
+                }
+                cell.inner.backward(vector);
+            });
         let mut solution = vec![0.0; right.len()];
         for (&position, vector) in system.own.iter().zip(vectors) {
-            space.inner_unknowns(position).zip(vector).for_each(|(unknown, value)| solution[unknown] = value);
+            space
+                .inner_unknowns(position)
+                .zip(vector)
+                .for_each(|(unknown, value)| solution[unknown] = value);
         }
         space.context.ranks.sum(&mut solution);
         for (number, &equation) in with_equations() {
@@ -227,7 +316,12 @@ impl Factor<'_> {
 
     /// An inner product of vectors, in the units of an energy.
     pub fn inner_product(&self, a: &[f64], b: &[f64]) -> f64 {
-        self.weights.iter().zip(a).zip(b).map(|((weight, a), b)| weight * a * b).sum()
+        self.weights
+            .iter()
+            .zip(a)
+            .zip(b)
+            .map(|((weight, a), b)| weight * a * b)
+            .sum()
     }
 
     /// The norm of [`Factor::inner_product`].

@@ -25,7 +25,12 @@ pub(crate) struct Solved {
 impl Factor<'_> {
     /// Solves for the forces `right` with `tangent`, which is near to what was factorised, until the error is below
     /// `tolerance` or stops falling.
-    pub fn solve_with(&mut self, tangent: &Tangent, right: &[f64], tolerance: f64) -> Result<Solved> {
+    pub fn solve_with(
+        &mut self,
+        tangent: &Tangent,
+        right: &[f64],
+        tolerance: f64,
+    ) -> Result<Solved> {
         let mut values = self.solve(right)?;
         let mut error = f64::INFINITY;
         for _ in 0..MOST_ROUNDS {
@@ -41,7 +46,13 @@ impl Factor<'_> {
                 break;
             }
             let gain = (tolerance / error / 10.0).max(GAIN_OF_A_ROUND);
-            add_multiple(&mut values, 1.0, &self.minimise(tangent, correction, gain, MOST_DIRECTIONS)?.values);
+            add_multiple(
+                &mut values,
+                1.0,
+                &self
+                    .minimise(tangent, correction, gain, MOST_DIRECTIONS)?
+                    .values,
+            );
         }
         Ok(Solved { values, error })
     }
@@ -68,9 +79,17 @@ impl Factor<'_> {
     ) -> Result<Solved> {
         let length = self.norm(&correction);
         if !length.is_normal() {
-            return Ok(Solved { values: correction, error: length });
+            return Ok(Solved {
+                values: correction,
+                error: length,
+            });
         }
-        let unit = |vector: Vec<f64>, length: f64| vector.into_iter().map(|value| value / length).collect::<Vec<f64>>();
+        let unit = |vector: Vec<f64>, length: f64| {
+            vector
+                .into_iter()
+                .map(|value| value / length)
+                .collect::<Vec<f64>>()
+        };
         let mut directions = vec![unit(correction, length)];
         let mut hessenberg = DMatrix::zeros(most_directions + 1, most_directions);
         let (mut shares, mut error) = (DVector::from_element(1, 1.0), 1.0);
@@ -82,7 +101,11 @@ impl Factor<'_> {
             }
             let remainder = self.norm(&next);
             hessenberg[(step + 1, step)] = remainder;
-            let Some((best, left)) = least_squares(hessenberg.view((0, 0), (step + 2, step + 1)).into()) else { break };
+            let Some((best, left)) =
+                least_squares(hessenberg.view((0, 0), (step + 2, step + 1)).into())
+            else {
+                break;
+            };
             (shares, error) = (best, left);
             if left <= gain || !remainder.is_normal() {
                 break;
@@ -93,7 +116,10 @@ impl Factor<'_> {
         for (direction, share) in directions.iter().zip(&shares) {
             add_multiple(&mut change, length * share, direction);
         }
-        Ok(Solved { values: change, error })
+        Ok(Solved {
+            values: change,
+            error,
+        })
     }
 }
 
@@ -103,6 +129,8 @@ fn least_squares(matrix: DMatrix<f64>) -> Option<(DVector<f64>, f64)> {
     let mut right = DVector::from_fn(columns + 1, |row, _| f64::from(row == 0));
     let factors = matrix.qr();
     factors.q_tr_mul(&mut right);
-    let shares = factors.r().solve_upper_triangular(&right.rows(0, columns))?;
+    let shares = factors
+        .r()
+        .solve_upper_triangular(&right.rows(0, columns))?;
     Some((shares, right[columns].abs()))
 }

@@ -13,10 +13,17 @@ const SETTLED: f64 = 1e-11;
 /// And one that makes the answer worthless.
 const HOPELESS: f64 = 1e-4;
 
-pub(in crate::system) fn solve(domain: &Domain, part: &Part, patterns: &Patterns, context: Context) -> Result<Solved> {
+pub(in crate::system) fn solve(
+    domain: &Domain,
+    part: &Part,
+    patterns: &Patterns,
+    context: Context,
+) -> Result<Solved> {
     if context.export.is_some() {
-        let message =
-            format!("the matrix of `{}` is not symmetric and definite, so it cannot be exported", domain.form.name);
+        let message = format!(
+            "the matrix of `{}` is not symmetric and definite, so it cannot be exported",
+            domain.form.name
+        );
         return Err(Error::at("model", message));
     }
     let started = Instant::now();
@@ -26,8 +33,11 @@ pub(in crate::system) fn solve(domain: &Domain, part: &Part, patterns: &Patterns
     let start = space.state(space.prescribed(0)?);
     // All load cases have the same matrix.
     let tangent = space.tangent(&equations, &start, &domain.values(0))?;
-    let symmetry =
-        if domain.form.algebra == Algebra::Unsymmetric { Symmetry::Unsymmetric } else { Symmetry::Symmetric };
+    let symmetry = if domain.form.algebra == Algebra::Unsymmetric {
+        Symmetry::Unsymmetric
+    } else {
+        Symmetry::Symmetric
+    };
     let mut factor = space.factorise(&[(1.0, &tangent)], symmetry)?;
     effort.seconds.solve = factor.seconds;
     effort.seconds.assemble = started.elapsed().as_secs_f64() - factor.seconds;
@@ -35,7 +45,10 @@ pub(in crate::system) fn solve(domain: &Domain, part: &Part, patterns: &Patterns
     let started = Instant::now();
     let mut responses = Vec::new();
     for loading in 0..domain.problem.loadings.len() {
-        let (values, start) = (domain.values(loading), space.state(space.prescribed(loading)?));
+        let (values, start) = (
+            domain.values(loading),
+            space.state(space.prescribed(loading)?),
+        );
         let mut forces = space.forces(&equations, &start, &values)?.total;
         if let Some(manufactured) = space.manufactured_forces(&values)? {
             add_multiple(&mut forces, 1.0, &manufactured);

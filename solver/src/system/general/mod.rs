@@ -101,8 +101,20 @@ impl Stresses {
 
 impl<'a> Space<'a> {
     /// Numbers the unknowns of a part, and orders its equations.
-    pub fn new(domain: &'a Domain, part: &'a Part, patterns: &Patterns, context: Context<'a>) -> Result<Self> {
-        let system = System::new(domain, part, patterns, context, &mut Instant::now(), &mut Seconds::default());
+    pub fn new(
+        domain: &'a Domain,
+        part: &'a Part,
+        patterns: &Patterns,
+        context: Context<'a>,
+    ) -> Result<Self> {
+        let system = System::new(
+            domain,
+            part,
+            patterns,
+            context,
+            &mut Instant::now(),
+            &mut Seconds::default(),
+        );
         let system = context.ranks.agree(system)?;
         let mut end = system.unknowns.count;
         let mut broken = Vec::new();
@@ -111,7 +123,11 @@ impl<'a> Space<'a> {
             end += layout.broken - layout.projected;
             broken.push(start..end);
         }
-        Ok(Space { system, context, broken })
+        Ok(Space {
+            system,
+            context,
+            broken,
+        })
     }
 
     /// The problem that it belongs to.
@@ -121,7 +137,9 @@ impl<'a> Space<'a> {
 
     /// The length of a vector.
     pub fn size(&self) -> usize {
-        self.broken.last().map_or(self.system.unknowns.count, |last| last.end)
+        self.broken
+            .last()
+            .map_or(self.system.unknowns.count, |last| last.end)
     }
 
     /// Whether the part is a single level, and not the bulk.
@@ -132,7 +150,12 @@ impl<'a> Space<'a> {
     /// The level of a point in the part, which for one member is that of all.
     pub fn level(&self) -> f64 {
         let (element, values) = (self.system.element(0), self.domain().values(0));
-        Sampler::new(element, element.quadrature(None), &values.cell(self.system.part.cells[0])).positions()[0][3]
+        Sampler::new(
+            element,
+            element.quadrature(None),
+            &values.cell(self.system.part.cells[0]),
+        )
+        .positions()[0][3]
     }
 
     /// The number of unknowns of a cell, which sets what its matrix costs.
@@ -144,12 +167,20 @@ impl<'a> Space<'a> {
     pub fn effort(&self) -> Effort {
         let pattern = &self.system.pattern;
         let (factor_entries, factor_work) = (pattern.factor_entries, pattern.factor_work);
-        Effort { unknowns: pattern.equations, factor_entries, factor_work, ..Effort::default() }
+        Effort {
+            unknowns: pattern.equations,
+            factor_entries,
+            factor_work,
+            ..Effort::default()
+        }
     }
 
     /// One of the form's operators. It is compiled on first use.
     pub fn operator(&self, name: OperatorName) -> Result<Arc<Operator>> {
-        self.system.element(0).operator(name).map_err(|reason| Error::at("analysis.type", reason))
+        self.system
+            .element(0)
+            .operator(name)
+            .map_err(|reason| Error::at("analysis.type", reason))
     }
 
     /// The state in which all fields are zero.
@@ -159,13 +190,18 @@ impl<'a> Space<'a> {
 
     /// The state with these values, and nothing remembered.
     pub fn state(&self, values: Vec<f64>) -> State {
-        State { values, memory: Arc::new(vec![Memory::default(); self.system.own.len()]) }
+        State {
+            values,
+            memory: Arc::new(vec![Memory::default(); self.system.own.len()]),
+        }
     }
 
     /// The vector that has the values that a load case prescribes, and is zero elsewhere.
     pub fn prescribed(&self, loading: usize) -> Result<Vec<f64>> {
         let mut values = vec![0.0; self.size()];
-        self.context.ranks.agree(self.system.impose(loading, &mut values))?;
+        self.context
+            .ranks
+            .agree(self.system.impose(loading, &mut values))?;
         Ok(values)
     }
 
@@ -175,7 +211,13 @@ impl<'a> Space<'a> {
         let mut local = Vec::with_capacity(layout.unknowns);
         local.resize(layout.projected, 0.0);
         local.extend(&vector[self.broken[position].clone()]);
-        let value = |&number: &u32| if number == NOWHERE { 0.0 } else { vector[number as usize] };
+        let value = |&number: &u32| {
+            if number == NOWHERE {
+                0.0
+            } else {
+                vector[number as usize]
+            }
+        };
         local.extend(self.system.unknowns.of_cell[position].iter().map(value));
         local
     }
@@ -185,8 +227,12 @@ impl<'a> Space<'a> {
         let mut total = vec![0.0; self.size()];
         for (&position, local) in self.system.own.iter().zip(&mut cells) {
             let layout = &self.system.element(position).layout;
-            total[self.broken[position].clone()].copy_from_slice(&local[layout.projected..layout.broken]);
-            for (&number, force) in self.system.unknowns.of_cell[position].iter().zip(&local[layout.broken..]) {
+            total[self.broken[position].clone()]
+                .copy_from_slice(&local[layout.projected..layout.broken]);
+            for (&number, force) in self.system.unknowns.of_cell[position]
+                .iter()
+                .zip(&local[layout.broken..])
+            {
                 if number != NOWHERE {
                     total[number as usize] += force;
                 }
@@ -194,7 +240,10 @@ impl<'a> Space<'a> {
             local.truncate(layout.projected);
         }
         self.context.ranks.sum(&mut total);
-        Forces { total, stresses: Stresses(cells) }
+        Forces {
+            total,
+            stresses: Stresses(cells),
+        }
     }
 
     /// Calls `each` for this rank's cells, with the cell's index among them and the operator on it.
@@ -206,9 +255,18 @@ impl<'a> Space<'a> {
     ) -> Result<Vec<T>> {
         let of_cell = |(index, &position): (usize, &usize)| {
             let cell = values.cell(self.system.part.cells[position]);
-            each(index, &CellOperator::new(self.system.element(position), operator, &cell))
+            each(
+                index,
+                &CellOperator::new(self.system.element(position), operator, &cell),
+            )
         };
-        let results: Vec<Result<T>> = self.system.own.par_iter().enumerate().map(of_cell).collect();
+        let results: Vec<Result<T>> = self
+            .system
+            .own
+            .par_iter()
+            .enumerate()
+            .map(of_cell)
+            .collect();
         self.context.ranks.agree(results.into_iter().collect())
     }
 
@@ -222,25 +280,46 @@ impl<'a> Space<'a> {
     /// The forces of an operator at a state. Those of the equations are the inner forces less the loads.
     pub fn forces(&self, operator: &Operator, state: &State, values: &Values) -> Result<Forces> {
         let cells = self.map_cells(operator, values, |index, on_cell| {
-            Ok(on_cell.forces(&self.unknowns_of(index, on_cell, state)?, &state.memory[index])?)
+            Ok(on_cell.forces(
+                &self.unknowns_of(index, on_cell, state)?,
+                &state.memory[index],
+            )?)
         })?;
         Ok(self.scatter(cells))
     }
 
     /// The forces that make a manufactured solution exact, if the problem has one. They add to those of the equations.
     pub fn manufactured_forces(&self, values: &Values) -> Result<Option<Vec<f64>>> {
-        let Some(exact) = &self.domain().problem.manufactured else { return Ok(None) };
+        let Some(exact) = &self.domain().problem.manufactured else {
+            return Ok(None);
+        };
         let of_cell = |&position: &usize| {
             let cell = values.cell(self.system.part.cells[position]);
-            Ok(self.system.element(position).balancing_forces(&cell, &exact.fluxes)?)
+            Ok(self
+                .system
+                .element(position)
+                .balancing_forces(&cell, &exact.fluxes)?)
         };
         let cells: Vec<Result<Vec<f64>>> = self.system.own.par_iter().map(of_cell).collect();
-        Ok(Some(self.scatter(self.context.ranks.agree(cells.into_iter().collect())?).total))
+        Ok(Some(
+            self.scatter(self.context.ranks.agree(cells.into_iter().collect())?)
+                .total,
+        ))
     }
 
     /// The exact tangent of an operator at a state.
-    pub fn tangent(&self, operator: &Arc<Operator>, state: &State, values: &Values) -> Result<Tangent> {
-        self.tangent_under(operator, state, values, &self.forces(operator, state, values)?.stresses)
+    pub fn tangent(
+        &self,
+        operator: &Arc<Operator>,
+        state: &State,
+        values: &Values,
+    ) -> Result<Tangent> {
+        self.tangent_under(
+            operator,
+            state,
+            values,
+            &self.forces(operator, state, values)?.stresses,
+        )
     }
 
     /// The tangent in which the projected strains carry these stresses, whatever the state gives them.
@@ -255,15 +334,25 @@ impl<'a> Space<'a> {
             let unknowns = self.unknowns_of(index, on_cell, state)?;
             Ok(on_cell.tangent(&unknowns, &state.memory[index], &stresses.0[index])?)
         })?;
-        Ok(Tangent { operator: operator.clone(), cells })
+        Ok(Tangent {
+            operator: operator.clone(),
+            cells,
+        })
     }
 
     /// The change of the forces along a direction.
     pub fn changes(&self, tangent: &Tangent, direction: &[f64]) -> Result<Forces> {
         // The tangent holds all that the coefficients gave, so any load case serves.
-        let cells = self.map_cells(&tangent.operator, &self.domain().values(0), |index, on_cell| {
-            Ok(on_cell.apply(&tangent.cells[index], &mut self.gather(self.system.own[index], direction)))
-        })?;
+        let cells = self.map_cells(
+            &tangent.operator,
+            &self.domain().values(0),
+            |index, on_cell| {
+                Ok(on_cell.apply(
+                    &tangent.cells[index],
+                    &mut self.gather(self.system.own[index], direction),
+                ))
+            },
+        )?;
         Ok(self.scatter(cells))
     }
 
@@ -277,7 +366,10 @@ impl<'a> Space<'a> {
         let equations = self.operator(OperatorName::Equations)?;
         let cells = self.map_cells(&equations, values, |index, on_cell| {
             let unknowns = self.unknowns_of(index, on_cell, state)?;
-            Ok(on_cell.in_cell().run(&self.domain().form.stored, &unknowns)?.sum(0))
+            Ok(on_cell
+                .in_cell()
+                .run(&self.domain().form.stored, &unknowns)?
+                .sum(0))
         })?;
         let mut energy = [cells.into_iter().sum()];
         self.context.ranks.sum(&mut energy);
@@ -288,7 +380,10 @@ impl<'a> Space<'a> {
     pub fn remember(&self, operator: &Operator, state: &mut State, values: &Values) -> Result<()> {
         if operator.renewals.iter().any(|program| program.outputs > 0) {
             state.memory = Arc::new(self.map_cells(operator, values, |index, on_cell| {
-                Ok(on_cell.renewed(&self.unknowns_of(index, on_cell, state)?, &state.memory[index])?)
+                Ok(on_cell.renewed(
+                    &self.unknowns_of(index, on_cell, state)?,
+                    &state.memory[index],
+                )?)
             })?);
         }
         Ok(())
@@ -297,7 +392,9 @@ impl<'a> Space<'a> {
     /// A state as results are sampled from it. `forces` are those of the equations there, and give the reactions.
     pub fn response(&self, state: &State, forces: &[f64], values: &Values) -> Result<Response> {
         let equations = self.operator(OperatorName::Equations)?;
-        let cells = self.map_cells(&equations, values, |index, on_cell| self.unknowns_of(index, on_cell, state))?;
+        let cells = self.map_cells(&equations, values, |index, on_cell| {
+            self.unknowns_of(index, on_cell, state)
+        })?;
         Ok(self.system.response(cells, forces, 0.0))
     }
 }
