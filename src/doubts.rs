@@ -55,10 +55,11 @@ impl Results {
         doubts.sort_by(|a, b| b.1.error.total_cmp(&a.1.error));
         // Principal values add nothing to their tensor.
         let names: Vec<&str> = doubts.iter().map(|doubt| doubt.0).collect();
-        doubts.retain(|(name, _)| {
-            !name
-                .strip_suffix(char::is_numeric)
-                .is_some_and(|stem| names.contains(&stem.trim_end_matches('_')))
+        let outputs = self.form().outputs;
+        doubts.retain(|&(name, _)| {
+            let output = outputs.iter().find(|output| output.name == name);
+            let whole = output.and_then(|output| output.whole);
+            !whole.is_some_and(|whole| names.contains(&outputs[whole].name))
         });
         let text = |(name, Doubt { error, place }): (&str, Doubt)| {
             let place = place

@@ -221,6 +221,8 @@ pub struct Output {
     pub field: Option<usize>,
     /// What it takes for granted unless a coefficient is given.
     pub assumption: Option<Assumption>,
+    /// The index of the output that it is an aspect of, as a principal value is of its tensor.
+    pub whole: Option<usize>,
 }
 
 /// Something that a result rests on, and that its reader should be told.

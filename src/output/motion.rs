@@ -92,7 +92,7 @@ pub(super) fn lines(form: &Description, peaks: &[Peak]) -> Vec<Line> {
         .outputs
         .iter()
         .zip(peaks)
-        .filter(|(output, _)| !output.name.ends_with(char::is_numeric));
+        .filter(|(output, _)| output.whole.is_none());
     let line = |(output, peak): (&Output, &Peak)| Line {
         label: format!("peak {}", output.name),
         value: number_text(peak.size),

@@ -62,7 +62,7 @@ structs! {
     declared::[Coefficient] { name, doc, role, first_slot, components, limits, default, stiffens }
     [Essential] { name, field, components, first_row, against }
     [Support] { name, rows }
-    [Output] { name, shape, first, field, assumption }
+    [Output] { name, shape, first, field, assumption, whole }
     [Assumption] { text, unless }
     [Term] { strain, slot, derivative, output }
     [Entry] { row, column, output }

@@ -244,7 +244,11 @@ impl<'a> Lowering<'a> {
                     rows: lasting::list(rows?.concat()),
                 });
             }
-            Statement::Output { value, assumption } => {
+            Statement::Output {
+                value,
+                assumption,
+                whole,
+            } => {
                 // An output with a group gives way to a plain one of the same name.
                 let name = &without_group(name).unwrap_or(name.clone());
                 let is_field = |field: &Field| name == field.name && *name != item.name;
@@ -258,7 +262,13 @@ impl<'a> Lowering<'a> {
                     .as_ref()
                     .map(|(text, unless)| self.assumption(text, unless))
                     .transpose()?;
-                self.output(lasting::text(name), value, assumption.flatten());
+                let whole = whole.as_ref().map(|whole| self.whole(whole)).transpose()?;
+                self.output(
+                    lasting::text(name),
+                    value,
+                    assumption.flatten(),
+                    whole.flatten(),
+                );
             }
             Statement::Residual { value, scale } => {
                 let mut squares = [ZERO; 2];
@@ -316,7 +326,29 @@ impl<'a> Lowering<'a> {
         }))
     }
 
-    fn output(&mut self, name: &'static str, value: Tensor, assumption: Option<Assumption>) {
+    /// The index of an earlier output. `None` if a form has omitted it, or declares it later.
+    fn whole(&self, name: &Ident) -> Result<Option<usize>> {
+        let is_declared = |item: &Item| {
+            item.name == *name
+                && matches!(item.statement, Statement::Output { .. } | Statement::Omit)
+        };
+        if !self.evaluator.scope.items.iter().any(is_declared) {
+            return Err(Error::new(name.span(), format!("unknown output `{name}`")));
+        }
+        Ok(self
+            .form
+            .outputs
+            .iter()
+            .position(|output| name == output.name))
+    }
+
+    fn output(
+        &mut self,
+        name: &'static str,
+        value: Tensor,
+        assumption: Option<Assumption>,
+        whole: Option<usize>,
+    ) {
         let field = self.field_values.iter().position(|field| *field == value);
         self.form.outputs.push(Output {
             name,
@@ -324,6 +356,7 @@ impl<'a> Lowering<'a> {
             first: 1 + self.form.output_entries.len(),
             field,
             assumption,
+            whole,
         });
         self.form.output_entries.extend(value.entries);
     }
@@ -591,6 +624,7 @@ impl<'a> Lowering<'a> {
             self.output(
                 self.form.fields[main].name,
                 self.field_values[main].clone(),
+                None,
                 None,
             );
         }

@@ -245,14 +245,21 @@ fn statement(kind: &str, name: &Ident, input: ParseStream) -> Result<Statement> 
             }
         }
         "output" => {
-            let assumption = || -> Result<(String, Ident)> {
-                let text: LitStr = input.parse()?;
-                keyword(input, &["unless"])?;
-                Ok((text.value(), input.parse()?))
-            };
+            let value = assigned()?;
+            let (mut assumption, mut whole) = (None, None);
+            while comma(input)? {
+                if keyword(input, &["assuming", "of"])? == "of" {
+                    whole = Some(input.parse()?);
+                } else {
+                    let text: LitStr = input.parse()?;
+                    keyword(input, &["unless"])?;
+                    assumption = Some((text.value(), input.parse()?));
+                }
+            }
             Statement::Output {
-                value: assigned()?,
-                assumption: then(&["assuming"])?.then(assumption).transpose()?,
+                value,
+                assumption,
+                whole,
             }
         }
         _ => Statement::Residual {

@@ -105,6 +105,8 @@ pub(crate) enum Statement {
         value: Expression,
         /// A text, and the coefficient that makes it needless.
         assumption: Option<(String, Ident)>,
+        /// The output that it is an aspect of.
+        whole: Option<Ident>,
     },
     /// Essential quantities whose fields may jump where a case asks for it.
     Release(Vec<(Ident, Option<Ident>)>),

@@ -34,14 +34,14 @@ crate::form! {
         let fibre_stress(side) = von_mises(sym(real_normal_force) / thickness + side * 6 * bending_moment / thickness^2);
 
         output moment = from_frame(bending_moment);
-        output moment_1 = larger_eigenvalue(bending_moment);
-        output moment_2 = smaller_eigenvalue(bending_moment);
+        output moment_1 = larger_eigenvalue(bending_moment), of moment;
+        output moment_2 = smaller_eigenvalue(bending_moment), of moment;
         output normal_force = from_frame(real_normal_force);
-        output normal_force_1 = larger_eigenvalue(sym(real_normal_force));
-        output normal_force_2 = smaller_eigenvalue(sym(real_normal_force));
+        output normal_force_1 = larger_eigenvalue(sym(real_normal_force)), of normal_force;
+        output normal_force_2 = smaller_eigenvalue(sym(real_normal_force)), of normal_force;
         output effective_normal_force = from_frame(normal_force);
-        output effective_normal_force_1 = larger_eigenvalue(normal_force);
-        output effective_normal_force_2 = smaller_eigenvalue(normal_force);
+        output effective_normal_force_1 = larger_eigenvalue(normal_force), of effective_normal_force;
+        output effective_normal_force_2 = smaller_eigenvalue(normal_force), of effective_normal_force;
         output shear_force = shear_force;
         output stress = max(fibre_stress(1), fibre_stress(-1));
     }

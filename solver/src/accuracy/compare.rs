@@ -15,6 +15,8 @@ use rayon::prelude::*;
 /// counts for a share.
 const AROUND_PROBE: f64 = 0.08;
 const AROUND_SHARE: f64 = 0.5;
+/// A principal value that is below this share of its tensor is judged against that share. It may be next to nothing.
+const LEAST_SHARE_OF_WHOLE: f64 = 0.1;
 
 /// The outputs of each solution at the same points of one cell.
 pub(super) struct Samples {
@@ -173,12 +175,15 @@ impl Ladder<'_> {
             findings: self.findings(loading),
             ..Judged::default()
         };
-        for output in 0..self.solutions[0].form().outputs.len() {
+        for (output, declared) in self.solutions[0].form().outputs.iter().enumerate() {
             let size = errors
                 .iter()
                 .map(|cell| cell[output].size)
                 .fold(0.0, f64::max);
-            let size = self.size_over_time(loading, output, size);
+            let size_of_whole = declared.whole.map_or(0.0, |whole| judged.sizes[whole]);
+            let size = self
+                .size_over_time(loading, output, size)
+                .max(LEAST_SHARE_OF_WHOLE * size_of_whole);
             let in_cell = |(samples, errors): (&Samples, &Vec<CellError>)| Doubt {
                 error: errors[output].error,
                 place: Some(samples.positions[errors[output].sample]),

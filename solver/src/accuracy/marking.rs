@@ -278,6 +278,7 @@ pub(super) fn singular_points(
     failures: &[Failure],
     earlier: &[Failure],
     known: &[Singularity],
+    outputs: &[Output],
     size: f64,
 ) -> Vec<Singularity> {
     let mut candidates: Vec<&Failure> = failures
@@ -306,9 +307,11 @@ pub(super) fn singular_points(
         let is_known = found
             .iter()
             .any(|known| known.output == failure.output && distance(known.place) < radius);
-        let is_at_known = known
-            .iter()
-            .any(|other| distance(other.place) < failure.diameter);
+        // A field itself stays bounded where its derivatives do not.
+        let is_at_known = outputs[failure.output].field.is_none()
+            && known
+                .iter()
+                .any(|other| distance(other.place) < failure.diameter);
         if !is_known && (is_at_known || worst_before.is_some_and(has_stayed)) {
             found.push(Singularity {
                 output: failure.output,

@@ -521,6 +521,7 @@ impl History {
             &failures(&surveys),
             &self.failures,
             &self.singularities,
+            solution.form().outputs,
             solution.domain.extent(),
         );
         // A probe is judged wherever it is, unless it is as good as on the point.
