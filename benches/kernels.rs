@@ -3,9 +3,12 @@
 //! The throughput counts operations, so `Gelem/s` reads as GFlop/s. A table of the best times follows at the end.
 
 use bulktrace_codegen::CoefficientDerivative;
-use bulktrace_codegen::description::{Instructions, LANES};
+use bulktrace_codegen::description::Instructions;
 use bulktrace_elements::layout::{Across, Layout};
-use bulktrace_kernels::{Cell, Coefficients, Element, Fault, Kernel, Target, Workspace, forms};
+use bulktrace_kernels::{
+    Batch, BatchSpace, Cell, Coefficients, Condensing, Element, Fault, Kernel, Target, Workspace,
+    forms,
+};
 use criterion::{Criterion, Throughput};
 use faer::{Accum, Mat, Par};
 use std::hint::black_box;
@@ -24,9 +27,11 @@ impl Coefficients for Uniform {
         _: usize,
         _: CoefficientDerivative,
         _: Option<(usize, usize)>,
-        points: &[[f64; 4]],
-    ) -> Result<Vec<f64>, Fault> {
-        Ok(vec![self.0; points.len()])
+        _: &[[f64; 4]],
+        values: &mut [f64],
+    ) -> Result<(), Fault> {
+        values.fill(self.0);
+        Ok(())
     }
 }
 
@@ -89,24 +94,26 @@ fn seconds_a_cell(
 ) -> Option<f64> {
     let reduced = Layout::is_reduced_by_default(kernel.shape.dimension());
     let element = Element::new(kernel, reduced, Across::Full, instructions);
-    let cells: Vec<Cell> = (0..if kernel.order <= 2 { LANES } else { 1 })
+    let cells: Vec<Cell> = (0..element.batch_size())
         .map(|_| curved_cell(&element))
         .collect();
     let size = element.layout.unknowns - element.layout.broken;
     let (places, stride): (Vec<u32>, usize) =
         ((0..size as u32).collect(), (size.div_ceil(8) | 1) * 8);
     let (mut matrix, mut workspace) = (vec![0.0; size * stride], Workspace::default());
+    let mut space = BatchSpace::default();
     let name = format!("{}-{}-{instructions:?}", kernel.shape.name(), kernel.order).to_lowercase();
     let batch = measure(criterion, &name, kernel.operations * cells.len(), || {
-        workspace.begin(&element, &cells).unwrap();
-        for (lane, cell) in cells.iter().enumerate() {
-            let mut target = Target {
-                places: &places,
-                matrix: black_box(&mut matrix),
-                stride,
-            };
-            workspace.write(&element, cell, lane, &mut target).unwrap();
+        if let Some(mut batch) = Batch::new(&element, &cells, &mut space) {
+            black_box(batch.matrices(Condensing::Broken).unwrap());
+            return;
         }
+        let mut target = Target {
+            places: &places,
+            matrix: black_box(&mut matrix),
+            stride,
+        };
+        workspace.write(&element, &cells[0], &mut target).unwrap();
     });
     batch.map(|seconds| seconds / cells.len() as f64)
 }

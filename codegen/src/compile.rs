@@ -60,6 +60,7 @@ pub(crate) fn compile(scope: &Scope, dimension: usize, source: String) -> syn::R
     let densities = compiler.weighted("densities", &densities, Region::Cell);
     let springs = modes::work_of_springs(&mut compiler.form, &modes);
     let springs = compiler.weighted("springs", &springs, Region::Boundary);
+    let has_idle_boundary = compiler.has_idle_boundary(&integrals[Region::Boundary as usize]);
     let couples_levels = modes::couples_levels(&mut compiler.form);
 
     let Compiler {
@@ -107,6 +108,7 @@ pub(crate) fn compile(scope: &Scope, dimension: usize, source: String) -> syn::R
         algebra,
         couples_levels,
         condenses_pointwise,
+        has_idle_boundary,
         fields: lasting::list(form.fields),
         coefficients: lasting::list(form.coefficients),
         essentials: lasting::list(form.essentials),
@@ -396,6 +398,23 @@ impl Compiler {
             .filter(|entry| entry.1 != ZERO)
             .map(|(k, entry)| (first + k / size, first + k % size, entry))
             .collect()
+    }
+
+    /// Whether the stiffness and the load of the boundary integral vanish with the coefficients of the boundary.
+    fn has_idle_boundary(&mut self, integral: &Integral) -> bool {
+        let law = &self.roots["boundary_matrix"];
+        let stiffness = integral.stiffness.iter().map(|entry| law[entry.output]);
+        let roots: Vec<Id> = stiffness
+            .chain(self.roots["boundary_load"].iter().copied())
+            .collect();
+        let on_boundary = |slot: u16| {
+            let mut all = self.form.coefficients.iter();
+            all.any(|own| own.role == Role::Boundary && own.slots().contains(&slot.into()))
+        };
+        let without = self.form.graph.substitute(&roots, |_, variable| {
+            matches!(variable, Variable::Coefficient(slot, _) if on_boundary(slot)).then_some(ZERO)
+        });
+        without.iter().all(|&root| root == ZERO)
     }
 
     /// What the checks need of an integral whose matrix an [`crate::Operator`] gives.

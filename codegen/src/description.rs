@@ -347,6 +347,8 @@ pub struct Description {
     pub couples_levels: bool,
     /// Whether the broken fields can be condensed point by point, once their nodes are the quadrature points.
     pub condenses_pointwise: bool,
+    /// Whether the boundary integral vanishes where all coefficients of the boundary are zero, so that it can be skipped.
+    pub has_idle_boundary: bool,
     /// The unknowns, in the order of their slots.
     pub fields: &'static [Field],
     /// The given functions, in the order of their slots.

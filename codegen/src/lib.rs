@@ -10,7 +10,7 @@
 //! | collect | `compile` | all of that | a [`description::Description`] and its programs |
 //! | classify | `algebra` | the integrals | the kind of equations, and so the solver |
 //! | linearise | `operator` | any form | tapes for its residual and its exact tangent |
-//! | schedule | `schedule`, `unroll` | a description, a shape and an order | a way to contract BᵀDB |
+//! | schedule | `schedule`, `unroll`, `contraction` | a description, a shape and an order | a way to contract BᵀDB |
 //! | emit | `emit` | descriptions and schedules | Rust |
 //!
 //! This crate is a part of `bulktrace` and has no stable interface of its own.
@@ -19,6 +19,7 @@
 
 mod algebra;
 mod compile;
+mod contraction;
 mod cut;
 pub mod description;
 mod emit;
@@ -39,12 +40,13 @@ mod text;
 mod unroll;
 mod variable;
 
+pub use contraction::{Contraction, Operand, SlotPair, Sums};
 pub use functional::gradient_of;
 pub use graph::Tape;
 pub use inspect::{interpret, kernel_source, mathematics};
 pub use manufactured::{Manufactured, manufacture};
 pub use operator::{Integrand, Operator, OperatorName, ProjectedStrains, Slopes, SlotDerivative};
-pub use schedule::Looped;
+pub use schedule::{Looped, Method};
 #[cfg(feature = "text")]
 pub use text::{FormText, MAX_FORM_BYTES, Mistake, for_nonlinear_analysis};
 pub use variable::{CoefficientDerivative, Variable};

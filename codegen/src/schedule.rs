@@ -4,6 +4,7 @@ use crate::compile::Compiled;
 use crate::description::{Continuity, Description, Entry, Integral, Order};
 use crate::graph::Id;
 use crate::unroll::unroll;
+use crate::{Contraction, SlotPair, Variable};
 use bulktrace_elements::layout::{Across, Layout};
 use bulktrace_elements::{Derivative, Shape, VALUE};
 use std::collections::BTreeSet;
@@ -12,13 +13,51 @@ use std::collections::BTreeSet;
 /// the length of a function, and past this it is no longer repaid.
 const UNROLL_LIMIT: usize = 1700;
 
+/// Up to so many unknowns, a cell in each lane beats sum factorisation, and dense products.
+const BATCHED_OVER_FACTORISED: usize = 56;
+const BATCHED_OVER_DENSE: usize = 128;
+
 pub(crate) enum Strategy {
     /// One straight-line program for the condensed matrix, with a cell in each lane.
     Unrolled(Vec<Id>),
-    /// Sum factorisation, with a column of the matrix in each lane.
+    /// Loops around unrolled blocks.
+    Looped(Method),
+}
+
+/// How a kernel that is not unrolled whole contracts BᵀDB.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    /// By a [`Contraction`], with a cell in each lane.
+    Batched,
+    /// By sum factorisation, with a column of the matrix in each lane.
     Factorised,
-    /// Dense products of the strains.
+    /// By dense products of the strains.
     Dense,
+}
+
+impl Method {
+    /// The fastest for a form on a layout.
+    pub fn fastest(form: &Description, layout: &Layout) -> Self {
+        let single = Self::for_one_cell(form, layout);
+        let limit = match single {
+            Method::Factorised => BATCHED_OVER_FACTORISED,
+            _ => BATCHED_OVER_DENSE,
+        };
+        if layout.unknowns <= limit {
+            Method::Batched
+        } else {
+            single
+        }
+    }
+
+    /// The fastest of those that take one cell at a time.
+    pub fn for_one_cell(form: &Description, layout: &Layout) -> Self {
+        if !layout.shape.is_simplex() && layout.equal_orders && form.condenses_pointwise {
+            Method::Factorised
+        } else {
+            Method::Dense
+        }
+    }
 }
 
 pub(crate) struct Schedule {
@@ -65,22 +104,18 @@ pub(crate) fn schedule(compiled: &mut Compiled, shape: Shape, order: usize) -> S
             strategy: Strategy::Unrolled(roots),
         };
     }
-    let Looped { factorises, steps } = Looped::new(form, &layout);
+    let Looped { method, steps } = Looped::new(form, &layout);
     Schedule {
         layout,
-        strategy: if factorises {
-            Strategy::Factorised
-        } else {
-            Strategy::Dense
-        },
+        strategy: Strategy::Looped(method),
         steps,
     }
 }
 
 /// A contraction by the library's loops. They take any order, so it can also be chosen at run time.
 pub struct Looped {
-    /// Whether it is by sum factorisation, and not by dense products.
-    pub factorises: bool,
+    /// Which loops.
+    pub method: Method,
     /// What it does, in order, with the operations of each step.
     pub steps: Vec<(String, usize)>,
 }
@@ -99,17 +134,16 @@ impl Looped {
             ),
             law,
         )];
-        let factorises =
-            !layout.shape.is_simplex() && layout.equal_orders && form.condenses_pointwise;
-        if layout.projected > 0 {
-            steps.push(counts.projection(factorises));
+        let method = Method::fastest(form, layout);
+        if layout.projected > 0 && method != Method::Batched {
+            steps.push(counts.projection(method == Method::Factorised));
         }
-        steps.extend(if factorises {
-            counts.factorised()
-        } else {
-            counts.dense()
+        steps.extend(match method {
+            Method::Batched => counts.batched(),
+            Method::Factorised => counts.factorised(),
+            Method::Dense => counts.dense(),
         });
-        Looped { factorises, steps }
+        Looped { method, steps }
     }
 }
 
@@ -231,6 +265,79 @@ impl<'a> Counts<'a> {
         )
     }
 
+    /// Takes the entries of BᵀDB at some points to one block.
+    fn block(&self, pair: &SlotPair, points: usize) -> usize {
+        let (rows, columns) = (self.nodes(pair.test.slot), self.nodes(pair.trial.slot));
+        let entries = if pair.test.slot == pair.trial.slot {
+            rows * (rows + 1) / 2
+        } else {
+            rows * columns
+        };
+        let fluxes = columns * pair.entries.iter().flatten().count();
+        2 * points * (fluxes + entries * pair.test.derivatives.len())
+    }
+
+    fn batched(&self) -> Vec<(String, usize)> {
+        let (mut map, mut pointwise, mut blocks, mut count) = (0, 0, 0, 0);
+        let nodes = self.layout.geometry.nodes().len();
+        for (integral, points) in self.form.integrals.iter().zip(self.points) {
+            let contraction = Contraction::new(integral.terms, integral.stiffness);
+            let inputs = integral.matrix.inputs.iter();
+            map += 2
+                * points
+                * nodes
+                * inputs
+                    .filter(|input| matches!(input, Variable::Map(..)))
+                    .count();
+            pointwise += points * contraction.pointwise_operations();
+            blocks += (contraction.pairs.iter())
+                .map(|pair| self.block(pair, points))
+                .sum::<usize>();
+            count += contraction.pairs.len();
+        }
+        let mut steps = vec![
+            (
+                format!("map: its derivatives at those points, from {nodes} nodes"),
+                map,
+            ),
+            ("pointwise: BᵀDB at each point".into(), pointwise),
+            (
+                format!("integrate: {count} blocks between the tables of the bases"),
+                blocks,
+            ),
+        ];
+        let Layout {
+            projected,
+            broken,
+            unknowns,
+            ..
+        } = *self.layout;
+        if projected > 0 {
+            let sources = SlotPair::of_sources(self.form.integrals[0].sources);
+            let there: usize = sources
+                .iter()
+                .map(|pair| self.block(pair, self.points[0]))
+                .sum();
+            let others = unknowns - projected;
+            let back = 2 * projected * others * (projected + others + 1);
+            steps.push((
+                format!("project: {projected} unknowns follow from the other {others}"),
+                there + back,
+            ));
+        }
+        steps.extend((broken > projected).then(|| self.condensation()));
+        steps
+    }
+
+    fn condensation(&self) -> (String, usize) {
+        let broken = self.layout.broken - self.layout.projected;
+        let kept = self.layout.unknowns - self.layout.broken;
+        (
+            format!("condense: {broken} broken unknowns against {kept}"),
+            broken.pow(3) / 3 + broken * kept * (broken + kept),
+        )
+    }
+
     fn factorised(&self) -> Vec<(String, usize)> {
         let (broken, slots, line) = (
             self.form.broken_slots(),
@@ -279,10 +386,6 @@ impl<'a> Counts<'a> {
     }
 
     fn dense(&self) -> Vec<(String, usize)> {
-        let (broken, kept) = (
-            self.layout.broken - self.layout.projected,
-            self.layout.unknowns - self.layout.broken,
-        );
         let slots = |integral: &Integral, strains: &dyn Fn(usize) -> bool| -> BTreeSet<usize> {
             integral
                 .terms
@@ -326,10 +429,7 @@ impl<'a> Counts<'a> {
                 "integrate: Sᵀ D S for each block that is not zero".into(),
                 products,
             ),
-            (
-                format!("condense: {broken} broken unknowns against {kept}"),
-                broken.pow(3) / 3 + broken * kept * (broken + kept),
-            ),
+            self.condensation(),
         ]
     }
 }

@@ -11,18 +11,19 @@ pub trait Coefficients: Sync {
     /// The value of a slot, if it is the same at all points.
     fn constant(&self, slot: usize, face: Option<(usize, usize)>) -> Option<f64>;
 
-    /// A derivative of a slot at points `[x, y, z, level]`.
+    /// Sets `values` to a derivative of a slot at points `[x, y, z, level]`.
     fn sample(
         &self,
         slot: usize,
         derivative: CoefficientDerivative,
         face: Option<(usize, usize)>,
         points: &[[f64; 4]],
-    ) -> Result<Vec<f64>, Fault>;
+        values: &mut [f64],
+    ) -> Result<(), Fault>;
 
-    /// The unit normals that the formula of the level-set function gives at points, or zeros where there is none.
-    fn formula_normals(&self, points: &[[f64; 4]]) -> Vec<[f64; 3]> {
-        vec![[0.0; 3]; points.len()]
+    /// Sets the unit normals that the formula of the level-set function gives at points, or zeros where there is none.
+    fn formula_normals(&self, _points: &[[f64; 4]], normals: &mut [[f64; 3]]) {
+        normals.fill([0.0; 3]);
     }
 }
 

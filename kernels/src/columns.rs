@@ -19,7 +19,7 @@ thread_local! {
     static REGISTERS: RefCell<Vec<[f64; LANES]>> = const { RefCell::new(Vec::new()) };
 }
 
-const MOST_SPARE: usize = 32;
+const MOST_SPARE: usize = 48;
 
 impl Drop for Columns {
     fn drop(&mut self) {
@@ -77,6 +77,22 @@ impl Columns {
     #[inline(always)]
     pub(crate) fn pack(&self, column: usize, pack: usize) -> &Pack {
         &self.packs[pack * self.width + column]
+    }
+
+    /// `[pack of points][quantity]`
+    pub(crate) fn all(&self) -> &[Pack] {
+        &self.packs
+    }
+
+    pub(crate) fn all_mut(&mut self) -> &mut [Pack] {
+        &mut self.packs
+    }
+
+    /// Whether any of these entries of a matrix, which are quantities here, is not zero at some point.
+    pub(crate) fn has_any(&self, entries: &[Entry]) -> bool {
+        let is_zero =
+            |entry: &Entry| (0..self.points).all(|point| self.get(entry.output, point) == 0.0);
+        !entries.iter().all(is_zero)
     }
 
     /// All quantities at one pack of points.

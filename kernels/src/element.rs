@@ -1,12 +1,16 @@
 //! A kernel with its bases tabulated.
 
+use crate::batch::{BatchPlan, SiteWeights};
 use crate::matrix::Plan;
 use crate::projection::Projections;
 use crate::response::Action;
-use crate::{Cell, Kernel, Sampler};
-use bulktrace_codegen::description::{Description, Instructions, Region, Term};
+use crate::support::{Sweep, sweeps};
+use crate::{Cell, Kernel, Sampler, Strategy};
+use bulktrace_codegen::Method;
+use bulktrace_codegen::description::{Description, Instructions, LANES, Region, Term};
 use bulktrace_elements::layout::{Across, Block, Layout};
 use bulktrace_elements::{Derivative, Points, Rule, Table};
+use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 /// Points in a cell or on one of its faces, with every basis at them.
@@ -20,6 +24,21 @@ pub struct Site {
     pub(crate) geometry: Arc<Table>,
     /// By field. A facet field has none inside the cell.
     pub(crate) fields: Vec<Option<(Block, Arc<Table>)>>,
+    pub(crate) weights: SiteWeights,
+}
+
+impl Site {
+    /// The unknowns of a slot. None if its field does not exist at these points.
+    #[inline]
+    pub(crate) fn unknowns_of(&self, form: &Description, slot: usize) -> Range<usize> {
+        let field = form.field_of(slot);
+        let Some((block, table)) = &self.fields[field] else {
+            return 0..0;
+        };
+        let component = slot - form.fields[field].first_slot;
+        let first = block.unknowns.start + component * table.node_count();
+        first..first + table.node_count()
+    }
 }
 
 /// A kernel, with the bases of its fields and their tables. All cells of one shape share it.
@@ -35,6 +54,11 @@ pub struct Element {
     /// The quadrature points of the cell, then of each face.
     sites: Vec<OnceLock<Site>>,
     corner_sites: [OnceLock<Site>; 4],
+    single_point: OnceLock<Site>,
+    /// Whether its cells go into lanes.
+    is_batched: bool,
+    /// The sweeps for a cell by itself, if it can be sum-factorised.
+    pub(crate) sweep: Option<Sweep>,
     /// By region, the entries of B that act on these bases.
     pub(crate) terms: [Vec<Term>; 3],
     /// By region, those on the slots that are condensed and those on the rest.
@@ -42,6 +66,7 @@ pub struct Element {
     /// How the projected fields follow from the others.
     pub(crate) projections: Arc<Projections>,
     pub(crate) plan: Arc<OnceLock<Plan>>,
+    pub(crate) batch_plan: Arc<OnceLock<BatchPlan>>,
     /// The same with ever more quadrature points.
     finer: [OnceLock<Box<Element>>; FINER_RULES],
 }
@@ -83,7 +108,14 @@ impl Element {
             .iter()
             .filter(|term| !vanishes(term.derivative));
         let projections = Arc::new(Projections::new(form, sources.copied().collect()));
+        let sweep = match kernel.strategy {
+            Strategy::Factorised(sweep) => Some(sweep),
+            _ => (Method::for_one_cell(form, &layout) == Method::Factorised)
+                .then(|| sweeps(kernel.order + 1)),
+        };
         Element {
+            is_batched: Method::fastest(form, &layout) == Method::Batched,
+            sweep,
             kernel: kernel.clone(),
             form,
             layout,
@@ -93,6 +125,8 @@ impl Element {
             actions,
             projections,
             plan: Arc::default(),
+            batch_plan: Arc::default(),
+            single_point: OnceLock::new(),
             finer: Default::default(),
             corner_sites: Default::default(),
         }
@@ -105,12 +139,15 @@ impl Element {
         Element {
             projections: self.projections.clone(),
             plan: self.plan.clone(),
+            batch_plan: self.batch_plan.clone(),
             ..self.with_layout(layout)
         }
     }
 
     fn with_layout(&self, layout: Layout) -> Self {
         Element {
+            is_batched: self.is_batched,
+            sweep: self.sweep,
             kernel: self.kernel.clone(),
             form: self.form,
             layout,
@@ -123,6 +160,8 @@ impl Element {
                 self.projections.sources.clone(),
             )),
             plan: Arc::default(),
+            batch_plan: Arc::default(),
+            single_point: OnceLock::new(),
             finer: Default::default(),
             corner_sites: Default::default(),
         }
@@ -161,6 +200,7 @@ impl Element {
             corner: None,
             geometry,
             fields,
+            weights: SiteWeights::default(),
         }
     }
 
@@ -199,6 +239,23 @@ impl Element {
     pub fn quadrature(&self, face: Option<usize>) -> &Site {
         self.sites[face.map_or(0, |face| face + 1)]
             .get_or_init(|| self.site(self.layout.rule(face, 0), face))
+    }
+
+    /// One quadrature point with the weight of all, which is enough where a function is constant in the cell.
+    pub(crate) fn single_point(&self) -> &Site {
+        self.single_point.get_or_init(|| {
+            let Rule { points, weights } = &self.quadrature(None).rule;
+            let rule = Rule {
+                points: Points::List(vec![points.get(0)]),
+                weights: vec![weights.iter().sum()],
+            };
+            self.site(rule, None)
+        })
+    }
+
+    /// How many cells its kernels take at once. If that is more than one, they do so as a [`crate::Batch`].
+    pub fn batch_size(&self) -> usize {
+        if self.is_batched { LANES } else { 1 }
     }
 
     /// Every integral that a cell takes part in, the cell's own first.

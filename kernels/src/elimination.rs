@@ -13,7 +13,10 @@ pub struct Elimination {
 
 /// Leaves the Schur complement in the trailing lower triangle, and the factor before it. Columns are `stride` apart, and
 /// all else in them is spoilt. The leading block must be definite or quasi-definite. `None` if it is singular.
-pub(crate) fn condense(matrix: &mut [f64], stride: usize, size: usize, count: usize) -> Option<()> {
+pub fn condense(matrix: &mut [f64], stride: usize, size: usize, count: usize) -> Option<()> {
+    if count == 0 {
+        return Some(());
+    }
     let mut columns: Vec<&mut [f64]> = matrix.chunks_mut(stride.max(1)).take(size).collect();
     Pivots::eliminate(&mut columns, size, count).map(drop)
 }

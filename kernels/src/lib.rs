@@ -1,10 +1,11 @@
 //! The forms of bulktrace, and the run-time support that their generated kernels call.
 //!
 //! A kernel reads: gather (`sampler`), law (generated), evaluate and integrate (`matrix`, `response`), condense
-//! (`elimination`). This crate is a part of `bulktrace` and has no stable interface of its own.
+//! (`elimination`). Small cells take those steps eight at a time (`batch`). This crate is a part of `bulktrace` and has no stable interface of its own.
 
 #![deny(missing_docs)]
 
+mod batch;
 mod cell;
 mod columns;
 mod element;
@@ -20,12 +21,13 @@ mod sampler;
 #[doc(hidden)]
 pub mod support;
 
+pub use batch::{Batch, BatchSpace, Condensing, Matrices, read_lane};
 pub use bulktrace_codegen::Mistake;
 pub use bulktrace_elements::{Fault, point_text};
 pub use cell::{Cell, Coefficients, FIRST_CORNER};
 pub use columns::Columns;
 pub use element::{Element, Site};
-pub use elimination::Elimination;
+pub use elimination::{Elimination, condense};
 pub use matrix::{Laws, NOWHERE, Target, Workspace};
 pub use model::{Form, Kernel, Model, Strategy};
 pub use operator::{CellOperator, CellTangent, Memory};

@@ -2,7 +2,7 @@
 
 use crate::support::{Sweep, sweeps};
 use bulktrace_codegen::description::{Description, Program};
-use bulktrace_codegen::{Looped, Mistake};
+use bulktrace_codegen::{Looped, Method, Mistake};
 use bulktrace_elements::Shape;
 use bulktrace_elements::layout::{Across, Layout};
 
@@ -17,6 +17,8 @@ pub trait Form: Sync {
 pub enum Strategy {
     /// The program gives the lower triangle of the condensed matrix, with a cell in each lane.
     Unrolled(Program),
+    /// By loops around unrolled tiles, with a cell in each lane.
+    Batched,
     /// By sweeps of a fixed size.
     Factorised(Sweep),
     /// By dense products, on any cell.
@@ -63,10 +65,10 @@ impl Kernel {
             shape,
             order,
             operations: contraction.steps.iter().map(|step| step.1).sum(),
-            strategy: if contraction.factorises {
-                Strategy::Factorised(sweeps(order + 1))
-            } else {
-                Strategy::Dense
+            strategy: match contraction.method {
+                Method::Batched => Strategy::Batched,
+                Method::Factorised => Strategy::Factorised(sweeps(order + 1)),
+                Method::Dense => Strategy::Dense,
             },
         }
     }

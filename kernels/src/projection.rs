@@ -17,7 +17,7 @@ use std::sync::OnceLock;
 pub(crate) struct Projections {
     /// The terms of the strains that are projected.
     pub sources: Vec<Term>,
-    action: Action,
+    pub action: Action,
     /// `[field][axis across the members]`
     by_field: Vec<[OnceLock<Projection>; 3]>,
 }
@@ -211,23 +211,22 @@ fn least_squares(basis: &[f64], weights: &[f64]) -> Factor {
     }
 }
 
+impl Element {
+    /// That of a field, in a cell whose axis `across` crosses the members.
+    pub(crate) fn projection(&self, field: usize, across: usize) -> &Projection {
+        self.projections.by_field[field][across]
+            .get_or_init(|| Projection::new(self, field, across))
+    }
+}
+
 /// These are for the quadrature points of the cell itself.
 impl Sampler<'_> {
     pub(crate) fn projection(&self, field: usize) -> &Projection {
-        let (element, across) = (self.element, self.cell.across);
-        element.projections.by_field[field][across]
-            .get_or_init(|| Projection::new(element, field, across))
+        self.element.projection(field, self.cell.across)
     }
 
-    /// The unknowns of a slot whose field exists at these points.
     pub(crate) fn unknowns_of(&self, slot: usize) -> Range<usize> {
-        let (form, field) = (self.element.form, self.element.form.field_of(slot));
-        let Some((block, table)) = &self.site.fields[field] else {
-            return 0..0;
-        };
-        let first =
-            block.unknowns.start + (slot - form.fields[field].first_slot) * table.node_count();
-        first..first + table.node_count()
+        self.site.unknowns_of(self.element.form, slot)
     }
 
     /// Sets the projected fields in `unknowns` from their strains at the points.

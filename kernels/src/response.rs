@@ -3,17 +3,17 @@
 
 use crate::matrix::{Patch, broken_block, singular};
 use crate::sampler::distinct;
-use crate::{Cell, CellOperator, Columns, Element, Fault, Laws, Sampler, Strategy};
+use crate::{Cell, CellOperator, Columns, Element, Fault, Laws, Sampler};
 use bulktrace_codegen::OperatorName;
-use bulktrace_codegen::description::{Entry, Flux, Integral, Term};
+use bulktrace_codegen::description::{Entry, Flux, Integral, Region, Term};
 use bulktrace_elements::Derivative;
 
 /// The parts of B and D that concern some of the slots.
 pub(crate) struct Action {
-    derivatives: Vec<(usize, Derivative)>,
-    to_strains: Vec<Entry>,
-    to_stresses: Vec<Entry>,
-    from_stresses: Vec<Entry>,
+    pub derivatives: Vec<(usize, Derivative)>,
+    pub to_strains: Vec<Entry>,
+    pub to_stresses: Vec<Entry>,
+    pub from_stresses: Vec<Entry>,
 }
 
 impl Action {
@@ -62,11 +62,10 @@ impl Element {
     pub fn loads(&self, cell: &Cell, balanced: Option<&[Flux; 3]>) -> Result<Vec<f64>, Fault> {
         let mut forces = vec![0.0; self.layout.unknowns];
         for (region, sampler) in &self.patches(cell) {
-            sampler.add_flux(
-                &self.form.integrals[*region as usize].load,
-                1.0,
-                &mut forces,
-            )?;
+            if *region != Region::Boundary || !sampler.is_idle() {
+                let load = &self.form.integrals[*region as usize].load;
+                sampler.add_flux(load, 1.0, &mut forces)?;
+            }
             balanced.map_or(Ok(()), |fluxes| {
                 sampler.add_flux(&fluxes[*region as usize], -1.0, &mut forces)
             })?;
@@ -164,7 +163,7 @@ impl Element {
     }
 
     fn solve_broken(&self, patches: &[Patch], forces: &[f64], values: &mut [f64]) -> Option<()> {
-        if let Strategy::Factorised(_) = self.kernel.strategy {
+        if self.sweep.is_some() {
             // The nodes of the broken fields are the quadrature points.
             let (law, points) = (patches[0].law, patches[0].law.points());
             let first = self.form.projected_slots();

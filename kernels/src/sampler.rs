@@ -1,7 +1,7 @@
 //! Gathers a program's inputs at the points of a site, and runs it.
 
 use crate::{Cell, Columns, Element, Fault, Site, point_text};
-use bulktrace_codegen::description::Program;
+use bulktrace_codegen::description::{Program, Role};
 use bulktrace_codegen::{CoefficientDerivative, Variable};
 use bulktrace_elements::{Derivative, Derivatives, Table, VALUE};
 use std::ops::Range;
@@ -52,29 +52,40 @@ impl<'a> Sampler<'a> {
             .map(|face| (self.cell.index, face))
     }
 
+    /// Whether the form's boundary integral is known to vanish here, as it does on most faces.
+    pub(crate) fn is_idle(&self) -> bool {
+        let form = self.element.form;
+        let given = form
+            .coefficients
+            .iter()
+            .filter(|own| own.role == Role::Boundary);
+        let is_zero = |slot| self.cell.coefficients.constant(slot, self.face()) == Some(0.0);
+        form.has_idle_boundary && given.flat_map(|own| own.slots()).all(is_zero)
+    }
+
     fn constant(&self, slot: u16, derivative: CoefficientDerivative) -> Option<f64> {
         let value = self.cell.coefficients.constant(slot.into(), self.face())?;
         Some(if derivative == [0; 4] { value } else { 0.0 })
     }
 
-    pub(crate) fn coefficient(
-        &self,
-        slot: u16,
-        derivative: CoefficientDerivative,
-    ) -> Result<Vec<f64>, Fault> {
-        match self.constant(slot, derivative) {
-            Some(value) => Ok(vec![value; self.points()]),
-            None => self.cell.coefficients.sample(
-                slot.into(),
-                derivative,
-                self.face(),
-                &self.positions(),
-            ),
-        }
+    fn coefficient(&self, slot: u16, derivative: CoefficientDerivative) -> Result<Vec<f64>, Fault> {
+        let (mut values, positions) = (vec![0.0; self.points()], self.positions());
+        (self.cell.coefficients).sample(
+            slot.into(),
+            derivative,
+            self.face(),
+            &positions,
+            &mut values,
+        )?;
+        Ok(values)
     }
 
-    pub(crate) fn formula_normals(&self) -> Vec<[f64; 3]> {
-        self.cell.coefficients.formula_normals(&self.positions())
+    fn formula_normals(&self) -> Vec<[f64; 3]> {
+        let mut normals = vec![[0.0; 3]; self.points()];
+        self.cell
+            .coefficients
+            .formula_normals(&self.positions(), &mut normals);
+        normals
     }
 
     /// Each field's slots in fours, which is how tables take them: the table, the unknowns and the slots.
@@ -306,9 +317,6 @@ impl<'a> Sampler<'a> {
             // A boundary face in a level set has only one cell too.
             Variable::Side => 1f64.copysign(cell.sides[face]),
             Variable::FaceSide(face) => cell.sides[usize::from(face)],
-            Variable::Node(node, component) => {
-                cell.nodes[usize::from(node)][usize::from(component)]
-            }
             Variable::ReferenceNormal(axis) => {
                 self.element.layout.shape.face_normal(face)[usize::from(axis)]
             }

@@ -3,8 +3,9 @@
 //! `faer`'s own sparse factorisation needs the matrix, a row index for each entry and the factor side by side.
 
 use crate::front::NEGLIGIBLE;
-use crate::panel::{Pivots, Span, Update, backward, forward};
+use crate::panel::{Pivots, Span, Update};
 use crate::pattern::{Panel, Pattern};
+use crate::substitution::Division;
 use crate::{Error, Factor, Matrix, Real, Result};
 use rayon::prelude::*;
 use std::ops::Range;
@@ -175,24 +176,25 @@ fn factorise<T: Real>(pattern: &Pattern, values: &mut [T], signs: Signs) -> Resu
 }
 
 /// A matrix that has been overwritten by its factor.
-pub(crate) struct Factorised<T>(Matrix<T>);
+pub(crate) struct Factorised<T> {
+    matrix: Matrix<T>,
+    division: Division,
+}
 
 impl<T: Real> Factorised<T> {
     pub fn new(mut matrix: Matrix<T>, signs: Signs) -> Result<Self> {
         factorise(&matrix.pattern, &mut matrix.values, signs)?;
-        Ok(Factorised(matrix))
+        Ok(Factorised {
+            division: Division::new(&matrix.pattern),
+            matrix,
+        })
     }
 
     /// Each panel with its values.
     fn panels(&self) -> impl Iterator<Item = (&Panel, &[T])> {
-        let mut rest = &self.0.values[..];
-        self.0.pattern.panels.iter().map(move |panel| {
-            (
-                panel,
-                rest.split_off(..panel.width() * panel.height())
-                    .unwrap_or_default(),
-            )
-        })
+        let Matrix { pattern, values } = &self.matrix;
+        let panels = pattern.panels.iter();
+        panels.map(|panel| (panel, &values[panel.values()]))
     }
 
     /// The diagonal of P, whose squares are the sizes of the pivots.
@@ -246,31 +248,8 @@ impl<T: Real> Factor for Factorised<T> {
             .iter()
             .map(|value| T::rounded(value / unit))
             .collect();
-        let (Matrix { pattern, values }, mut gathered) = (&mut self.0, Vec::new());
-        let panels: Vec<(&Panel, &mut [T])> =
-            pattern.panels.iter().zip(pattern.split(values)).collect();
-        let sweeps = panels
-            .iter()
-            .map(|panel| (panel, true))
-            .chain(panels.iter().rev().map(|panel| (panel, false)));
-        for ((panel, values), is_forward) in sweeps {
-            let height = panel.height();
-            let column = |index: usize| &values[index * height..][index..height];
-            gathered.clear();
-            panel
-                .runs
-                .iter()
-                .for_each(|run| gathered.extend_from_slice(&scaled[run.equations.clone()]));
-            if is_forward {
-                forward(panel.width(), column, &mut gathered);
-            } else {
-                backward(panel.width(), column, &mut gathered);
-            }
-            for run in &panel.runs {
-                scaled[run.equations.clone()]
-                    .copy_from_slice(&gathered[run.row..][..run.equations.len()]);
-            }
-        }
+        let Matrix { pattern, values } = &self.matrix;
+        self.division.solve(pattern, values, &mut scaled);
         vector
             .iter_mut()
             .zip(scaled)

@@ -11,6 +11,7 @@ mod free_memory;
 mod front;
 pub mod interrupt;
 mod lanczos;
+mod lists;
 mod multifrontal;
 #[cfg(feature = "mumps")]
 pub mod mumps;
@@ -19,17 +20,21 @@ mod pages;
 pub mod panel;
 mod pattern;
 mod ranks;
+mod scatter;
+mod substitution;
 mod supernodal;
 pub mod vector;
 
 pub use error::{Error, Result};
 pub use free_memory::{FreeMemory, GIB};
 pub use lanczos::{Lanczos, Matrices, RitzPair, random_vector, rayleigh_ritz};
+pub use lists::{Lists, ListsMut};
 pub use ordering::{GroupGraph, Ordering};
 pub use pages::Pages;
 pub use panel::Real;
 pub use pattern::{Panel, Pattern, Run};
 pub use ranks::{Alone, Ranks, Shared};
+pub use scatter::{Accumulator, Adder, ScatterSpace};
 pub use supernodal::Supernodal;
 
 use std::sync::Arc;

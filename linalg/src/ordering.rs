@@ -1,5 +1,6 @@
 //! A fill-reducing order of the groups of unknowns. Their graph is far smaller than that of the unknowns.
 
+use crate::Lists;
 use feral_metis::CscPattern;
 
 /// Below this predicted work, in operations, nested dissection cannot repay its own time.
@@ -11,7 +12,7 @@ pub struct GroupGraph {
     /// The number of equations of each group.
     pub sizes: Vec<u32>,
     /// The groups of each cell that have any.
-    pub cells: Vec<Vec<u32>>,
+    pub cells: Lists<u32>,
 }
 
 /// An order of elimination, and what it will cost.
@@ -26,45 +27,36 @@ pub struct Ordering {
     pub work: f64,
 }
 
-/// For each of `count` items, the sorted others that share a list with it.
-pub(super) fn neighbours(
-    count: usize,
-    lists: impl Iterator<Item = Vec<u32>>,
-    keep: impl Fn(u32, u32) -> bool,
-) -> Vec<Vec<u32>> {
-    let mut neighbours = vec![Vec::new(); count];
-    for list in lists {
-        list.iter().for_each(|&own| {
-            neighbours[own as usize].extend(list.iter().filter(|&&other| keep(own, other)))
-        });
-    }
-    for list in &mut neighbours {
-        list.sort_unstable();
-        list.dedup();
-    }
-    neighbours
-}
-
 impl GroupGraph {
+    /// For each group, the sorted others that share a cell with it.
+    fn neighbours(&self) -> Lists<i32> {
+        let count = self.sizes.len();
+        let memberships = (self.cells.iter().zip(0u32..))
+            .flat_map(|(groups, cell)| groups.iter().map(move |&group| (group as usize, cell)));
+        let cells_of = Lists::grouped(count, memberships);
+        let (mut neighbours, mut found) = (Lists::default(), Vec::new());
+        let mut seen = vec![usize::MAX; count];
+        for (own, cells) in cells_of.iter().enumerate() {
+            seen[own] = own;
+            for &other in cells.iter().flat_map(|&cell| &self.cells[cell as usize]) {
+                if std::mem::replace(&mut seen[other as usize], own) != own {
+                    found.push(other as i32);
+                }
+            }
+            found.sort_unstable();
+            neighbours.push(found.drain(..));
+        }
+        neighbours
+    }
+
     /// The better of minimum degree and nested dissection, by predicted work.
     pub fn order(&self) -> Ordering {
-        let neighbours = neighbours(
-            self.sizes.len(),
-            self.cells.iter().cloned(),
-            |own, other| own != other,
-        );
-        let rows: Vec<i32> = neighbours.iter().flatten().map(|&row| row as i32).collect();
-        let ends = neighbours.iter().scan(0usize, |end, list| {
-            Some(*end + list.len()).inspect(|next| *end = *next)
-        });
-        let starts: Option<Vec<i32>> = [0]
-            .into_iter()
-            .chain(ends)
-            .map(|start| i32::try_from(start).ok())
-            .collect();
+        let neighbours = self.neighbours();
+        let starts = neighbours.starts().iter();
+        let starts: Option<Vec<i32>> = starts.map(|&start| i32::try_from(start).ok()).collect();
         let pattern = starts
             .as_ref()
-            .and_then(|starts| CscPattern::new(self.sizes.len(), starts, &rows));
+            .and_then(|starts| CscPattern::new(self.sizes.len(), starts, neighbours.items()));
         let natural = || (0..self.sizes.len() as i32).collect();
         let by_degree = self.predict(
             &neighbours,
@@ -84,7 +76,7 @@ impl GroupGraph {
     }
 
     /// Factorises symbolically, and rearranges the sequence so that each subtree is contiguous, as supernodes need.
-    fn predict(&self, neighbours: &[Vec<u32>], sequence: Vec<i32>) -> Ordering {
+    fn predict(&self, neighbours: &Lists<i32>, sequence: Vec<i32>) -> Ordering {
         let count = sequence.len();
         let mut rank = vec![0; count];
         sequence

@@ -1,6 +1,6 @@
 //! Where the entries of the condensed matrix are kept: in dense panels of columns.
 
-use super::ordering::{GroupGraph, Ordering, neighbours};
+use crate::{GroupGraph, Lists, Ordering};
 use std::ops::Range;
 
 /// A panel is closed past so many columns. Its diagonal block is stored square, and half of that is waste.
@@ -21,24 +21,55 @@ pub struct Panel {
     pub equations: Range<usize>,
     /// Rising, and starting with the panel's own equations. Empty if no cell of this rank touches it.
     pub runs: Vec<Run>,
+    /// The number of values of the panels before it.
+    pub(crate) offset: usize,
+    height: usize,
 }
 
 impl Panel {
-    fn new(equations: Range<usize>, rows: impl Iterator<Item = Range<usize>>) -> Self {
-        let (mut runs, mut row) = (Vec::<Run>::new(), 0);
+    /// `rows` rise. `runs` is scratch space.
+    fn new(
+        equations: Range<usize>,
+        rows: impl Iterator<Item = Range<usize>>,
+        offset: usize,
+        runs: &mut Vec<Run>,
+    ) -> Self {
+        let mut height = 0;
+        runs.clear();
         for equations in rows {
+            let row = height;
+            height += equations.len();
             match runs.last_mut() {
                 Some(last) if last.equations.end == equations.start => {
                     last.equations.end = equations.end
                 }
-                _ => runs.push(Run {
-                    equations: equations.clone(),
-                    row,
-                }),
+                _ => runs.push(Run { equations, row }),
             }
-            row += equations.len();
         }
-        Panel { equations, runs }
+        Panel {
+            equations,
+            runs: runs.clone(),
+            offset,
+            height,
+        }
+    }
+
+    /// Where its values are among those of the matrix.
+    pub(crate) fn values(&self) -> Range<usize> {
+        self.offset..self.offset + self.width() * self.height
+    }
+
+    /// Finds the row of each of some rising equations that the panel has. What comes with them is ignored.
+    #[inline(always)]
+    pub(crate) fn find_rows(&self, equations: &[(u32, u32)], rows: &mut [u32]) {
+        let mut runs = &self.runs[..];
+        for (&(equation, _), row) in equations.iter().zip(rows) {
+            let is_before = |run: &Run| run.equations.end <= equation as usize;
+            if is_before(&runs[0]) {
+                runs = &runs[runs.partition_point(is_before)..];
+            }
+            *row = (runs[0].row + equation as usize - runs[0].equations.start) as u32;
+        }
     }
 
     /// The number of columns.
@@ -48,9 +79,7 @@ impl Panel {
 
     /// The number of rows.
     pub fn height(&self) -> usize {
-        self.runs
-            .last()
-            .map_or(0, |run| run.row + run.equations.len())
+        self.height
     }
 
     /// The equation that a row stands for.
@@ -103,58 +132,54 @@ pub struct Pattern {
     pub factor_entries: f64,
     /// The predicted operations to compute it.
     pub factor_work: f64,
+    /// For each equation, the panel that has its column.
+    owners: Vec<u32>,
 }
 
 impl Pattern {
     /// The entries that the cells `own` touch, with a panel for each group. With `fill` there is room for the whole
     /// factor instead, and the panels are its supernodes.
     pub fn new(graph: &GroupGraph, ordering: &Ordering, own: &[usize], fill: bool) -> Self {
-        let (sequence, mut equations) = (&ordering.sequence, 0);
-        let (mut groups, mut rank) = (vec![0..0; graph.sizes.len()], vec![0; graph.sizes.len()]);
+        let sequence = &ordering.sequence;
+        let mut groups = vec![0..0; graph.sizes.len()];
+        // By group its position in the sequence, and by position its first equation.
+        let mut positions = vec![0; graph.sizes.len()];
+        let mut firsts = Vec::with_capacity(sequence.len() + 1);
+        let mut equations = 0;
         for (&group, position) in sequence.iter().zip(0..) {
             let size = graph.sizes[group as usize] as usize;
-            (groups[group as usize], rank[group as usize]) =
-                (equations..equations + size, position);
+            groups[group as usize] = equations..equations + size;
+            positions[group as usize] = position;
+            firsts.push(equations as u32);
             equations += size;
         }
-        let lists = own.iter().map(|&cell| {
-            graph.cells[cell]
-                .iter()
-                .map(|&group| rank[group as usize])
-                .collect()
-        });
-        let mut touched = neighbours(sequence.len(), lists, |own, other| other >= own);
-        let at = |position: usize| groups[sequence[position] as usize].clone();
+        firsts.push(equations as u32);
         let spans = if fill {
             supernodes(graph, ordering)
         } else {
             (0..sequence.len()).map(|k| k..k + 1).collect()
         };
-        let panel = |span: Range<usize>| {
-            let mut rows: Vec<u32> = touched[span.clone()]
-                .iter_mut()
-                .flat_map(std::mem::take)
-                .collect();
-            rows.sort_unstable();
-            rows.dedup();
-            // Eliminating these columns joins the later rows, so the first of them inherits the rest.
-            let later = &rows[rows.partition_point(|&row| (row as usize) < span.end)..];
-            later
-                .first()
-                .filter(|_| fill)
-                .inspect(|&&parent| touched[parent as usize].extend(later));
-            Panel::new(
-                at(span.start).start..at(span.end - 1).end,
-                rows.iter().map(|&row| at(row as usize)),
-            )
+        let columns = |span: &Range<usize>| firsts[span.start] as usize..firsts[span.end] as usize;
+        let mut owners = vec![0; equations];
+        for (span, panel) in spans.iter().zip(0..) {
+            owners[columns(span)].fill(panel);
+        }
+        let mut search = RowSearch::new(graph, &positions, own, sequence.len(), fill);
+        let (mut offset, mut runs) = (0, Vec::new());
+        let panel = |span: &Range<usize>| {
+            let rows = search.rows(span).iter();
+            let rows = rows.map(|&row| columns(&(row as usize..row as usize + 1)));
+            let panel = Panel::new(columns(span), rows, offset, &mut runs);
+            offset = panel.values().end;
+            panel
         };
-        let panels = spans.into_iter().map(panel).collect();
         Pattern {
-            panels,
+            panels: spans.iter().map(panel).collect(),
             groups,
             equations,
             factor_entries: ordering.entries,
             factor_work: ordering.work,
+            owners,
         }
     }
 
@@ -171,16 +196,13 @@ impl Pattern {
 
     /// How many values the panels hold together.
     pub fn value_count(&self) -> usize {
-        self.panels
-            .iter()
-            .map(|panel| panel.width() * panel.height())
-            .sum()
+        self.panels.last().map_or(0, |panel| panel.values().end)
     }
 
     /// The panel that has this column.
+    #[inline]
     pub fn panel_of(&self, equation: usize) -> usize {
-        self.panels
-            .partition_point(|panel| panel.equations.end <= equation)
+        self.owners[equation] as usize
     }
 
     /// The values of each panel.
@@ -190,6 +212,87 @@ impl Pattern {
                 .split_off_mut(..panel.width() * panel.height())
                 .unwrap_or_default()
         })
+    }
+}
+
+/// Finds the rows of one panel after the other. Rows are groups, and go by their positions in the sequence.
+struct RowSearch<'a> {
+    graph: &'a GroupGraph,
+    /// By group.
+    positions: &'a [u32],
+    /// By position, the cells whose groups are rows of that column.
+    cells: Lists<u32>,
+    fill: bool,
+    /// By position, the first column of the last panel that took it as a row.
+    seen: Vec<u32>,
+    rows: Vec<u32>,
+    /// The later rows of the panels whose parent is still to come. A parent's children are always the last of these.
+    pending: Vec<u32>,
+    /// Where those of each such panel start.
+    pending_starts: Vec<usize>,
+}
+
+impl<'a> RowSearch<'a> {
+    fn new(
+        graph: &'a GroupGraph,
+        positions: &'a [u32],
+        own: &[usize],
+        count: usize,
+        fill: bool,
+    ) -> Self {
+        let columns_of = |cell: usize| {
+            let groups = graph.cells[cell].iter();
+            groups.map(move |&group| (positions[group as usize] as usize, cell as u32))
+        };
+        let cells = if fill {
+            // The fill carries the rows of a cell's first column on to its others.
+            let firsts = own.iter().filter_map(|&cell| columns_of(cell).min());
+            Lists::grouped(count, firsts)
+        } else {
+            Lists::grouped(count, own.iter().flat_map(|&cell| columns_of(cell)))
+        };
+        RowSearch {
+            graph,
+            positions,
+            cells,
+            fill,
+            seen: vec![u32::MAX; count],
+            rows: Vec::new(),
+            pending: Vec::new(),
+            pending_starts: Vec::new(),
+        }
+    }
+
+    /// The rising rows of the panel that has these columns.
+    fn rows(&mut self, span: &Range<usize>) -> &[u32] {
+        let (first, end) = (span.start as u32, span.end as u32);
+        self.rows.clear();
+        if self.fill || !self.cells[span.start].is_empty() {
+            self.rows.extend(first..end);
+        }
+        let own = self.rows.len();
+        let mut take = |row: u32| {
+            if row >= end && std::mem::replace(&mut self.seen[row as usize], first) != first {
+                self.rows.push(row);
+            }
+        };
+        // Eliminating a panel joins its later rows, so the first of them inherits the rest.
+        while let Some(start) = (self.pending_starts).pop_if(|start| self.pending[*start] < end) {
+            self.pending.drain(start..).for_each(&mut take);
+        }
+        let starts = self.cells.starts();
+        for &cell in &self.cells.items()[starts[span.start]..starts[span.end]] {
+            for &group in &self.graph.cells[cell as usize] {
+                take(self.positions[group as usize]);
+            }
+        }
+        let later = &mut self.rows[own..];
+        later.sort_unstable();
+        if self.fill && !later.is_empty() {
+            self.pending_starts.push(self.pending.len());
+            self.pending.extend_from_slice(later);
+        }
+        &self.rows
     }
 }
 

@@ -23,11 +23,11 @@ fn grid(
     let all: Vec<usize> = (0..cells.len()).collect();
     let graph = GroupGraph {
         sizes: vec![FIELDS as u32; (SIDE * SIDE) as usize],
-        cells,
+        cells: cells.into_iter().collect(),
     };
     let pattern = Pattern::new(&graph, &graph.order(), &all, solver.works_in_place());
     let (mut dense, mut count) = (DMatrix::zeros(pattern.equations, pattern.equations), 0.0);
-    for cell in &graph.cells {
+    for cell in graph.cells.iter() {
         let equations = || {
             cell.iter()
                 .flat_map(|&group| pattern.groups[group as usize].clone())

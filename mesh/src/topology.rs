@@ -22,11 +22,26 @@ fn key(vertices: impl Iterator<Item = u32>) -> Key {
 pub struct Topology {
     /// The number of all entities.
     pub entity_count: usize,
-    /// By cell, in the order of [`Shape::entities`].
-    entities: Vec<Vec<u32>>,
+    /// Cell after cell, in the order of [`Shape::entities`].
+    entities: Vec<u32>,
+    /// Where those of each cell start, and last where they all end.
+    starts: Vec<usize>,
     numbers: FxHashMap<Key, u32>,
-    /// The first and second cell of each entity that is a face.
-    sides: FxHashMap<u32, (Face, Option<Face>)>,
+    /// By entity, the first and the second cell that have it as a face.
+    sides: Vec<[Option<Side>; 2]>,
+}
+
+/// A cell, and one of its faces.
+#[derive(Clone, Copy, PartialEq)]
+struct Side {
+    cell: u32,
+    face: u8,
+}
+
+impl From<Side> for Face {
+    fn from(side: Side) -> Face {
+        (side.cell as usize, side.face.into())
+    }
 }
 
 impl Topology {
@@ -35,11 +50,11 @@ impl Topology {
         let mut topology = Topology {
             entity_count: 0,
             entities: Vec::new(),
+            starts: vec![0],
             numbers: Default::default(),
             sides: Default::default(),
         };
         for (index, (shape, vertices)) in cells.iter().enumerate() {
-            let mut entities = Vec::with_capacity(shape.entities().len());
             for &mask in shape.entities() {
                 let (next, own) = (
                     topology.entity_count as u32,
@@ -53,14 +68,18 @@ impl Topology {
                     *topology.numbers.entry(key(own)).or_insert(next)
                 };
                 topology.entity_count += usize::from(number == next);
-                entities.push(number);
+                topology.entities.push(number);
             }
-            for (face, &entity) in entities[..shape.faces().len()].iter().enumerate() {
-                let (first, second) = topology
-                    .sides
-                    .entry(entity)
-                    .or_insert(((index, face), None));
-                if *first != (index, face) && second.replace((index, face)).is_some() {
+            topology.starts.push(topology.entities.len());
+            topology.sides.resize(topology.entity_count, [None; 2]);
+            for face in 0..shape.faces().len() {
+                let entity = topology.entities(index)[face];
+                let side = Side {
+                    cell: index as u32,
+                    face: face as u8,
+                };
+                let [first, second] = &mut topology.sides[entity as usize];
+                if *first.get_or_insert(side) != side && second.replace(side).is_some() {
                     return Err(Error::at(
                         "mesh.file",
                         format!(
@@ -70,38 +89,35 @@ impl Topology {
                     ));
                 }
             }
-            topology.entities.push(entities);
         }
         Ok(topology)
     }
 
     /// Those of a cell, with its faces first and its inside last.
+    #[inline]
     pub fn entities(&self, cell: usize) -> &[u32] {
-        &self.entities[cell]
+        &self.entities[self.starts[cell]..self.starts[cell + 1]]
     }
 
-    fn sides(&self, (cell, face): Face) -> (Face, Option<Face>) {
-        self.sides[&self.entities[cell][face]]
+    fn sides(&self, (cell, face): Face) -> [Option<Face>; 2] {
+        self.sides[self.entities(cell)[face] as usize].map(|side| side.map(Face::from))
     }
 
     /// Whether this is the first of the cells that have the face.
     pub fn is_first(&self, face: Face) -> bool {
-        self.sides(face).0 == face
+        self.sides(face)[0] == Some(face)
     }
 
     /// The same face, seen from the other cell.
     pub fn neighbour(&self, face: Face) -> Option<Face> {
-        let (first, second) = self.sides(face);
-        if first == face { second } else { Some(first) }
+        let [first, second] = self.sides(face);
+        if first == Some(face) { second } else { first }
     }
 
     /// The face with these vertices, seen from its first cell.
     pub fn find_face(&self, vertices: &[u32]) -> Option<Face> {
-        Some(
-            self.sides
-                .get(self.numbers.get(&key(vertices.iter().copied()))?)?
-                .0,
-        )
+        let entity = *self.numbers.get(&key(vertices.iter().copied()))?;
+        self.sides[entity as usize][0].map(Face::from)
     }
 }
 

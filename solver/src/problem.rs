@@ -3,6 +3,7 @@
 use crate::feet::Feet;
 use crate::freedoms::is_pin;
 use crate::joints::{Joints, Release};
+use crate::linear::panel::prefetch;
 use crate::linear::vector::add_multiple;
 use crate::mesh::{Face, Mesh, Metrics, Plane, position};
 use crate::{Error, Function, Result, number_text};
@@ -20,6 +21,9 @@ use std::sync::OnceLock;
 const PATCH_ERROR: f64 = 1e-12;
 /// For that it takes at most so many more points a direction, in the plane and in space.
 const MOST_EXTRA_POINTS: [usize; 2] = [24, 12];
+
+/// A coefficient is sampled at so many points at once, which fit on the stack.
+const AT_ONCE: usize = 128;
 
 /// The coefficients of one load case.
 #[derive(Clone)]
@@ -102,6 +106,8 @@ pub(crate) struct Domain {
     /// The boundaries of each face that is outer or in one.
     /// Corners count as faces from [`FIRST_CORNER`] on.
     pub memberships: FxHashMap<Face, Vec<usize>>,
+    /// For each cell, a bit for each of its faces and corners among those.
+    outer: Vec<u16>,
     pub joints: Joints,
     pub feet: Feet,
 }
@@ -119,6 +125,23 @@ impl Elements {
         )
     }
 
+    /// The element, if there is just one.
+    #[inline]
+    pub fn only(&self) -> Option<&Element> {
+        self.0.first().filter(|_| self.0.len() == 1)
+    }
+
+    /// The most cells that any of them takes at once.
+    pub fn batch_size(&self) -> usize {
+        self.0.iter().map(Element::batch_size).max().unwrap_or(1)
+    }
+
+    /// Whether any takes its cells one by one.
+    pub fn has_large_cells(&self) -> bool {
+        self.0.iter().any(|element| element.batch_size() == 1)
+    }
+
+    #[inline]
     pub fn of(&self, shape: Shape) -> &Element {
         &self.0[usize::from(self.0[0].layout.shape != shape)]
     }
@@ -141,6 +164,10 @@ impl Domain {
                 .chain(corners)
                 .for_each(|face| memberships.entry(face).or_default().push(index));
         }
+        let mut outer = vec![0; mesh.cells.len()];
+        memberships
+            .keys()
+            .for_each(|&(cell, face)| outer[cell] |= 1 << face);
         let has_second_derivatives = form
             .integrals
             .iter()
@@ -158,6 +185,7 @@ impl Domain {
             problem,
             form,
             memberships,
+            outer,
             joints,
             feet: Feet::default(),
         };
@@ -190,6 +218,7 @@ impl Domain {
             load_factors: self.load_factors.clone(),
             plane: self.plane.clone(),
             memberships: self.memberships.clone(),
+            outer: self.outer.clone(),
             joints: self.joints.clone(),
             feet: Feet::default(),
             ..*self
@@ -274,25 +303,25 @@ impl Domain {
         element: &'a Element,
         cell: usize,
     ) -> impl Iterator<Item = (Face, &'a Site)> {
-        let faces =
-            (0..element.layout.shape.faces().len()).filter(move |&face| self.acts_on((cell, face)));
-        let all = faces
-            .chain(FIRST_CORNER..FIRST_CORNER + 4)
-            .map(move |face| (cell, face));
-        all.filter(|face| self.memberships.contains_key(face))
-            .filter_map(|face| match face.1.checked_sub(FIRST_CORNER) {
-                Some(corner) => Some((face, element.corner(corner)?)),
-                None => Some((face, element.quadrature(Some(face.1)))),
-            })
+        let faces = bits(self.outer[cell]).map(move |face| (cell, face));
+        faces.filter_map(|face| match face.1.checked_sub(FIRST_CORNER) {
+            Some(corner) => Some((face, element.corner(corner)?)),
+            None => self
+                .acts_on(face)
+                .then(|| (face, element.quadrature(Some(face.1)))),
+        })
+    }
+
+    /// Whether a cell has any face or corner that is outer or in a boundary.
+    pub fn is_outer(&self, cell: usize) -> bool {
+        self.outer[cell] != 0
     }
 
     /// What [`Cell::corners`] holds.
     fn corner_lengths(&self, cell: usize) -> [Option<f64>; 4] {
         std::array::from_fn(|corner| {
-            let plane = self.plane.as_ref().filter(|_| {
-                self.memberships
-                    .contains_key(&(cell, FIRST_CORNER + corner))
-            })?;
+            let is_listed = self.outer[cell] >> (FIRST_CORNER + corner) & 1 == 1;
+            let plane = self.plane.as_ref().filter(|_| is_listed)?;
             Some(position(self.mesh().slopes(cell, self.corner_point(corner, plane))[0]).norm())
         })
     }
@@ -312,6 +341,16 @@ impl Domain {
         let gain = ((root + 1.0) / (root - 1.0)).ln();
         let degrees = -PATCH_ERROR.ln() / gain - (self.mesh().order + 2) as f64;
         ((degrees / 2.0).ceil() as usize).min(MOST_EXTRA_POINTS[self.form.dimension - 2])
+    }
+
+    /// Asks for the memory of a cell that [`Values::move_to`] will soon be given.
+    pub fn prefetch(&self, cell: usize) {
+        let metrics = &self.metrics[cell];
+        for numbers in [&metrics.origin[..], &metrics.axis, &metrics.sides] {
+            prefetch(numbers, 0);
+        }
+        prefetch(std::slice::from_ref(&metrics.across), 0);
+        prefetch(&self.mesh().cells[cell].nodes, 0);
     }
 
     /// The cells that are solved.
@@ -472,8 +511,19 @@ impl Domain {
         points: &[[f64; 4]],
     ) -> std::result::Result<Vec<f64>, Fault> {
         let values = function.values(derivative, points);
+        self.check_finite(function, derivative, points, &values)?;
+        Ok(values)
+    }
+
+    fn check_finite(
+        &self,
+        function: &Function,
+        derivative: CoefficientDerivative,
+        points: &[[f64; 4]],
+        values: &[f64],
+    ) -> std::result::Result<(), Fault> {
         let Some(point) = values.iter().position(|value| !value.is_finite()) else {
-            return Ok(values);
+            return Ok(());
         };
         let what = if derivative == [0; 4] {
             "the value"
@@ -485,6 +535,11 @@ impl Domain {
             message: format!("{what} is not finite at {}", self.place(&points[point])),
         })
     }
+}
+
+/// The places of the bits that are set, rising.
+fn bits(mask: u16) -> impl Iterator<Item = usize> {
+    (0..(u16::BITS - mask.leading_zeros()) as usize).filter(move |bit| mask >> bit & 1 == 1)
 }
 
 /// The coefficients of one load case.
@@ -517,45 +572,55 @@ impl Values<'_> {
         let is_scaled = self.load_factor != 1.0 && loads.any(|load| load.slots().contains(&slot));
         if is_scaled { self.load_factor } else { 1.0 }
     }
+
     pub fn cell(&self, index: usize) -> Cell<'_> {
-        // Every pass over the cells comes by here.
-        crate::interrupt::checkpoint();
-        let &Metrics {
-            origin,
-            axis,
-            size,
-            width,
-            across,
-            sides,
-            ..
-        } = &self.domain.metrics[index];
-        let mut nodes: Vec<[f64; 4]> = self
-            .domain
-            .mesh()
-            .cell_nodes(index)
-            .map(|node| std::array::from_fn(|k| node[k] - origin[k]))
-            .collect();
-        if let Some(offsets) = self.imperfection.and_then(|offsets| offsets.get(&index)) {
-            add_multiple(nodes.as_flattened_mut(), 1.0, offsets.as_flattened());
-        }
-        let on_boundary = std::array::from_fn(|face| {
-            self.domain.acts_on((index, face))
-                && self.domain.memberships.contains_key(&(index, face))
-        });
-        Cell {
+        let mut cell = Cell {
             index,
-            nodes,
-            origin,
-            axis,
-            size,
-            width,
-            across,
-            extra_points: self.domain.extra_points(index),
-            sides,
-            on_boundary,
-            corners: self.domain.corner_lengths(index),
+            nodes: Vec::new(),
+            origin: [0.0; 4],
+            axis: [0.0; 3],
+            size: 0.0,
+            width: 0.0,
+            across: 0,
+            extra_points: 0,
+            sides: [0.0; 6],
+            on_boundary: [false; 6],
+            corners: [None; 4],
             pivot: [0.0, 0.0, 0.0, 1.0],
             coefficients: self,
+        };
+        self.move_to(&mut cell, index);
+        cell
+    }
+
+    /// Turns one that [`Values::cell`] gave into another, and so keeps its memory.
+    pub fn move_to(&self, cell: &mut Cell, index: usize) {
+        // Every pass over the cells comes by here.
+        crate::interrupt::checkpoint();
+        let (domain, metrics) = (self.domain, &self.domain.metrics[index]);
+        let origin = metrics.origin;
+        let nodes = domain.mesh().cell_nodes(index);
+        cell.nodes.clear();
+        cell.nodes
+            .extend(nodes.map(|node| std::array::from_fn(|k| node[k] - origin[k])));
+        if let Some(offsets) = self.imperfection.and_then(|offsets| offsets.get(&index)) {
+            add_multiple(cell.nodes.as_flattened_mut(), 1.0, offsets.as_flattened());
+        }
+        cell.index = index;
+        cell.origin = origin;
+        cell.axis = metrics.axis;
+        cell.size = metrics.size;
+        cell.width = metrics.width;
+        cell.across = metrics.across;
+        cell.sides = metrics.sides;
+        cell.extra_points = domain.extra_points(index);
+        cell.on_boundary = [false; 6];
+        cell.corners = [None; 4];
+        if domain.is_outer(index) {
+            for face in bits(domain.outer[index]).filter(|&face| face < FIRST_CORNER) {
+                cell.on_boundary[face] = domain.acts_on((index, face));
+            }
+            cell.corners = domain.corner_lengths(index);
         }
     }
 
@@ -590,8 +655,18 @@ impl Values<'_> {
         function: &Function,
         slot: usize,
         points: &[[f64; 4]],
-    ) -> std::result::Result<Vec<f64>, Fault> {
+    ) -> std::result::Result<(), Fault> {
         let values = self.domain.finite(function, [0; 4], points)?;
+        self.check_limits(function, slot, points, &values)
+    }
+
+    fn check_limits(
+        &self,
+        function: &Function,
+        slot: usize,
+        points: &[[f64; 4]],
+        values: &[f64],
+    ) -> std::result::Result<(), Fault> {
         let owner = self
             .domain
             .form
@@ -619,7 +694,7 @@ impl Values<'_> {
                 });
             }
         }
-        Ok(values)
+        Ok(())
     }
 
     /// Checks every coefficient at the nodes. The kernels check them again at their own points.
@@ -694,24 +769,26 @@ impl Coefficients for Values<'_> {
         derivative: CoefficientDerivative,
         face: Option<Face>,
         points: &[[f64; 4]],
-    ) -> std::result::Result<Vec<f64>, Fault> {
+        sums: &mut [f64],
+    ) -> std::result::Result<(), Fault> {
         let factor = self.factor_on(slot);
-        self.terms(slot, face)
-            .try_fold(vec![0.0; points.len()], |sum, function| {
-                let values = if derivative == [0; 4] {
-                    self.checked(function, slot, points)
-                } else {
-                    self.domain.finite(function, derivative, points)
-                };
-                Ok(sum
-                    .iter()
-                    .zip(values?)
-                    .map(|(a, b)| a + factor * b)
-                    .collect())
-            })
+        sums.fill(0.0);
+        for function in self.terms(slot, face) {
+            for (points, sums) in points.chunks(AT_ONCE).zip(sums.chunks_mut(AT_ONCE)) {
+                let values = &mut [0.0; AT_ONCE][..points.len()];
+                function.add_values(derivative, points, values);
+                self.domain
+                    .check_finite(function, derivative, points, values)?;
+                if derivative == [0; 4] {
+                    self.check_limits(function, slot, points, values)?;
+                }
+                add_multiple(sums, factor, values);
+            }
+        }
+        Ok(())
     }
 
-    fn formula_normals(&self, points: &[[f64; 4]]) -> Vec<[f64; 3]> {
+    fn formula_normals(&self, points: &[[f64; 4]], normals: &mut [[f64; 3]]) {
         // The formula knows nothing of an imperfection.
         let level_set = self
             .domain
@@ -719,9 +796,9 @@ impl Coefficients for Values<'_> {
             .level_set
             .as_ref()
             .filter(|_| self.imperfection.is_none());
-        level_set.map_or_else(
-            || vec![[0.0; 3]; points.len()],
-            |function| function.normals(points),
-        )
+        match level_set {
+            Some(function) => function.normals(points, normals),
+            None => normals.fill([0.0; 3]),
+        }
     }
 }

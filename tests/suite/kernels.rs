@@ -4,7 +4,10 @@ use crate::common::Random;
 use bulktrace_codegen::description::{Description, Instructions, Program};
 use bulktrace_codegen::{CoefficientDerivative, interpret};
 use bulktrace_elements::layout::Across;
-use bulktrace_kernels::{Cell, Coefficients, Element, Fault, Kernel, Target, Workspace, forms};
+use bulktrace_kernels::{
+    Batch, BatchSpace, Cell, Coefficients, Condensing, Element, Fault, Kernel, Target, Workspace,
+    forms,
+};
 
 /// Coefficients from 0.1 to 0.45, which suits them all, that vary in space.
 struct Varying;
@@ -20,20 +23,20 @@ impl Coefficients for Varying {
         derivative: CoefficientDerivative,
         _: Option<(usize, usize)>,
         points: &[[f64; 4]],
-    ) -> Result<Vec<f64>, Fault> {
+        values: &mut [f64],
+    ) -> Result<(), Fault> {
         assert_eq!(derivative, [0; 4]);
-        Ok(points
-            .iter()
-            .map(|[x, y, z, c]| 0.3 + 0.1 * (slot as f64 + x - 2.0 * y + z * c).sin())
-            .collect())
+        for (value, [x, y, z, c]) in values.iter_mut().zip(points) {
+            *value = 0.3 + 0.1 * (slot as f64 + x - 2.0 * y + z * c).sin();
+        }
+        Ok(())
     }
 
     /// Too long, so that they never pass for those beyond a fold.
-    fn formula_normals(&self, points: &[[f64; 4]]) -> Vec<[f64; 3]> {
-        points
-            .iter()
-            .map(|[x, y, z, _]| [0.6 * (x + z).sin(), 1.0 + 0.4 * y, 1.0])
-            .collect()
+    fn formula_normals(&self, points: &[[f64; 4]], normals: &mut [[f64; 3]]) {
+        for (normal, [x, y, z, _]) in normals.iter_mut().zip(points) {
+            *normal = [0.6 * (x + z).sin(), 1.0 + 0.4 * y, 1.0];
+        }
     }
 }
 
@@ -73,26 +76,20 @@ pub fn curved_cell(element: &Element) -> Cell<'static> {
 /// `vᵀ K v` as a function of `v`, for the kernel's condensed matrix.
 fn quadratic_form(element: &Element, cell: &Cell) -> impl Fn(&[f64]) -> f64 + use<> {
     let size = element.layout.unknowns - element.layout.broken;
-    let (places, mut matrix, mut workspace) = (
-        (0..size as u32).collect::<Vec<u32>>(),
-        vec![0.0; size * size],
-        Workspace::default(),
-    );
-    workspace
-        .begin(element, std::slice::from_ref(cell))
-        .unwrap();
-    workspace
-        .write(
-            element,
-            cell,
-            0,
-            &mut Target {
-                places: &places,
-                matrix: &mut matrix,
-                stride: size,
-            },
-        )
-        .unwrap();
+    let (places, mut matrix) = (Vec::from_iter(0..size as u32), vec![0.0; size * size]);
+    let target = &mut Target {
+        places: &places,
+        matrix: &mut matrix,
+        stride: size,
+    };
+    match Batch::new(
+        element,
+        std::slice::from_ref(cell),
+        &mut BatchSpace::default(),
+    ) {
+        Some(mut batch) => batch.matrices(Condensing::Broken).unwrap().write(0, target),
+        None => drop(Workspace::default().write(element, cell, target).unwrap()),
+    }
     move |v: &[f64]| {
         let column = |j: usize| {
             v[j] * (j..size)

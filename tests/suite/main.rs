@@ -2,9 +2,11 @@
 
 mod accuracy;
 mod bad_input;
+mod batches;
 mod boundaries;
 mod commands;
 mod common;
+mod costs;
 mod dynamics;
 mod files;
 mod force_method;

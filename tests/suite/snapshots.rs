@@ -8,15 +8,23 @@ fn emitted(model: &str, shape: &str, order: &str) -> String {
 }
 
 #[test]
-fn small_kernels() {
-    insta::assert_snapshot!(
-        "laplace-beltrami-tri-1",
-        emitted("laplace-beltrami", "tri", "1")
-    );
-    insta::assert_snapshot!(
-        "kirchhoff-beam-quad-4",
-        emitted("kirchhoff-beam", "quad", "4")
-    );
+fn one_kernel_of_each_strategy() {
+    for (model, shape, order, strategy) in [
+        ("laplace-beltrami", "tri", "1", "Strategy::Unrolled"),
+        ("kirchhoff-beam", "tri", "2", "Strategy::Batched"),
+        ("kirchhoff-beam", "quad", "4", "Strategy::Factorised"),
+        ("kirchhoff-love-shell", "tet", "6", "Strategy::Dense"),
+    ] {
+        let source = emitted(model, shape, order);
+        assert!(source.contains(strategy), "{model} {shape} {order}");
+        // The law is the same at every order, so it is enough to guard it once.
+        let kernel = source.split("/// Which outputs").next().unwrap();
+        let is_whole = ["Strategy::Unrolled", "Strategy::Factorised"].contains(&strategy);
+        insta::assert_snapshot!(
+            format!("{model}-{shape}-{order}"),
+            if is_whole { &source } else { kernel }
+        );
+    }
 }
 
 #[test]

@@ -6,7 +6,7 @@ mod program;
 use crate::compile::{Compiled, record};
 use crate::description::{Code, Integral, Program, Region};
 use crate::graph::Id;
-use crate::schedule::{Schedule, Strategy};
+use crate::schedule::{Method, Schedule, Strategy};
 use constant::Constant;
 use proc_macro2::{Ident, Literal, TokenStream};
 use quote::{format_ident, quote};
@@ -117,6 +117,7 @@ impl Emitter<'_> {
                 quote!(condenses_pointwise),
                 form.condenses_pointwise.tokens(),
             ),
+            (quote!(has_idle_boundary), form.has_idle_boundary.tokens()),
             (quote!(fields), form.fields.tokens()),
             (quote!(coefficients), form.coefficients.tokens()),
             (quote!(essentials), form.essentials.tokens()),
@@ -149,14 +150,18 @@ impl Emitter<'_> {
                     quote!(Strategy::Unrolled(#program)),
                 )
             }
-            Strategy::Factorised => {
+            Strategy::Looped(Method::Batched) => (
+                "loops around unrolled tiles, with a cell in each lane",
+                quote!(Strategy::Batched),
+            ),
+            Strategy::Looped(Method::Factorised) => {
                 let line = Literal::usize_unsuffixed(order + 1);
                 (
                     "sum factorisation, with a column in each lane",
                     quote!(Strategy::Factorised(sweeps(#line))),
                 )
             }
-            Strategy::Dense => ("dense products", quote!(Strategy::Dense)),
+            Strategy::Looped(Method::Dense) => ("dense products", quote!(Strategy::Dense)),
         };
         let total: usize = schedule.steps.iter().map(|step| step.1).sum();
         let heading = format!(

@@ -7,14 +7,12 @@ mod factorised;
 mod mix;
 mod plan;
 pub(crate) mod sweeps;
-mod unrolled;
 
 pub(crate) use dense::broken_block;
 pub(crate) use plan::Plan;
 
-use crate::{Cell, Columns, Element, Fault, Sampler, Strategy, point_text};
+use crate::{Cell, Columns, Element, Fault, Sampler, point_text};
 use bulktrace_codegen::description::{Integral, LANES, Pack, Region, Term};
-use bulktrace_elements::layout::Across;
 
 /// The place of an unknown whose row and column are not wanted.
 pub const NOWHERE: u32 = u32::MAX;
@@ -64,7 +62,7 @@ impl Target<'_> {
 
     /// Writes part of a column, starting at the row `first`.
     #[inline(always)]
-    fn put(&mut self, column: usize, first: usize, values: impl Iterator<Item = f64>) {
+    pub(crate) fn put(&mut self, column: usize, first: usize, values: impl Iterator<Item = f64>) {
         let column = self.places[column];
         if column != NOWHERE {
             for (&row, value) in self.places[first..]
@@ -118,15 +116,7 @@ impl Laws {
         };
         // Most boundaries have no spring, and then nothing to contract.
         let acts = |patch: &Patch| {
-            let is_stiff = |output: usize| {
-                (0..patch.law.points()).any(|point| patch.law.get(output, point) != 0.0)
-            };
-            patch.region != Region::Boundary
-                || patch
-                    .integral
-                    .stiffness
-                    .iter()
-                    .any(|entry| is_stiff(entry.output))
+            patch.region != Region::Boundary || patch.law.has_any(patch.integral.stiffness)
         };
         stiff_patches(element, cell)
             .zip(&self.0)
@@ -144,6 +134,7 @@ fn stiff_patches<'a>(
         .patches(cell)
         .into_iter()
         .filter(|(region, _)| !element.terms[*region as usize].is_empty())
+        .filter(|(region, sampler)| *region != Region::Boundary || !sampler.is_idle())
 }
 
 /// One integral of one cell, with its law.
@@ -169,50 +160,32 @@ pub(crate) fn singular(element: &Element, cell: &Cell) -> Fault {
 /// Scratch space that one thread keeps from cell to cell.
 #[derive(Default)]
 pub struct Workspace {
-    batch: Option<Columns>,
     dense: Vec<f64>,
     factorised: factorised::Scratch,
 }
 
 impl Workspace {
-    /// Starts on a batch of cells, of which an unrolled kernel takes eight at once.
-    pub fn begin(&mut self, element: &Element, cells: &[Cell]) -> Result<(), Fault> {
-        self.batch = match &element.kernel.strategy {
-            Strategy::Unrolled(program) if element.layout.across == Across::Full => {
-                Some(unrolled::run(element, program, cells)?)
-            }
-            _ => None,
-        };
-        Ok(())
-    }
-
-    /// Writes the matrix of `cell`, which has the given position in the batch. Gives its laws, unless the kernel is
-    /// unrolled.
+    /// Writes the matrix of a cell, and gives its laws. Small cells are far quicker as a [`crate::Batch`].
     pub fn write(
         &mut self,
         element: &Element,
         cell: &Cell,
-        position: usize,
         target: &mut Target,
-    ) -> Result<Option<Laws>, Fault> {
-        if let Some(batch) = &self.batch {
-            unrolled::write(batch, position, target);
-            return Ok(None);
-        }
+    ) -> Result<Laws, Fault> {
         let laws = Laws::new(element, cell)?;
         let mut patches = laws.patches(element, cell);
         let corners =
             patches.split_off(patches.partition_point(|patch| patch.sampler.site.corner.is_none()));
-        match element.kernel.strategy {
-            Strategy::Factorised(sweep) => {
+        match element.sweep {
+            Some(sweep) => {
                 factorised::write(element, sweep, &patches, &mut self.factorised, target)
             }
-            _ => dense::write(element, &patches, &mut self.dense, target)
+            None => dense::write(element, &patches, &mut self.dense, target)
                 .ok_or_else(|| singular(element, cell))?,
         }
         corners
             .iter()
             .for_each(|patch| corner::add(element, patch, target));
-        Ok(Some(laws))
+        Ok(laws)
     }
 }

@@ -40,6 +40,11 @@ struct Compiled {
 #[derive(Clone)]
 pub struct Function(Arc<Compiled>);
 
+thread_local! {
+    /// The scratch space of tapes that run on eight points.
+    static REGISTERS: RefCell<Vec<[f64; 8]>> = const { RefCell::new(Vec::new()) };
+}
+
 impl Function {
     fn new(source: &Graph, root: Id, key: &str) -> Self {
         Function::with_course(source, root, key, None)
@@ -148,6 +153,18 @@ impl Function {
 
     /// A derivative at points `[x, y, z, c]`.
     pub fn values(&self, derivative: CoefficientDerivative, points: &[[f64; 4]]) -> Vec<f64> {
+        let mut values = vec![0.0; points.len()];
+        self.add_values(derivative, points, &mut values);
+        values
+    }
+
+    /// Adds [`Function::values`] to `sums`, and allocates nothing.
+    pub fn add_values(
+        &self,
+        derivative: CoefficientDerivative,
+        points: &[[f64; 4]],
+        sums: &mut [f64],
+    ) {
         let known = self
             .0
             .derivatives
@@ -163,43 +180,42 @@ impl Function {
                 .ok();
             tape
         });
-        let (mut values, mut registers) = (Vec::with_capacity(points.len()), Vec::new());
-        for chunk in points.chunks(8) {
-            let inputs: [[f64; 8]; 4] = std::array::from_fn(|input| {
-                std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)][input])
-            });
-            let mut output = [[0.0; 8]];
-            tape.run(&inputs, &mut output, &mut registers);
-            values.extend(&output[0][..chunk.len()]);
-        }
-        values
+        REGISTERS.with_borrow_mut(|registers| {
+            for (chunk, sums) in points.chunks(8).zip(sums.chunks_mut(8)) {
+                let inputs: [[f64; 8]; 4] = std::array::from_fn(|input| {
+                    std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)][input])
+                });
+                let mut output = [[0.0; 8]];
+                tape.run(&inputs, &mut output, registers);
+                sums.iter_mut()
+                    .zip(output[0])
+                    .for_each(|(sum, value)| *sum += value);
+            }
+        });
     }
 
-    /// The direction of the gradient at points, or zero where it has none.
-    pub fn normals(&self, points: &[[f64; 4]]) -> Vec<[f64; 3]> {
-        let (mut normals, mut registers) = (Vec::with_capacity(points.len()), Vec::new());
-        for chunk in points.chunks(4) {
-            let lanes: [_; 4] = std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)]);
-            normals.extend(
-                self.with_gradients_on_levels(lanes, &mut registers)[..chunk.len()]
-                    .iter()
-                    .map(|(_, gradient)| {
-                        let scale = gradient.norm().recip();
-                        if scale.is_normal() {
-                            (gradient * scale).into()
-                        } else {
-                            [0.0; 3]
-                        }
-                    }),
-            );
-        }
-        normals
+    /// Sets the direction of the gradient at points, or zero where it has none.
+    pub fn normals(&self, points: &[[f64; 4]], normals: &mut [[f64; 3]]) {
+        REGISTERS.with_borrow_mut(|registers| {
+            for (chunk, normals) in points.chunks(8).zip(normals.chunks_mut(8)) {
+                let lanes = std::array::from_fn(|lane| chunk[lane.min(chunk.len() - 1)]);
+                let gradients = self.with_gradients_on_levels(lanes, registers);
+                for (normal, (_, gradient)) in normals.iter_mut().zip(gradients) {
+                    let scale = gradient.norm().recip();
+                    *normal = if scale.is_normal() {
+                        (gradient * scale).into()
+                    } else {
+                        [0.0; 3]
+                    };
+                }
+            }
+        });
     }
 
     /// The value and the gradient of a function that does not use `c`.
     pub fn with_gradient(&self, point: Vector3<f64>) -> (f64, Vector3<f64>) {
-        thread_local!(static REGISTERS: RefCell<Vec<[f64; 1]>> = const { RefCell::new(Vec::new()) });
-        REGISTERS.with_borrow_mut(|registers| self.with_gradients([point], registers)[0])
+        thread_local!(static SINGLE: RefCell<Vec<[f64; 1]>> = const { RefCell::new(Vec::new()) });
+        SINGLE.with_borrow_mut(|registers| self.with_gradients([point], registers)[0])
     }
 
     /// The same at several points, which is much cheaper for each. `registers` is scratch space.

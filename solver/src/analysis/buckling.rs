@@ -86,7 +86,7 @@ pub(crate) fn lowest_modes(
     for Mode { value, mut state } in search.modes(count)? {
         let largest = pencil.largest_motion(&state.values);
         state.scale(if largest == 0.0 { 1.0 } else { largest.recip() });
-        found.shapes.push(pencil.shape(state.cells));
+        found.shapes.push(pencil.shape(state.cells.to_vectors()));
         found.vectors.push(state.values);
         found.findings.buckling_factors.push(value);
     }

@@ -267,7 +267,7 @@ impl<'a> Stepper<'a> {
 
     /// The unknowns of one of this rank's cells.
     pub fn cell(&self, index: usize) -> Vec<f64> {
-        let mut unknowns = self.displacement.elastic.cells[index].clone();
+        let mut unknowns = self.displacement.elastic.cells[index].to_vec();
         add_multiple(&mut unknowns, 1.0, &self.loaded.cells[index]);
         unknowns
     }

@@ -166,7 +166,7 @@ fn find_modes(
     };
     for Mode { mut state, .. } in modes {
         state.scale(pencil.largest_motion(&state.values).signum());
-        response.shapes.push(pencil.shape(state.cells));
+        response.shapes.push(pencil.shape(state.cells.to_vectors()));
     }
     Ok(())
 }

@@ -125,8 +125,11 @@ impl Coefficients for UnitLoad<'_> {
         derivative: CoefficientDerivative,
         face: Option<Face>,
         points: &[[f64; 4]],
-    ) -> std::result::Result<Vec<f64>, Fault> {
-        self.0.values(0).sample(slot, derivative, face, points)
+        values: &mut [f64],
+    ) -> std::result::Result<(), Fault> {
+        self.0
+            .values(0)
+            .sample(slot, derivative, face, points, values)
     }
 }
 

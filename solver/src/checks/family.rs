@@ -32,6 +32,12 @@ pub(super) fn slices(domain: &Domain) -> Vec<Slice> {
         .filter(|&face| mesh.topology.is_first(face))
         .map(|face| (face, mesh.face_levels(face)))
         .collect();
+    // Every slice reads these, which are far apart among the metrics.
+    let levels: Vec<[f64; 2]> = domain
+        .metrics
+        .iter()
+        .map(|metrics| metrics.levels)
+        .collect();
     let slice = |band: [f64; 2], level: Option<f64>| {
         let crosses = |[low, high]: [f64; 2]| level.is_none_or(|level| low < level && level < high);
         let (mut partition, mut edges) = (
@@ -58,8 +64,7 @@ pub(super) fn slices(domain: &Domain) -> Vec<Slice> {
                 .or_default()
                 .push((cell, FIRST_CORNER + corner));
         }
-        let groups = partition
-            .groups((0..mesh.cells.len()).filter(|&cell| crosses(domain.metrics[cell].levels)));
+        let groups = partition.groups((0..mesh.cells.len()).filter(|&cell| crosses(levels[cell])));
         let piece = |cells: Vec<usize>| Piece {
             faces: cells
                 .iter()

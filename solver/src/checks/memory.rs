@@ -75,13 +75,19 @@ pub fn check_size(
     } else {
         matrix.max(2.0 * columns * separator * separator * columns.log2().max(1.0))
     };
-    check(mesh + share * 8.0 * factor, || {
+    // The precision is chosen later, and single is the least that it can be.
+    check(mesh + share * 4.0 * factor, || {
         "this solve needs at least".into()
     })
 }
 
-pub(crate) fn check_factor(pattern: &Pattern, linear: &dyn LinearSolver) -> Result<()> {
-    let panels = 8.0 * pattern.value_count() as f64;
+/// `entry` is the size of one number in the precision of the factor.
+pub(crate) fn check_factor(
+    pattern: &Pattern,
+    linear: &dyn LinearSolver,
+    entry: usize,
+) -> Result<()> {
+    let panels = entry as f64 * pattern.value_count() as f64;
     // Another solver copies the entries with their indices, and keeps a factor of its own.
     let beside = 2.0 * panels + 9.0 * linear.resident_share() * pattern.factor_entries;
     check(

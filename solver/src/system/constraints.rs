@@ -104,7 +104,8 @@ impl Constraints {
         given: &[Function],
     ) -> Result<BTreeMap<u32, NodeRows>> {
         let (mut nodes, mut sites) = (BTreeMap::<u32, NodeRows>::new(), FxHashMap::default());
-        for (position, &index) in part.cells.iter().enumerate() {
+        let cells = part.cells.iter().enumerate();
+        for (position, &index) in cells.filter(|(_, index)| domain.is_outer(**index)) {
             let shape = domain.mesh().cells[index].shape;
             let element = part.elements.of(shape);
             for (face, quadrature) in domain.boundary_sites(element, index) {

@@ -6,13 +6,11 @@
 //! The broken fields are summed step by step like all others. Worked out afresh from the final values, a moment would
 //! be a second difference of rounded numbers, and its derivative in a small cell would be noise.
 
-use super::assemble::Condensed;
+use super::condensed::Condensed;
 use super::{Response, System};
-use crate::linear::Factor;
-use crate::problem::Values;
+use crate::linear::{Factor, Lists};
 use crate::{Error, Ranks, Result};
-use bulktrace_kernels::{NOWHERE, Sampler};
-use rayon::prelude::*;
+use bulktrace_kernels::Sampler;
 
 /// A relative error in the energy norm that is not worth another step.
 const SETTLED: f64 = 1e-11;
@@ -33,14 +31,14 @@ pub(crate) struct State {
     /// The derivative of the potential for each unknown.
     pub forces: Vec<f64>,
     /// The unknowns of each of this rank's cells, with the broken ones.
-    pub cells: Vec<Vec<f64>>,
+    pub cells: Lists<f64>,
 }
 
 /// One load case, before it is solved.
 pub(super) struct Loaded {
     loading: usize,
     /// By cell.
-    loads: Vec<Vec<f64>>,
+    loads: Lists<f64>,
     /// Only the prescribed values are not zero.
     pub state: State,
 }
@@ -64,9 +62,12 @@ fn largest(values: &[f64]) -> f64 {
 impl State {
     /// Multiplies it by a factor.
     pub fn scale(&mut self, factor: f64) {
-        let all = [&mut self.values, &mut self.forces]
-            .into_iter()
-            .chain(&mut self.cells);
+        let all = [
+            &mut self.values[..],
+            &mut self.forces,
+            self.cells.items_mut(),
+        ]
+        .into_iter();
         all.flatten().for_each(|entry| *entry *= factor);
     }
 
@@ -74,107 +75,32 @@ impl State {
     pub fn add(&mut self, factor: f64, step: &State) {
         add(&mut self.values, factor, &step.values);
         add(&mut self.forces, factor, &step.forces);
-        self.cells
-            .iter_mut()
-            .zip(&step.cells)
-            .for_each(|(cell, own)| add(cell, factor, own));
+        add(self.cells.items_mut(), factor, step.cells.items());
     }
 }
 
 impl System<'_> {
-    /// Integrates the loads, and imposes the prescribed values.
+    /// Imposes the prescribed values, and integrates the loads unless they are `known`.
     pub(super) fn start(
         &self,
         loading: usize,
-        condensed: &[Condensed],
+        known: Option<Lists<f64>>,
+        condensed: &Condensed,
         ranks: &dyn Ranks,
     ) -> Result<Loaded> {
         let mut values = vec![0.0; self.unknowns.count];
         ranks.agree(self.impose(loading, &mut values))?;
-        let loads = self.loads(&self.domain.values(loading), ranks)?;
+        let loads = known.map_or_else(|| self.loads(&self.domain.values(loading), ranks), Ok)?;
         Ok(Loaded {
-            state: self.state_of(values, Some(&loads), condensed, ranks)?,
+            state: self.state_of(values, Some(&loads), Some(condensed), ranks)?,
             loading,
             loads,
         })
     }
 
-    /// The loads on each of this rank's cells.
-    pub(super) fn loads(&self, coefficients: &Values, ranks: &dyn Ranks) -> Result<Vec<Vec<f64>>> {
-        let balanced = self
-            .domain
-            .problem
-            .manufactured
-            .as_ref()
-            .map(|exact| &exact.fluxes);
-        let load = |&position: &usize| {
-            Ok(self
-                .element(position)
-                .loads(&coefficients.cell(self.part.cells[position]), balanced)?)
-        };
-        let loads: Vec<Result<Vec<f64>>> = self.own.par_iter().map(load).collect();
-        ranks.agree(loads.into_iter().collect())
-    }
-
-    /// The forces and the cells that go with some values, under these loads or none. `condensed` may be empty.
-    pub(super) fn state_of(
-        &self,
-        values: Vec<f64>,
-        loads: Option<&[Vec<f64>]>,
-        condensed: &[Condensed],
-        ranks: &dyn Ranks,
-    ) -> Result<State> {
-        // All load cases have the same stiffness.
-        let coefficients = self.domain.values(0);
-        let respond = |(index, &position): (usize, &usize)| {
-            let (element, cell) = (
-                self.element(position),
-                coefficients.cell(self.part.cells[position]),
-            );
-            let mut local = Vec::with_capacity(element.layout.unknowns);
-            local.resize(element.layout.broken, 0.0);
-            local.extend(
-                self.unknowns.of_cell[position]
-                    .iter()
-                    .map(|&number| values.get(number as usize).unwrap_or(&0.0)),
-            );
-            let loads = match loads {
-                Some(loads) => &loads[index],
-                None => &vec![0.0; local.len()],
-            };
-            let forces = element
-                .respond(
-                    &cell,
-                    condensed.get(index).and_then(|kept| kept.laws.as_ref()),
-                    loads,
-                    &mut local,
-                )?
-                .split_off(element.layout.broken);
-            Ok((local, forces))
-        };
-        let responses: Vec<Result<(Vec<f64>, Vec<f64>)>> =
-            self.own.par_iter().enumerate().map(respond).collect();
-        let responses = ranks.agree(responses.into_iter().collect::<Result<Vec<_>>>())?;
-        let mut state = State {
-            forces: vec![0.0; values.len()],
-            values,
-            cells: Vec::new(),
-        };
-        for (&position, (local, own)) in self.own.iter().zip(responses) {
-            let numbered = self.unknowns.of_cell[position]
-                .iter()
-                .zip(own)
-                .filter(|(number, _)| **number != NOWHERE);
-            numbered.for_each(|(&number, force)| state.forces[number as usize] += force);
-            state.cells.push(local);
-        }
-        ranks.sum(&mut state.forces);
-        Ok(state)
-    }
-
     fn stored_energy(&self, loading: usize, state: &State, ranks: &dyn Ranks) -> Result<f64> {
         let coefficients = self.domain.values(loading);
-        let of_cell = |(&position, unknowns): (&usize, &Vec<f64>)| {
+        let of_cell = |(&position, unknowns): (&usize, &[f64])| {
             let (element, cell) = (
                 self.element(position),
                 coefficients.cell(self.part.cells[position]),
@@ -186,7 +112,7 @@ impl System<'_> {
         let mut energy = [ranks.agree(
             self.own
                 .iter()
-                .zip(&state.cells)
+                .zip(state.cells.iter())
                 .map(of_cell)
                 .sum::<Result<f64>>(),
         )?];
@@ -201,7 +127,7 @@ impl System<'_> {
             loads,
             mut state,
         }: Loaded,
-        condensed: &[Condensed],
+        condensed: &Condensed,
         factor: &mut dyn Factor,
         single: bool,
         ranks: &dyn Ranks,
@@ -231,7 +157,7 @@ impl System<'_> {
                 let share = dot(&change, &last.forces) / dot(&last.values, &last.forces);
                 add(&mut change, -share, &last.values);
             }
-            let step = self.state_of(change, None, condensed, ranks)?;
+            let step = self.state_of(change, None, Some(condensed), ranks)?;
             let stiffness = dot(&step.values, &step.forces);
             let length = -dot(&step.values, &state.forces) / stiffness;
             if !(stiffness > 0.0 && length.is_finite()) {
@@ -243,7 +169,8 @@ impl System<'_> {
             steps += 1;
         };
         if !single && (!is_settled || steps > TRUSTED_STEPS) {
-            let fresh = self.state_of(state.values.clone(), Some(&loads), condensed, ranks)?;
+            let fresh =
+                self.state_of(state.values.clone(), Some(&loads), Some(condensed), ranks)?;
             let work = dot(
                 &self.correction(&fresh.forces, condensed, factor, ranks)?,
                 &fresh.forces,
@@ -259,7 +186,7 @@ impl System<'_> {
                 "the solved system keeps a relative residual of {residual:.1e}: it is nearly a mechanism, or its stiffnesses or loads span more than double precision holds"
             )));
         }
-        Ok(self.response(state.cells, &state.forces, residual))
+        Ok(self.response(state.cells.to_vectors(), &state.forces, residual))
     }
 
     /// A load case as results take it in, from the unknowns of this rank's cells and the forces on all unknowns.

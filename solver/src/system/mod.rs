@@ -1,22 +1,26 @@
 //! Builds and solves the system of one part: the whole bulk, or one level.
 
 mod assemble;
+mod condensed;
 mod constraints;
+mod forces;
 pub(crate) mod general;
-
 mod iterate;
 pub(crate) mod pencil;
 mod substitute;
+mod sweep;
 mod unknowns;
 
 use crate::checks::memory;
-use crate::linear::{Factorise, GroupGraph, Pages, Pattern, Real};
+use crate::linear::{Factorise, GroupGraph, Lists, Pages, Pattern, Real};
 use crate::problem::{Domain, Elements};
 use crate::{Context, Effort, Error, Export, Findings, Precision, Ranks, Result, Seconds};
+use assemble::Extras;
 use bulktrace_codegen::description::Algebra;
 use bulktrace_kernels::{Element, NOWHERE};
 use constraints::Constraints;
 pub(crate) use iterate::State;
+use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Instant;
 use unknowns::Unknowns;
@@ -81,6 +85,10 @@ struct System<'a> {
     pattern: Arc<Pattern>,
     /// For each unknown; `NOWHERE` if it is held or inside a cell.
     equations: Vec<u32>,
+    /// For each unknown, whether its node is partly held, and so measured along its free directions.
+    is_turned: Vec<bool>,
+    /// The runs of `own` that threads take on.
+    stretches: Vec<Range<usize>>,
 }
 
 /// Adds the time since the last lap to `total`.
@@ -202,10 +210,11 @@ fn solve_definite(
 
 impl<'a> System<'a> {
     /// That of the cell at a position in the part.
+    #[inline]
     fn element(&self, position: usize) -> &'a Element {
-        self.part
-            .elements
-            .of(self.domain.mesh().cells[self.part.cells[position]].shape)
+        let (elements, cells) = (self.part.elements, &self.domain.mesh().cells);
+        // Most meshes have one shape, and then the cell need not be fetched.
+        (elements.only()).unwrap_or_else(|| elements.of(cells[self.part.cells[position]].shape))
     }
 
     /// Whether some value is held away from zero in any load case.
@@ -245,6 +254,11 @@ impl<'a> System<'a> {
         seconds: &mut Seconds,
     ) -> Result<Vec<Response>> {
         let ranks = context.ranks;
+        ranks.agree(memory::check_factor(
+            &self.pattern,
+            context.linear,
+            size_of::<T>(),
+        ))?;
         context.progress.begin("assembling", self.own.len());
         lap(clock, &mut seconds.assemble);
         let values =
@@ -258,11 +272,17 @@ impl<'a> System<'a> {
                 &mut seconds.assemble
             },
         );
-        let (matrix, condensed) =
-            ranks.agree(self.assemble(values, boost, None, context.progress))?;
+        let mut first_loads = self.zeros_in_cells();
+        let extras = Extras {
+            boost,
+            addition: None,
+            loads: Some(&mut first_loads),
+        };
+        let (matrix, condensed) = ranks.agree(self.assemble(values, extras, context.progress))?;
+        let mut known = Some(first_loads);
         let loadings = 0..self.domain.problem.loadings.len();
         let loads = loadings
-            .map(|loading| self.start(loading, &condensed, ranks))
+            .map(|loading| self.start(loading, known.take(), &condensed, ranks))
             .collect::<Result<Vec<_>>>()?;
         lap(clock, &mut seconds.assemble);
         if let Some(export) = export {
@@ -281,6 +301,25 @@ impl<'a> System<'a> {
         responses
     }
 
+    /// For those who factorise in double precision only. Refuses a factor that would not fit.
+    fn in_double_precision(
+        domain: &'a Domain,
+        part: &'a Part,
+        patterns: &Patterns,
+        context: Context,
+    ) -> Result<Self> {
+        let system = Self::new(
+            domain,
+            part,
+            patterns,
+            context,
+            &mut Instant::now(),
+            &mut Seconds::default(),
+        )?;
+        memory::check_factor(&system.pattern, context.linear, size_of::<f64>())?;
+        Ok(system)
+    }
+
     fn new(
         domain: &'a Domain,
         part: &'a Part,
@@ -295,27 +334,27 @@ impl<'a> System<'a> {
         let constraints = Constraints::new(domain, part, unknowns, 0)?;
         let mut equations = vec![NOWHERE; unknowns.count];
         let mut is_free = vec![true; unknowns.count];
+        let mut is_turned = vec![false; unknowns.count];
         for (&first, held) in &constraints.0 {
+            is_turned[first as usize..][..held.value.len()].fill(!held.free.is_empty());
             is_free[first as usize..][held.free.len()..held.value.len()].fill(false);
         }
-        let free =
-            |group: &std::ops::Range<u32>| group.clone().filter(|&number| is_free[number as usize]);
+        let free = |group: &Range<u32>| group.clone().filter(|&number| is_free[number as usize]);
         let sizes: Vec<u32> = unknowns
             .groups
             .iter()
             .map(|group| free(group).count() as u32)
             .collect();
-        let cells = unknowns
-            .shared_groups
-            .iter()
-            .map(|groups| {
+        let shared = &unknowns.shared_groups;
+        let mut cells = Lists::with_capacity(shared.len(), shared.items().len());
+        for groups in shared.iter() {
+            cells.push(
                 groups
                     .iter()
                     .copied()
-                    .filter(|&group| sizes[group as usize] > 0)
-                    .collect()
-            })
-            .collect();
+                    .filter(|&group| sizes[group as usize] > 0),
+            );
+        }
         let (graph, own) = (
             GroupGraph { sizes, cells },
             share(domain, part.cells, context.ranks),
@@ -343,7 +382,6 @@ impl<'a> System<'a> {
                 pattern
             });
         drop(known);
-        memory::check_factor(&pattern, context.linear)?;
         for (group, own) in unknowns.groups.iter().zip(&pattern.groups) {
             free(group)
                 .zip(own.clone())
@@ -352,6 +390,8 @@ impl<'a> System<'a> {
         Ok(System {
             domain,
             part,
+            stretches: sweep::stretches(own.len(), part.elements.batch_size()),
+            is_turned,
             own,
             unknowns,
             constraints,

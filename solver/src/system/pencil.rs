@@ -4,20 +4,21 @@
 //! act on the remaining fields, and are applied without being assembled. A *vector* has the unknowns that
 //! [`Unknowns`](super::Unknowns) numbers, along the axes and with the held ones among them. Every rank has all of it.
 
-use super::assemble::{Addition, Condensed};
+use super::assemble::Extras;
+use super::condensed::Condensed;
 use super::constraints::Constraints;
 use super::iterate::State;
 use super::{Part, Patterns, Response, System};
+use crate::linear::Lists;
 use crate::linear::vector::{add_multiple, dot};
 use crate::linear::{self, Factor, Pages, random_vector};
 use crate::problem::{Domain, Values};
-use crate::{Context, Effort, Error, Result, Seconds};
+use crate::{Context, Effort, Error, Result};
 use bulktrace_codegen::{Operator, OperatorName, Variable};
 use bulktrace_kernels::{CellOperator, CellTangent, Element, Memory, NOWHERE};
 use faer::MatMut;
 use rayon::prelude::*;
 use std::sync::Arc;
-use std::time::Instant;
 
 /// A factor whose solutions are further off than this, in the energy norm, only serves to precondition.
 const ROUGH: f64 = 1e-5;
@@ -45,7 +46,7 @@ pub(crate) type Terms<'a> = Vec<(f64, &'a Bilinear)>;
 pub(crate) struct Shifted<'a> {
     pencil: &'a Pencil<'a>,
     terms: Terms<'a>,
-    condensed: Vec<Condensed>,
+    condensed: Condensed,
     factor: Box<dyn Factor + 'a>,
     /// Whether rounding has spoilt the factor so much that solutions must be refined.
     is_rough: bool,
@@ -66,14 +67,7 @@ impl<'a> Pencil<'a> {
             );
             return Err(Error::at("analysis.type", message));
         }
-        let system = System::new(
-            domain,
-            part,
-            patterns,
-            context,
-            &mut Instant::now(),
-            &mut Seconds::default(),
-        );
+        let system = System::in_double_precision(domain, part, patterns, context);
         Ok(Pencil {
             system: context.ranks.agree(system)?,
             context,
@@ -327,7 +321,7 @@ impl<'a> Pencil<'a> {
     pub fn stiffness_times(&self, vector: &[f64]) -> Result<Vec<f64>> {
         Ok(self
             .system
-            .state_of(vector.to_vec(), None, &[], self.context.ranks)?
+            .state_of(vector.to_vec(), None, None, self.context.ranks)?
             .forces)
     }
 
@@ -344,7 +338,7 @@ impl<'a> Pencil<'a> {
     }
 
     /// Assembles and condenses the stiffness with some terms. Its diagonal is raised by the share `boost`.
-    fn assemble(&self, terms: &Terms, boost: f64) -> Result<(linear::Matrix, Vec<Condensed>)> {
+    fn assemble(&self, terms: &Terms, boost: f64) -> Result<(linear::Matrix, Condensed)> {
         let add_terms =
             |position: usize, cell: &bulktrace_kernels::Cell, mut matrix: MatMut<f64>| {
                 let index = self.system.own.partition_point(|&other| other < position);
@@ -357,17 +351,16 @@ impl<'a> Pencil<'a> {
         let ranks = self.context.ranks;
         let values =
             ranks.agree(Pages::zeros(self.system.pattern.value_count()).map_err(Error::from))?;
-        ranks.agree(self.system.assemble(
-            values,
+        let extras = Extras {
             boost,
-            Some(&add_terms as &Addition),
-            &crate::Alone,
-        ))
+            addition: Some(&add_terms),
+            loads: None,
+        };
+        ranks.agree(self.system.assemble(values, extras, &crate::Alone))
     }
 
-    fn negative_pivots_in_cells(&self, condensed: &[Condensed]) -> usize {
-        let pivots = condensed.iter().flat_map(|cell| cell.elimination.pivots());
-        let mut count = [pivots.filter(|&pivot| pivot < 0.0).count() as f64];
+    fn negative_pivots_in_cells(&self, condensed: &Condensed) -> usize {
+        let mut count = [condensed.negative_pivots() as f64];
         self.context.ranks.sum(&mut count);
         count[0] as usize
     }
@@ -435,9 +428,12 @@ impl Shifted<'_> {
 
     /// The forces that the stiffness alone gives for a vector, and the broken fields that go with it.
     pub fn elastic(&self, values: Vec<f64>) -> Result<State> {
-        self.pencil
-            .system
-            .state_of(values, None, &self.condensed, self.pencil.context.ranks)
+        self.pencil.system.state_of(
+            values,
+            None,
+            Some(&self.condensed),
+            self.pencil.context.ranks,
+        )
     }
 
     /// The same for the loads of some coefficients, while nothing moves.
@@ -447,19 +443,19 @@ impl Shifted<'_> {
         system.state_of(
             vec![0.0; self.pencil.size()],
             Some(&loads),
-            &self.condensed,
+            Some(&self.condensed),
             context.ranks,
         )
     }
 
     /// The forces on the unknowns of a vector that `loads` on all unknowns of each cell amount to, while nothing moves.
-    pub fn condensed_forces(&self, loads: &[Vec<f64>]) -> Result<Vec<f64>> {
+    pub fn condensed_forces(&self, loads: &Lists<f64>) -> Result<Vec<f64>> {
         let Pencil { system, context } = self.pencil;
         Ok(system
             .state_of(
                 vec![0.0; self.pencil.size()],
                 Some(loads),
-                &self.condensed,
+                Some(&self.condensed),
                 context.ranks,
             )?
             .forces)

@@ -1,91 +1,106 @@
 //! Solves with the factor for all unknowns: those inside the cells are condensed before, and found again after.
 
 use super::System;
-use super::assemble::Condensed;
-use crate::linear::Factor;
+use super::condensed::{CellFactor, Condensed};
+use crate::linear::vector::add_multiple;
+use crate::linear::{Factor, Lists, ListsMut};
 use crate::{Ranks, Result};
 use bulktrace_kernels::NOWHERE;
 use rayon::prelude::*;
+use std::ops::Range;
 
 impl System<'_> {
+    /// Calls `each` for the cells that have unknowns inside, with their factor, its unknowns and a vector for those.
+    fn for_factors(
+        &self,
+        condensed: &Condensed,
+        vectors: &mut Lists<f64>,
+        each: impl Fn(CellFactor, &[u32], &mut [f64]) + Sync,
+    ) {
+        let run = |(mut vectors, stretch): (ListsMut<f64>, &Range<usize>)| {
+            for index in stretch
+                .clone()
+                .filter(|&index| !condensed.unknowns[index].is_empty())
+            {
+                each(
+                    condensed.factor(index),
+                    &condensed.unknowns[index],
+                    vectors.list(index),
+                );
+            }
+        };
+        let parts: Vec<_> = vectors
+            .split(&self.stretches)
+            .zip(&self.stretches)
+            .collect();
+        parts.into_par_iter().for_each(run);
+    }
+
     /// The right-hand side of the condensed system, and what each cell needs to find its inside from the solution.
     pub(super) fn condense(
         &self,
         forces: &[f64],
-        condensed: &[Condensed],
+        condensed: &Condensed,
         ranks: &dyn Ranks,
-    ) -> (Vec<f64>, Vec<Vec<f64>>) {
-        let mut load: Vec<f64> = forces.iter().map(|force| -force).collect();
-        self.constraints.to_free(&mut load);
-        let forward = |(cell, &position): (&Condensed, &usize)| {
-            let inside = self.unknowns.interior[position].clone();
-            let mut vector: Vec<f64> = cell
-                .unknowns
-                .iter()
-                .map(|number| {
-                    if inside.contains(number) {
-                        load[*number as usize]
-                    } else {
-                        0.0
-                    }
-                })
-                .collect();
-            cell.elimination.forward(&mut vector);
-            vector
-        };
-        let vectors: Vec<Vec<f64>> = condensed.par_iter().zip(&self.own).map(forward).collect();
-        let mut right = vec![0.0; self.pattern.equations];
-        for (cell, vector) in condensed.iter().zip(&vectors) {
-            self.with_equations(cell.unknowns.iter().copied())
-                .for_each(|(index, equation)| right[equation] += vector[index]);
+    ) -> (Vec<f64>, Lists<f64>) {
+        let mut vectors = Lists::zeros(condensed.unknowns.iter().map(<[u32]>::len));
+        self.for_factors(condensed, &mut vectors, |factor, numbers, vector| {
+            for (load, &number) in vector.iter_mut().zip(&numbers[..factor.inside]) {
+                *load = -forces[number as usize];
+            }
+            factor.forward(vector);
+        });
+        let mut load = vec![0.0; forces.len()];
+        for (&number, passed_on) in condensed.unknowns.items().iter().zip(vectors.items()) {
+            load[number as usize] += passed_on;
         }
-        ranks.sum(&mut right);
-        self.with_equations(0..load.len() as u32)
-            .for_each(|(number, equation)| right[equation] += load[number]);
+        ranks.sum(&mut load);
+        add_multiple(&mut load, -1.0, forces);
+        self.constraints.to_free(&mut load);
+        let mut right = vec![0.0; self.pattern.equations];
+        for (number, equation) in self.with_equations() {
+            right[equation] = load[number];
+        }
         (right, vectors)
     }
 
-    /// The index and the equation of each of these unknowns that has one.
-    fn with_equations(
-        &self,
-        numbers: impl Iterator<Item = u32>,
-    ) -> impl Iterator<Item = (usize, usize)> {
-        numbers
-            .map(|number| self.equations[number as usize])
-            .enumerate()
-            .filter(|entry| entry.1 != NOWHERE)
-            .map(|(index, equation)| (index, equation as usize))
+    /// The number and the equation of each unknown that has one.
+    fn with_equations(&self) -> impl Iterator<Item = (usize, usize)> {
+        let all = self.equations.iter().enumerate();
+        all.filter(|(_, equation)| **equation != NOWHERE)
+            .map(|(number, &equation)| (number, equation as usize))
     }
 
     /// The change of the unknowns that balances these forces.
     pub(super) fn correction(
         &self,
         forces: &[f64],
-        condensed: &[Condensed],
+        condensed: &Condensed,
         factor: &mut dyn Factor,
         ranks: &dyn Ranks,
     ) -> Result<Vec<f64>> {
         let (mut solution, mut vectors) = self.condense(forces, condensed, ranks);
         factor.solve(&mut solution)?;
-        condensed
-            .par_iter()
-            .zip(&mut vectors)
-            .for_each(|(cell, vector)| {
-                self.with_equations(cell.unknowns.iter().copied())
-                    .for_each(|(index, equation)| vector[index] = solution[equation]);
-                cell.elimination.backward(vector);
-            });
+        let mut shared = vec![0.0; forces.len()];
+        for (number, equation) in self.with_equations() {
+            shared[number] = solution[equation];
+        }
+        self.constraints.to_axes(&mut shared);
+        self.for_factors(condensed, &mut vectors, |factor, numbers, vector| {
+            for (value, &number) in vector.iter_mut().zip(numbers).skip(factor.inside) {
+                *value = shared[number as usize];
+            }
+            factor.backward(vector);
+        });
         let mut change = vec![0.0; forces.len()];
-        for (&position, vector) in self.own.iter().zip(vectors) {
-            self.unknowns.interior[position]
-                .clone()
-                .zip(vector)
-                .for_each(|(number, value)| change[number as usize] = value);
+        for (index, (numbers, vector)) in condensed.unknowns.iter().zip(vectors.iter()).enumerate()
+        {
+            for (&number, &value) in numbers[..condensed.factor(index).inside].iter().zip(vector) {
+                change[number as usize] = value;
+            }
         }
         ranks.sum(&mut change);
-        self.with_equations(0..change.len() as u32)
-            .for_each(|(number, equation)| change[number] = solution[equation]);
-        self.constraints.to_axes(&mut change);
+        add_multiple(&mut change, 1.0, &shared);
         Ok(change)
     }
 }

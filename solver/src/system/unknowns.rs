@@ -1,6 +1,8 @@
 //! Numbers the unknowns that are left once the broken fields are condensed.
 
+use crate::linear::Lists;
 use crate::problem::{Domain, Elements};
+use bulktrace_elements::layout::{Block, Layout};
 use bulktrace_kernels::NOWHERE;
 use rustc_hash::FxHashMap;
 use std::ops::Range;
@@ -8,9 +10,9 @@ use std::ops::Range;
 /// The unknowns of one mesh entity are a *group*. Within it they run by field, node and component.
 pub(crate) struct Unknowns {
     /// For each cell of the part, the number of each of its kept unknowns, or `NOWHERE` on a face in a level set.
-    pub of_cell: Vec<Vec<u32>>,
+    pub of_cell: Lists<u32>,
     /// For each cell, the groups on its vertices, edges and faces.
-    pub shared_groups: Vec<Vec<u32>>,
+    pub shared_groups: Lists<u32>,
     /// For each cell, the unknowns that no other cell has.
     pub interior: Vec<Range<u32>>,
     pub groups: Vec<Range<u32>>,
@@ -24,94 +26,227 @@ struct Sector {
     first_cell: usize,
 }
 
+/// An entity of the reference cell that has unknowns.
+struct Entity<'a> {
+    local: usize,
+    /// Its vertices, if their numbers decide the order of its nodes.
+    corners: Vec<usize>,
+    shares: Vec<Share<'a>>,
+}
+
+/// The unknowns of one field on one entity.
+struct Share<'a> {
+    block: &'a Block,
+    size: usize,
+    /// By orientation of the entity, the kept unknowns of the cell in the order of the group. Empty until it is met.
+    orders: Vec<Vec<u32>>,
+}
+
+impl<'a> Entity<'a> {
+    fn all(layout: &'a Layout) -> Vec<Self> {
+        let masks = layout.shape.entities();
+        let entity = |local: usize| {
+            let (mut shares, mut is_oriented) = (Vec::new(), false);
+            for block in &layout.blocks {
+                let nodes = block.basis.nodes();
+                let own = nodes.iter().filter(|node| node.entity == local).count();
+                if own > 0 && block.unknowns.start >= layout.broken {
+                    is_oriented |= own > 1 && local + 1 < masks.len();
+                    let size = own * block.unknowns.len() / nodes.len();
+                    shares.push(Share {
+                        block,
+                        size,
+                        orders: Vec::new(),
+                    });
+                }
+            }
+            let corners = (0..8).filter(|vertex| is_oriented && masks[local] >> vertex & 1 == 1);
+            (!shares.is_empty()).then(|| Entity {
+                local,
+                corners: corners.collect(),
+                shares,
+            })
+        };
+        (0..masks.len()).filter_map(entity).collect()
+    }
+
+    /// A number that is the same for all cells whose vertex numbers on the entity are in the same order.
+    fn orientation(&self, vertices: &[u32]) -> usize {
+        let mut bits = 0;
+        for (index, &later) in self.corners.iter().enumerate() {
+            for &earlier in &self.corners[..index] {
+                bits = 2 * bits + usize::from(vertices[earlier] > vertices[later]);
+            }
+        }
+        bits
+    }
+}
+
+impl Share<'_> {
+    /// Works out one of `orders`, for a cell that has these vertices.
+    #[cold]
+    fn learn(&mut self, layout: &Layout, local: usize, orientation: usize, vertices: &[u32]) {
+        let Block {
+            basis, unknowns, ..
+        } = self.block;
+        let components = unknowns.clone().step_by(basis.nodes().len());
+        let of_node = |node| {
+            components
+                .clone()
+                .map(move |first| (first + node - layout.broken) as u32)
+        };
+        self.orders
+            .resize(self.orders.len().max(orientation + 1), Vec::new());
+        let nodes = basis.shared_order(local, vertices).into_iter();
+        self.orders[orientation] = nodes.flat_map(of_node).collect();
+    }
+}
+
+/// The state of the numbering between cells.
+struct Numbering<'a> {
+    domain: &'a Domain,
+    unknowns: Unknowns,
+    /// By entity of the mesh, one more than the group of the fields that are tied there, or 0.
+    tied: Vec<u32>,
+    released: FxHashMap<(u32, Sector), u32>,
+    /// The groups of the cell in hand.
+    shared: Vec<u32>,
+}
+
 impl Unknowns {
     pub fn new(domain: &Domain, elements: &Elements, cells: &[usize]) -> Self {
-        let mut unknowns = Unknowns {
-            of_cell: Vec::new(),
-            shared_groups: Vec::new(),
-            interior: Vec::new(),
-            groups: Vec::new(),
-            count: 0,
-        };
-        let mut group_of: FxHashMap<(u32, Option<Sector>), u32> = FxHashMap::default();
-        for &index in cells {
-            let (cell, entities) = (
-                &domain.mesh().cells[index],
-                domain.mesh().topology.entities(index),
-            );
-            let layout = &elements.of(cell.shape).layout;
-            let kept = layout
-                .blocks
-                .iter()
-                .filter(|block| block.unknowns.start >= layout.broken);
-            let active = kept.filter(|block| {
-                block
-                    .face
-                    .is_none_or(|face| domain.metrics[index].sides[face] != 0.0)
-            });
-            let (mut numbers, mut shared, mut interior) = (
-                vec![NOWHERE; layout.unknowns - layout.broken],
-                Vec::new(),
-                0..0,
-            );
-            let sector_of = |local: usize, field: usize| {
-                domain
-                    .joints
-                    .sector(index, local, field)
-                    .map(|first_cell| Sector { field, first_cell })
-            };
-            let sectors = |local: usize| {
-                let released =
-                    (0..domain.form.fields.len()).filter_map(move |field| sector_of(local, field));
-                [None]
-                    .into_iter()
-                    .chain(released.map(Some))
-                    .map(move |sector| (local, sector))
-            };
-            for (local, sector) in (0..entities.len()).flat_map(sectors) {
-                let mut members = Vec::new();
-                let on_entity = active
-                    .clone()
-                    .filter(|block| block.face.is_none_or(|face| face == local));
-                for block in on_entity.filter(|block| sector_of(local, block.field) == sector) {
-                    let components = block.unknowns.clone().step_by(block.basis.nodes().len());
-                    members.extend(
-                        block
-                            .basis
-                            .shared_order(local, &cell.vertices)
-                            .into_iter()
-                            .flat_map(|node| components.clone().map(move |first| first + node)),
-                    );
-                }
-                if members.is_empty() {
-                    continue;
-                }
-                let mut fresh = || {
-                    unknowns.count += members.len();
-                    (unknowns.count - members.len()) as u32..unknowns.count as u32
-                };
-                let range = if local + 1 == entities.len() {
-                    interior = fresh();
-                    interior.clone()
-                } else {
-                    let group = *group_of
-                        .entry((entities[local], sector))
-                        .or_insert_with(|| {
-                            unknowns.groups.push(fresh());
-                            unknowns.groups.len() as u32 - 1
-                        });
-                    shared.push(group);
-                    unknowns.groups[group as usize].clone()
-                };
-                members
-                    .iter()
-                    .zip(range)
-                    .for_each(|(member, number)| numbers[member - layout.broken] = number);
-            }
-            unknowns.of_cell.push(numbers);
-            unknowns.shared_groups.push(shared);
-            unknowns.interior.push(interior);
+        let mesh = domain.mesh();
+        let mut plans = [None, None, None, None];
+        let (mut most_unknowns, mut most_groups) = (0, 0);
+        for shape in mesh.shapes() {
+            let layout = &elements.of(shape).layout;
+            let entities = Entity::all(layout);
+            most_unknowns = most_unknowns.max(layout.unknowns - layout.broken);
+            most_groups = most_groups.max(entities.len());
+            plans[shape as usize] = Some((layout, entities));
         }
-        unknowns
+        let mut numbering = Numbering {
+            domain,
+            unknowns: Unknowns {
+                of_cell: Lists::with_capacity(cells.len(), cells.len() * most_unknowns),
+                shared_groups: Lists::with_capacity(cells.len(), cells.len() * most_groups),
+                interior: Vec::with_capacity(cells.len()),
+                groups: Vec::with_capacity(cells.len()),
+                count: 0,
+            },
+            tied: vec![0; mesh.topology.entity_count],
+            released: FxHashMap::default(),
+            shared: Vec::new(),
+        };
+        let mut numbers = vec![NOWHERE; most_unknowns];
+        for &cell in cells {
+            if let Some((layout, entities)) = &mut plans[mesh.cells[cell].shape as usize] {
+                numbering.add_cell(
+                    cell,
+                    layout,
+                    entities,
+                    &mut numbers[..layout.unknowns - layout.broken],
+                );
+            }
+        }
+        numbering.unknowns
+    }
+
+    /// The numbers of so many new unknowns.
+    fn fresh(&mut self, size: usize) -> Range<u32> {
+        self.count += size;
+        (self.count - size) as u32..self.count as u32
+    }
+
+    fn new_group(&mut self, size: usize) -> u32 {
+        let numbers = self.fresh(size);
+        self.groups.push(numbers);
+        self.groups.len() as u32 - 1
+    }
+}
+
+impl Numbering<'_> {
+    /// `numbers` is scratch space for those of the cell.
+    fn add_cell(
+        &mut self,
+        cell: usize,
+        layout: &Layout,
+        plans: &mut [Entity],
+        numbers: &mut [u32],
+    ) {
+        let domain = self.domain;
+        let (vertices, entities) = (
+            &domain.mesh().cells[cell].vertices,
+            domain.mesh().topology.entities(cell),
+        );
+        let mut interior = 0..0;
+        for plan in plans {
+            let (local, orientation) = (plan.local, plan.orientation(vertices));
+            let exists = |share: &Share| {
+                share
+                    .block
+                    .face
+                    .is_none_or(|face| domain.crosses_levels((cell, face)))
+            };
+            let sector = |share: &Share| {
+                let field = share.block.field;
+                let first_cell = domain.joints.sector(cell, local, field)?;
+                Some(Sector { field, first_cell })
+            };
+            let tied = plan
+                .shares
+                .iter()
+                .filter(|share| exists(share) && sector(share).is_none());
+            let mut next = match tied.map(|share| share.size).sum() {
+                0 => NOWHERE,
+                size if local + 1 == entities.len() => {
+                    interior = self.unknowns.fresh(size);
+                    interior.start
+                }
+                size => self.join_tied(entities[local], size),
+            };
+            for share in &mut plan.shares {
+                if share.orders.get(orientation).is_none_or(Vec::is_empty) {
+                    share.learn(layout, local, orientation, vertices);
+                }
+                let order = share.orders[orientation].iter();
+                let first = match sector(share) {
+                    _ if !exists(share) => {
+                        order.for_each(|&unknown| numbers[unknown as usize] = NOWHERE);
+                        continue;
+                    }
+                    Some(sector) => self.join_released(entities[local], sector, share.size),
+                    None => {
+                        next += share.size as u32;
+                        next - share.size as u32
+                    }
+                };
+                order
+                    .zip(first..)
+                    .for_each(|(&unknown, number)| numbers[unknown as usize] = number);
+            }
+        }
+        self.unknowns.of_cell.push(numbers.iter().copied());
+        self.unknowns.shared_groups.push(self.shared.drain(..));
+        self.unknowns.interior.push(interior);
+    }
+
+    /// Gives the cell in hand the group of the fields that are tied on an entity, and returns its first number.
+    #[inline]
+    fn join_tied(&mut self, entity: u32, size: usize) -> u32 {
+        let known = &mut self.tied[entity as usize];
+        if *known == 0 {
+            *known = self.unknowns.new_group(size) + 1;
+        }
+        self.shared.push(*known - 1);
+        self.unknowns.groups[*known as usize - 1].start
+    }
+
+    /// The same for a released field.
+    fn join_released(&mut self, entity: u32, sector: Sector, size: usize) -> u32 {
+        let known = self.released.entry((entity, sector));
+        let group = *known.or_insert_with(|| self.unknowns.new_group(size));
+        self.shared.push(group);
+        self.unknowns.groups[group as usize].start
     }
 }

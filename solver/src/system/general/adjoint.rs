@@ -53,14 +53,8 @@ impl Space<'_> {
             loads[self.system.element(position).layout.broken..].fill(0.0);
             loads
         };
-        let mut forces = factor.condensed_forces(
-            &self
-                .system
-                .own
-                .iter()
-                .map(on_broken)
-                .collect::<Vec<Vec<f64>>>(),
-        )?;
+        let mut forces =
+            factor.condensed_forces(&self.system.own.iter().map(on_broken).collect())?;
         super::add_multiple(&mut forces, 1.0, &right[..self.system.unknowns.count]);
         let mut solution = factor.solve(&forces)?;
         solution.resize(self.size(), 0.0);

@@ -2,13 +2,10 @@
 
 use super::condense::{Inner, Square};
 use super::{Space, Tangent};
-use crate::linear::{self, Matrix, Pages};
-use crate::system::assemble::scatter;
+use crate::linear::{self, Accumulator, Matrix, Pages, ScatterSpace};
 use crate::{Error, Result};
 use bulktrace_kernels::{CellOperator, NOWHERE};
 use rayon::prelude::*;
-use std::ops::Range;
-use std::sync::Mutex;
 use std::time::Instant;
 
 /// How a matrix is factorised.
@@ -43,8 +40,8 @@ struct CondensedCell {
 /// An unknown of a cell's condensed matrix, as a sum of the cell's own unknowns with their shares.
 type Combination = Vec<(usize, f64)>;
 
-/// The panels of a triangle of the sparse matrix.
-type Triangle<'a> = Vec<Mutex<&'a mut [f64]>>;
+/// A triangle of the sparse matrix.
+type Triangle<'a> = Accumulator<'a, f64>;
 
 impl<'a> Space<'a> {
     /// Factorises a sum of multiples of tangents, such as K − σ M.
@@ -65,7 +62,7 @@ impl<'a> Space<'a> {
         let mut values = ranks.agree(allocated)?;
         let triangles: Vec<Triangle> = values
             .iter_mut()
-            .map(|values| pattern.split(values).map(Mutex::new).collect())
+            .map(|values| Accumulator::new(pattern, values, rayon::current_num_threads()))
             .collect();
         let add_cell = |index: usize| self.add_cell(index, terms, symmetry, &triangles);
         let added: Vec<Result<_>> = (0..self.system.own.len())
@@ -147,14 +144,8 @@ impl<'a> Space<'a> {
             ))
         })?;
 
-        let groups = system.unknowns.shared_groups[position]
-            .iter()
-            .map(|&group| &system.pattern.groups[group as usize]);
-        let mut touched: Vec<Range<usize>> = groups
-            .filter(|equations| !equations.is_empty())
-            .cloned()
-            .collect();
-        touched.sort_unstable_by_key(|equations| equations.start);
+        let (mut touched, mut space) = (Vec::new(), ScatterSpace::default());
+        system.touched(position, &mut touched);
         for (index, triangle) in triangles.iter().enumerate() {
             if index > 0 {
                 matrix = matrix.transposed();
@@ -163,7 +154,9 @@ impl<'a> Space<'a> {
                 .entries
                 .get(inner_count * (matrix.size + 1)..)
                 .unwrap_or_default();
-            scatter(&system.pattern, &touched, complement, matrix.size, triangle);
+            triangle
+                .adder(&mut space)
+                .add_runs(&touched, complement, matrix.size);
         }
         Ok((CondensedCell { inner, equations }, weights))
     }

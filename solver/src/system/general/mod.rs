@@ -36,14 +36,13 @@ pub(crate) use main_field::MainField;
 use super::{Part, Patterns, Response, System};
 pub(crate) use crate::linear::vector::add_multiple;
 use crate::problem::{Domain, Values};
-use crate::{Context, Effort, Error, Result, Seconds};
+use crate::{Context, Effort, Error, Result};
 use bulktrace_codegen::{Operator, OperatorName};
 use bulktrace_elements::layout::Across;
 use bulktrace_kernels::{CellOperator, CellTangent, Memory, NOWHERE, Sampler};
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::Arc;
-use std::time::Instant;
 
 /// The unknowns of a form on one part, with their constraints.
 pub(crate) struct Space<'a> {
@@ -107,14 +106,7 @@ impl<'a> Space<'a> {
         patterns: &Patterns,
         context: Context<'a>,
     ) -> Result<Self> {
-        let system = System::new(
-            domain,
-            part,
-            patterns,
-            context,
-            &mut Instant::now(),
-            &mut Seconds::default(),
-        );
+        let system = System::in_double_precision(domain, part, patterns, context);
         let system = context.ranks.agree(system)?;
         let mut end = system.unknowns.count;
         let mut broken = Vec::new();

@@ -1,0 +1,368 @@
+//! Gathers a program's inputs for a batch, and runs it. Its "points" are then `[point][lane]`.
+
+use super::BatchPlan;
+use super::tables::Use;
+use super::vectors::grown;
+use super::weights::{Mode, Strides};
+use crate::{Cell, Columns, Element, Fault, Sampler, Site};
+use bulktrace_codegen::description::{LANES, Pack, Program, Region, Role};
+use bulktrace_codegen::{CoefficientDerivative, Variable};
+use bulktrace_elements::VALUE;
+use pulp::Arch;
+use std::array::from_fn;
+
+/// A cell is affine if its nodes are this near to such a map, against the size of their coordinates.
+const STRAIGHT: f64 = 1e-14;
+
+#[derive(Default)]
+pub(super) struct Storage {
+    /// `[node][x, y, z, level]`
+    nodes: Vec<Pack>,
+    /// `[point][x, y, z, level]`, from the origin.
+    offsets: Vec<Pack>,
+    /// `[lane][point]`
+    positions: Vec<[f64; 4]>,
+    values: Vec<f64>,
+    normals: Vec<[f64; 3]>,
+}
+
+/// The cells of a batch. Spare lanes repeat the last one.
+pub(super) struct Lanes<'a> {
+    pub element: &'a Element,
+    pub plan: &'a BatchPlan,
+    pub cells: &'a [Cell<'a>],
+    pub arch: Arch,
+    /// Whether the map and the level of every cell are linear functions.
+    is_affine: bool,
+    /// The inputs of the first program that ran inside the cells, from which later ones copy the map.
+    known: Option<(&'a Site, &'static [Variable], Columns)>,
+    storage: &'a mut Storage,
+}
+
+/// Which faces on the boundary count.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Boundaries {
+    All,
+    /// Those on which the form's own integral may not vanish.
+    Active,
+}
+
+/// One integral of a batch.
+#[derive(Clone, Copy)]
+pub(super) struct Patch<'a> {
+    pub region: Region,
+    pub site: &'a Site,
+    /// For each lane, that whose cell it works on. One whose own cell has no such integral borrows another, so that
+    /// all stays finite, and gets the weight 0.
+    sources: [usize; LANES],
+}
+
+impl<'a> Patch<'a> {
+    /// One that every lane has.
+    pub fn whole(region: Region, site: &'a Site) -> Self {
+        Patch {
+            region,
+            site,
+            sources: from_fn(|lane| lane),
+        }
+    }
+
+    pub fn points(&self) -> usize {
+        self.site.rule.weights.len()
+    }
+}
+
+impl<'a> Lanes<'a> {
+    pub fn gather(
+        element: &'a Element,
+        cells: &'a [Cell<'a>],
+        arch: Arch,
+        storage: &'a mut Storage,
+    ) -> Self {
+        let nodes = grown(&mut storage.nodes, 4 * cells[0].nodes.len());
+        for lane in 0..LANES {
+            let own = cells[lane.min(cells.len() - 1)].nodes.as_flattened();
+            for (pack, &value) in nodes.iter_mut().zip(own) {
+                pack.0[lane] = value;
+            }
+        }
+        let mut lanes = Lanes {
+            element,
+            plan: element.batch_plan.get_or_init(|| BatchPlan::new(element)),
+            cells,
+            arch,
+            is_affine: false,
+            known: None,
+            storage,
+        };
+        lanes.is_affine =
+            lanes.plan.bends.is_empty() || cells.iter().all(|cell| lanes.is_straight(cell));
+        lanes
+    }
+
+    fn is_straight(&self, cell: &Cell) -> bool {
+        let [origin, ends @ ..] = self.plan.axis_ends.map(|node| cell.nodes[node]);
+        let edges = ends.map(|end| from_fn::<f64, 4, _>(|k| end[k] - origin[k]));
+        self.plan.bends.iter().all(|&(node, point)| {
+            (0..4).all(|k| {
+                let linear: f64 = (0..3).map(|axis| point[axis] * edges[axis][k]).sum();
+                let extent: f64 = edges.iter().map(|edge| edge[k].abs()).sum();
+                let gap = cell.nodes[node][k] - origin[k] - linear;
+                gap.abs() <= STRAIGHT * (extent + cell.origin[k].abs())
+            })
+        })
+    }
+
+    #[inline]
+    pub fn cell(&self, lane: usize) -> &'a Cell<'a> {
+        &self.cells[lane.min(self.cells.len() - 1)]
+    }
+
+    /// The quadrature points inside the cells.
+    pub fn inside(&self) -> Patch<'a> {
+        Patch::whole(Region::Cell, self.element.quadrature(None))
+    }
+
+    /// One point that stands for all inside the cells, if a program gives the same at each but for its weight.
+    pub fn single_point(&self, program: &Program) -> Option<Patch<'a>> {
+        let is_uniform = |input: &Variable| match *input {
+            Variable::Map(_, VALUE) | Variable::FormulaNormal(_) => false,
+            Variable::Coefficient(slot, _) => self.cells[0]
+                .coefficients
+                .constant(slot.into(), None)
+                .is_some(),
+            _ => true,
+        };
+        let holds = self.is_affine && program.inputs.iter().all(is_uniform);
+        holds.then(|| Patch::whole(Region::Cell, self.element.single_point()))
+    }
+
+    /// The integrals over faces that any of the cells has, in the regions that are `wanted`.
+    pub fn faces<F: Fn(Region) -> bool>(
+        &self,
+        boundaries: Boundaries,
+        wanted: F,
+    ) -> impl Iterator<Item = Patch<'a>> + use<'a, F> {
+        let (element, cells) = (self.element, self.cells);
+        let patch = move |region: Region, face: usize| {
+            let has = |cell: &Cell| match region {
+                Region::Facet => cell.sides[face] != 0.0,
+                _ if boundaries == Boundaries::All => cell.on_boundary[face],
+                _ => {
+                    cell.on_boundary[face]
+                        && !Sampler::new(element, element.quadrature(Some(face)), cell).is_idle()
+                }
+            };
+            let first = cells.iter().position(has)?;
+            Some(Patch {
+                region,
+                site: element.quadrature(Some(face)),
+                sources: from_fn(|lane| {
+                    if cells.get(lane).is_some_and(has) {
+                        lane
+                    } else {
+                        first
+                    }
+                }),
+            })
+        };
+        let is_outer = cells.iter().any(|cell| cell.on_boundary != [false; 6]);
+        let regions = [Region::Facet, Region::Boundary]
+            .into_iter()
+            .take(1 + usize::from(is_outer));
+        regions
+            .filter(move |&region| wanted(region))
+            .flat_map(move |region| {
+                (0..element.layout.shape.faces().len()).filter_map(move |face| patch(region, face))
+            })
+    }
+
+    /// Runs a program that reads no field.
+    pub fn run(&mut self, patch: &Patch<'a>, program: &Program) -> Result<Columns, Fault> {
+        let width = program.inputs.len();
+        let mut inputs = Columns::unset(width, patch.points() * LANES);
+        let mut has_normals = false;
+        for (column, &input) in program.inputs.iter().enumerate() {
+            if let Variable::Map(component, derivative) = input
+                && let Some((site, variables, known)) = &self.known
+                && std::ptr::eq(*site, patch.site)
+                && let Some(from) = (variables.iter())
+                    .position(|other| matches!(*other, Variable::Map(own, along) if own == component && along == derivative))
+            {
+                inputs.copy_column(column, known, from);
+                continue;
+            }
+            let target = &mut inputs.all_mut()[column..];
+            match input {
+                // Inputs are sorted, so the components of the normal follow each other.
+                Variable::FormulaNormal(axis) if has_normals => {
+                    self.fill_normal(patch, axis, target, width)
+                }
+                _ => self.fill(patch, input, target, width)?,
+            }
+            has_normals = matches!(input, Variable::FormulaNormal(_));
+        }
+        let outputs = self.checked(patch, inputs.run(program, self.element.instructions))?;
+        if self.known.is_none() && patch.region == Region::Cell {
+            self.known = Some((patch.site, program.inputs, inputs));
+        }
+        Ok(outputs)
+    }
+
+    /// Refuses outputs that are not finite.
+    pub fn checked(&self, patch: &Patch, outputs: Columns) -> Result<Columns, Fault> {
+        let Some(index) = outputs.first_not_finite(self.element.instructions) else {
+            return Ok(outputs);
+        };
+        let cell = self.cell(patch.sources[index % LANES]);
+        Err(Sampler::new(self.element, patch.site, cell).not_finite(index / LANES))
+    }
+
+    /// Sets one input at all points, which are `stride` apart in `target`.
+    pub fn fill(
+        &mut self,
+        patch: &Patch,
+        input: Variable,
+        target: &mut [Pack],
+        stride: usize,
+    ) -> Result<(), Fault> {
+        let is_whole = patch.region == Region::Cell;
+        let points = 0..patch.points();
+        match input {
+            Variable::Map(component, derivative) => {
+                let nodes = &self.storage.nodes[usize::from(component)..];
+                if let Some(table) = patch.site.weights(None, derivative, Use::Evaluate) {
+                    table.apply(
+                        self.arch,
+                        nodes,
+                        target,
+                        Strides::single(4, stride),
+                        Mode::Set,
+                    );
+                }
+                for point in points.filter(|_| !is_whole) {
+                    let Pack(values) = &mut target[point * stride];
+                    *values = patch.sources.map(|source| values[source % LANES]);
+                }
+            }
+            Variable::Weight => {
+                let shares: [f64; LANES] = from_fn(|lane| f64::from(patch.sources[lane] == lane));
+                for (point, weight) in patch.site.rule.weights.iter().enumerate() {
+                    target[point * stride] = Pack(shares.map(|share| share * weight));
+                }
+            }
+            Variable::Coefficient(slot, derivative) => {
+                self.fill_coefficient(patch, slot.into(), derivative, target, stride)?
+            }
+            Variable::FormulaNormal(axis) => {
+                self.find_positions(patch);
+                let Storage {
+                    positions, normals, ..
+                } = &mut *self.storage;
+                normals.resize(positions.len(), [0.0; 3]);
+                self.cells[0]
+                    .coefficients
+                    .formula_normals(positions, normals);
+                self.fill_normal(patch, axis, target, stride);
+            }
+            Variable::Node(node, component) => {
+                target[0] = self.storage.nodes[4 * usize::from(node) + usize::from(component)]
+            }
+            _ => {
+                let of_lane =
+                    |lane| Sampler::new(self.element, patch.site, self.cell(lane)).uniform(input);
+                let pack = Pack(patch.sources.map(of_lane));
+                points.for_each(|point| target[point * stride] = pack);
+            }
+        }
+        Ok(())
+    }
+
+    /// Sets a component of the normals that were found last.
+    fn fill_normal(&self, patch: &Patch, axis: u8, target: &mut [Pack], stride: usize) {
+        let (normals, points) = (&self.storage.normals, patch.points());
+        for point in 0..points {
+            target[point * stride] = Pack(from_fn(|lane| {
+                normals[lane * points + point][usize::from(axis)]
+            }));
+        }
+    }
+
+    fn fill_coefficient(
+        &mut self,
+        patch: &Patch,
+        slot: usize,
+        derivative: CoefficientDerivative,
+        target: &mut [Pack],
+        stride: usize,
+    ) -> Result<(), Fault> {
+        let (coefficients, points) = (self.cells[0].coefficients, patch.points());
+        // Only a coefficient of a boundary is another function in each lane.
+        let face = patch.site.face.filter(|_| {
+            let mut all = self.element.form.coefficients.iter();
+            all.any(|own| own.role == Role::Boundary && own.slots().contains(&slot))
+        });
+        let faces = patch
+            .sources
+            .map(|source| face.map(|face| (self.cell(source).index, face)));
+        let constant = |face| {
+            let value = coefficients.constant(slot, face)?;
+            Some(if derivative == [0; 4] { value } else { 0.0 })
+        };
+        let constants = match face {
+            None => [constant(None); LANES],
+            Some(_) => faces.map(constant),
+        };
+        if constants.iter().all(Option::is_some) {
+            let pack = Pack(constants.map(Option::unwrap_or_default));
+            (0..points).for_each(|point| target[point * stride] = pack);
+            return Ok(());
+        }
+        self.find_positions(patch);
+        let Storage {
+            positions, values, ..
+        } = &mut *self.storage;
+        values.resize(positions.len(), 0.0);
+        let together = if face.is_none() {
+            LANES * points
+        } else {
+            points
+        };
+        for ((positions, values), face) in positions
+            .chunks(together)
+            .zip(values.chunks_mut(together))
+            .zip(faces)
+        {
+            coefficients.sample(slot, derivative, face, positions, values)?;
+        }
+        for point in 0..points {
+            target[point * stride] = Pack(from_fn(|lane| values[lane * points + point]));
+        }
+        Ok(())
+    }
+
+    fn find_positions(&mut self, patch: &Patch) {
+        let origins = patch.sources.map(|source| self.cell(source).origin);
+        let Storage {
+            nodes,
+            offsets,
+            positions,
+            ..
+        } = &mut *self.storage;
+        let offsets = grown(offsets, 4 * patch.points());
+        let strides = Strides {
+            vectors: 4,
+            input: [4, 1],
+            output: [4, 1],
+        };
+        if let Some(table) = patch.site.weights(None, VALUE, Use::Evaluate) {
+            table.apply(self.arch, nodes, offsets, strides, Mode::Set);
+        }
+        positions.clear();
+        for (origin, source) in origins.iter().zip(patch.sources) {
+            let position =
+                |offset: &[Pack; 4]| from_fn(|k| origin[k] + offset[k].0[source % LANES]);
+            positions.extend(offsets.as_chunks().0.iter().map(position));
+        }
+    }
+}
