@@ -88,6 +88,19 @@ impl Columns {
         &mut self.packs
     }
 
+    /// Of values that have a cell in each lane, those of one cell.
+    pub(crate) fn of_lane(&self, lane: usize) -> Columns {
+        let points = self.points / LANES;
+        let mut own = Columns::unset(self.width, points);
+        for (index, packs) in own.packs.chunks_mut(self.width.max(1)).enumerate() {
+            for (column, pack) in packs.iter_mut().enumerate() {
+                let point = |own: usize| (index * LANES + own).min(points - 1);
+                pack.0 = std::array::from_fn(|own| self.pack(column, point(own)).0[lane]);
+            }
+        }
+        own
+    }
+
     /// Whether any of these entries of a matrix, which are quantities here, is not zero at some point.
     pub(crate) fn has_any(&self, entries: &[Entry]) -> bool {
         let is_zero =

@@ -21,7 +21,7 @@ mod sampler;
 #[doc(hidden)]
 pub mod support;
 
-pub use batch::{Batch, BatchSpace, Condensing, Matrices, read_lane};
+pub use batch::{Batch, BatchSpace, BatchTangent, Condensing, Matrices, read_lane};
 pub use bulktrace_codegen::Mistake;
 pub use bulktrace_elements::{Fault, point_text};
 pub use cell::{Cell, Coefficients, FIRST_CORNER};

@@ -2,12 +2,13 @@
 
 use crate::common::Random;
 use crate::kernels::curved_cell;
-use bulktrace_codegen::CoefficientDerivative;
 use bulktrace_codegen::description::Instructions;
+use bulktrace_codegen::{CoefficientDerivative, OperatorName};
+use bulktrace_elements::Shape;
 use bulktrace_elements::layout::Across;
 use bulktrace_kernels::{
-    Batch, BatchSpace, Cell, Coefficients, Condensing, Element, Fault, Target, Workspace, forms,
-    read_lane,
+    Batch, BatchSpace, Cell, CellOperator, Coefficients, Condensing, Element, Fault, Memory,
+    Target, Workspace, forms, read_lane,
 };
 
 /// One value that suits every coefficient.
@@ -182,6 +183,61 @@ fn each_lane_responds_as_its_own_cell_does() {
             assert_close(element, "forces", &found, &expected);
             read_lane(unknowns, lane, &mut found);
             assert_close(element, "unknowns", &found, &own);
+        }
+    }
+}
+
+#[test]
+fn nonlinear_forces_and_tangents_in_lanes_are_those_of_single_cells() {
+    let models = forms::models();
+    let beam = models
+        .iter()
+        .find(|model| model.name() == "kirchhoff-beam")
+        .unwrap();
+    let (beam, mut space, mut random) =
+        (beam.nonlinear(2).unwrap(), BatchSpace::default(), Random(5));
+    for (shape, across) in [
+        (Shape::Tri, Across::Full),
+        (Shape::Quad, Across::Full),
+        (Shape::Quad, Across::Level(0.3, 0.4)),
+    ] {
+        let element = &Element::new(
+            &beam.any_kernel(shape, 2).unwrap(),
+            false,
+            across,
+            Instructions::Widest,
+        );
+        let operator = &*element.operator(OperatorName::Equations).unwrap();
+        let (cells, count) = (unlike_cells(element), element.layout.unknowns);
+        let [state, direction] =
+            [0; 2].map(|_| Vec::from_iter((0..count).map(|_| 0.02 * random.signed())));
+        let mut batch = Batch::new(element, &cells, &mut space).unwrap();
+        let start_from = |batch: &mut Batch, values: &[f64]| {
+            let [unknowns, _] = batch.state();
+            unknowns
+                .iter_mut()
+                .zip(values)
+                .for_each(|(pack, &value)| pack.0.fill(value));
+        };
+        start_from(&mut batch, &state);
+        let forces = batch.forces(operator).unwrap().to_vec();
+        let tangent = batch.tangent(operator).unwrap();
+        start_from(&mut batch, &direction);
+        let (changes, mut found) = (batch.apply(operator, &tangent), vec![0.0; count]);
+        for (lane, cell) in cells.iter().enumerate() {
+            let (on_cell, mut state) = (CellOperator::new(element, operator, cell), state.clone());
+            on_cell.project(&mut state).unwrap();
+            let expected = on_cell.forces(&state, &Memory::default()).unwrap();
+            read_lane(&forces, lane, &mut found);
+            assert_close(element, "forces", &found, &expected);
+            let own = on_cell
+                .tangent(&state, &Memory::default(), &expected)
+                .unwrap();
+            let expected = on_cell.apply(&own, &mut direction.clone());
+            read_lane(changes, lane, &mut found);
+            assert_close(element, "changes", &found, &expected);
+            let found = on_cell.apply(&tangent.of_lane(lane), &mut direction.clone());
+            assert_close(element, "tangent of a lane", &found, &expected);
         }
     }
 }

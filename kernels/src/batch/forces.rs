@@ -14,9 +14,10 @@ use bulktrace_codegen::description::{Entry, Flux, LANES, Pack, Region};
 #[derive(Default)]
 pub(super) struct Storage {
     /// By unknown.
-    unknowns: Vec<Pack>,
-    forces: Vec<Pack>,
-    spare: Vec<Pack>,
+    pub unknowns: Vec<Pack>,
+    pub forces: Vec<Pack>,
+    pub spare: Vec<Pack>,
+    pub entries: Vec<Entry>,
     /// The cell's own comes first.
     integrals: Vec<Strained>,
 }
@@ -54,10 +55,15 @@ impl Batch<'_> {
         self.lanes.cells.iter().all(|cell| cell.extra_points == 0)
     }
 
-    /// The unknowns and the loads for [`Batch::respond`], all zero, for the caller to set.
+    /// The unknowns and the forces that the other methods start from. They are made zero, for the caller to set.
     pub fn state(&mut self) -> [&mut [Pack]; 2] {
         let size = self.lanes.element.layout.unknowns;
         [&mut self.forces.unknowns, &mut self.forces.forces].map(|storage| zeroed(storage, size))
+    }
+
+    /// The forces of the [`Batch::state`], as they are.
+    pub fn forces_mut(&mut self) -> &mut [Pack] {
+        &mut self.forces.forces
     }
 
     /// Does what [`crate::Element::respond`] does to the [`Batch::state`], and gives the unknowns and the forces.
@@ -156,30 +162,50 @@ impl<'a> Lanes<'a> {
     }
 
     /// Some derivatives of slots at the points.
-    fn evaluate(&self, site: &Site, wanted: &[SlotDerivative], unknowns: &[Pack]) -> Columns {
-        let form = self.element.form;
-        let mut values = Columns::zeros(wanted.len(), site.rule.weights.len() * LANES);
-        for (column, &(slot, derivative)) in wanted.iter().enumerate() {
-            if let Some(table) = site.weights(Some(form.field_of(slot)), derivative, Use::Evaluate)
-            {
-                let (nodal, target) = (
-                    &unknowns[site.unknowns_of(form, slot)],
-                    &mut values.all_mut()[column..],
-                );
-                table.apply(
-                    self.arch,
-                    nodal,
-                    target,
-                    Strides::single(1, wanted.len()),
-                    Mode::Set,
-                );
-            }
+    pub fn evaluate(&self, site: &Site, wanted: &[SlotDerivative], unknowns: &[Pack]) -> Columns {
+        let mut values = Columns::unset(wanted.len(), site.rule.weights.len() * LANES);
+        for (column, &own) in wanted.iter().enumerate() {
+            self.evaluate_one(
+                site,
+                own,
+                unknowns,
+                &mut values.all_mut()[column..],
+                wanted.len(),
+            );
         }
         values
     }
 
+    /// One of those, at points that are `stride` apart in `target`.
+    pub fn evaluate_one(
+        &self,
+        site: &Site,
+        (slot, derivative): SlotDerivative,
+        unknowns: &[Pack],
+        target: &mut [Pack],
+        stride: usize,
+    ) {
+        let form = self.element.form;
+        match site.weights(Some(form.field_of(slot)), derivative, Use::Evaluate) {
+            Some(table) => {
+                let nodal = &unknowns[site.unknowns_of(form, slot)];
+                table.apply(
+                    self.arch,
+                    nodal,
+                    target,
+                    Strides::single(1, stride),
+                    Mode::Set,
+                )
+            }
+            None => target
+                .iter_mut()
+                .step_by(stride)
+                .for_each(|pack| *pack = Pack::default()),
+        }
+    }
+
     /// The transpose of [`Lanes::evaluate`], which adds to `forces`.
-    fn integrate(
+    pub fn integrate(
         &self,
         site: &Site,
         targets: &[SlotDerivative],
@@ -203,7 +229,13 @@ impl<'a> Lanes<'a> {
     }
 
     /// A sparse matrix of so many rows, whose entries are outputs of a law, times `input`.
-    fn product(&self, rows: usize, entries: &[Entry], law: &Columns, input: &Columns) -> Columns {
+    pub fn product(
+        &self,
+        rows: usize,
+        entries: &[Entry],
+        law: &Columns,
+        input: &Columns,
+    ) -> Columns {
         let mut product = Columns::zeros(rows, law.points());
         product.add_product(entries, law, input, self.element.instructions);
         product
@@ -248,56 +280,48 @@ impl<'a> Lanes<'a> {
 
     /// Sets the projected fields from the others.
     fn project(&self, law: &Columns, unknowns: &mut [Pack], spare: &mut Vec<Pack>) {
-        let (form, site, action) = (
-            self.element.form,
-            self.inside().site,
+        let (slots, action) = (
+            self.element.form.projected_slots(),
             &self.element.projections.action,
         );
-        let slots = form.projected_slots();
-        if slots == 0 {
-            return;
+        if slots > 0 {
+            let values = self.evaluate(self.inside().site, &action.derivatives, unknowns);
+            self.set_projected(
+                &self.product(slots, &action.to_strains, law, &values),
+                unknowns,
+                spare,
+            );
         }
-        let values = self.evaluate(site, &action.derivatives, unknowns);
-        let strains = self.product(slots, &action.to_strains, law, &values);
-        self.by_axis_across(
-            &mut unknowns[..self.element.layout.projected],
-            spare,
-            |plan, projected| {
-                for slot in 0..slots {
-                    let ([to_nodes, _], nodal) = (
-                        &plan.fields[form.field_of(slot)],
-                        &mut projected[site.unknowns_of(form, slot)],
-                    );
-                    to_nodes.apply(
-                        self.arch,
-                        &strains.all()[slot..],
-                        nodal,
-                        Strides::single(slots, 1),
-                        Mode::Set,
-                    );
-                }
-            },
-        );
     }
 
-    /// Moves the forces on the projected fields on to the fields that they are made of.
-    fn pass_on_projected(&self, law: &Columns, forces: &mut [Pack], spare: &mut Vec<Pack>) {
-        let (form, site, action) = (
-            self.element.form,
-            self.inside().site,
-            &self.element.projections.action,
-        );
+    /// Sets the projected fields from their strains at the points.
+    pub fn set_projected(&self, strains: &Columns, unknowns: &mut [Pack], spare: &mut Vec<Pack>) {
+        let (form, site, slots) = (self.element.form, self.inside().site, strains.width());
+        let projected = &mut unknowns[..self.element.layout.projected];
+        self.by_axis_across(projected, spare, |plan, projected| {
+            for slot in 0..form.projected_slots() {
+                let [to_nodes, _] = &plan.fields[form.field_of(slot)];
+                let nodal = &mut projected[site.unknowns_of(form, slot)];
+                to_nodes.apply(
+                    self.arch,
+                    &strains.all()[slot..],
+                    nodal,
+                    Strides::single(slots, 1),
+                    Mode::Set,
+                );
+            }
+        });
+    }
+
+    /// The transpose of that: the weighted stresses at the points that stand for the forces on the projected fields.
+    pub fn stresses_of_projected(&self, forces: &[Pack], spare: &mut Vec<Pack>) -> Columns {
+        let (form, inside) = (self.element.form, self.inside());
         let slots = form.projected_slots();
-        if slots == 0 {
-            return;
-        }
-        let mut stresses = Columns::unset(slots, law.points());
+        let mut stresses = Columns::unset(slots, inside.points() * LANES);
         self.by_axis_across(stresses.all_mut(), spare, |plan, stresses| {
             for slot in 0..slots {
-                let ([_, to_points], nodal) = (
-                    &plan.fields[form.field_of(slot)],
-                    &forces[site.unknowns_of(form, slot)],
-                );
+                let [_, to_points] = &plan.fields[form.field_of(slot)];
+                let nodal = &forces[inside.site.unknowns_of(form, slot)];
                 to_points.apply(
                     self.arch,
                     nodal,
@@ -307,13 +331,31 @@ impl<'a> Lanes<'a> {
                 );
             }
         });
-        forces[..self.element.layout.projected].fill(Pack::default());
-        let fluxes = self.product(
-            action.derivatives.len(),
-            &action.from_stresses,
-            law,
-            &stresses,
+        stresses
+    }
+
+    /// Moves the forces on the projected fields on to the fields that they are made of.
+    fn pass_on_projected(&self, law: &Columns, forces: &mut [Pack], spare: &mut Vec<Pack>) {
+        let (projected, action) = (
+            self.element.layout.projected,
+            &self.element.projections.action,
         );
-        self.integrate(site, &action.derivatives, &fluxes, Use::Integrate, forces);
+        if projected > 0 {
+            let stresses = self.stresses_of_projected(forces, spare);
+            forces[..projected].fill(Pack::default());
+            let fluxes = self.product(
+                action.derivatives.len(),
+                &action.from_stresses,
+                law,
+                &stresses,
+            );
+            self.integrate(
+                self.inside().site,
+                &action.derivatives,
+                &fluxes,
+                Use::Integrate,
+                forces,
+            );
+        }
     }
 }

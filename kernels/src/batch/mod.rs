@@ -9,10 +9,12 @@
 //! | Contract BᵀDB, as the compiler planned it | `plan`, `matrix` |
 //! | Eliminate the unknowns that only one cell has | `condense` |
 //! | Integrate loads, and find forces without a matrix | `forces` |
+//! | Run nonlinear equations, the mass and other operators | `operator` |
 
 mod condense;
 mod forces;
 mod matrix;
+mod operator;
 mod plan;
 mod products;
 mod sample;
@@ -22,6 +24,7 @@ mod vectors;
 mod weights;
 
 pub use matrix::{Condensing, Matrices};
+pub use operator::BatchTangent;
 pub(crate) use plan::BatchPlan;
 pub(crate) use tables::SiteWeights;
 
@@ -45,7 +48,7 @@ pub struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    /// Gathers the cells into lanes. `None` if the element is too large for that, or a cell is loaded at a corner.
+    /// Puts the cells into lanes. `None` if the element is too large for that, or a cell is loaded at a corner.
     pub fn new(
         element: &'a Element,
         cells: &'a [Cell<'a>],
@@ -58,7 +61,7 @@ impl<'a> Batch<'a> {
         }
         let arch = architecture(element.instructions);
         Some(Batch {
-            lanes: sample::Lanes::gather(element, cells, arch, &mut space.sampling),
+            lanes: sample::Lanes::new(element, cells, arch, &mut space.sampling),
             matrix: &mut space.matrix,
             forces: &mut space.forces,
         })

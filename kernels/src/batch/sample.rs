@@ -32,8 +32,8 @@ pub(super) struct Lanes<'a> {
     pub plan: &'a BatchPlan,
     pub cells: &'a [Cell<'a>],
     pub arch: Arch,
-    /// Whether the map and the level of every cell are linear functions.
-    is_affine: bool,
+    /// Whether the nodes are in the storage yet. Applying a tangent needs none.
+    is_gathered: bool,
     /// The inputs of the first program that ran inside the cells, from which later ones copy the map.
     known: Option<(&'a Site, &'static [Variable], Columns)>,
     storage: &'a mut Storage,
@@ -45,6 +45,14 @@ pub(super) enum Boundaries {
     All,
     /// Those on which the form's own integral may not vanish.
     Active,
+}
+
+/// What a program reads besides the cells.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Given<'a> {
+    pub unknowns: &'a [Pack],
+    /// Those of [`Variable::Given`], which are zero if there are none.
+    pub values: Option<&'a Columns>,
 }
 
 /// One integral of a batch.
@@ -67,37 +75,60 @@ impl<'a> Patch<'a> {
         }
     }
 
+    /// A bit for each lane that works on its own cell.
+    pub fn own_lanes(&self) -> u8 {
+        (0..LANES)
+            .map(|lane| u8::from(self.sources[lane] == lane) << lane)
+            .sum()
+    }
+
+    /// Gives each lane the values of its source, at points that are `stride` apart.
+    #[inline]
+    fn borrow_lanes(&self, target: &mut [Pack], stride: usize) {
+        for point in (0..self.points()).filter(|_| self.region != Region::Cell) {
+            let Pack(values) = &mut target[point * stride];
+            *values = self.sources.map(|source| values[source % LANES]);
+        }
+    }
+
     pub fn points(&self) -> usize {
         self.site.rule.weights.len()
     }
 }
 
 impl<'a> Lanes<'a> {
-    pub fn gather(
+    pub fn new(
         element: &'a Element,
         cells: &'a [Cell<'a>],
         arch: Arch,
         storage: &'a mut Storage,
     ) -> Self {
-        let nodes = grown(&mut storage.nodes, 4 * cells[0].nodes.len());
-        for lane in 0..LANES {
-            let own = cells[lane.min(cells.len() - 1)].nodes.as_flattened();
-            for (pack, &value) in nodes.iter_mut().zip(own) {
-                pack.0[lane] = value;
-            }
-        }
-        let mut lanes = Lanes {
+        Lanes {
             element,
             plan: element.batch_plan.get_or_init(|| BatchPlan::new(element)),
             cells,
             arch,
-            is_affine: false,
+            is_gathered: false,
             known: None,
             storage,
-        };
-        lanes.is_affine =
-            lanes.plan.bends.is_empty() || cells.iter().all(|cell| lanes.is_straight(cell));
-        lanes
+        }
+    }
+
+    fn gather(&mut self) {
+        let cells: [&[[f64; 4]]; LANES] = from_fn(|lane| &self.cell(lane).nodes[..]);
+        let nodes = grown(&mut self.storage.nodes, 4 * cells[0].len());
+        for (node, packs) in nodes.as_chunks_mut::<4>().0.iter_mut().enumerate() {
+            for (lane, own) in cells.iter().enumerate() {
+                let values = own[node];
+                (0..4).for_each(|k| packs[k].0[lane] = values[k]);
+            }
+        }
+        self.is_gathered = true;
+    }
+
+    /// Whether the map and the level of every cell are linear functions.
+    fn is_affine(&self) -> bool {
+        self.plan.bends.is_empty() || self.cells.iter().all(|cell| self.is_straight(cell))
     }
 
     fn is_straight(&self, cell: &Cell) -> bool {
@@ -133,7 +164,7 @@ impl<'a> Lanes<'a> {
                 .is_some(),
             _ => true,
         };
-        let holds = self.is_affine && program.inputs.iter().all(is_uniform);
+        let holds = self.is_affine() && program.inputs.iter().all(is_uniform);
         holds.then(|| Patch::whole(Region::Cell, self.element.single_point()))
     }
 
@@ -179,6 +210,16 @@ impl<'a> Lanes<'a> {
 
     /// Runs a program that reads no field.
     pub fn run(&mut self, patch: &Patch<'a>, program: &Program) -> Result<Columns, Fault> {
+        self.run_given(patch, program, Given::default())
+    }
+
+    /// Runs any program.
+    pub fn run_given(
+        &mut self,
+        patch: &Patch<'a>,
+        program: &Program,
+        given: Given,
+    ) -> Result<Columns, Fault> {
         let width = program.inputs.len();
         let mut inputs = Columns::unset(width, patch.points() * LANES);
         let mut has_normals = false;
@@ -198,6 +239,20 @@ impl<'a> Lanes<'a> {
                 Variable::FormulaNormal(axis) if has_normals => {
                     self.fill_normal(patch, axis, target, width)
                 }
+                Variable::ReferenceField(slot, derivative) => {
+                    self.evaluate_one(
+                        patch.site,
+                        (slot.into(), derivative),
+                        given.unknowns,
+                        target,
+                        width,
+                    );
+                    patch.borrow_lanes(target, width);
+                }
+                Variable::Given(slot) => match given.values {
+                    Some(values) => inputs.copy_column(column, values, slot.into()),
+                    None => inputs.fill_with(column, 0.0),
+                },
                 _ => self.fill(patch, input, target, width)?,
             }
             has_normals = matches!(input, Variable::FormulaNormal(_));
@@ -226,7 +281,9 @@ impl<'a> Lanes<'a> {
         target: &mut [Pack],
         stride: usize,
     ) -> Result<(), Fault> {
-        let is_whole = patch.region == Region::Cell;
+        if !self.is_gathered {
+            self.gather();
+        }
         let points = 0..patch.points();
         match input {
             Variable::Map(component, derivative) => {
@@ -240,10 +297,7 @@ impl<'a> Lanes<'a> {
                         Mode::Set,
                     );
                 }
-                for point in points.filter(|_| !is_whole) {
-                    let Pack(values) = &mut target[point * stride];
-                    *values = patch.sources.map(|source| values[source % LANES]);
-                }
+                patch.borrow_lanes(target, stride);
             }
             Variable::Weight => {
                 let shares: [f64; LANES] = from_fn(|lane| f64::from(patch.sources[lane] == lane));

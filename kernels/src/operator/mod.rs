@@ -32,15 +32,15 @@ struct CellIntegral<'a> {
 /// The derivatives of a cell's forces at one state, point by point.
 pub struct CellTangent {
     /// By integral.
-    of_forces: Vec<Columns>,
-    of_strains: Option<StrainTangent>,
+    pub(crate) of_forces: Vec<Columns>,
+    pub(crate) of_strains: Option<StrainTangent>,
 }
 
-struct StrainTangent {
+pub(crate) struct StrainTangent {
     /// The derivatives of the strains that are projected.
-    slopes: Columns,
+    pub slopes: Columns,
     /// Their second derivatives, times the stresses on them.
-    geometric: Columns,
+    pub geometric: Columns,
 }
 
 impl<'a> CellOperator<'a> {

@@ -135,6 +135,7 @@ impl<T: Real> Assembly<'_, T> {
             single,
             scatter,
             rows,
+            ..
         } = scratch;
         let mut batch = Batch::new(cells.element, cells.cells, batch);
         match &mut batch {

@@ -99,8 +99,22 @@ impl System<'_> {
             );
         }
         ranks.agree(outcome)?;
-        let mut total = vec![0.0; values.len()];
         let in_cells = forces.as_ref().or(loads).into_iter().flat_map(Lists::iter);
+        let total = self.summed(in_cells, ranks);
+        Ok(State {
+            values,
+            forces: total,
+            cells,
+        })
+    }
+
+    /// Sums forces on all unknowns of this rank's cells, and those of all ranks. Those on broken fields are left out.
+    pub(super) fn summed<'a>(
+        &self,
+        in_cells: impl Iterator<Item = &'a [f64]>,
+        ranks: &dyn Ranks,
+    ) -> Vec<f64> {
+        let mut total = vec![0.0; self.unknowns.count];
         for (own, &position) in in_cells.zip(&self.own) {
             let numbers = &self.unknowns.of_cell[position];
             for (&number, force) in numbers.iter().zip(&own[own.len() - numbers.len()..]) {
@@ -110,11 +124,7 @@ impl System<'_> {
             }
         }
         ranks.sum(&mut total);
-        Ok(State {
-            values,
-            forces: total,
-            cells,
-        })
+        total
     }
 
     /// Whether any load acts on a broken field, as a temperature does.
@@ -127,7 +137,11 @@ impl System<'_> {
     }
 
     /// The values of the kept unknowns of a cell.
-    fn gathered<'a>(&'a self, position: usize, values: &'a [f64]) -> impl Iterator<Item = f64> {
+    pub(super) fn gathered<'a>(
+        &'a self,
+        position: usize,
+        values: &'a [f64],
+    ) -> impl Iterator<Item = f64> {
         let numbers = self.unknowns.of_cell[position].iter();
         numbers.map(|&number| *values.get(number as usize).unwrap_or(&0.0))
     }
@@ -153,10 +167,8 @@ impl System<'_> {
                 .for_each(|(pack, &load)| pack.0[lane] = load);
         }
         let [unknowns, forces] = batch.respond()?;
-        for lane in 0..cells.cells.len() {
-            read_lane(unknowns, lane, answers.0.list(cells.first + lane));
-            read_lane(forces, lane, answers.1.list(cells.first + lane));
-        }
+        cells.write(unknowns, &mut answers.0);
+        cells.write(forces, &mut answers.1);
         Ok(())
     }
 

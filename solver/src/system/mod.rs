@@ -9,6 +9,7 @@ mod iterate;
 pub(crate) mod pencil;
 mod substitute;
 mod sweep;
+mod tangent;
 mod unknowns;
 
 use crate::checks::memory;

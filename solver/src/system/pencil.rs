@@ -8,6 +8,7 @@ use super::assemble::Extras;
 use super::condensed::Condensed;
 use super::constraints::Constraints;
 use super::iterate::State;
+use super::tangent::{At, Tangent};
 use super::{Part, Patterns, Response, System};
 use crate::linear::Lists;
 use crate::linear::vector::{add_multiple, dot};
@@ -15,10 +16,8 @@ use crate::linear::{self, Factor, Pages, random_vector};
 use crate::problem::{Domain, Values};
 use crate::{Context, Effort, Error, Result};
 use bulktrace_codegen::{Operator, OperatorName, Variable};
-use bulktrace_kernels::{CellOperator, CellTangent, Element, Memory, NOWHERE};
+use bulktrace_kernels::{CellOperator, Element};
 use faer::MatMut;
-use rayon::prelude::*;
-use std::sync::Arc;
 
 /// A factor whose solutions are further off than this, in the energy norm, only serves to precondition.
 const ROUGH: f64 = 1e-5;
@@ -33,11 +32,7 @@ pub(crate) struct Pencil<'a> {
 }
 
 /// A symmetric matrix besides the stiffness.
-pub(crate) struct Bilinear {
-    operator: Arc<Operator>,
-    /// For each of this rank's cells.
-    cells: Vec<CellTangent>,
-}
+pub(crate) type Bilinear = Tangent;
 
 /// Multiples of matrices that add to the stiffness.
 pub(crate) type Terms<'a> = Vec<(f64, &'a Bilinear)>;
@@ -177,30 +172,6 @@ impl<'a> Pencil<'a> {
         })
     }
 
-    /// Calls `each` for this rank's cells, with the cell's index among them and the operator on it.
-    fn map_cells<T: Send>(
-        &self,
-        operator: &Operator,
-        values: &Values,
-        each: impl Fn(usize, &CellOperator) -> Result<T> + Sync,
-    ) -> Result<Vec<T>> {
-        let of_cell = |(index, &position): (usize, &usize)| {
-            let cell = values.cell(self.system.part.cells[position]);
-            each(
-                index,
-                &CellOperator::new(self.system.element(position), operator, &cell),
-            )
-        };
-        let results: Vec<Result<T>> = self
-            .system
-            .own
-            .par_iter()
-            .enumerate()
-            .map(of_cell)
-            .collect();
-        self.context.ranks.agree(results.into_iter().collect())
-    }
-
     /// The matrix of the form's kinetic energy. Refuses a body that has no mass.
     pub fn mass(&self) -> Result<Bilinear> {
         let form = self.domain().form;
@@ -228,11 +199,14 @@ impl<'a> Pencil<'a> {
             );
             return Err(Error::at("analysis.type", message));
         }
-        let cells = self.map_cells(&operator, &self.domain().values(0), |index, on_cell| {
-            let at_rest = vec![0.0; self.system.element(self.system.own[index]).layout.unknowns];
-            Ok(on_cell.tangent(&at_rest, &Memory::default(), &[])?)
-        })?;
-        let mass = Bilinear { operator, cells };
+        let at_rest = At {
+            gather: &|_, _| {},
+            memory: &[],
+            coefficients: &self.domain().values(0),
+        };
+        let mass = self
+            .system
+            .linearise(&operator, at_rest, None, self.context.ranks)?;
         let motion = random_vector(self.size(), 0);
         if dot(&motion, &self.apply(&mass, &motion)?) > 0.0 {
             Ok(mass)
@@ -279,42 +253,25 @@ impl<'a> Pencil<'a> {
                     format!("buckling and prestress need nonlinear strains, but {reason}"),
                 )
             })?;
-        let cells = self.map_cells(
-            &operator,
-            &self.domain().values(loading),
-            |index, on_cell| {
-                Ok(on_cell.tangent(&linear.cells[index].1, &Memory::default(), &[])?)
-            },
-        )?;
-        Ok(Bilinear { operator, cells })
+        let at = At {
+            gather: &|index, local| local.copy_from_slice(&linear.cells[index].1),
+            memory: &[],
+            coefficients: &self.domain().values(loading),
+        };
+        self.system
+            .linearise(&operator, at, None, self.context.ranks)
     }
 
     /// The product of a matrix and a vector.
     pub fn apply(&self, matrix: &Bilinear, vector: &[f64]) -> Result<Vec<f64>> {
-        let System { own, unknowns, .. } = &self.system;
-        // The matrix holds all that the coefficients gave, so any load case serves.
-        let cells = self.map_cells(
-            &matrix.operator,
-            &self.domain().values(0),
-            |index, on_cell| {
-                let broken = self.system.element(own[index]).layout.broken;
-                let kept = unknowns.of_cell[own[index]]
-                    .iter()
-                    .map(|&number| *vector.get(number as usize).unwrap_or(&0.0));
-                let mut local: Vec<f64> = std::iter::repeat_n(0.0, broken).chain(kept).collect();
-                Ok(on_cell.apply(&matrix.cells[index], &mut local))
-            },
-        )?;
-        let mut product = vec![0.0; self.size()];
-        for (&position, forces) in own.iter().zip(cells) {
-            let kept = unknowns.of_cell[position]
-                .iter()
-                .zip(&forces[self.system.element(position).layout.broken..]);
-            kept.filter(|(number, _)| **number != NOWHERE)
-                .for_each(|(&number, force)| product[number as usize] += force);
-        }
-        self.context.ranks.sum(&mut product);
-        Ok(product)
+        let (system, ranks) = (&self.system, self.context.ranks);
+        let gather = |index: usize, local: &mut [f64]| {
+            let position = system.own[index];
+            let kept = local[system.element(position).layout.broken..].iter_mut();
+            kept.zip(system.gathered(position, vector))
+                .for_each(|(own, value)| *own = value);
+        };
+        Ok(system.summed(system.changes(matrix, &gather, ranks)?.iter(), ranks))
     }
 
     /// The product of the stiffness and a vector.

@@ -27,6 +27,8 @@ pub(super) struct Scratch {
     pub batch: BatchSpace,
     pub single: SingleSpace,
     pub scatter: ScatterSpace,
+    /// The unknowns of one cell.
+    pub local: Vec<f64>,
     /// Equations or sort keys, each with an unknown of the cell in hand.
     pub rows: Vec<(u32, u32)>,
 }

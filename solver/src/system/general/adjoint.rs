@@ -1,12 +1,11 @@
 //! What adjoint problems need of a space: vectors from results, gradients as loads, and transposed tangents.
 
-use super::{Space, State, Tangent};
+use super::{Space, State};
 use crate::Result;
 use crate::problem::Values;
 use crate::system::pencil::Shifted;
 use bulktrace_codegen::{Operator, OperatorName};
 use bulktrace_kernels::{CellOperator, NOWHERE};
-use std::sync::Arc;
 
 /// The equations at a state.
 pub(crate) struct Balance {
@@ -14,16 +13,6 @@ pub(crate) struct Balance {
     pub forces: Vec<f64>,
     /// The unknowns of each cell, with the projected fields.
     pub cells: Vec<Vec<f64>>,
-}
-
-impl Tangent {
-    /// The transposed matrix.
-    pub fn transposed(self) -> Self {
-        Tangent {
-            operator: Arc::new(self.operator.transposed()),
-            cells: self.cells,
-        }
-    }
 }
 
 impl Space<'_> {
@@ -87,7 +76,7 @@ impl Space<'_> {
             let unknowns = self.unknowns_of(index, on_cell, state)?;
             Ok((on_cell.forces(&unknowns, &state.memory[index])?, unknowns))
         })?;
-        let (forces, cells) = both.into_iter().unzip();
+        let (forces, cells): (Vec<_>, _) = both.into_iter().unzip();
         Ok(Balance {
             forces: self.scatter(forces).total,
             cells,

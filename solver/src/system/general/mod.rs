@@ -33,13 +33,16 @@ pub(crate) use factor::{Factor, Symmetry};
 pub(super) use linear::solve;
 pub(crate) use main_field::MainField;
 
+use super::tangent::At;
+pub(crate) use super::tangent::Tangent;
 use super::{Part, Patterns, Response, System};
+use crate::linear::Lists;
 pub(crate) use crate::linear::vector::add_multiple;
 use crate::problem::{Domain, Values};
 use crate::{Context, Effort, Error, Result};
 use bulktrace_codegen::{Operator, OperatorName};
 use bulktrace_elements::layout::Across;
-use bulktrace_kernels::{CellOperator, CellTangent, Memory, NOWHERE, Sampler};
+use bulktrace_kernels::{CellOperator, Memory, NOWHERE, Sampler};
 use rayon::prelude::*;
 use std::ops::Range;
 use std::sync::Arc;
@@ -72,14 +75,7 @@ pub(crate) struct Forces {
 
 /// The forces on the projected unknowns of each of this rank's cells.
 #[derive(Clone)]
-pub(crate) struct Stresses(Vec<Vec<f64>>);
-
-/// An operator, linearised at a state.
-pub(crate) struct Tangent {
-    operator: Arc<Operator>,
-    /// For each of this rank's cells.
-    cells: Vec<CellTangent>,
-}
+pub(crate) struct Stresses(Lists<f64>);
 
 impl Forces {
     /// Adds a multiple of others.
@@ -92,9 +88,7 @@ impl Forces {
 impl Stresses {
     /// Adds a multiple of others.
     pub fn add(&mut self, factor: f64, other: &Stresses) {
-        for (own, other) in self.0.iter_mut().zip(&other.0) {
-            add_multiple(own, factor, other);
-        }
+        add_multiple(self.0.items_mut(), factor, other.0.items());
     }
 }
 
@@ -199,43 +193,45 @@ impl<'a> Space<'a> {
 
     /// The unknowns of the cell at a position in the part, with zeros for the projected fields.
     fn gather(&self, position: usize, vector: &[f64]) -> Vec<f64> {
-        let layout = &self.system.element(position).layout;
-        let mut local = Vec::with_capacity(layout.unknowns);
-        local.resize(layout.projected, 0.0);
-        local.extend(&vector[self.broken[position].clone()]);
-        let value = |&number: &u32| {
-            if number == NOWHERE {
-                0.0
-            } else {
-                vector[number as usize]
-            }
-        };
-        local.extend(self.system.unknowns.of_cell[position].iter().map(value));
+        let mut local = vec![0.0; self.system.element(position).layout.unknowns];
+        self.gather_into(position, vector, &mut local);
         local
     }
 
+    /// Writes those that are not projected.
+    fn gather_into(&self, position: usize, vector: &[f64], local: &mut [f64]) {
+        let layout = &self.system.element(position).layout;
+        local[layout.projected..layout.broken]
+            .copy_from_slice(&vector[self.broken[position].clone()]);
+        let kept = self.system.gathered(position, vector);
+        (local[layout.broken..].iter_mut().zip(kept)).for_each(|(own, value)| *own = value);
+    }
+
     /// Sums the forces of this rank's cells, and those of all ranks.
-    fn scatter(&self, mut cells: Vec<Vec<f64>>) -> Forces {
-        let mut total = vec![0.0; self.size()];
-        for (&position, local) in self.system.own.iter().zip(&mut cells) {
-            let layout = &self.system.element(position).layout;
+    fn scatter(&self, cells: impl IntoIterator<Item = impl AsRef<[f64]>>) -> Forces {
+        let (mut total, mut stresses) = (vec![0.0; self.size()], Lists::default());
+        for (&position, local) in self.system.own.iter().zip(cells) {
+            let (layout, local) = (&self.system.element(position).layout, local.as_ref());
             total[self.broken[position].clone()]
                 .copy_from_slice(&local[layout.projected..layout.broken]);
-            for (&number, force) in self.system.unknowns.of_cell[position]
-                .iter()
-                .zip(&local[layout.broken..])
-            {
+            let numbers = self.system.unknowns.of_cell[position].iter();
+            for (&number, force) in numbers.zip(&local[layout.broken..]) {
                 if number != NOWHERE {
                     total[number as usize] += force;
                 }
             }
-            local.truncate(layout.projected);
+            stresses.push(local[..layout.projected].iter().copied());
         }
         self.context.ranks.sum(&mut total);
         Forces {
             total,
-            stresses: Stresses(cells),
+            stresses: Stresses(stresses),
         }
+    }
+
+    /// What gathers the unknowns of each of this rank's cells from a vector.
+    fn gatherer<'b>(&'b self, vector: &'b [f64]) -> impl Fn(usize, &mut [f64]) + Sync + 'b {
+        move |index, local| self.gather_into(self.system.own[index], vector, local)
     }
 
     /// Calls `each` for this rank's cells, with the cell's index among them and the operator on it.
@@ -271,13 +267,15 @@ impl<'a> Space<'a> {
 
     /// The forces of an operator at a state. Those of the equations are the inner forces less the loads.
     pub fn forces(&self, operator: &Operator, state: &State, values: &Values) -> Result<Forces> {
-        let cells = self.map_cells(operator, values, |index, on_cell| {
-            Ok(on_cell.forces(
-                &self.unknowns_of(index, on_cell, state)?,
-                &state.memory[index],
-            )?)
-        })?;
-        Ok(self.scatter(cells))
+        let at = At {
+            gather: &self.gatherer(&state.values),
+            memory: &state.memory,
+            coefficients: values,
+        };
+        let cells = self
+            .system
+            .operator_forces(operator, at, self.context.ranks)?;
+        Ok(self.scatter(cells.iter()))
     }
 
     /// The forces that make a manufactured solution exact, if the problem has one. They add to those of the equations.
@@ -294,8 +292,12 @@ impl<'a> Space<'a> {
         };
         let cells: Vec<Result<Vec<f64>>> = self.system.own.par_iter().map(of_cell).collect();
         Ok(Some(
-            self.scatter(self.context.ranks.agree(cells.into_iter().collect())?)
-                .total,
+            self.scatter(
+                self.context
+                    .ranks
+                    .agree(cells.into_iter().collect::<Result<Vec<_>>>())?,
+            )
+            .total,
         ))
     }
 
@@ -322,30 +324,21 @@ impl<'a> Space<'a> {
         values: &Values,
         stresses: &Stresses,
     ) -> Result<Tangent> {
-        let cells = self.map_cells(operator, values, |index, on_cell| {
-            let unknowns = self.unknowns_of(index, on_cell, state)?;
-            Ok(on_cell.tangent(&unknowns, &state.memory[index], &stresses.0[index])?)
-        })?;
-        Ok(Tangent {
-            operator: operator.clone(),
-            cells,
-        })
+        let at = At {
+            gather: &self.gatherer(&state.values),
+            memory: &state.memory,
+            coefficients: values,
+        };
+        self.system
+            .linearise(operator, at, Some(&stresses.0), self.context.ranks)
     }
 
     /// The change of the forces along a direction.
     pub fn changes(&self, tangent: &Tangent, direction: &[f64]) -> Result<Forces> {
-        // The tangent holds all that the coefficients gave, so any load case serves.
-        let cells = self.map_cells(
-            &tangent.operator,
-            &self.domain().values(0),
-            |index, on_cell| {
-                Ok(on_cell.apply(
-                    &tangent.cells[index],
-                    &mut self.gather(self.system.own[index], direction),
-                ))
-            },
-        )?;
-        Ok(self.scatter(cells))
+        let cells = self
+            .system
+            .changes(tangent, &self.gatherer(direction), self.context.ranks)?;
+        Ok(self.scatter(cells.iter()))
     }
 
     /// The product of a tangent and a vector.
