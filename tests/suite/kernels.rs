@@ -8,6 +8,7 @@ use bulktrace_kernels::{
     Batch, BatchSpace, Cell, Coefficients, Condensing, Element, Fault, Kernel, Target, Workspace,
     forms,
 };
+use std::mem::discriminant;
 
 /// Coefficients from 0.1 to 0.45, which suits them all, that vary in space.
 struct Varying;
@@ -298,6 +299,8 @@ fn operations_grow_with_order_as_sum_factorisation_promises() {
             .kernels()
             .windows(2)
             .filter(|pair| pair[0].shape == pair[1].shape && pair[0].order >= 3)
+            // Each strategy has its own law of growth.
+            .filter(|pair| discriminant(&pair[0].strategy) == discriminant(&pair[1].strategy))
         {
             let (shape, line) = (pair[0].shape, pair[0].order as f64 + 1.0);
             let exponent = (pair[1].operations as f64 / pair[0].operations as f64).ln()
