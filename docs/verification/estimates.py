@@ -17,7 +17,7 @@ PROGRAM = ROOT / "target/release/bulktrace"
 BEAM_MESHES = ["shape='quad'", "shape='quad', skew=0.1", "shape='tri'"]
 # Each case with its output, its kinds of mesh and its numbers of cells.
 CASES = [
-    ("arcs", "{ probes = [[1.8, 2.4]], levels = [3] }", BEAM_MESHES, [2, 4, 8, 16]),
+    ("arcs", "{ probes = [[0.84, 2.88]], levels = [3] }", BEAM_MESHES, [2, 4, 8, 16]),
     ("tests/cases/trust/semicircles.toml", "{ probes = [[3, 4]], levels = [5] }", BEAM_MESHES, [4, 8, 16]),
     ("tests/cases/members/clamped-arches.toml", "{ probes = [[4.8, 6.4]], levels = [8] }", BEAM_MESHES, [2, 4, 8]),
     ("tests/cases/trust/ground-beams.toml", "", BEAM_MESHES[:1], [4, 8, 16]),

@@ -11,6 +11,7 @@ mod columns;
 mod element;
 mod elimination;
 pub mod forms;
+mod irregular;
 mod matrix;
 mod model;
 mod operator;

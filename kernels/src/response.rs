@@ -106,20 +106,15 @@ impl Element {
         };
         let patches = laws.patches(self, cell);
         patches[0].project(unknowns);
-        // Only the coupling with the broken fields takes a finer rule. Their own block is a polynomial, and the rest may
-        // rely on having its nodes at the quadrature points.
-        let finer = self
-            .finer(cell)
-            .map(|finer| Ok((finer, Laws::new(finer, cell)?)))
-            .transpose()?;
-        let finer_patches = finer
-            .as_ref()
-            .map(|(finer, laws)| laws.patches(finer, cell));
-        let coupling = finer_patches.as_ref().unwrap_or(&patches);
+        if let Some(finer) = self.finer(cell) {
+            self.respond_finely(finer, cell, &patches, unknowns, &mut forces)?;
+            patches[0].pass_on_projected(&mut forces);
+            return Ok(forces);
+        }
         let no_strains =
             |patch: &Patch| Columns::zeros(patch.integral.strains.len(), patch.law.points());
-        let mut strains: Vec<Columns> = coupling.iter().map(no_strains).collect();
-        for (patch, strains) in coupling.iter().zip(&mut strains) {
+        let mut strains: Vec<Columns> = patches.iter().map(no_strains).collect();
+        for (patch, strains) in patches.iter().zip(&mut strains) {
             let [on_broken, on_kept] = &self.actions[patch.region as usize];
             patch.add_strains(on_kept, unknowns, strains);
             patch.add_forces(on_broken, strains, &mut forces);
@@ -132,14 +127,8 @@ impl Element {
         )
         .ok_or_else(|| singular(self, cell))?;
         forces[condensed].fill(0.0);
-        for ((patch, usual), strains) in coupling.iter().zip(&patches).zip(&mut strains) {
+        for (patch, strains) in patches.iter().zip(&mut strains) {
             let [on_broken, on_kept] = &self.actions[patch.region as usize];
-            if finer.is_some() {
-                let mut of_kept = no_strains(usual);
-                usual.add_strains(on_kept, unknowns, &mut of_kept);
-                usual.add_forces(on_kept, &of_kept, &mut forces);
-                *strains = no_strains(patch);
-            }
             patch.add_strains(on_broken, unknowns, strains);
             patch.add_forces(on_kept, strains, &mut forces);
         }
@@ -162,7 +151,12 @@ impl Element {
         Ok(())
     }
 
-    fn solve_broken(&self, patches: &[Patch], forces: &[f64], values: &mut [f64]) -> Option<()> {
+    pub(crate) fn solve_broken(
+        &self,
+        patches: &[Patch],
+        forces: &[f64],
+        values: &mut [f64],
+    ) -> Option<()> {
         if self.sweep.is_some() {
             // The nodes of the broken fields are the quadrature points.
             let (law, points) = (patches[0].law, patches[0].law.points());

@@ -29,6 +29,8 @@ pub(crate) struct Feet {
     numbers: FxHashMap<(usize, Face), usize>,
     /// The polynomials for each foot. One member by itself has only the constant.
     pub terms: usize,
+    /// Those of them that the cells can represent.
+    sure_terms: usize,
     modes: usize,
 }
 
@@ -78,6 +80,7 @@ impl Feet {
         };
         let mut feet = Feet {
             terms,
+            sure_terms: mesh.order + 1,
             modes,
             ..Feet::default()
         };
@@ -152,7 +155,15 @@ impl Feet {
             return own[..self.modes].to_vec();
         }
         let (levels, mut work) = (self.list[number].levels, vec![0.0; self.modes]);
-        for (degree, value) in legendre(self.terms.min(most_terms), levels, level).enumerate() {
+        // The cells interpolate the extra degrees only roughly. Where their sums grow again, they are that error.
+        let size = |degree: usize| -> f64 {
+            let sums = &own[degree * self.modes..][..self.modes];
+            sums.iter().map(|sum| sum * sum).sum()
+        };
+        let is_noise = |&degree: &usize| size(degree) > size(degree - 1).max(size(degree - 2));
+        let terms = (self.sure_terms..self.terms).find(is_noise);
+        let terms = terms.unwrap_or(self.terms).min(most_terms);
+        for (degree, value) in legendre(terms, levels, level).enumerate() {
             let weight = (2 * degree + 1) as f64 * value / (levels[1] - levels[0]);
             work.iter_mut()
                 .zip(&own[degree * self.modes..])

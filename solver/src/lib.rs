@@ -27,6 +27,7 @@ mod design;
 mod error;
 mod feet;
 mod freedoms;
+mod irregular;
 mod joints;
 mod problem;
 mod results;

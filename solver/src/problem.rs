@@ -17,11 +17,6 @@ use bulktrace_kernels::{
 use rustc_hash::FxHashMap;
 use std::sync::OnceLock;
 
-/// The share of a rational integrand that the quadrature of an irregular cell may miss.
-const PATCH_ERROR: f64 = 1e-12;
-/// For that it takes at most so many more points a direction, in the plane and in space.
-const MOST_EXTRA_POINTS: [usize; 2] = [24, 12];
-
 /// A coefficient is sampled at so many points at once, which fit on the stack.
 const AT_ONCE: usize = 128;
 
@@ -333,14 +328,11 @@ impl Domain {
 
     /// How many more quadrature points a direction a cell needs to pass the patch test.
     fn extra_points(&self, cell: usize) -> usize {
-        if !self.has_rational_terms || self.mesh().cells[cell].shape.is_simplex() {
-            return 0;
+        if self.has_rational_terms {
+            crate::irregular::extra_points(self.mesh(), cell, &self.metrics[cell])
+        } else {
+            0
         }
-        // The integrand has a pole where the determinant would vanish. Its distance sets the gain of each degree.
-        let root = self.metrics[cell].distortion.sqrt();
-        let gain = ((root + 1.0) / (root - 1.0)).ln();
-        let degrees = -PATCH_ERROR.ln() / gain - (self.mesh().order + 2) as f64;
-        ((degrees / 2.0).ceil() as usize).min(MOST_EXTRA_POINTS[self.form.dimension - 2])
     }
 
     /// Asks for the memory of a cell that [`Values::move_to`] will soon be given.

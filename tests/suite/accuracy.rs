@@ -53,7 +53,7 @@ fn estimates_are_never_far_below_the_true_errors() {
     let cases: [(&str, &str, &[&str], &[usize]); 6] = [
         (
             "arcs",
-            "output={ probes = [[1.8, 2.4]], levels = [3] }",
+            "output={ probes = [[0.84, 2.88]], levels = [3] }",
             beams,
             &[2, 4, 12],
         ),

@@ -59,7 +59,7 @@ fn ill_posed_problems_are_refused() {
             &["boundary.top.support=pinned"],
             &["top", "left, right"],
         ),
-        ("arcs", &["mesh.order=10"], &["not built", "new --crate"]),
+        ("arcs", &["mesh.order=13"], &["mesh.order", "12"]),
         (
             "wavy-shells",
             &["mesh.cells=60", "mesh.layers=60"],
@@ -97,7 +97,8 @@ fn doubtful_problems_solve_with_a_warning() {
         &["geometry.level_set=y + (x - 0.5)^2"],
         "topology",
     );
-    warns("arcs", &["mesh.order=2"], "locking");
+    warns("arcs", &["mesh.order=2", "mesh.shape=tri"], "locking");
+    warns("arcs", &["mesh.order=2"], "in `normal_force`");
     warns("plates", &["mesh.order=1", "mesh.shape=tet"], "tetrahedra");
     assert_eq!(solve("arcs", &[])["warnings"], serde_json::json!([]));
 }
@@ -175,7 +176,8 @@ fn a_mechanism_is_found_although_the_mesh_tilts_the_normals() {
         let free = |settings: &[&str]| {
             refused(
                 "cupolas",
-                &[settings, &[mesh]].concat(),
+                // A motion that no load drives would be taken out.
+                &[settings, &[mesh, "load.body=['-y', 'x', '5 * x - 10']"]].concat(),
                 &["mechanism", "rigid motion"],
             )
         };

@@ -260,7 +260,12 @@ fn what_cannot_be_meshed_is_refused_with_the_reason() {
         &["geometry.bounds={ left = 'x >= 0' }", "boundary={}"],
         &["without end"],
     );
-    refused("cupolas", &["geometry.bounds.ground=z >= -20"], &["closed"]);
+    // A closed shell is meshed, but this one has lost its support.
+    refused(
+        "cupolas",
+        &["geometry.bounds.ground=z >= -20"],
+        &["mechanism"],
+    );
     refused(
         "arcs",
         &["geometry.inside=[0, 9]"],

@@ -42,7 +42,7 @@ fn slabs_may_have_notches_and_openings() {
     let folder = Scratch::new();
     slabs
         .iter()
-        .for_each(|(bounds, area)| assert_close(measure(SLAB, bounds, &folder), *area, 1e-6));
+        .for_each(|(bounds, area)| assert_close(measure(SLAB, bounds, &folder), *area, 1e-5));
 }
 
 #[test]

@@ -2,21 +2,24 @@
 
 use crate::common::*;
 
-/// A unit square or cube of 3 cells a direction whose inner nodes are moved at random, in MSH 2.2.
-fn irregular_mesh(dimension: usize, random: &mut Random) -> String {
+/// A unit square or cube of 3 cells a direction whose inner nodes are moved at random, in MSH 2.2. Unless its faces are
+/// to be warped, the nodes of a cube stay above each other, on planes that are tilted.
+fn irregular_mesh(dimension: usize, is_warped: bool, random: &mut Random) -> String {
     let count = 4usize.pow(dimension as u32);
     let index = |node: usize, axis: usize| node / 4usize.pow(axis as u32) % 4;
+    let shifts: Vec<[f64; 3]> = (0..count)
+        .map(|_| [0; 3].map(|_| 0.2 * random.signed()))
+        .collect();
     let mut text = format!("$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n{count}\n");
     for node in 0..count {
-        let shift = |axis: usize, by: f64| {
-            if [1, 2].contains(&index(node, axis)) {
-                0.2 * by
-            } else {
-                0.0
-            }
+        let moved = |axis: usize, by: f64| {
+            let is_inner = [1, 2].contains(&index(node, axis));
+            (index(node, axis) as f64 + if is_inner { by } else { 0.0 }) / 3.0
         };
-        let [x, y, z] =
-            [0, 1, 2].map(|axis| (index(node, axis) as f64 + shift(axis, random.signed())) / 3.0);
+        let shift = shifts[if is_warped { node } else { node % 16 }];
+        let [x, y] = [0, 1].map(|axis| moved(axis, shift[axis]));
+        let tilt = 0.1 * index(node, 2) as f64 * (x - y);
+        let z = moved(2, if is_warped { shift[2] } else { tilt });
         text += &format!("{} {x} {y} {z}\n", node + 1);
     }
     text += &format!("$EndNodes\n$Elements\n{}\n", 3usize.pow(dimension as u32));
@@ -34,21 +37,43 @@ fn irregular_mesh(dimension: usize, random: &mut Random) -> String {
     text + "$EndElements\n"
 }
 
+const BEAMS: &str = "model = 'kirchhoff-beam'
+    material = { young = 1, area = 1, inertia = 1 }
+    exact.displacement = [0, 'x^2/2']
+    geometry.level_set = 'y'";
+const PLATES: &str = "model = 'kirchhoff-love-shell'
+    material = { young = 12, thickness = 1, poisson = 0 }
+    exact.displacement = [0, 0, '-x^2/2']
+    geometry.level_set = 'z'";
+const BENT: &str = "geometry.bounds = { left = 'x >= 0', right = 'x <= 1' }
+    boundary = { left.support = 'clamped', right.moment = 1 }
+    mesh.file = 'patch.msh'
+    solver.estimate = false";
+
+/// The error of the displacement under a constant moment.
+fn error(members: &str, mesh: &str, order: usize) -> f64 {
+    let folder = Scratch::new();
+    folder.write("patch.msh", mesh);
+    let case = folder.write("patch.toml", format!("{members}\n{BENT}"));
+    let result = solve_with_errors(&case, &[&format!("mesh.order={order}")]);
+    number(&result, "errors.displacement")
+}
+
 #[test]
 fn irregular_quadrilaterals_and_hexahedra_pass_the_patch_test() {
-    let (folder, mut random) = (Scratch::new(), Random(5));
-    let beams = "model = 'kirchhoff-beam'\nmaterial = { young = 1, area = 1, inertia = 1 }\nexact.displacement = [0, 'x^2/2']\nboundary.right.moment = 1\ngeometry.level_set = 'y'";
-    let plates = "model = 'kirchhoff-love-shell'\nmaterial = { young = 12, thickness = 1, poisson = 0 }\nexact.displacement = [0, 0, '-x^2/2']\nboundary.right.moment = 1\ngeometry.level_set = 'z'";
-    for (dimension, model, orders) in [(2, beams, 2..=5), (3, plates, 2..=3)] {
-        folder.write("patch.msh", irregular_mesh(dimension, &mut random));
-        let rest = "geometry.bounds = { left = 'x >= 0', right = 'x <= 1' }\nboundary.left.support = 'clamped'\nmesh.file = 'patch.msh'\nsolver.estimate = false";
-        let case = folder.write("patch.toml", format!("{model}\n{rest}"));
-        orders.for_each(|order| {
-            assert_below(
-                &solve_with_errors(&case, &[&format!("mesh.order={order}")]),
-                "errors.displacement",
-                1e-8,
-            )
-        });
+    let mut random = Random(5);
+    for (dimension, members, orders) in [(2, BEAMS, 2..=5), (3, PLATES, 2..=3)] {
+        let mesh = irregular_mesh(dimension, false, &mut random);
+        for order in orders {
+            let error = error(members, &mesh, order);
+            assert!(error < 1e-8, "{dimension}D, order {order}: {error:e}");
+        }
     }
+}
+
+#[test]
+fn hexahedra_with_warped_faces_come_nearer_with_the_order() {
+    let mesh = irregular_mesh(3, true, &mut Random(5));
+    let [low, high] = [2, 4].map(|order| error(PLATES, &mesh, order));
+    assert!(low < 1e-4 && high < low / 10.0, "{low:e}, then {high:e}");
 }

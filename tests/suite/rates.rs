@@ -2,6 +2,48 @@
 
 use crate::common::*;
 
+/// Checks the rates on the arcs, for the model with its whole membrane energy and for the default one.
+///
+/// The cure of locking takes the leading term out of some errors, and what is left needs finer meshes to show its rate.
+/// So an error of the default model may instead lie below that of the other, which has the rate.
+fn check_rates(shape: &str, order: u32, cells: &str, least_rates: &[(&str, f64)]) {
+    let finest = |model: &str| {
+        let settings = [format!("mesh.shape={shape}"), format!("model={model}")];
+        converge(
+            "arcs",
+            &order.to_string(),
+            cells,
+            &[&settings[0], &settings[1]],
+        )
+        .remove(1)
+    };
+    let locking = finest(in_repository("tests/forms/locking.form").to_str().unwrap());
+    let cured = finest("kirchhoff-beam");
+    for &(name, least) in least_rates {
+        let rate = |run| number(run, &format!("rates.{name}"));
+        let error = |run| number(run, &format!("errors.{name}"));
+        assert!(rate(&locking) > least, "{shape} {name} in {locking}");
+        assert!(
+            rate(&cured) > least || error(&cured) < error(&locking),
+            "{shape} {name} in {cured}"
+        );
+    }
+}
+
+fn rates_of_the_paper(order: u32) -> [(&'static str, f64); 7] {
+    let p = f64::from(order);
+    let rates = [
+        ("displacement", p + 1.0),
+        ("moment", p + 1.0),
+        ("normal_force", p),
+        ("shear_force", p),
+        ("residual_1", p - 1.0),
+        ("residual_2", p - 1.0),
+        ("energy", 2.0 * p),
+    ];
+    rates.map(|(name, rate)| (name, 0.9 * rate))
+}
+
 #[test]
 fn arcs_converge_at_the_rates_of_the_paper() {
     for (shape, order, cells) in [
@@ -10,40 +52,29 @@ fn arcs_converge_at_the_rates_of_the_paper() {
         ("tri", 3, "8,16"),
         ("tri", 4, "8,16"),
     ] {
-        let runs = converge(
-            "arcs",
-            &order.to_string(),
-            cells,
-            &[&format!("mesh.shape={shape}")],
-        );
-        let p = f64::from(order);
-        let rates = [
-            ("displacement", p + 1.0),
-            ("moment", p + 1.0),
-            ("normal_force", p),
-            ("shear_force", p),
-            ("residual_1", p - 1.0),
-            ("residual_2", p - 1.0),
-            ("energy", 2.0 * p),
-        ];
-        for (name, expected) in rates {
-            let rate = number(&runs[1], &format!("rates.{name}"));
-            assert!(
-                rate > 0.9 * expected,
-                "{shape} {order}: {name} has the rate {rate}, not {expected}"
-            );
-        }
+        check_rates(shape, order, cells, &rates_of_the_paper(order));
     }
+}
+
+#[test]
+fn quadrilaterals_of_order_four_keep_their_rates_on_fine_meshes() {
+    let finest = &converge("arcs", "4", "32,64", &[])[1];
+    let [fields @ .., _energy] = rates_of_the_paper(4);
+    for (name, least) in fields {
+        assert!(
+            number(finest, &format!("rates.{name}")) > least,
+            "{name} in {finest}"
+        );
+    }
+    // The energy is down to rounding on both meshes, so it has no rate.
+    assert_below(finest, "errors.energy", 1e-11);
 }
 
 /// Displacement and moment stay up to one order short of the paper's rate here. The verification page says why.
 #[test]
 fn fine_triangles_keep_converging() {
     for order in [2, 3] {
-        let (finest, p) = (
-            &converge("arcs", &order.to_string(), "32,64", &["mesh.shape=tri"])[1],
-            f64::from(order),
-        );
+        let p = f64::from(order);
         let rates = [
             ("displacement", p),
             ("moment", p),
@@ -51,12 +82,7 @@ fn fine_triangles_keep_converging() {
             ("residual_2", p - 1.1),
             ("energy", 1.9 * p),
         ];
-        for (name, least) in rates {
-            assert!(
-                number(finest, &format!("rates.{name}")) > least,
-                "{name} in {finest}"
-            );
-        }
+        check_rates("tri", order, "32,64", &rates);
     }
 }
 

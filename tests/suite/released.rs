@@ -36,6 +36,7 @@ form! {
 
         override let membrane_law(strain) = stiffening * young * area * strain;
         override let elastic_stretch = stretch - [[swelling]];
+        override let elastic_bend = bend - swelling * in_frame(H);
         override let normal_force = membrane_law(elastic_stretch) + [[prestress]];
         override let weight = copies * coarea;
     }
@@ -154,7 +155,7 @@ fn overrides_of_the_membrane_keep_their_meaning() -> Result<(), Error> {
     assert_close(
         sag(&overridden(&["load={ swelling = 1e-3 }"])?),
         warmed,
-        5e-3,
+        1e-4,
     );
     // The energy is half the stretch times the force, so half of a prestress acts.
     let prestressed = overridden(&[

@@ -3,6 +3,7 @@
 use super::compare::{Judged, ProbeReading};
 use super::ladder::{Ladder, Totals};
 use super::marking::{Failure, Survey, singular_points, splits_for_outputs};
+use super::narrow::{is_gross, splits_for_unseen};
 use super::orders::describe;
 use super::{Doubt, Goal, Obstacle, Singularity};
 use crate::mesh::{MemberMesh, Split};
@@ -32,6 +33,8 @@ const MOST_IDLE_ROUNDS: usize = 6;
 const ROUNDS_FOR_REACTIONS: usize = 3;
 /// No solve of one member has more nodes than this. A shell's takes some seconds, and under 1 GiB.
 const MOST_NODES: usize = 45_000;
+/// The search for a narrow load ends at so many, as its last pass may quadruple them.
+const NARROW_NODES: usize = MOST_NODES / 6;
 /// A solve with no more nodes than this takes some hundredths of a second.
 const SMALL_NODES: usize = 3000;
 const LOWEST_ORDER: usize = 4;
@@ -190,8 +193,17 @@ impl Family<'_> {
         let (mut solutions, mut effort) =
             self.solve_orders(&mesh, &falling_from(order), &freedoms, request)?;
         let mut history = History::default();
+        let mut has_sought_narrow = false;
         loop {
             let ladder = Ladder::new(&solutions[0], &solutions[1..], mesh.follows_jumps())?;
+            if !has_sought_narrow && is_gross(&ladder.unseen) {
+                has_sought_narrow = true;
+                let most_cells = NARROW_NODES * mesh.cell_count() / node_count(&mesh, order);
+                self.resolve_coefficients(&mut mesh, order, most_cells)?;
+                (solutions, effort) =
+                    self.solve_orders(&mesh, &falling_from(order), &freedoms, request)?;
+                continue;
+            }
             let verdict = history.judge(&ladder, request)?;
             let mut obstacle = None;
             // Where a path ends early, only the load that it reached can be made more accurate.
@@ -446,7 +458,8 @@ impl History {
                 .excess
                 .max(goal.map_or(0.0, |goal| worst_output / goal));
             if verdict.excess > 1.0 {
-                verdict.splits = unseen_splits(ladder, request.goal);
+                let axes = solution.form().dimension - 1;
+                verdict.splits = splits_for_unseen(&ladder.unseen, axes, request.goal);
                 if of_reactions > 1.0 && of_energy <= 1.0 && self.failures.is_empty() {
                     // Reactions are wrong where the resultants are.
                     self.rounds_for_reactions += 1;
@@ -564,37 +577,4 @@ impl History {
             None
         }
     }
-}
-
-/// Halves the cells in which the quadrature misses most of a coefficient.
-fn unseen_splits(ladder: &Ladder, goal: Goal) -> Vec<Split> {
-    let strictest = [goal.energy, goal.results]
-        .into_iter()
-        .flatten()
-        .fold(1.0, f64::min);
-    let axes = ladder.solutions[0].form().dimension - 1;
-    let mut splits = Vec::new();
-    for unseen in ladder
-        .unseen
-        .iter()
-        .filter(|unseen| 2.0 * unseen.doubt.error > strictest)
-    {
-        let most = unseen
-            .cells
-            .iter()
-            .map(|(_, doubt)| doubt.error)
-            .fold(0.0, f64::max);
-        for &(cell, _) in unseen
-            .cells
-            .iter()
-            .filter(|(_, doubt)| doubt.error > 0.1 * most)
-        {
-            splits.extend((0..axes).map(|axis| Split {
-                cell,
-                axis,
-                share: 0.5,
-            }));
-        }
-    }
-    splits
 }

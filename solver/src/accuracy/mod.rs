@@ -22,6 +22,7 @@ mod ladder;
 mod marking;
 mod member;
 mod motion;
+mod narrow;
 mod orders;
 mod roughness;
 mod scales;
