@@ -46,7 +46,7 @@ impl Spacing {
 }
 
 #[derive(Clone, Debug)]
-enum Polynomials {
+pub(crate) enum Polynomials {
     Tensor(Box<[Line; 3]>),
     Simplex(SimplexBasis),
 }
@@ -59,7 +59,7 @@ pub struct Basis {
     by_entity: Vec<Vec<usize>>,
     /// And on each face, its rim included.
     by_face: Vec<Vec<usize>>,
-    polynomials: Polynomials,
+    pub(crate) polynomials: Polynomials,
 }
 
 impl Basis {
@@ -208,13 +208,18 @@ impl Basis {
             Polynomials::Simplex(simplex) => return simplex.matrix(points, derivative),
             Polynomials::Tensor(lines) => lines,
         };
-        let mut matrix = Vec::with_capacity(points.len() * self.nodes.len());
-        for point in points {
+        let mut matrix = vec![0.0; points.len() * self.nodes.len()];
+        for (point, row) in points.iter().zip(matrix.chunks_exact_mut(self.nodes.len())) {
             let [x, y, z] = std::array::from_fn(|axis| {
                 lines[axis].values(point[axis], derivative[axis].into())
             });
-            for outer in z.iter().flat_map(|z| y.iter().map(move |y| y * z)) {
-                matrix.extend(x.iter().map(|x| x * outer));
+            for (plane, z) in row.chunks_exact_mut(x.len() * y.len()).zip(&z) {
+                for (line, y) in plane.chunks_exact_mut(x.len()).zip(&y) {
+                    let outer = y * z;
+                    for (entry, x) in line.iter_mut().zip(&x) {
+                        *entry = x * outer;
+                    }
+                }
             }
         }
         matrix

@@ -8,6 +8,7 @@
 mod basis;
 mod derivatives;
 mod fault;
+mod interpolant;
 mod lattice;
 pub mod layout;
 mod line;
@@ -20,6 +21,7 @@ mod table;
 pub use basis::{Basis, Node};
 pub use derivatives::Derivatives;
 pub use fault::{Fault, number_text, point_text};
+pub use interpolant::Interpolant;
 pub use lattice::{Numbering, nested_lattice};
 pub use line::{Line, Spacing};
 pub use quadrature::{Points, Rule, gauss};

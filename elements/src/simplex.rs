@@ -1,16 +1,31 @@
 //! Lagrange polynomials on a simplex or one of its faces, expanded in Bernstein polynomials.
 
 use crate::{Derivative, Node, Point, Shape, Spacing, VALUE, lowered};
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
+use std::sync::OnceLock;
 
 /// Powers of the barycentric coordinates, by vertex of the cell.
 type Powers = [usize; 4];
 
+/// A derivative may be of each order below this along each axis.
+const ORDERS: usize = crate::MAX_DERIVATIVE + 1;
+
+/// One monomial in a derivative of a Bernstein polynomial.
+#[derive(Clone, Debug)]
+struct Term {
+    polynomial: usize,
+    factor: f64,
+    powers: Powers,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct SimplexBasis {
+    order: usize,
+    /// By derivative, the terms of all polynomials.
+    terms: Vec<OnceLock<Vec<Term>>>,
     shape: Shape,
     powers: Vec<Powers>,
-    /// `[Bernstein polynomial][Lagrange polynomial]`
+    /// `[Lagrange polynomial][Bernstein polynomial]`
     expansion: DMatrix<f64>,
 }
 
@@ -39,6 +54,8 @@ impl SimplexBasis {
         };
         let nodes: Vec<Node> = powers.iter().map(node).collect();
         let mut basis = SimplexBasis {
+            order,
+            terms: vec![OnceLock::new(); ORDERS.pow(3)],
             shape,
             powers,
             expansion: DMatrix::zeros(0, 0),
@@ -53,31 +70,74 @@ impl SimplexBasis {
 
     /// `[point][polynomial]`
     pub fn matrix(&self, points: &[Point], derivative: Derivative) -> Vec<f64> {
-        (self.bernstein(points, derivative) * &self.expansion)
-            .transpose()
-            .data
-            .into()
+        let by_points = &self.expansion * self.bernstein(points, derivative);
+        by_points.data.into()
     }
 
+    /// Those of the polynomial that has these values at the nodes.
+    pub fn bernstein_coefficients(&self, nodal: Vec<f64>) -> Vec<f64> {
+        self.expansion.tr_mul(&DVector::from_vec(nodal)).data.into()
+    }
+
+    /// A derivative of the sum of the Bernstein polynomials, each times its coefficient.
+    pub fn evaluate(&self, coefficients: &[f64], point: Point, derivative: Derivative) -> f64 {
+        let mut sum = 0.0;
+        self.for_each_term(point, derivative, |polynomial, value| {
+            sum += coefficients[polynomial] * value;
+        });
+        sum
+    }
+
+    /// A derivative of the Bernstein polynomials, with a column for each point.
     fn bernstein(&self, points: &[Point], derivative: Derivative) -> DMatrix<f64> {
-        let factorial = |n: usize| (1..=n).map(|k| k as f64).product::<f64>();
-        let barycentric: Vec<[f64; 8]> = points
+        let mut values = vec![0.0; self.powers.len() * points.len()];
+        for (column, &point) in values.chunks_exact_mut(self.powers.len()).zip(points) {
+            self.for_each_term(point, derivative, |polynomial, value| {
+                column[polynomial] += value;
+            });
+        }
+        DMatrix::from_vec(self.powers.len(), points.len(), values)
+    }
+
+    /// Hands `take` the polynomial and the value of each term of a derivative at a point.
+    fn for_each_term(
+        &self,
+        point: Point,
+        derivative: Derivative,
+        mut take: impl FnMut(usize, f64),
+    ) {
+        let barycentric = self.shape.vertex_weights(point);
+        let mut raised = vec![[1.0; 4]; self.order + 1];
+        for power in 1..=self.order {
+            raised[power] =
+                std::array::from_fn(|vertex| raised[power - 1][vertex] * barycentric[vertex]);
+        }
+        for term in self.terms(derivative) {
+            let [a, b, c, d] = std::array::from_fn(|vertex| raised[term.powers[vertex]][vertex]);
+            take(term.polynomial, term.factor * (a * b) * (c * d));
+        }
+    }
+
+    fn terms(&self, derivative: Derivative) -> &[Term] {
+        let index = derivative
             .iter()
-            .map(|&point| self.shape.vertex_weights(point))
-            .collect();
-        let mut matrix = DMatrix::zeros(points.len(), self.powers.len());
-        for (mut column, power) in matrix.column_iter_mut().zip(&self.powers) {
-            let multinomial = factorial(power.iter().sum())
-                / power.iter().map(|&k| factorial(k)).product::<f64>();
-            for (factor, power) in differentiated(*power, derivative) {
-                for (entry, at) in column.iter_mut().zip(&barycentric) {
-                    *entry += multinomial
-                        * factor
-                        * (0..4).map(|v| at[v].powi(power[v] as i32)).product::<f64>();
+            .fold(0, |index, &count| index * ORDERS + usize::from(count));
+        self.terms[index].get_or_init(|| {
+            let factorial = |n: usize| (1..=n).map(|k| k as f64).product::<f64>();
+            let mut terms = Vec::new();
+            for (polynomial, powers) in self.powers.iter().enumerate() {
+                let multinomial =
+                    factorial(self.order) / powers.map(factorial).iter().product::<f64>();
+                for (factor, powers) in differentiated(*powers, derivative) {
+                    terms.push(Term {
+                        polynomial,
+                        factor: multinomial * factor,
+                        powers,
+                    });
                 }
             }
-        }
-        matrix
+            terms
+        })
     }
 }
 

@@ -142,11 +142,18 @@ fn subdivision(shape: Shape, steps: usize) -> (Vec<Point>, Vec<Vec<usize>>) {
 
 /// Marches over small simplices, then moves quadrature points from the flat facets on to the curved level set.
 fn marched(mesh: &Mesh, cell: usize, level: f64) -> Contour {
-    let excess = |points: &[Point]| {
-        mesh.map(cell, points, VALUE)
-            .iter()
-            .map(|node| node[3] - level)
-            .collect::<Vec<f64>>()
+    let nodal = mesh.cell_nodes(cell).map(|node| node[3] - level).collect();
+    let basis = mesh.basis(mesh.cells[cell].shape);
+    let excess = basis.interpolant(nodal);
+    let gradient_at = |point: Vector| {
+        let slope = |axis: usize| excess.at(point.into(), raised(VALUE, axis));
+        Vector::from_fn(|axis, _| {
+            if axis < mesh.dimension {
+                slope(axis)
+            } else {
+                0.0
+            }
+        })
     };
     let (lattice, simplices) = subdivision(
         mesh.cells[cell].shape,
@@ -156,7 +163,10 @@ fn marched(mesh: &Mesh, cell: usize, level: f64) -> Contour {
             mesh.order.max(2)
         },
     );
-    let values = excess(&lattice);
+    let values: Vec<f64> = lattice
+        .iter()
+        .map(|&point| excess.at(point, VALUE))
+        .collect();
     let (mut vertices, mut numbers, mut facets) = (
         Vec::<Point>::new(),
         FxHashMap::default(),
@@ -170,7 +180,7 @@ fn marched(mesh: &Mesh, cell: usize, level: f64) -> Contour {
                 vertices.push(
                     root(
                         [a, b].map(|end| (Vector::from(lattice[end]), values[end])),
-                        |point| excess(&[point.into()])[0],
+                        |point| excess.at(point.into(), VALUE),
                     )
                     .into(),
                 );
@@ -191,7 +201,7 @@ fn marched(mesh: &Mesh, cell: usize, level: f64) -> Contour {
         let rule = Rule::new(Shape::Tri, 2, None);
         (rule.points.iter().collect::<Vec<Point>>(), rule.weights)
     };
-    let mut rule = (Vec::new(), Vec::new());
+    let (mut rule_points, mut rule_weights) = (Vec::new(), Vec::new());
     for facet in &facets {
         let origin = Vector::from(vertices[facet[0]]);
         let [first, second] = [1, 2].map(|k| {
@@ -202,43 +212,21 @@ fn marched(mesh: &Mesh, cell: usize, level: f64) -> Contour {
         // Along the normal of a sliver the level may hardly change, so the points move along the gradient.
         let middle =
             origin + (first + second * f64::from(mesh.dimension == 3)) / mesh.dimension as f64;
-        let gradients = |points: &[Point]| {
-            let slopes: Vec<_> = (0..mesh.dimension)
-                .map(|axis| mesh.map(cell, points, raised(VALUE, axis)))
-                .collect();
-            (0..points.len())
-                .map(|point| {
-                    Vector::from_fn(|axis, _| slopes.get(axis).map_or(0.0, |slope| slope[point][3]))
-                })
-                .collect::<Vec<Vector>>()
-        };
-        let gradient = gradients(&[middle.into()])[0];
-        let mut points: Vec<Point> = on_facet
-            .iter()
-            .map(|&[u, v, _]| (origin + first * u + second * v).into())
-            .collect();
-        for _ in 0..2 {
-            points = points
-                .iter()
-                .zip(excess(&points))
-                .map(|(&point, excess)| {
-                    (Vector::from(point) - gradient * (excess / gradient.norm_squared())).into()
-                })
-                .collect();
-        }
+        let gradient = gradient_at(middle);
         let shadow = first.cross(&second).dot(&gradient).abs();
-        rule.1.extend(
-            weights
-                .iter()
-                .zip(gradients(&points))
-                .map(|(weight, local)| weight * shadow / local.dot(&gradient).abs()),
-        );
-        rule.0.extend(points);
+        for (&[u, v, _], weight) in on_facet.iter().zip(&weights) {
+            let mut point = origin + first * u + second * v;
+            for _ in 0..2 {
+                point -= gradient * (excess.at(point.into(), VALUE) / gradient.norm_squared());
+            }
+            rule_points.push(point.into());
+            rule_weights.push(weight * shadow / gradient_at(point).dot(&gradient).abs());
+        }
     }
     Contour {
         rule: Rule {
-            points: Points::List(rule.0),
-            weights: rule.1,
+            points: Points::List(rule_points),
+            weights: rule_weights,
         },
         vertices: Points::List(vertices),
         facets,
