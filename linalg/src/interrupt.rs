@@ -18,6 +18,7 @@ pub fn obey(flag: Arc<AtomicBool>) {
 }
 
 /// Unwinds if this thread has been told to stop. Long loops call it once for each cell or panel.
+#[inline]
 pub fn checkpoint() {
     if FLAG.with(|flag| flag.get().is_some_and(|flag| flag.load(Ordering::Relaxed))) {
         std::panic::resume_unwind(Box::new(Interrupted));

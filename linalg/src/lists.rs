@@ -92,6 +92,13 @@ impl<T> Lists<T> {
 }
 
 impl<T: Clone + Default> Lists<T> {
+    /// Adds a copy of a list.
+    #[inline(always)]
+    pub fn push_slice(&mut self, list: &[T]) {
+        self.items.extend_from_slice(list);
+        self.starts.push(self.items.len());
+    }
+
     /// Lists of these lengths, full of zeros.
     pub fn zeros(lengths: impl Iterator<Item = usize>) -> Self {
         let mut starts = Vec::with_capacity(lengths.size_hint().0 + 1);

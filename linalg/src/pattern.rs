@@ -246,8 +246,20 @@ impl<'a> RowSearch<'a> {
         };
         let cells = if fill {
             // The fill carries the rows of a cell's first column on to its others.
-            let firsts = own.iter().filter_map(|&cell| columns_of(cell).min());
-            Lists::grouped(count, firsts)
+            let mut firsts = Vec::with_capacity(own.len());
+            for &cell in own {
+                let mut first = u32::MAX;
+                for &group in &graph.cells[cell] {
+                    first = first.min(positions[group as usize]);
+                }
+                if first != u32::MAX {
+                    firsts.push((first, cell as u32));
+                }
+            }
+            Lists::grouped(
+                count,
+                firsts.iter().map(|&(first, cell)| (first as usize, cell)),
+            )
         } else {
             Lists::grouped(count, own.iter().flat_map(|&cell| columns_of(cell)))
         };

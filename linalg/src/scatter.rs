@@ -25,8 +25,15 @@ pub struct ScatterSpace {
     runs: Vec<Run>,
     located: Vec<[usize; 3]>,
     rows: Vec<u32>,
-    /// Places in the stripe that is held, with what is still to be added there.
-    queue: Vec<(usize, f64)>,
+    queue: Queue,
+}
+
+/// Places in the stripe that is held, with what is still to be added there.
+#[derive(Default)]
+struct Queue {
+    entries: Vec<(usize, f64)>,
+    /// The number of those that wait.
+    length: usize,
 }
 
 /// One thread's access to an [`Accumulator`]. It holds the lock that it needed last, and all is added once it is dropped.
@@ -70,9 +77,9 @@ impl<'a, T: Real> Accumulator<'a, T> {
 }
 
 impl<T: Real> Stripe<'_, '_, T> {
-    fn take_in(&mut self, queue: &mut Vec<(usize, f64)>) {
+    fn take_in(&mut self, queue: &mut Queue) {
         let values = &mut **self.values;
-        for (place, entry) in queue.drain(..) {
+        for &(place, entry) in &queue.entries[..std::mem::take(&mut queue.length)] {
             values[place] += T::rounded(entry);
         }
     }
@@ -85,7 +92,7 @@ impl<'a, T: Real> Accumulator<'a, T> {
         &'b self,
         equation: usize,
         held: &'c mut Option<Stripe<'a, 'b, T>>,
-        queue: &mut Vec<(usize, f64)>,
+        queue: &mut Queue,
     ) -> (&'a Panel, &'c mut Stripe<'a, 'b, T>) {
         let (panels, number) = (&self.pattern.panels, self.pattern.panel_of(equation));
         let index = number >> self.shift;
@@ -155,7 +162,7 @@ impl<T: Real> Adder<'_, '_, T> {
 
     /// Adds a small symmetric matrix entry by entry. `rows` are its equations, each with the label that `entry` takes
     /// for it. They are sorted on the way.
-    #[inline]
+    #[inline(always)]
     pub fn add_entries(&mut self, rows: &mut [(u32, u32)], entry: impl Fn(usize, usize) -> f64) {
         sort(rows);
         let ScatterSpace {
@@ -165,13 +172,14 @@ impl<T: Real> Adder<'_, '_, T> {
         } = &mut *self.space;
         if places.len() < rows.len() {
             places.resize(rows.len(), 0);
+            queue.entries.resize(QUEUE + rows.len().pow(2), (0, 0.0));
         }
         let mut next = 0;
         while let Some(&(first, _)) = rows.get(next) {
             let (panel, stripe) = self
                 .accumulator
                 .enter(first as usize, &mut self.held, queue);
-            if queue.len() >= QUEUE {
+            if queue.length >= QUEUE {
                 stripe.take_in(queue);
             }
             panel.find_rows(&rows[next..], &mut places[next..]);
@@ -180,11 +188,14 @@ impl<T: Real> Adder<'_, '_, T> {
                 && (equation as usize) < panel.equations.end
             {
                 let top = panel.offset - stripe.offset + places[next] as usize * panel.height();
-                let below = rows[next..].iter().zip(&places[next..]);
-                queue.extend(below.map(|(&(_, row), &place)| {
-                    prefetch(values, top + place as usize);
-                    (top + place as usize, entry(row as usize, column as usize))
-                }));
+                let (below, places) = (&rows[next..], &places[next..rows.len()]);
+                let room = &mut queue.entries[queue.length..][..below.len()];
+                for index in 0..below.len() {
+                    let place = top + places[index] as usize;
+                    prefetch(values, place);
+                    room[index] = (place, entry(below[index].1 as usize, column as usize));
+                }
+                queue.length += below.len();
                 next += 1;
             }
         }

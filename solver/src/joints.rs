@@ -91,6 +91,11 @@ impl Joints {
         }
     }
 
+    /// Whether there is no hinge.
+    pub fn is_empty(&self) -> bool {
+        self.released.is_empty()
+    }
+
     pub fn releases(&self, face: Face, field: usize) -> bool {
         self.released.contains(&(face, field))
     }

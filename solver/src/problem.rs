@@ -591,10 +591,19 @@ impl Values<'_> {
         crate::interrupt::checkpoint();
         let (domain, metrics) = (self.domain, &self.domain.metrics[index]);
         let origin = metrics.origin;
-        let nodes = domain.mesh().cell_nodes(index);
-        cell.nodes.clear();
-        cell.nodes
-            .extend(nodes.map(|node| std::array::from_fn(|k| node[k] - origin[k])));
+        let (mesh, numbers) = (domain.mesh(), &domain.mesh().cells[index].nodes);
+        if cell.nodes.len() != numbers.len() {
+            cell.nodes.resize(numbers.len(), [0.0; 4]);
+        }
+        for (own, &number) in cell.nodes.iter_mut().zip(numbers) {
+            let [x, y, z, level] = mesh.nodes[number as usize];
+            *own = [
+                x - origin[0],
+                y - origin[1],
+                z - origin[2],
+                level - origin[3],
+            ];
+        }
         if let Some(offsets) = self.imperfection.and_then(|offsets| offsets.get(&index)) {
             add_multiple(cell.nodes.as_flattened_mut(), 1.0, offsets.as_flattened());
         }

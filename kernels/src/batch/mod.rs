@@ -69,7 +69,7 @@ impl<'a> Batch<'a> {
 }
 
 /// Copies one lane out of some packs.
-#[inline]
+#[inline(always)]
 pub fn read_lane(packs: &[Pack], lane: usize, values: &mut [f64]) {
     for (value, pack) in values.iter_mut().zip(packs) {
         *value = pack.0[lane % LANES];

@@ -7,7 +7,7 @@ use super::weights::{Mode, Strides};
 use crate::{Cell, Columns, Element, Fault, Sampler, Site};
 use bulktrace_codegen::description::{LANES, Pack, Program, Region, Role};
 use bulktrace_codegen::{CoefficientDerivative, Variable};
-use bulktrace_elements::VALUE;
+use bulktrace_elements::{Derivative, VALUE};
 use pulp::Arch;
 use std::array::from_fn;
 
@@ -16,14 +16,22 @@ const STRAIGHT: f64 = 1e-14;
 
 #[derive(Default)]
 pub(super) struct Storage {
-    /// `[node][x, y, z, level]`
+    /// `[node][coordinate]`, where the level follows the coordinates that the space has.
     nodes: Vec<Pack>,
-    /// `[point][x, y, z, level]`, from the origin.
-    offsets: Vec<Pack>,
+    /// Inside the cells, and on a face.
+    maps: [MapAtPoints; 2],
     /// `[lane][point]`
     positions: Vec<[f64; 4]>,
     values: Vec<f64>,
     normals: Vec<[f64; 3]>,
+}
+
+/// The derivatives of the cells' maps that have been needed at one site.
+#[derive(Default)]
+struct MapAtPoints {
+    derivatives: Vec<Derivative>,
+    /// `[derivative][point][coordinate]`
+    values: Vec<Pack>,
 }
 
 /// The cells of a batch. Spare lanes repeat the last one.
@@ -34,8 +42,8 @@ pub(super) struct Lanes<'a> {
     pub arch: Arch,
     /// Whether the nodes are in the storage yet. Applying a tangent needs none.
     is_gathered: bool,
-    /// The inputs of the first program that ran inside the cells, from which later ones copy the map.
-    known: Option<(&'a Site, &'static [Variable], Columns)>,
+    /// The sites to which the maps in the storage belong.
+    sites: [Option<&'a Site>; 2],
     storage: &'a mut Storage,
 }
 
@@ -85,7 +93,10 @@ impl<'a> Patch<'a> {
     /// Gives each lane the values of its source, at points that are `stride` apart.
     #[inline]
     fn borrow_lanes(&self, target: &mut [Pack], stride: usize) {
-        for point in (0..self.points()).filter(|_| self.region != Region::Cell) {
+        if self.region == Region::Cell {
+            return;
+        }
+        for point in 0..self.points() {
             let Pack(values) = &mut target[point * stride];
             *values = self.sources.map(|source| values[source % LANES]);
         }
@@ -109,21 +120,67 @@ impl<'a> Lanes<'a> {
             cells,
             arch,
             is_gathered: false,
-            known: None,
+            sites: [None; 2],
             storage,
         }
     }
 
+    /// The number of coordinates of a node, with the level.
+    fn coordinates(&self) -> usize {
+        self.element.form.dimension + 1
+    }
+
+    /// Copies the nodes into the storage, unless they are there.
     fn gather(&mut self) {
-        let cells: [&[[f64; 4]]; LANES] = from_fn(|lane| &self.cell(lane).nodes[..]);
-        let nodes = grown(&mut self.storage.nodes, 4 * cells[0].len());
-        for (node, packs) in nodes.as_chunks_mut::<4>().0.iter_mut().enumerate() {
-            for (lane, own) in cells.iter().enumerate() {
-                let values = own[node];
-                (0..4).for_each(|k| packs[k].0[lane] = values[k]);
+        if std::mem::replace(&mut self.is_gathered, true) {
+            return;
+        }
+        let (coordinates, count) = (self.coordinates(), self.cells[0].nodes.len());
+        let cells: [&[[f64; 4]]; LANES] = from_fn(|lane| &self.cell(lane).nodes[..count]);
+        let nodes = grown(&mut self.storage.nodes, coordinates * count);
+        for node in 0..count {
+            for k in 0..coordinates {
+                let component = if k + 1 == coordinates { 3 } else { k % 4 };
+                let Pack(pack) = &mut nodes[node * coordinates + k];
+                for lane in 0..LANES {
+                    pack[lane] = cells[lane][node][component];
+                }
             }
         }
-        self.is_gathered = true;
+    }
+
+    /// A derivative of the map: `[point][coordinate]`. It is kept for the next program at the same site.
+    #[inline]
+    fn map(&mut self, site: &'a Site, derivative: Derivative) -> &[Pack] {
+        let (kind, coordinates) = (usize::from(site.face.is_some()), self.coordinates());
+        if !self.sites[kind].is_some_and(|known| std::ptr::eq(known, site)) {
+            self.gather();
+            self.sites[kind] = Some(site);
+            self.storage.maps[kind].derivatives.clear();
+        }
+        let (map, length) = (
+            &mut self.storage.maps[kind],
+            coordinates * site.rule.weights.len(),
+        );
+        if let Some(index) = map
+            .derivatives
+            .iter()
+            .position(|&known| known == derivative)
+        {
+            return &map.values[index * length..][..length];
+        }
+        let start = map.derivatives.len() * length;
+        map.derivatives.push(derivative);
+        let values = &mut grown(&mut map.values, start + length)[start..];
+        let strides = Strides {
+            vectors: coordinates,
+            input: [coordinates, 1],
+            output: [coordinates, 1],
+        };
+        if let Some(table) = site.weights(None, derivative, Use::Evaluate) {
+            table.apply(self.arch, &self.storage.nodes, values, strides, Mode::Set);
+        }
+        values
     }
 
     /// Whether the map and the level of every cell are linear functions.
@@ -224,15 +281,6 @@ impl<'a> Lanes<'a> {
         let mut inputs = Columns::unset(width, patch.points() * LANES);
         let mut has_normals = false;
         for (column, &input) in program.inputs.iter().enumerate() {
-            if let Variable::Map(component, derivative) = input
-                && let Some((site, variables, known)) = &self.known
-                && std::ptr::eq(*site, patch.site)
-                && let Some(from) = (variables.iter())
-                    .position(|other| matches!(*other, Variable::Map(own, along) if own == component && along == derivative))
-            {
-                inputs.copy_column(column, known, from);
-                continue;
-            }
             let target = &mut inputs.all_mut()[column..];
             match input {
                 // Inputs are sorted, so the components of the normal follow each other.
@@ -257,11 +305,7 @@ impl<'a> Lanes<'a> {
             }
             has_normals = matches!(input, Variable::FormulaNormal(_));
         }
-        let outputs = self.checked(patch, inputs.run(program, self.element.instructions))?;
-        if self.known.is_none() && patch.region == Region::Cell {
-            self.known = Some((patch.site, program.inputs, inputs));
-        }
-        Ok(outputs)
+        self.checked(patch, inputs.run(program, self.element.instructions))
     }
 
     /// Refuses outputs that are not finite.
@@ -274,28 +318,24 @@ impl<'a> Lanes<'a> {
     }
 
     /// Sets one input at all points, which are `stride` apart in `target`.
+    #[inline(always)]
     pub fn fill(
         &mut self,
-        patch: &Patch,
+        patch: &Patch<'a>,
         input: Variable,
         target: &mut [Pack],
         stride: usize,
     ) -> Result<(), Fault> {
-        if !self.is_gathered {
-            self.gather();
-        }
-        let points = 0..patch.points();
+        let (points, coordinates) = (0..patch.points(), self.coordinates());
+        let coordinate = |component: u8| usize::from(component).min(coordinates - 1);
         match input {
+            Variable::Map(2, _) | Variable::Node(_, 2) if coordinates == 3 => {
+                self.fill_uniform(patch, target, stride, |_| 0.0)
+            }
             Variable::Map(component, derivative) => {
-                let nodes = &self.storage.nodes[usize::from(component)..];
-                if let Some(table) = patch.site.weights(None, derivative, Use::Evaluate) {
-                    table.apply(
-                        self.arch,
-                        nodes,
-                        target,
-                        Strides::single(4, stride),
-                        Mode::Set,
-                    );
+                let values = &self.map(patch.site, derivative)[coordinate(component)..];
+                for point in points {
+                    target[point * stride] = values[point * coordinates];
                 }
                 patch.borrow_lanes(target, stride);
             }
@@ -320,16 +360,38 @@ impl<'a> Lanes<'a> {
                 self.fill_normal(patch, axis, target, stride);
             }
             Variable::Node(node, component) => {
-                target[0] = self.storage.nodes[4 * usize::from(node) + usize::from(component)]
+                self.gather();
+                target[0] =
+                    self.storage.nodes[coordinates * usize::from(node) + coordinate(component)]
             }
-            _ => {
-                let of_lane =
-                    |lane| Sampler::new(self.element, patch.site, self.cell(lane)).uniform(input);
-                let pack = Pack(patch.sources.map(of_lane));
-                points.for_each(|point| target[point * stride] = pack);
+            Variable::Axis(axis) => {
+                self.fill_uniform(patch, target, stride, |cell| cell.axis[usize::from(axis)])
             }
+            Variable::Size => self.fill_uniform(patch, target, stride, |cell| cell.size),
+            Variable::Width => self.fill_uniform(patch, target, stride, |cell| cell.width),
+            _ => self.fill_uniform(patch, target, stride, |cell| {
+                Sampler::new(self.element, patch.site, cell).uniform(input)
+            }),
         }
         Ok(())
+    }
+
+    /// Sets an input that is the same at all points of a cell.
+    #[inline(always)]
+    fn fill_uniform(
+        &self,
+        patch: &Patch,
+        target: &mut [Pack],
+        stride: usize,
+        value: impl Fn(&'a Cell<'a>) -> f64,
+    ) {
+        let mut pack = Pack::default();
+        for (own, &source) in pack.0.iter_mut().zip(&patch.sources) {
+            *own = value(self.cell(source));
+        }
+        for point in 0..patch.points() {
+            target[point * stride] = pack;
+        }
     }
 
     /// Sets a component of the normals that were found last.
@@ -344,7 +406,7 @@ impl<'a> Lanes<'a> {
 
     fn fill_coefficient(
         &mut self,
-        patch: &Patch,
+        patch: &Patch<'a>,
         slot: usize,
         derivative: CoefficientDerivative,
         target: &mut [Pack],
@@ -356,17 +418,20 @@ impl<'a> Lanes<'a> {
             let mut all = self.element.form.coefficients.iter();
             all.any(|own| own.role == Role::Boundary && own.slots().contains(&slot))
         });
-        let faces = patch
-            .sources
-            .map(|source| face.map(|face| (self.cell(source).index, face)));
         let constant = |face| {
             let value = coefficients.constant(slot, face)?;
             Some(if derivative == [0; 4] { value } else { 0.0 })
         };
-        let constants = match face {
-            None => [constant(None); LANES],
-            Some(_) => faces.map(constant),
-        };
+        if face.is_none()
+            && let Some(value) = constant(None)
+        {
+            (0..points).for_each(|point| target[point * stride] = Pack([value; LANES]));
+            return Ok(());
+        }
+        let faces = patch
+            .sources
+            .map(|source| face.map(|face| (self.cell(source).index, face)));
+        let constants = face.map_or([None; LANES], |_| faces.map(constant));
         if constants.iter().all(Option::is_some) {
             let pack = Pack(constants.map(Option::unwrap_or_default));
             (0..points).for_each(|point| target[point * stride] = pack);
@@ -395,28 +460,24 @@ impl<'a> Lanes<'a> {
         Ok(())
     }
 
-    fn find_positions(&mut self, patch: &Patch) {
+    fn find_positions(&mut self, patch: &Patch<'a>) {
         let origins = patch.sources.map(|source| self.cell(source).origin);
-        let Storage {
-            nodes,
-            offsets,
-            positions,
-            ..
-        } = &mut *self.storage;
-        let offsets = grown(offsets, 4 * patch.points());
-        let strides = Strides {
-            vectors: 4,
-            input: [4, 1],
-            output: [4, 1],
-        };
-        if let Some(table) = patch.site.weights(None, VALUE, Use::Evaluate) {
-            table.apply(self.arch, nodes, offsets, strides, Mode::Set);
-        }
+        let (mut positions, dimension) = (
+            std::mem::take(&mut self.storage.positions),
+            self.element.form.dimension,
+        );
+        let offsets = self.map(patch.site, VALUE);
         positions.clear();
-        for (origin, source) in origins.iter().zip(patch.sources) {
-            let position =
-                |offset: &[Pack; 4]| from_fn(|k| origin[k] + offset[k].0[source % LANES]);
-            positions.extend(offsets.as_chunks().0.iter().map(position));
+        for (origin, source) in origins.into_iter().zip(patch.sources) {
+            for offset in offsets.chunks_exact(dimension + 1) {
+                let mut position = origin;
+                for (own, offset) in position.iter_mut().zip(&offset[..dimension]) {
+                    *own += offset.0[source % LANES];
+                }
+                position[3] += offset[dimension].0[source % LANES];
+                positions.push(position);
+            }
         }
+        self.storage.positions = positions;
     }
 }

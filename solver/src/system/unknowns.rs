@@ -32,14 +32,16 @@ struct Entity<'a> {
     /// Its vertices, if their numbers decide the order of its nodes.
     corners: Vec<usize>,
     shares: Vec<Share<'a>>,
+    /// Whether one of them is of a facet field, which only a face that crosses the levels has.
+    has_facet_field: bool,
+    /// By orientation, its kept unknowns of the cell in the order of the group. Empty until it is met.
+    orders: Vec<Vec<u32>>,
 }
 
 /// The unknowns of one field on one entity.
 struct Share<'a> {
     block: &'a Block,
     size: usize,
-    /// By orientation of the entity, the kept unknowns of the cell in the order of the group. Empty until it is met.
-    orders: Vec<Vec<u32>>,
 }
 
 impl<'a> Entity<'a> {
@@ -53,17 +55,15 @@ impl<'a> Entity<'a> {
                 if own > 0 && block.unknowns.start >= layout.broken {
                     is_oriented |= own > 1 && local + 1 < masks.len();
                     let size = own * block.unknowns.len() / nodes.len();
-                    shares.push(Share {
-                        block,
-                        size,
-                        orders: Vec::new(),
-                    });
+                    shares.push(Share { block, size });
                 }
             }
             let corners = (0..8).filter(|vertex| is_oriented && masks[local] >> vertex & 1 == 1);
             (!shares.is_empty()).then(|| Entity {
                 local,
                 corners: corners.collect(),
+                has_facet_field: shares.iter().any(|share| share.block.face.is_some()),
+                orders: Vec::new(),
                 shares,
             })
         };
@@ -71,6 +71,7 @@ impl<'a> Entity<'a> {
     }
 
     /// A number that is the same for all cells whose vertex numbers on the entity are in the same order.
+    #[inline(always)]
     fn orientation(&self, vertices: &[u32]) -> usize {
         let mut bits = 0;
         for (index, &later) in self.corners.iter().enumerate() {
@@ -80,25 +81,30 @@ impl<'a> Entity<'a> {
         }
         bits
     }
-}
 
-impl Share<'_> {
     /// Works out one of `orders`, for a cell that has these vertices.
     #[cold]
-    fn learn(&mut self, layout: &Layout, local: usize, orientation: usize, vertices: &[u32]) {
-        let Block {
-            basis, unknowns, ..
-        } = self.block;
-        let components = unknowns.clone().step_by(basis.nodes().len());
-        let of_node = |node| {
-            components
-                .clone()
-                .map(move |first| (first + node - layout.broken) as u32)
-        };
+    fn learn(&mut self, layout: &Layout, orientation: usize, vertices: &[u32]) {
         self.orders
             .resize(self.orders.len().max(orientation + 1), Vec::new());
-        let nodes = basis.shared_order(local, vertices).into_iter();
-        self.orders[orientation] = nodes.flat_map(of_node).collect();
+        for share in &self.shares {
+            let Block {
+                basis, unknowns, ..
+            } = share.block;
+            for node in basis.shared_order(self.local, vertices) {
+                let components = unknowns.clone().step_by(basis.nodes().len());
+                self.orders[orientation]
+                    .extend(components.map(|first| (first + node - layout.broken) as u32));
+            }
+        }
+    }
+}
+
+/// Gives some unknowns of a cell the numbers from `first` on.
+#[inline(always)]
+fn count_off(order: &[u32], first: u32, numbers: &mut [u32]) {
+    for (offset, &unknown) in order.iter().enumerate() {
+        numbers[unknown as usize] = first + offset as u32;
     }
 }
 
@@ -179,60 +185,69 @@ impl Numbering<'_> {
             &domain.mesh().cells[cell].vertices,
             domain.mesh().topology.entities(cell),
         );
-        let mut interior = 0..0;
+        let (mut interior, has_hinges) = (0..0, !domain.joints.is_empty());
         for plan in plans {
             let (local, orientation) = (plan.local, plan.orientation(vertices));
-            let exists = |share: &Share| {
-                share
-                    .block
-                    .face
-                    .is_none_or(|face| domain.crosses_levels((cell, face)))
-            };
-            let sector = |share: &Share| {
-                let field = share.block.field;
-                let first_cell = domain.joints.sector(cell, local, field)?;
-                Some(Sector { field, first_cell })
-            };
-            let tied = plan
-                .shares
-                .iter()
-                .filter(|share| exists(share) && sector(share).is_none());
-            let mut next = match tied.map(|share| share.size).sum() {
-                0 => NOWHERE,
-                size if local + 1 == entities.len() => {
-                    interior = self.unknowns.fresh(size);
-                    interior.start
-                }
-                size => self.join_tied(entities[local], size),
-            };
-            for share in &mut plan.shares {
-                if share.orders.get(orientation).is_none_or(Vec::is_empty) {
-                    share.learn(layout, local, orientation, vertices);
-                }
-                let order = share.orders[orientation].iter();
-                let first = match sector(share) {
-                    _ if !exists(share) => {
-                        order.for_each(|&unknown| numbers[unknown as usize] = NOWHERE);
-                        continue;
-                    }
-                    Some(sector) => self.join_released(entities[local], sector, share.size),
-                    None => {
-                        next += share.size as u32;
-                        next - share.size as u32
-                    }
-                };
-                order
-                    .zip(first..)
-                    .for_each(|(&unknown, number)| numbers[unknown as usize] = number);
+            if plan.orders.get(orientation).is_none_or(Vec::is_empty) {
+                plan.learn(layout, orientation, vertices);
+            }
+            let order = &plan.orders[orientation];
+            if local + 1 == entities.len() {
+                interior = self.unknowns.fresh(order.len());
+                count_off(order, interior.start, numbers);
+            } else if has_hinges || (plan.has_facet_field && !domain.crosses_levels((cell, local)))
+            {
+                self.add_shares(cell, plan, order, numbers);
+            } else {
+                count_off(order, self.join_tied(entities[local], order.len()), numbers);
             }
         }
-        self.unknowns.of_cell.push(numbers.iter().copied());
-        self.unknowns.shared_groups.push(self.shared.drain(..));
+        self.unknowns.of_cell.push_slice(numbers);
+        self.unknowns.shared_groups.push_slice(&self.shared);
+        self.shared.clear();
         self.unknowns.interior.push(interior);
     }
 
+    /// Numbers an entity on which some fields may be released, or missing.
+    #[inline(never)]
+    fn add_shares(&mut self, cell: usize, plan: &Entity, mut order: &[u32], numbers: &mut [u32]) {
+        let (domain, local) = (self.domain, plan.local);
+        let entity = domain.mesh().topology.entities(cell)[local];
+        let exists = |share: &Share| {
+            share
+                .block
+                .face
+                .is_none_or(|face| domain.crosses_levels((cell, face)))
+        };
+        let sector = |share: &Share| {
+            let field = share.block.field;
+            let first_cell = domain.joints.sector(cell, local, field)?;
+            Some(Sector { field, first_cell })
+        };
+        let tied = plan
+            .shares
+            .iter()
+            .filter(|share| exists(share) && sector(share).is_none());
+        let mut next = match tied.map(|share| share.size).sum() {
+            0 => NOWHERE,
+            size => self.join_tied(entity, size),
+        };
+        for share in &plan.shares {
+            let own = order.split_off(..share.size).unwrap_or_default();
+            if !exists(share) {
+                own.iter()
+                    .for_each(|&unknown| numbers[unknown as usize] = NOWHERE);
+            } else if let Some(sector) = sector(share) {
+                count_off(own, self.join_released(entity, sector, share.size), numbers);
+            } else {
+                count_off(own, next, numbers);
+                next += share.size as u32;
+            }
+        }
+    }
+
     /// Gives the cell in hand the group of the fields that are tied on an entity, and returns its first number.
-    #[inline]
+    #[inline(always)]
     fn join_tied(&mut self, entity: u32, size: usize) -> u32 {
         let known = &mut self.tied[entity as usize];
         if *known == 0 {
