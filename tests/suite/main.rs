@@ -18,6 +18,7 @@ mod invariance;
 mod kernels;
 mod kinks;
 mod levels;
+mod manual;
 mod members;
 mod mesher;
 mod models;
