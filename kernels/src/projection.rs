@@ -1,13 +1,14 @@
 //! Projects strains on to polynomials of one order less along the members, which is what cures locking.
 //!
 //! The projection is by least squares on the reference cell, so it is the same for every cell and needs no material.
+//! Order 1 is not lowered. On a simplex the projected field's own basis has the lower order already.
 
 use crate::matrix::Patch;
 use crate::response::Action;
 use crate::{Columns, Element, Elimination, Sampler};
 use bulktrace_codegen::description::{Description, Region, Term};
 use bulktrace_elements::layout::projected_order;
-use bulktrace_elements::{Line, Points, Spacing, VALUE, gauss};
+use bulktrace_elements::{Points, VALUE, line_projection};
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use std::ops::Range;
@@ -17,8 +18,9 @@ use std::sync::OnceLock;
 pub(crate) struct Projections {
     /// The terms of the strains that are projected.
     pub sources: Vec<Term>,
+    /// Works out those strains from the other fields.
     pub action: Action,
-    /// `[field][axis across the members]`
+    /// `[field][axis across the members]`. The projected fields come first in every form, so they keep their numbers.
     by_field: Vec<[OnceLock<Projection>; 3]>,
 }
 
@@ -47,28 +49,6 @@ pub(crate) fn product(left: &[f64], right: &[f64], inner: usize) -> Vec<f64> {
         Par::Seq,
     );
     result
-}
-
-/// `[node][point]`: projects on to a degree, from the Gauss points of one order to those of another.
-pub(crate) fn line_projection(node_order: usize, degree: usize, point_order: usize) -> Vec<f64> {
-    let (points, weights) = gauss(point_order + 1);
-    // The Lagrange polynomials of the Gauss points are orthogonal, and their weights are their squared norms.
-    let (own_points, norms) = gauss(degree + 1);
-    let line = Line::new(own_points);
-    let at_points = line.matrix(&points, 0);
-    let mut entries = Vec::new();
-    for node in Spacing::Gauss.nodes(node_order) {
-        let at_node = line.values(node, 0);
-        for (at_point, weight) in at_points.chunks(degree + 1).zip(&weights) {
-            entries.push(
-                weight
-                    * (0..=degree)
-                        .map(|k| at_node[k] * at_point[k] / norms[k])
-                        .sum::<f64>(),
-            );
-        }
-    }
-    entries
 }
 
 impl Projections {
@@ -280,26 +260,5 @@ impl Patch<'_> {
         let stresses = self.sampler.stresses_of_projected(forces);
         forces[..element.layout.projected].fill(0.0);
         self.add_forces_of_stresses(&element.projections.action, &stresses, forces);
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_projection_keeps_lower_degrees_and_removes_the_highest() {
-        let points = Spacing::Gauss.nodes(3);
-        let projected = |function: &dyn Fn(f64) -> f64| {
-            product(
-                &line_projection(3, 2, 3),
-                &points.iter().map(|&x| function(x)).collect::<Vec<f64>>(),
-                4,
-            )
-        };
-        // The part of x³ that is orthogonal to the parabolas on [0, 1] is x³ - 3x²/2 + 3x/5 - 1/20.
-        for (found, &x) in projected(&|x| x.powi(3) + x * x).into_iter().zip(&points) {
-            assert!((found - (2.5 * x * x - 0.6 * x + 0.05)).abs() < 1e-14);
-        }
     }
 }

@@ -192,15 +192,30 @@ fn coarse_mesh(setup: &Setup, mesher: &MemberMesher) -> Option<Mesh> {
 }
 
 /// Refuses a probe that lies off the member that was solved for it.
-fn check_probes(setup: &Setup, wanted: &[Wanted], outcomes: &[MemberOutcome]) -> Result<()> {
+fn check_probes(
+    setup: &Setup,
+    family: &Family,
+    wanted: &[Wanted],
+    outcomes: &[MemberOutcome],
+) -> Result<()> {
     let slack = PROBE_SLACK[usize::from(setup.meshing.is_one_member())];
-    let mut probes = wanted
-        .iter()
-        .zip(outcomes)
-        .flat_map(|(wanted, outcome)| wanted.probes.iter().zip(&outcome.readings[0].probes));
-    probes
-        .find(|(_, probe)| probe.miss > slack)
-        .map_or(Ok(()), |(&index, _)| Err(probe_outside(setup, index)))
+    let first_miss = |outcome: &MemberOutcome| {
+        let probes = &outcome.readings[0].probes;
+        probes.iter().position(|probe| probe.miss > slack)
+    };
+    for (wanted, outcome) in wanted.iter().zip(outcomes) {
+        let mut miss = first_miss(outcome);
+        // A mesh of low order may itself be what lies off the member, so one of the usual order has the last word.
+        if miss.is_some() && family.plan.order.is_some() {
+            let request = wanted.request(setup, Goal::default());
+            let usual = setup.with_family(Plan::default(), |usual| usual.member(&request));
+            miss = usual.map_or(miss, |usual| first_miss(&usual));
+        }
+        if let Some(position) = miss {
+            return Err(probe_outside(setup, wanted.probes[position]));
+        }
+    }
+    Ok(())
 }
 
 /// Solves some members side by side.
@@ -311,7 +326,7 @@ impl Engine<'_> {
         let requests: Vec<Request> = wanted.iter().map(request).collect();
         let outcomes = solve_each(&requests, self.progress, |request| family.member(request))?;
         if !has_placed_probes {
-            check_probes(setup, &wanted, &outcomes)?;
+            check_probes(setup, family, &wanted, &outcomes)?;
         }
         // No number of members would settle the reactions and energies that the time steps cannot give.
         let is_sudden = outcomes

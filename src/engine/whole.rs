@@ -432,11 +432,16 @@ impl Comparison<'_> {
             (_, true) => vec![(low + high) / 2.0],
             _ => Vec::new(),
         };
+        // The energy of a member costs more than all its outputs, so it is judged only where it is shown.
+        let judge = |loading: usize, level: f64, is_shown: bool| match is_shown {
+            true => ladder.judge(loading, level),
+            false => ladder.judge_outputs(loading, level),
+        };
         for (loading, case) in cases.iter_mut().enumerate() {
             case.totals = ladder.totals(loading)?;
             case.samples = samples
                 .iter()
-                .map(|&level| ladder.judge(loading, level))
+                .map(|&level| judge(loading, level, self.job.wishes.files))
                 .collect::<Result<_>>()?;
             let mut last: Option<(f64, Judged)> = None;
             for wanted in self.wanted.iter().filter(|_| self.judges_members) {
@@ -446,7 +451,10 @@ impl Comparison<'_> {
                 };
                 let (_, judged) = match last.take().filter(is_near) {
                     Some(known) => last.insert(known),
-                    None => last.insert((wanted.level, ladder.judge(loading, wanted.level)?)),
+                    None => {
+                        let is_reported = !wanted.levels.is_empty();
+                        last.insert((wanted.level, judge(loading, wanted.level, is_reported)?))
+                    }
                 };
                 wanted
                     .levels

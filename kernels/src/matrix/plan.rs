@@ -6,10 +6,10 @@
 use super::mix::{Mix, Share};
 use super::sweeps::Factors;
 use crate::Element;
-use crate::projection::line_projection;
 use crate::sampler::distinct;
 use bulktrace_codegen::description::{LANES, Pack, Region, Term};
 use bulktrace_elements::layout::{Across, projected_order};
+use bulktrace_elements::line_projection;
 use bulktrace_elements::{Derivative, Line, MAX_DERIVATIVE, Spacing, lowered};
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};

@@ -204,10 +204,15 @@ impl Ladder<'_> {
         judged
     }
 
-    /// The errors on the member of a level.
+    /// The errors of the outputs on the member of a level.
+    pub fn judge_outputs(&self, loading: usize, level: f64) -> Result<Judged> {
+        let samples = self.samples(loading, &self.solutions[0].cuts_to_sample(level))?;
+        let judged = self.worst(loading, &samples, &self.cell_errors(&samples, &[]));
+        Ok(self.with_steps(loading, judged))
+    }
+
+    /// Those, and the errors of its energy and its reactions.
     pub fn judge(&self, loading: usize, level: f64) -> Result<Judged> {
-        let cuts = self.solutions[0].cuts(level);
-        let samples = self.samples(loading, &cuts)?;
         let mut totals = super::Totals {
             unseen: self.unseen[loading].doubt,
             ..Default::default()
@@ -219,11 +224,10 @@ impl Ladder<'_> {
         totals.energy = energies[self.finest()];
         totals.energy_error = self.error_of_energy(&energies);
         totals.energy_scale = self.scales[loading].energy / self.level_span();
-        let judged = self.worst(loading, &samples, &self.cell_errors(&samples, &[]));
         Ok(Judged {
             energy: totals.energy_doubt(),
             reactions: self.reaction_doubt(loading, level),
-            ..self.with_steps(loading, judged)
+            ..self.judge_outputs(loading, level)?
         })
     }
 

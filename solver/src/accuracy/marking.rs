@@ -29,6 +29,11 @@ const SINGULAR_GAIN: f64 = 0.45;
 /// A result is judged this share of the member away from a singular point.
 const SINGULAR_RADIUS: f64 = 0.05;
 
+/// The failures of two rounds are at one place if they lie within this share of the earlier cell.
+const SAME_PLACE: f64 = 0.3;
+/// A cell has been refined if it has no more than this share of its earlier size.
+const SHRUNK: f64 = 0.75;
+
 /// A cell in which an output is too wrong.
 #[derive(Clone, Copy)]
 pub(super) struct Failure {
@@ -36,6 +41,7 @@ pub(super) struct Failure {
     output: usize,
     /// The number of the cell among the samples.
     index: usize,
+    /// `[x, y, z, level]` of the worst sample.
     place: [f64; 4],
     error: f64,
     relative_error: f64,
@@ -130,6 +136,8 @@ impl Survey {
         Ok(splits)
     }
 
+    /// For each cell, the energy that the difference of the two highest orders would store. The lower order is
+    /// interpolated at the nodes of the higher. Facet fields store none, so they are passed over.
     fn difference_energies(&self, ladder: &Ladder) -> Result<Vec<f64>> {
         let [fine, coarse] = [0, 1].map(|index| ladder.solutions[index]);
         let shape = fine.mesh().cells[0].shape;
@@ -190,6 +198,7 @@ pub(super) fn splits_for_outputs(
 ) -> Vec<Split> {
     let mut failures = failures.to_vec();
     failures.sort_by(|a, b| b.relative_error.total_cmp(&a.relative_error));
+    // An error above the size of its result must not hide all others.
     let least = failures
         .first()
         .map_or(0.0, |worst| OUTPUT_SHARE * worst.relative_error.min(1.0));
@@ -266,6 +275,7 @@ fn splits_of(samples: &Samples, output: &Output, axes: usize) -> Vec<Split> {
         [1.0; 2]
     };
     let is_thin = |axis: usize| lengths[1 - axis] > MOST_ASPECT * lengths[axis];
+    // A cell that is too thin one way is cut only the other way, however smooth it is there.
     let is_wanted = |&axis: &usize| {
         !is_thin(axis) && (is_thin(1 - axis) || roughness[axis] >= ROUGHNESS_SHARE * roughest)
     };
@@ -292,9 +302,9 @@ pub(super) fn singular_points(
         let distance = |place: [f64; 4]| (position(place) - position(failure.place)).norm();
         let has_stayed = |before: &Failure| {
             let is_same = (before.loading, before.output) == (failure.loading, failure.output)
-                && distance(before.place) < 0.3 * before.diameter;
+                && distance(before.place) < SAME_PLACE * before.diameter;
             is_same
-                && failure.diameter < 0.75 * before.diameter
+                && failure.diameter < SHRUNK * before.diameter
                 && failure.error > SINGULAR_GAIN * before.error
         };
         let worst_before = earlier

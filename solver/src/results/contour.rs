@@ -48,7 +48,19 @@ fn triangles(steps: usize) -> Vec<Vec<usize>> {
         .collect()
 }
 
+/// What a contour is wanted for.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Purpose {
+    Integration,
+    /// Its rule may then be empty, which spares most of the work.
+    Sampling,
+}
+
 pub(crate) fn contour(mesh: &Mesh, cell: usize, level: f64) -> Contour {
+    contour_for(mesh, cell, level, Purpose::Integration)
+}
+
+pub(crate) fn contour_for(mesh: &Mesh, cell: usize, level: f64, purpose: Purpose) -> Contour {
     let [low, high] = crate::mesh::range_of(mesh.cell_nodes(cell).map(|node| node[3]));
     match mesh
         .planes(cell, 1e-10 * (high - low))
@@ -67,7 +79,7 @@ pub(crate) fn contour(mesh: &Mesh, cell: usize, level: f64) -> Contour {
                     .sum(),
             )
         }
-        None => marched(mesh, cell, level),
+        None => marched(mesh, cell, level, purpose),
     }
 }
 
@@ -141,7 +153,7 @@ fn subdivision(shape: Shape, steps: usize) -> (Vec<Point>, Vec<Vec<usize>>) {
 }
 
 /// Marches over small simplices, then moves quadrature points from the flat facets on to the curved level set.
-fn marched(mesh: &Mesh, cell: usize, level: f64) -> Contour {
+fn marched(mesh: &Mesh, cell: usize, level: f64, purpose: Purpose) -> Contour {
     let nodal = mesh.cell_nodes(cell).map(|node| node[3] - level).collect();
     let basis = mesh.basis(mesh.cells[cell].shape);
     let excess = basis.interpolant(nodal);
@@ -202,7 +214,7 @@ fn marched(mesh: &Mesh, cell: usize, level: f64) -> Contour {
         (rule.points.iter().collect::<Vec<Point>>(), rule.weights)
     };
     let (mut rule_points, mut rule_weights) = (Vec::new(), Vec::new());
-    for facet in &facets {
+    for facet in facets.iter().filter(|_| purpose == Purpose::Integration) {
         let origin = Vector::from(vertices[facet[0]]);
         let [first, second] = [1, 2].map(|k| {
             facet.get(k).map_or(Vector::z(), |&vertex| {

@@ -1,6 +1,7 @@
 //! Single members of the family.
 
-use super::{Contour, Extreme, Marks, Reaction, Sampled, Snapshot, Solution, contour};
+use super::contour::{Purpose, contour_for};
+use super::{Contour, Extreme, Marks, Reaction, Sampled, Snapshot, Solution};
 use crate::{Findings, Result};
 use bulktrace_codegen::description::Output;
 use bulktrace_elements::Rule;
@@ -78,6 +79,15 @@ impl Solution {
 
     /// Where a level cuts the cells.
     pub(crate) fn cuts(&self, level: f64) -> Vec<Cut> {
+        self.cuts_for(level, Purpose::Integration)
+    }
+
+    /// The same for those who need only the vertices.
+    pub(crate) fn cuts_to_sample(&self, level: f64) -> Vec<Cut> {
+        self.cuts_for(level, Purpose::Sampling)
+    }
+
+    fn cuts_for(&self, level: f64, purpose: Purpose) -> Vec<Cut> {
         let mesh = self.mesh();
         if let Some(plane) = &self.domain.plane {
             let contour = super::contour::plane(mesh, plane.at, mesh.rise(plane));
@@ -98,7 +108,7 @@ impl Solution {
         };
         let cut = |cell: usize| Cut {
             cell,
-            contour: contour(mesh, cell, level),
+            contour: contour_for(mesh, cell, level, purpose),
         };
         (0..mesh.cells.len())
             .into_par_iter()

@@ -1,8 +1,9 @@
 //! The stiffness of a linear form together with further matrices, such as K − σ M, for eigenvalues and for motion.
 //!
 //! The stiffness comes from the form's kernels, with the broken fields condensed. The other matrices are operators that
-//! act on the remaining fields, and are applied without being assembled. A *vector* has the unknowns that
-//! [`Unknowns`](super::Unknowns) numbers, along the axes and with the held ones among them. Every rank has all of it.
+//! act on the remaining fields, and are assembled only into a factor; products with them go cell by cell. A *vector* has
+//! the unknowns that [`Unknowns`](super::Unknowns) numbers, the held ones among them. Its components are along x, y and z,
+//! also where a support has directions of its own. Every rank has all of it.
 
 use super::assemble::Extras;
 use super::condensed::Condensed;
@@ -116,7 +117,7 @@ impl<'a> Pencil<'a> {
         self.system.constraints.to_axes(vector);
     }
 
-    /// The vector that has these values of the conditions, and is zero elsewhere.
+    /// The vector that has the prescribed values, given a function for each condition, and is zero elsewhere.
     pub fn prescribed(&self, given: &[crate::Function]) -> Result<Vec<f64>> {
         let System {
             domain,
@@ -393,7 +394,8 @@ impl Shifted<'_> {
         )
     }
 
-    /// The same for the loads of some coefficients, while nothing moves.
+    /// The same for the loads of some coefficients, while nothing moves. Forces are the slopes of the potential, so
+    /// these are the negative loads.
     pub fn loaded(&self, coefficients: &Values) -> Result<State> {
         let Pencil { system, context } = self.pencil;
         let loads = system.loads(coefficients, context.ranks)?;
@@ -433,7 +435,7 @@ impl Shifted<'_> {
         system.correction(&forces, &self.condensed, &mut *self.factor, context.ranks)
     }
 
-    /// Tries the factor on a load whose response is soft, since rounding spoils the softest motions first.
+    /// Tries the factor on a random load. The softest motions make most of the response, and rounding spoils them first.
     fn is_accurate(&mut self) -> Result<bool> {
         let load = random_vector(self.pencil.size(), 0);
         let solution = self.substitute(&load)?;
