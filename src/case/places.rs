@@ -55,11 +55,7 @@ pub(super) fn read(table: &Item, bounds: &[(String, Function)]) -> Result<Vec<Pl
 }
 
 /// The points of `output.probes`, and the level of each that names one. `needs_level` is for members that may meet.
-pub(super) fn probes(
-    list: &Item,
-    dimension: usize,
-    needs_level: bool,
-) -> Result<(Vec<Vec<f64>>, Vec<Option<f64>>)> {
+pub(super) fn probes(list: &Item, dimension: usize, needs_level: bool) -> Result<Probes> {
     let point = |item: &Item| {
         item.numbers(
             dimension..=dimension,
@@ -80,5 +76,17 @@ pub(super) fn probes(
         Ok((point, None))
     };
     let items = list.optional(|list| list.list(0..=10_000, "a list of up to 10000 points"))?;
-    items.unwrap_or_default().iter().map(probe).collect()
+    let (points, levels) = items
+        .unwrap_or_default()
+        .iter()
+        .map(probe)
+        .collect::<Result<_>>()?;
+    Ok(Probes { points, levels })
+}
+
+/// The entries of `output.probes`.
+pub(super) struct Probes {
+    pub points: Vec<Vec<f64>>,
+    /// Of each probe, if the case names it.
+    pub levels: Vec<Option<f64>>,
 }

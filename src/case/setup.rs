@@ -253,8 +253,10 @@ impl Setup {
         }
 
         let output = root.get("output").only(&["probes", "levels"])?;
-        let (probes, probe_levels) =
-            super::places::probes(&output.get("probes"), form.dimension, meshing.is_equation())?;
+        let super::places::Probes {
+            points: probes,
+            levels: probe_levels,
+        } = super::places::probes(&output.get("probes"), form.dimension, meshing.is_equation())?;
         let levels = output.get("levels").optional(|item| {
             if item.is_list() {
                 item.numbers(0..=1000, "a list of up to 1000 levels")

@@ -377,7 +377,9 @@ impl<'a, 'b> Run<'a, 'b> {
         .ok();
         drop(constraints);
         let mut run = run.borrow_mut();
-        run.panic.take().map(resume_unwind);
+        if let Some(panic) = run.panic.take() {
+            resume_unwind(panic);
+        }
         (run.best.clone(), run.ending.unwrap_or(Ending::Converged))
     }
 

@@ -32,11 +32,12 @@ form! {
         material stiffening;
         material copies;
         load swelling;
+        load curving;
         load prestress;
 
         override let membrane_law(strain) = stiffening * young * area * strain;
         override let elastic_stretch = stretch - [[swelling]];
-        override let elastic_bend = bend - swelling * in_frame(H);
+        override let elastic_bend = bend - curving * in_frame(H);
         override let normal_force = membrane_law(elastic_stretch) + [[prestress]];
         override let weight = copies * coarea;
     }
@@ -153,7 +154,7 @@ fn overrides_of_the_membrane_keep_their_meaning() -> Result<(), Error> {
         "load={ temperature = 1e-3 }",
     ]);
     assert_close(
-        sag(&overridden(&["load={ swelling = 1e-3 }"])?),
+        sag(&overridden(&["load={ swelling = 1e-3, curving = 1e-3 }"])?),
         warmed,
         1e-4,
     );

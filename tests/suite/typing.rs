@@ -1,7 +1,6 @@
 //! Case files as people type or paste them, and as large as the limits permit.
 
 use crate::common::*;
-use std::time::Instant;
 
 /// Pinned beams of length 2 under a uniform load.
 const BEAMS: &str = "model = 'kirchhoff-beam'
@@ -98,7 +97,7 @@ fn a_refusal_names_the_slip() {
     );
 }
 
-/// Quadratic work would take about half a minute.
+/// `benches/long_inputs.py` times this, and the next.
 #[test]
 fn a_long_chain_of_names_is_read_in_any_order() {
     const LENGTH: usize = 20_000;
@@ -112,10 +111,10 @@ fn a_long_chain_of_names_is_read_in_any_order() {
             "case.toml",
             format!("{BEAMS}[define]\n{}", lines.join("\n")),
         );
-        let started = Instant::now();
+
         let load = format!("load.body=[0, '1 + a{LENGTH} - y - {LENGTH} * x']");
         assert_close(energy(&case, &[&load]), ENERGY, 1e-8);
-        assert!(started.elapsed().as_secs() < 10);
+
         refused(
             &case,
             &[&format!("define.a0=a{LENGTH}")],
@@ -125,7 +124,6 @@ fn a_long_chain_of_names_is_read_in_any_order() {
     }
 }
 
-/// To try every cell for every probe would take about a minute.
 #[test]
 fn many_probes_are_found_among_many_cells() {
     let folder = Scratch::new();
@@ -142,7 +140,7 @@ fn many_probes_are_found_among_many_cells() {
         "boundary={ left.value = 0, right.value = 0 }",
     ];
     let result = solve(&case, &settings);
-    assert!(number(&result, "seconds.mesh") < 20.0);
+
     for (index, [x, _]) in points.iter().enumerate() {
         assert!((number(&result, &format!("probes.{index}.value")) - x * (2.0 - x)).abs() < 1e-8);
     }

@@ -234,7 +234,7 @@ pub(super) fn solve_adjoints(
                 }
             };
             let solved = factor.solve_with(tangent, vector, SETTLED)?;
-            if !(solved.error <= HOPELESS) {
+            if solved.error.is_nan() || solved.error > HOPELESS {
                 return Err(Error::at(
                     "design",
                     "the stiffness is too near to singular for sensitivities, as at a limit point",

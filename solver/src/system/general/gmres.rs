@@ -42,7 +42,8 @@ impl Factor<'_> {
             if error <= tolerance {
                 add_multiple(&mut values, 1.0, &correction);
             }
-            if error <= tolerance || !(error < before / 2.0) {
+            let has_halved = error < before / 2.0;
+            if error <= tolerance || !has_halved {
                 break;
             }
             let gain = (tolerance / error / 10.0).max(GAIN_OF_A_ROUND);

@@ -54,7 +54,7 @@ pub(in crate::system) fn solve(
             add_multiple(&mut forces, 1.0, &manufactured);
         }
         let excess = factor.solve_with(&tangent, &forces, SETTLED)?;
-        if !(excess.error <= HOPELESS) {
+        if excess.error.is_nan() || excess.error > HOPELESS {
             return Err(Error::ill_posed(format!(
                 "the equations of `{}` are singular, or nearly so: solving them leaves a relative error of {:.1e}. Check that the boundaries determine each field",
                 domain.form.name, excess.error
