@@ -98,3 +98,20 @@ fn members_may_be_closed_or_fall_apart() {
         1e-9,
     );
 }
+
+#[test]
+fn a_portal_frame_has_the_thrust_of_the_force_method() {
+    let case = "model = 'kirchhoff-beam'
+        geometry = { member = 'max(abs(x) - 4, y - c) = 0', levels = [3, 5], inside = [0, 4], bounds.ground = 'y >= 0' }
+        material = { young = 3e7, area = 1e3, inertia = 1e-3 }
+        load.projected = [0, -10]
+        boundary.ground.support = 'pinned'
+        output.levels = [3, 4, 5]";
+    let folder = Scratch::new();
+    let result = solve(&folder.write("portal.toml", case), &[]);
+    for (index, height) in [3.0, 4.0, 5.0].into_iter().enumerate() {
+        let thrust = 10.0 * 64.0 / (4.0 * height * (2.0 * height / 8.0 + 3.0));
+        let path = format!("levels.{index}.reactions.ground.feet.0.force.0");
+        assert_close(number(&result, &path), thrust, 1e-5);
+    }
+}

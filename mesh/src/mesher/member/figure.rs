@@ -114,11 +114,14 @@ impl Figure {
         let normal = surface.normal(point);
         let reach = |direction: Vector| {
             let goes_on = |&distance: &f64| {
+                let ahead = point + direction * distance;
                 let there = Surface {
                     scale: distance,
                     ..surface
                 }
-                .settle(point + direction * distance, &[]);
+                .settle(ahead, &[]);
+                // From past a square fold, every point falls back on to the fold itself.
+                let there = there.filter(|there| (there - ahead).norm() < distance / 2.0);
                 there.is_some_and(|there| {
                     self.depth(there).0 > 0.0 && surface.normal(there).angle(&normal) < TURN
                 })
