@@ -19,6 +19,8 @@ const TRIAL_CELLS: usize = 3;
 const SMALL: f64 = 1e-4;
 /// And one below this is zero in any case.
 const NOISE: f64 = 1e-9;
+/// No relative error is given as larger than this.
+const MOST_RELATIVE: f64 = 1e3;
 /// A rigid motion stores nothing. It counts for this share of the energy that a deformation of its size would store.
 const RIGID_SHARE: f64 = 1e-10;
 
@@ -30,10 +32,11 @@ pub(super) fn relative(kind: Kind, error: f64, size: f64, scale: f64) -> f64 {
     };
     let is_zero = size <= noise * scale || (size <= small * scale && size <= 4.0 * error);
     if error == 0.0 {
-        0.0
-    } else {
-        error / if is_zero { scale } else { size }.max(1e-3 * error)
+        return 0.0;
     }
+    let share = error / if is_zero { scale } else { size };
+    // Where the error exceeds the size, the size is itself mostly error, and the true one may be as much smaller again.
+    (share * share.max(1.0)).min(MOST_RELATIVE)
 }
 
 /// The length of an output's entries, as a vector.

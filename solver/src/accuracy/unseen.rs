@@ -23,6 +23,16 @@ const HALVINGS_IN_A_CELL: [usize; 2] = [8, 200];
 /// Samples keep this far from the sides of a box, on which a mesh may have put a jump.
 const INSET: f64 = 1e-7;
 
+/// The misfit in a small box is measured at so many points a direction.
+const MISFIT_SAMPLES: usize = 4;
+
+/// The middles of so many equal parts of the unit interval.
+fn midpoints(count: usize) -> Vec<f64> {
+    (0..count)
+        .map(|k| (k as f64 + 0.5) / count as f64)
+        .collect()
+}
+
 /// What the quadrature misses of one load case, relative to the whole of each coefficient.
 #[derive(Default)]
 pub(super) struct Unseen {
@@ -133,6 +143,10 @@ impl Region<'_> {
         };
         let inputs = [0, 1, 2, 3].map(around);
         let bounds = function.enclose(inputs);
+        if bounds.may_switch {
+            // A jump counts as seen only by the points with which the misfit is measured.
+            points = self.positions(self.grid(ends, &midpoints(MISFIT_SAMPLES)));
+        }
         let count = points.len();
         if !bounds.may_switch {
             // The bounds hold on the whole box around a curved region, so that is what they are compared with.
@@ -205,17 +219,15 @@ impl Region<'_> {
         let nodes = Spacing::Gauss.nodes(self.domain.mesh().order);
         let at_nodes = function.values([0; 4], &self.positions(self.grid([[0.0, 1.0]; 3], &nodes)));
         let line = Line::new(nodes);
-        let count = if parts.len() < 4 {
-            self.domain.mesh().order + 2
-        } else {
-            4
-        };
-        let shares: Vec<f64> = (0..count)
-            .map(|k| (k as f64 + 0.5) / count as f64)
-            .collect();
         let (mut mean, mut worst) = (0.0, Doubt::default());
         for part in parts {
-            let grid = self.grid(part.ends, &shares);
+            // A large box needs more samples than the polynomial has nodes.
+            let count = if parts.len() < 4 && !part.may_switch {
+                self.domain.mesh().order + 2
+            } else {
+                MISFIT_SAMPLES
+            };
+            let grid = self.grid(part.ends, &midpoints(count));
             // One axis after the other: each pass takes the fastest index from nodes to samples, and makes it the slowest.
             let mut polynomial = at_nodes.clone();
             for coordinates in &grid[..self.axes()] {
