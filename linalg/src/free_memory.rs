@@ -10,8 +10,7 @@ pub const GIB: f64 = (1u64 << 30) as f64;
 static RANKS_ON_MACHINE: AtomicUsize = AtomicUsize::new(1);
 
 /// Says that so many ranks share the memory of this machine.
-#[cfg(feature = "mumps")]
-pub(crate) fn share_among(ranks: usize) {
+pub fn share_among(ranks: usize) {
     RANKS_ON_MACHINE.store(ranks.max(1), Ordering::Relaxed);
 }
 

@@ -54,7 +54,9 @@ pub fn random_vector(size: usize, seed: u64) -> Vec<f64> {
         state = state
             .wrapping_mul(6_364_136_223_846_793_005)
             .wrapping_add(1_442_695_040_888_963_407);
-        (state >> 11) as f64 / (1u64 << 52) as f64 - 1.0
+        // The states of nearby seeds are linearly related, which short vectors would show. Mixing the bits hides that.
+        let mixed = (state ^ (state >> 32)).wrapping_mul(0xd6e8_feb8_6659_fd93);
+        (mixed >> 11) as f64 / (1u64 << 52) as f64 - 1.0
     };
     (0..size).map(|_| next()).collect()
 }

@@ -7,14 +7,12 @@
 mod cholesky;
 mod entries;
 mod error;
-mod free_memory;
+pub mod free_memory;
 mod front;
 pub mod interrupt;
 mod lanczos;
 mod lists;
 mod multifrontal;
-#[cfg(feature = "mumps")]
-pub mod mumps;
 mod ordering;
 mod pages;
 pub mod panel;

@@ -5,6 +5,9 @@ const PARTIAL_SUMS: usize = 8;
 
 /// The scalar product of two vectors of one length.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    // The longer one is cut, or what is left after the chunks of each would not match.
+    let length = a.len().min(b.len());
+    let (a, b) = (&a[..length], &b[..length]);
     let ((a_chunks, a_rest), (b_chunks, b_rest)) =
         (a.as_chunks::<PARTIAL_SUMS>(), b.as_chunks::<PARTIAL_SUMS>());
     let mut sums = [0.0; PARTIAL_SUMS];

@@ -46,13 +46,13 @@ pub use analysis::{
     PathPoint, Peak, ProbeHistory, Transient, Troubles, Vibration, load_factor_text,
 };
 pub use bulktrace_elements::number_text;
+#[cfg(feature = "mumps")]
+pub use bulktrace_mumps::{Mpi, Mumps};
 pub use checks::memory::check_size;
 pub use context::{Context, Export, Progress};
 pub use design::{Difference, Measured, Quantity, Shaping, Sloped, Variant};
 pub use error::{Error, Result};
 pub use joints::Release;
-#[cfg(feature = "mumps")]
-pub use linear::mumps::{Mpi, Mumps};
 pub use linear::{Alone, Factor, LinearSolver, Matrix, Ranks, Supernodal, interrupt};
 pub use mesh::{
     Atlas, Boundary, Geometry, Import, MemberMesher, Mesh, MeshCell, MeshFile, Plane, Resolution,

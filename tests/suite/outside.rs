@@ -8,12 +8,16 @@ use std::process::Command;
 fn the_written_project_builds_and_solves_at_order_ten() {
     let folder = Scratch::new();
     stdout(run(&["new", "--crate", &folder.path("taut")]));
-    // The built-in kernels would only be compiled a second time.
+    // The built-in kernels would only be compiled a second time, and the case is too small to repay optimising the rest.
+    let unoptimised = ["", "-kernels", "-linalg", "-mesh", "-solver"]
+        .map(|part| format!("bulktrace{part}.opt-level = 0\n"))
+        .concat();
     folder.write(
         "taut/Cargo.toml",
         folder
             .read("taut/Cargo.toml")
-            .replace("bulktrace = {", "bulktrace = { default-features = false,"),
+            .replace("bulktrace = {", "bulktrace = { default-features = false,")
+            + &unoptimised,
     );
     let cargo = |arguments: &[&str]| {
         let mut command = Command::new(env!("CARGO"));

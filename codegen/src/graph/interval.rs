@@ -94,6 +94,11 @@ impl Interval {
                         .chain(self.holds(0.0).then(|| 0f64.powf(other.low))),
                 )
             }
+            // A negative base has values of either sign where the exponent passes through a whole number.
+            Binary::Pow if self.low < 0.0 && other.low.ceil() <= other.high => {
+                let size = at_corners(self.unary(Unary::Abs)).high;
+                Self::around([-size, size])
+            }
             Binary::Pow => at_corners(Interval {
                 low: self.low.max(0.0),
                 ..self

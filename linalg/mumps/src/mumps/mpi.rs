@@ -1,8 +1,8 @@
 //! The ranks of MPI's world.
 
 use super::cores;
-use crate::Ranks;
-use crate::free_memory;
+use bulktrace_linalg::Ranks;
+use bulktrace_linalg::free_memory;
 use std::sync::{Mutex, MutexGuard};
 
 unsafe extern "C" {

@@ -1,6 +1,6 @@
 //! What MUMPS's status codes mean, by section 8 of its user's guide, version 5.5.1.
 
-use crate::{Error, Result};
+use bulktrace_linalg::{Error, Result};
 
 /// `INFOG(1)`, `INFOG(2)` and `INFOG(12)`, which are the same on every rank.
 pub(super) type Status = [i32; 3];

@@ -8,8 +8,7 @@ mod status;
 
 pub use mpi::Mpi;
 
-use super::{Factor, LinearSolver, Matrix};
-use crate::{Error, Ranks, Result};
+use bulktrace_linalg::{Error, Factor, LinearSolver, Matrix, Ranks, Result};
 use status::{Job, Status, Workspace};
 use std::ffi::{CString, c_char, c_void};
 use std::path::Path;
