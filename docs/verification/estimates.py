@@ -54,7 +54,7 @@ def true_error(name: str, run: Any, truth: Any) -> float:
 
 
 def pixel(error: float) -> float:
-    return 400 * (min(max(math.log10(error), LOW), HIGH) - LOW) / (HIGH - LOW)
+    return 400 * (min(max(math.log10(max(error, 1e-99)), LOW), HIGH) - LOW) / (HIGH - LOW)
 
 
 def plot(points: list[tuple[str, float, float]]) -> str:
