@@ -62,7 +62,7 @@ fn answers(question: &Question) -> Vec<String> {
     }
 }
 
-/// Each new question is answered in the very case that raised it, so keys that need other keys are reached too.
+/// Each dimension is explored by itself, since the same answer leads on to other questions there.
 pub(super) fn explore(program: &Program, model: &Model) -> Findings {
     let mut forms: Vec<&Description> = model
         .kernels()
@@ -70,7 +70,18 @@ pub(super) fn explore(program: &Program, model: &Model) -> Findings {
         .map(|kernel| kernel.form.description())
         .collect();
     forms.dedup_by_key(|form| form.dimension);
-    let mut waiting: VecDeque<Case> = forms.into_iter().filter_map(seed).collect();
+    let mut all = Findings::new();
+    for case in forms.into_iter().filter_map(seed) {
+        for (key, questions) in explore_from(program, case) {
+            all.entry(key).or_default().extend(questions);
+        }
+    }
+    all
+}
+
+/// Each new question is answered in the very case that raised it, so keys that need other keys are reached too.
+fn explore_from(program: &Program, first: Case) -> Findings {
+    let mut waiting = VecDeque::from([first]);
     let mut findings = Findings::new();
     while let Some(case) = waiting.pop_front() {
         for (key, question) in asked_by(|| drop(Setup::read(&case, program))) {
