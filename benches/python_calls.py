@@ -32,7 +32,7 @@ def memory_in_a_loop() -> None:
     before = resident_mib()
     for index in range(SOLVES):
         results = bulktrace.solve("cantilevers", set=SMALL | {"material.area": 1 + index / SOLVES}, threads=1)
-        results.probe([0.5, 0.5], "displacement")
+        results.probe([1, 1], "displacement")
     print(f"{SOLVES} solves take the memory from {before:.1f} to {resident_mib():.1f} MiB")
 
 
