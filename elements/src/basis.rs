@@ -209,14 +209,18 @@ impl Basis {
             Polynomials::Tensor(lines) => lines,
         };
         let mut matrix = vec![0.0; points.len() * self.nodes.len()];
+        let mut factors = lines.each_ref().map(|line| vec![0.0; line.nodes().len()]);
+        let mut scratch = vec![0.0; factors.iter().map(Vec::len).max().unwrap_or(0)];
         for (point, row) in points.iter().zip(matrix.chunks_exact_mut(self.nodes.len())) {
-            let [x, y, z] = std::array::from_fn(|axis| {
-                lines[axis].values(point[axis], derivative[axis].into())
-            });
-            for (plane, z) in row.chunks_exact_mut(x.len() * y.len()).zip(&z) {
-                for (line, y) in plane.chunks_exact_mut(x.len()).zip(&y) {
+            for (axis, values) in factors.iter_mut().enumerate() {
+                let scratch = &mut scratch[..values.len()];
+                lines[axis].write(point[axis], derivative[axis].into(), values, scratch);
+            }
+            let [x, y, z] = &factors;
+            for (plane, z) in row.chunks_exact_mut(x.len() * y.len()).zip(z) {
+                for (line, y) in plane.chunks_exact_mut(x.len()).zip(y) {
                     let outer = y * z;
-                    for (entry, x) in line.iter_mut().zip(&x) {
+                    for (entry, x) in line.iter_mut().zip(x) {
                         *entry = x * outer;
                     }
                 }

@@ -68,33 +68,35 @@ impl Line {
 
     /// The given derivative of every polynomial at `x`.
     pub fn values(&self, x: f64, derivative: usize) -> Vec<f64> {
+        self.matrix(&[x], derivative)
+    }
+
+    /// Sets `values` to those of [`Line::values`]. `scratch` is as long as they are, if a derivative is wanted.
+    pub(crate) fn write(&self, x: f64, derivative: usize, values: &mut [f64], scratch: &mut [f64]) {
         let count = self.nodes.len();
+        values.fill(0.0);
         if derivative >= count {
-            return vec![0.0; count];
+            return;
         }
-        let mut values: Vec<f64> = match self.nodes.iter().position(|node| (node - x).abs() < 1e-15)
-        {
-            Some(hit) => (0..count).map(|i| f64::from(i == hit)).collect(),
-            None => self
-                .nodes
-                .iter()
-                .zip(&self.barycentric)
-                .map(|(node, weight)| weight / (x - node))
-                .collect(),
-        };
-        let scale = values.iter().sum::<f64>().recip();
-        values.iter_mut().for_each(|value| *value *= scale);
-        for _ in 0..derivative {
-            let mut slopes = vec![0.0; count];
-            for (value, row) in values.iter().zip(self.slopes.chunks_exact(count)) {
-                slopes
-                    .iter_mut()
-                    .zip(row)
-                    .for_each(|(sum, slope)| *sum += value * slope);
+        if let Some(hit) = self.nodes.iter().position(|node| (node - x).abs() < 1e-15) {
+            values[hit] = 1.0;
+        } else {
+            for ((value, node), weight) in values.iter_mut().zip(&self.nodes).zip(&self.barycentric)
+            {
+                *value = weight / (x - node);
             }
-            values = slopes;
+            let scale = values.iter().sum::<f64>().recip();
+            values.iter_mut().for_each(|value| *value *= scale);
         }
-        values
+        for _ in 0..derivative {
+            scratch.copy_from_slice(values);
+            values.fill(0.0);
+            for (lower, row) in scratch.iter().zip(self.slopes.chunks_exact(count)) {
+                for (sum, slope) in values.iter_mut().zip(row) {
+                    *sum += lower * slope;
+                }
+            }
+        }
     }
 
     /// The value at `x` of the polynomial that has these values at the nodes.
@@ -112,9 +114,14 @@ impl Line {
 
     /// [`Line::values`] at each point: `[point][polynomial]`.
     pub fn matrix(&self, points: &[f64], derivative: usize) -> Vec<f64> {
-        points
-            .iter()
-            .flat_map(|&x| self.values(x, derivative))
-            .collect()
+        let count = self.nodes.len();
+        // One more row serves as scratch space.
+        let mut matrix = vec![0.0; (points.len() + 1) * count];
+        let (rows, scratch) = matrix.split_at_mut(points.len() * count);
+        for (&x, values) in points.iter().zip(rows.chunks_exact_mut(count)) {
+            self.write(x, derivative, values, scratch);
+        }
+        matrix.truncate(points.len() * count);
+        matrix
     }
 }

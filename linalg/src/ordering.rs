@@ -3,8 +3,10 @@
 use crate::Lists;
 use feral_metis::CscPattern;
 
-/// Below this predicted work, in operations, nested dissection cannot repay its own time.
+/// Nested dissection cannot repay its own time unless the predicted work has so many operations, in all and for each
+/// edge of the graph.
 const WORTH_DISSECTING: f64 = 3e8;
+const WORTH_DISSECTING_AN_EDGE: f64 = 3e4;
 
 /// Groups joined by cells.
 #[derive(PartialEq)]
@@ -65,7 +67,8 @@ impl GroupGraph {
                 .and_then(|pattern| feral_amd::amd_order(pattern).ok())
                 .unwrap_or_else(natural),
         );
-        if by_degree.work < WORTH_DISSECTING {
+        let edges = neighbours.items().len() as f64;
+        if by_degree.work < WORTH_DISSECTING.max(WORTH_DISSECTING_AN_EDGE * edges) {
             return by_degree;
         }
         let dissected = pattern.and_then(|pattern| feral_metis::metis_order(&pattern).ok());
@@ -85,7 +88,9 @@ impl GroupGraph {
             .for_each(|(position, &group)| rank[group as usize] = position);
         let size = |position: usize| f64::from(self.sizes[sequence[position] as usize]);
         // Roots hang from one more node, past the last.
-        let (mut children, mut columns) = (vec![Vec::new(); count + 1], vec![Vec::new(); count]);
+        let mut children: Vec<Vec<usize>> = vec![Vec::new(); count + 1];
+        let mut columns: Vec<Vec<usize>> = vec![Vec::new(); count];
+        let mut rows = Vec::new();
         let (mut seen, mut heights, mut entries, mut work) =
             (vec![usize::MAX; count], vec![0.0; count], 0.0, 0.0);
         let mut tree = vec![(None, 0); count];
@@ -93,17 +98,20 @@ impl GroupGraph {
             let own = neighbours[sequence[position] as usize]
                 .iter()
                 .map(|&group| rank[group as usize]);
-            let inherited: Vec<Vec<usize>> = children[position]
-                .iter()
-                .map(|&child: &usize| std::mem::take(&mut columns[child]))
-                .collect();
-            let rows = own.chain(inherited.into_iter().flatten());
-            columns[position] = rows
-                .filter(|&row| {
-                    row > position && std::mem::replace(&mut seen[row], position) != position
-                })
-                .collect();
-            children[columns[position].iter().copied().min().unwrap_or(count)].push(position);
+            rows.clear();
+            let mut take = |row: usize| {
+                if row > position && std::mem::replace(&mut seen[row], position) != position {
+                    rows.push(row);
+                }
+            };
+            own.for_each(&mut take);
+            for &child in &children[position] {
+                std::mem::take(&mut columns[child])
+                    .into_iter()
+                    .for_each(&mut take);
+            }
+            columns[position] = rows.clone();
+            children[rows.iter().copied().min().unwrap_or(count)].push(position);
             let (width, below) = (
                 size(position),
                 columns[position].iter().map(|&row| size(row)).sum::<f64>(),

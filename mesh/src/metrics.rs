@@ -296,8 +296,10 @@ impl Mesh {
         // The side on which a cell lies, from the order of three (in the plane, two) vertices that both cells have.
         let side = |(cell, face): Face| {
             let (shape, vertices) = (self.cells[cell].shape, &self.cells[cell].vertices);
-            let mut corners = shape.faces()[face].to_vec();
-            corners.sort_by_key(|&corner| vertices[corner]);
+            let mut corners = [0; 4];
+            let corners = &mut corners[..shape.faces()[face].len()];
+            corners.copy_from_slice(shape.faces()[face]);
+            corners.sort_unstable_by_key(|&corner| vertices[corner]);
             let edge = |k: usize| {
                 Vector3::from(shape.vertex(corners[k])) - Vector3::from(shape.vertex(corners[0]))
             };
@@ -315,7 +317,7 @@ impl Mesh {
         match self.faces().find(|&face| {
             self.topology
                 .neighbour(face)
-                .is_some_and(|other| side(other) == side(face))
+                .is_some_and(|other| face < other && side(other) == side(face))
         }) {
             Some((cell, _)) => Err(self.folded(&metrics[cell].origin)),
             None => Ok(()),
