@@ -19,7 +19,7 @@ pub use gmsh::{Import, MeshFile, Midsurface};
 
 pub use layers::{Layer, Plane, height_of};
 pub use mesher::{Atlas, Geometry, MemberMesher, Resolution};
-pub use mesher::{MemberMesh, Place, Split};
+pub use mesher::{Focus, MemberMesh, Place, Refinement, Split};
 pub use metrics::{Metrics, jacobian};
 pub use motion::{Motion, Outline};
 pub use topology::{Partition, Topology};

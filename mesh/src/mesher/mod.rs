@@ -22,7 +22,7 @@ mod surface;
 pub use atlas::Atlas;
 pub use member::MemberMesher;
 pub(crate) use member::{Axes, Group, Patches, Side, Spot};
-pub use member::{MemberMesh, Place, Split};
+pub use member::{Focus, MemberMesh, Place, Refinement, Split};
 pub use surface::Surface;
 
 use crate::Function;

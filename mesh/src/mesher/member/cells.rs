@@ -6,6 +6,7 @@
 use super::super::Vector;
 use super::patches::{Group, Patches, Spot};
 use super::patchwork::{EdgeKey, edge_key, sides_along};
+use super::rings::Focus;
 use super::slab::Slab;
 use rustc_hash::FxHashMap;
 use std::sync::Arc;
@@ -33,6 +34,22 @@ pub struct Split {
     pub share: f64,
 }
 
+/// What one round does to a mesh.
+#[derive(Clone, Default)]
+pub struct Refinement {
+    /// Where two of these nearly coincide, the earlier stands for both.
+    pub splits: Vec<Split>,
+    /// Only a shell has any.
+    pub foci: Vec<Focus>,
+}
+
+impl Refinement {
+    /// Whether it leaves the mesh as it is.
+    pub fn is_empty(&self) -> bool {
+        self.splits.is_empty() && self.foci.is_empty()
+    }
+}
+
 /// A cell's patch, and its place along each axis of that.
 #[derive(Clone, Copy)]
 pub(super) struct Position {
@@ -49,6 +66,7 @@ enum VertexKey {
 }
 
 /// The cells of one member, from which meshes of any order are made.
+#[derive(Clone)]
 pub struct MemberMesh {
     pub(super) patches: Arc<dyn Patches>,
     pub(super) groups: Vec<Group>,
@@ -64,7 +82,7 @@ pub struct MemberMesh {
 }
 
 /// How each axis of each patch runs through a strip, and the number of strips.
-fn find_strips(patches: &[Vec<usize>]) -> (Vec<Vec<Crossing>>, usize) {
+pub(super) fn find_strips(patches: &[Vec<usize>]) -> (Vec<Vec<Crossing>>, usize) {
     let axes = patches[0].len() / 2;
     let all = || (0..patches.len()).flat_map(|patch| (0..axes).map(move |axis| (patch, axis)));
     let mut users: FxHashMap<EdgeKey, Vec<(usize, usize)>> = FxHashMap::default();
@@ -212,8 +230,24 @@ impl MemberMesh {
         }
     }
 
+    /// Cuts the strips, and then lays rings around the foci.
+    pub fn refine(&mut self, refinement: &Refinement) {
+        let spots = self.spots_of(&refinement.foci);
+        self.split(&refinement.splits);
+        if !spots.is_empty() {
+            self.lay_rings(&spots);
+        }
+    }
+
+    /// The cells along each axis of each patch. A refinement of one mesh fits another that has the same.
+    pub fn divisions(&self) -> Vec<[usize; 2]> {
+        (0..self.crossings.len())
+            .map(|patch| self.counts(patch))
+            .collect()
+    }
+
     /// Makes these cuts. Where two nearly coincide, the earlier stands for both.
-    pub fn refine(&mut self, splits: &[Split]) {
+    pub fn split(&mut self, splits: &[Split]) {
         let positions = self.positions();
         let mut divisions = self.divisions.clone();
         for &Split { cell, axis, share } in splits {

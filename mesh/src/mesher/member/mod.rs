@@ -5,7 +5,8 @@
 //!    come from an atlas, or else from `net`, and may reach past its edges.
 //! 3. `cut` and `island` make mesh lines of curves, and `trim` drops what lies outside.
 //! 4. `places` finds the named points and lines.
-//! 5. `cells` divides the patches into cells, as finely and as unevenly as the error asks.
+//! 5. `cells` divides the patches into cells, as finely and as unevenly as the error asks. `rings` grades them towards
+//!    single points, by `parts` of the patches.
 //!
 //! The kernels know only bulk cells, so `slab` draws each cell out into a thin one that has the member on one face.
 
@@ -15,16 +16,19 @@ mod cut;
 mod figure;
 mod island;
 mod net;
+mod parts;
 mod patches;
 mod patchwork;
 mod places;
+mod rings;
 mod sheet;
 mod slab;
 mod trim;
 
-pub use cells::{MemberMesh, Split};
+pub use cells::{MemberMesh, Refinement, Split};
 pub(crate) use patches::{Axes, Group, Patches, Side, Spot};
 pub use places::Place;
+pub use rings::Focus;
 
 use super::outline::refusal;
 use super::{Atlas, Geometry, Vector};
@@ -47,10 +51,27 @@ struct Attempt {
     makes_islands: bool,
 }
 
-const ATTEMPTS: [Attempt; 7] = [
+/// Patches of this quality end the search. Otherwise the first few attempts are all made, and the best one is taken.
+const GOOD: f64 = 0.6;
+const COMPARED: usize = 4;
+/// A later attempt must be so many times as good, since it may differ more from what the case asks for.
+const BETTER: f64 = 1.2;
+
+const ATTEMPTS: [Attempt; 9] = [
     Attempt {
         more_cells: 0,
         reach: 0.2,
+        makes_islands: true,
+    },
+    // A curve that runs beside a mesh line must take either all of its vertices or none.
+    Attempt {
+        more_cells: 0,
+        reach: 0.4,
+        makes_islands: true,
+    },
+    Attempt {
+        more_cells: 0,
+        reach: 0.0,
         makes_islands: true,
     },
     Attempt {
@@ -84,6 +105,15 @@ const ATTEMPTS: [Attempt; 7] = [
         makes_islands: false,
     },
 ];
+
+/// The sound patches that one attempt gave.
+struct Trial {
+    patchwork: Patchwork,
+    /// As [`Patchwork::quality`] gives it.
+    quality: f64,
+    /// The same, lowered by the number of patches.
+    merit: f64,
+}
 
 /// A family that is given by formulas.
 struct Formulas {
@@ -289,12 +319,33 @@ impl Formulas {
             if cells.is_none() {
                 patchwork.halve_curved_patches()?;
             }
-            patchwork.is_sound().then_some(patchwork)
+
+            let quality = patchwork.quality()?;
+            let merit = quality / (patchwork.patches.len() as f64).sqrt();
+            Some(Trial {
+                patchwork,
+                quality,
+                merit,
+            })
         };
         for cover in Cover::candidates(figure, self.atlas.as_ref()) {
             let cover = cover?;
-            if let Some(patchwork) = ATTEMPTS.into_iter().find_map(|each| attempt(&cover, each)) {
-                return Ok(patchwork);
+            let mut best: Option<Trial> = None;
+            for (index, each) in ATTEMPTS.into_iter().enumerate() {
+                let is_compared = index < COMPARED && (cells.is_none() || each.more_cells == 0);
+                if best
+                    .as_ref()
+                    .is_some_and(|best| best.quality >= GOOD || !is_compared)
+                {
+                    break;
+                }
+                let least = best.as_ref().map_or(0.0, |best| BETTER * best.merit);
+                best = attempt(&cover, each)
+                    .filter(|trial| trial.merit > least)
+                    .or(best);
+            }
+            if let Some(best) = best {
+                return Ok(best.patchwork);
             }
         }
         Err(refusal(format!(

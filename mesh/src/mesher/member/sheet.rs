@@ -3,12 +3,14 @@
 use super::super::surface::Constraint;
 use super::super::{Surface, Vector};
 use super::patches::{Axes, Patches};
-use super::patchwork::{Patchwork, sides_along};
-use crate::position;
+use super::patchwork::{Patchwork, sides, sides_along};
+use crate::{position, range_of};
 use bulktrace_elements::Spacing;
 
 /// The least sine of the angle between the axes of a patch. In a flatter corner the resultants would be noise.
 const LEAST_SINE: f64 = 0.02;
+/// A patch may be so many times as long as wide, and be as good as a square.
+const HARMLESS_ASPECT: f64 = 4.0;
 
 impl Patches for Patchwork {
     fn corners(&self) -> &[Vec<usize>] {
@@ -135,6 +137,26 @@ impl Patchwork {
 
     /// Whether the map of every patch keeps its orientation, and has no flat corner.
     pub fn is_sound(&self) -> bool {
+        self.least_sine().is_some_and(|sine| sine > LEAST_SINE)
+    }
+
+    /// From 0 to 1: how near the worst patch is to a rectangle that is not thin. `None` unless all are sound.
+    pub fn quality(&self) -> Option<f64> {
+        let sine = self.least_sine().filter(|&sine| sine > LEAST_SINE)?;
+        let aspect = |patch: &Vec<usize>| {
+            let [shortest, longest] = range_of(sides(patch).map(|side| self.chord(side)));
+            longest / shortest
+        };
+        let worst = self
+            .patches
+            .iter()
+            .map(aspect)
+            .fold(HARMLESS_ASPECT, f64::max);
+        Some(sine * (HARMLESS_ASPECT / worst).sqrt())
+    }
+
+    /// That of the angle between the axes anywhere in a patch. It is negative where one turns over.
+    fn least_sine(&self) -> Option<f64> {
         // Each point has a close neighbour, so that differences are derivatives.
         let shares: Vec<f64> = Spacing::Even
             .nodes(4)
@@ -142,7 +164,8 @@ impl Patchwork {
             .flat_map(|share| [0.0, 1e-3].map(|step| share * (1.0 - 1e-3) + step))
             .collect();
         let across: &[f64] = if self.is_beam { &[0.0] } else { &shares };
-        let is_sound = |patch: &Vec<usize>| {
+        let mut least = 1.0;
+        for patch in &self.patches {
             let (points, level_set) = (self.points(patch, [&shares, across])?, self.branch(patch));
             let mut sines = Vec::new();
             for row in (0..across.len()).step_by(2) {
@@ -158,14 +181,12 @@ impl Patchwork {
                     sines.push(area.dot(&level_set.with_gradient(points[index]).1.normalize()));
                 }
             }
-            Some(
-                sines
-                    .iter()
-                    .all(|sine| sine * sines[0].signum() > LEAST_SINE),
-            )
-        };
-        self.patches
-            .iter()
-            .all(|patch| is_sound(patch) == Some(true))
+            for sine in &sines {
+                least = Some(sine * sines[0].signum())
+                    .filter(|sine| !sine.is_nan())?
+                    .min(least);
+            }
+        }
+        Some(least)
     }
 }
