@@ -55,7 +55,7 @@ fn curved_cell(element: &Element) -> Cell<'static> {
         axis: [1.0, 0.0, 0.0],
         size: 1.0,
         width: 1.0,
-        extra_points: 0,
+        is_irregular: false,
         corners: [None; 4],
         across: element.form.dimension - 1,
         sides: [1.0; 6],

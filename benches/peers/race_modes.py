@@ -64,11 +64,16 @@ def theirs(order: int, cells: int) -> Run:
 
 def cheapest(name: str, solve: Callable[[int, int], Run], reference: Run, runs: int) -> float:
     """The least time of the fewest cells that reach the accuracy, over all orders."""
-    reached = []
-    for order in ORDERS:
-        cells = next((cells for cells in CELLS if solve(order, cells).error(reference) <= ACCURACY), None)
-        if cells is not None:
-            reached.append((min(solve(order, cells).seconds for _ in range(runs)), order, cells))
+    reached: list[tuple[float, int, int]] = []
+    for order in reversed(ORDERS):
+        for cells in CELLS:
+            run = solve(order, cells)
+            if run.error(reference) <= ACCURACY:
+                reached.append((min(solve(order, cells).seconds for _ in range(runs)), order, cells))
+                break
+            # More cells would only take longer still.
+            if reached and run.seconds > min(reached)[0]:
+                break
     if not reached:
         sys.exit(f"{name} does not reach {ACCURACY:g}")
     seconds, order, cells = min(reached)

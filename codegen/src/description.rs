@@ -236,6 +236,7 @@ pub struct Assumption {
 
 impl Output {
     /// Its places among the outputs of [`Description::results`].
+    #[inline]
     pub fn entries(&self) -> Range<usize> {
         self.first..self.first + self.shape.iter().product::<usize>()
     }

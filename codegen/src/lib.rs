@@ -18,6 +18,7 @@
 #![deny(missing_docs)]
 
 mod algebra;
+mod blocked;
 mod compile;
 mod contraction;
 mod cut;

@@ -174,7 +174,7 @@ impl Deriver {
                 .find(|operator| operator.name == name);
             let found = found
                 .ok_or_else(|| format!("the form `{}` declares no `operator {name}`", form.name))?;
-            lowered.energies = [Some(found.potential), None, None];
+            lowered.energies = found.potentials;
             lowered.weak = [None; 3];
         }
         Ok(Deriver {

@@ -1,5 +1,6 @@
 //! Chooses how to contract BᵀDB on one cell shape and order, and counts the operations.
 
+use crate::blocked::BlockedIntegral;
 use crate::compile::Compiled;
 use crate::description::{Continuity, Description, Entry, Integral, Order};
 use crate::graph::Id;
@@ -13,6 +14,11 @@ use std::collections::BTreeSet;
 /// the length of a function, and past this it is no longer repaid.
 const UNROLL_LIMIT: usize = 1700;
 
+/// The next larger kernels get code of their own for their blocks, up to this length. Each costs the Rust compiler about
+/// a second, so only those of this order do: the lowest that does not lock, and the one at which loops cost most.
+const BLOCKED_LENGTH: usize = 1200;
+const BLOCKED_ORDER: usize = 2;
+
 /// Up to so many unknowns, a cell in each lane beats sum factorisation, and dense products.
 const BATCHED_OVER_FACTORISED: usize = 56;
 const BATCHED_OVER_DENSE: usize = 128;
@@ -20,7 +26,9 @@ const BATCHED_OVER_DENSE: usize = 128;
 pub(crate) enum Strategy {
     /// One straight-line program for the condensed matrix, with a cell in each lane.
     Unrolled(Vec<Id>),
-    /// Loops around unrolled blocks.
+    /// Loops of constant length around unrolled blocks, with a cell in each lane.
+    Blocked(Vec<BlockedIntegral>),
+    /// The library's loops, which take any order.
     Looped(Method),
 }
 
@@ -105,6 +113,19 @@ pub(crate) fn schedule(compiled: &mut Compiled, shape: Shape, order: usize) -> S
         };
     }
     let Looped { method, steps } = Looped::new(form, &layout);
+    if method == Method::Batched && order == BLOCKED_ORDER && form.algebra.has_kernels() {
+        let integrals = BlockedIntegral::all(form, &layout);
+        if integrals.iter().map(BlockedIntegral::length).sum::<usize>() <= BLOCKED_LENGTH {
+            let steps = [counts.law()]
+                .into_iter()
+                .chain(counts.batched(Some(&integrals)));
+            return Schedule {
+                steps: steps.collect(),
+                strategy: Strategy::Blocked(integrals),
+                layout,
+            };
+        }
+    }
     Schedule {
         layout,
         strategy: Strategy::Looped(method),
@@ -124,22 +145,13 @@ impl Looped {
     /// The faster contraction for a form on a layout.
     pub fn new(form: &Description, layout: &Layout) -> Self {
         let counts = Counts::new(form, layout);
-        let law = (0..2)
-            .map(|region| counts.points[region] * form.integrals[region].matrix.operations)
-            .sum();
-        let mut steps = vec![(
-            format!(
-                "law: B and D at {} cell points and {} face points",
-                counts.points[0], counts.points[1]
-            ),
-            law,
-        )];
+        let mut steps = vec![counts.law()];
         let method = Method::fastest(form, layout);
         if layout.projected > 0 && method != Method::Batched {
             steps.push(counts.projection(method == Method::Factorised));
         }
         steps.extend(match method {
-            Method::Batched => counts.batched(),
+            Method::Batched => counts.batched(None),
             Method::Factorised => counts.factorised(),
             Method::Dense => counts.dense(),
         });
@@ -170,6 +182,16 @@ impl<'a> Counts<'a> {
                 faces * layout.rule(Some(0), 0).weights.len(),
             ],
         }
+    }
+
+    fn law(&self) -> (String, usize) {
+        let [cell, faces] = self.points;
+        let of_region =
+            |region: usize| self.points[region] * self.form.integrals[region].matrix.operations;
+        (
+            format!("law: B and D at {cell} cell points and {faces} face points"),
+            of_region(0) + of_region(1),
+        )
     }
 
     fn nodes(&self, slot: usize) -> usize {
@@ -277,7 +299,8 @@ impl<'a> Counts<'a> {
         2 * points * (fluxes + entries * pair.test.derivatives.len())
     }
 
-    fn batched(&self) -> Vec<(String, usize)> {
+    /// The steps after the law with a cell in each lane, where the blocks may have code of their `own`.
+    fn batched(&self, own: Option<&[BlockedIntegral]>) -> Vec<(String, usize)> {
         let (mut map, mut pointwise, mut blocks, mut count) = (0, 0, 0, 0);
         let nodes = self.layout.geometry.nodes().len();
         for (integral, points) in self.form.integrals.iter().zip(self.points) {
@@ -295,6 +318,9 @@ impl<'a> Counts<'a> {
                 .sum::<usize>();
             count += contraction.pairs.len();
         }
+        let blocks = own.map_or(blocks, |own| {
+            own.iter().map(BlockedIntegral::operations).sum()
+        });
         let mut steps = vec![
             (
                 format!("map: its derivatives at those points, from {nodes} nodes"),

@@ -44,9 +44,8 @@ pub struct Cell<'a> {
     pub width: f64,
     /// The reference axis of a tensor cell along which the level changes most.
     pub across: usize,
-    /// How many more quadrature points a direction its forces take than its matrix. Second derivatives on an irregular
-    /// tensor cell are rational functions, of which the usual rule misses a share that no refinement lowers.
-    pub extra_points: usize,
+    /// Whether its forces take the form's `operator irregular::correction`, as it is too distorted for the quadrature.
+    pub is_irregular: bool,
     /// For each face +1 if this is its first cell, -1 if its second, and 0 if it lies in a level set.
     pub sides: [f64; 6],
     /// The faces that take the boundary integral.

@@ -3,6 +3,7 @@
 use crate::support::{architecture, vectorised};
 use bulktrace_codegen::description::{Code, Entry, Instructions, LANES, Pack, Program};
 use std::cell::RefCell;
+use std::ops::Range;
 
 /// `[pack of points][quantity][lane]`. Spare lanes repeat the last point.
 #[derive(Clone)]
@@ -15,8 +16,7 @@ pub struct Columns {
 thread_local! {
     /// Storage that was dropped lately. The allocator is slow with aligned blocks, and every cell asks for the same ones.
     static SPARE: RefCell<Vec<Vec<Pack>>> = const { RefCell::new(Vec::new()) };
-    /// The scratch space of tapes.
-    static REGISTERS: RefCell<Vec<[f64; LANES]>> = const { RefCell::new(Vec::new()) };
+
 }
 
 const MOST_SPARE: usize = 48;
@@ -121,6 +121,22 @@ impl Columns {
             .collect()
     }
 
+    /// For each point, the square of the length of some quantities as a vector, less the same quantities of `other`.
+    pub fn squares(&self, columns: Range<usize>, other: Option<&Columns>) -> Vec<f64> {
+        let mut squares = vec![0.0; self.points.next_multiple_of(LANES)];
+        for (index, sums) in squares.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+            for column in columns.clone() {
+                let Pack(own) = self.pack(column, index);
+                let subtracted = other.map_or([0.0; LANES], |other| other.pack(column, index).0);
+                for lane in 0..LANES {
+                    sums[lane] += (own[lane] - subtracted[lane]).powi(2);
+                }
+            }
+        }
+        squares.truncate(self.points);
+        squares
+    }
+
     /// One quantity summed over the points.
     pub fn sum(&self, column: usize) -> f64 {
         (0..self.points).map(|point| self.get(column, point)).sum()
@@ -205,28 +221,7 @@ impl Columns {
         let mut outputs = Columns::unset(program.outputs, self.points);
         match &program.code {
             Code::Native(function) => function(instructions, &self.packs, &mut outputs.packs),
-            Code::Interpreted(tape) => {
-                let mut registers = REGISTERS.take();
-                vectorised(
-                    architecture(instructions),
-                    #[inline(always)]
-                    || {
-                        for (index, packs) in
-                            outputs.packs.chunks_mut(program.outputs.max(1)).enumerate()
-                        {
-                            let inputs = bytemuck::cast_slice(
-                                &self.packs[index * self.width..][..self.width],
-                            );
-                            tape.run::<LANES>(
-                                inputs,
-                                bytemuck::cast_slice_mut(packs),
-                                &mut registers,
-                            );
-                        }
-                    },
-                );
-                REGISTERS.set(registers);
-            }
+            Code::Interpreted(tape) => crate::tapes::run(tape, instructions, self, &mut outputs),
         }
         outputs
     }

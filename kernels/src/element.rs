@@ -67,13 +67,9 @@ pub struct Element {
     pub(crate) projections: Arc<Projections>,
     pub(crate) plan: Arc<OnceLock<Plan>>,
     pub(crate) batch_plan: Arc<OnceLock<BatchPlan>>,
-    /// The same with ever more quadrature points.
-    finer: [OnceLock<Box<Element>>; FINER_RULES],
+    /// An element that differs only in the weight of its level, and lends its tables.
+    pub(crate) lender: Option<Arc<Element>>,
 }
-
-/// Rules for irregular cells come in so many steps of so many points a direction.
-const FINER_RULES: usize = 8;
-const POINTS_A_STEP: usize = 3;
 
 impl Element {
     /// `reduced` turns on the orders that the form declares for simplices.
@@ -127,7 +123,8 @@ impl Element {
             plan: Arc::default(),
             batch_plan: Arc::default(),
             single_point: OnceLock::new(),
-            finer: Default::default(),
+            lender: None,
+
             corner_sites: Default::default(),
         }
     }
@@ -136,15 +133,6 @@ impl Element {
     pub fn on_level(&self, at: f64, weight: f64) -> Self {
         let mut layout = self.layout.clone();
         layout.across = Across::Level(at, weight);
-        Element {
-            projections: self.projections.clone(),
-            plan: self.plan.clone(),
-            batch_plan: self.batch_plan.clone(),
-            ..self.with_layout(layout)
-        }
-    }
-
-    fn with_layout(&self, layout: Layout) -> Self {
         Element {
             is_batched: self.is_batched,
             sweep: self.sweep,
@@ -155,26 +143,13 @@ impl Element {
             sites: self.sites.iter().map(|_| OnceLock::new()).collect(),
             terms: self.terms.clone(),
             actions: self.actions.clone(),
-            projections: Arc::new(Projections::new(
-                self.form,
-                self.projections.sources.clone(),
-            )),
-            plan: Arc::default(),
-            batch_plan: Arc::default(),
+            projections: self.projections.clone(),
+            plan: self.plan.clone(),
+            batch_plan: self.batch_plan.clone(),
             single_point: OnceLock::new(),
-            finer: Default::default(),
+            lender: None,
             corner_sites: Default::default(),
         }
-    }
-
-    /// The element that integrates the forces of a cell, if that takes more points than this one has.
-    pub(crate) fn finer(&self, cell: &Cell) -> Option<&Element> {
-        let steps = cell.extra_points.div_ceil(POINTS_A_STEP).min(FINER_RULES);
-        Some(self.finer[steps.checked_sub(1)?].get_or_init(|| {
-            let mut layout = self.layout.clone();
-            layout.highest_order += steps * POINTS_A_STEP;
-            Box::new(self.with_layout(layout))
-        }))
     }
 
     /// Tabulates the bases at any points.
@@ -237,8 +212,19 @@ impl Element {
 
     /// The quadrature points of the cell or a face.
     pub fn quadrature(&self, face: Option<usize>) -> &Site {
-        self.sites[face.map_or(0, |face| face + 1)]
-            .get_or_init(|| self.site(self.layout.rule(face, 0), face))
+        self.sites[face.map_or(0, |face| face + 1)].get_or_init(|| {
+            let rule = self.layout.rule(face, 0);
+            let Some(lent) = self.lender.as_ref().map(|lender| lender.quadrature(face)) else {
+                return self.site(rule, face);
+            };
+            Site {
+                rule,
+                geometry: lent.geometry.clone(),
+                fields: lent.fields.clone(),
+                weights: lent.weights.clone(),
+                ..*lent
+            }
+        })
     }
 
     /// One quadrature point with the weight of all, which is enough where a function is constant in the cell.

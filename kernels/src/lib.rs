@@ -19,8 +19,10 @@ mod projection;
 mod response;
 mod run_time;
 mod sampler;
+mod shared;
 #[doc(hidden)]
 pub mod support;
+mod tapes;
 
 pub use batch::{Batch, BatchSpace, BatchTangent, Condensing, Matrices, read_lane};
 pub use bulktrace_codegen::Mistake;

@@ -17,7 +17,9 @@ pub trait Form: Sync {
 pub enum Strategy {
     /// The program gives the lower triangle of the condensed matrix, with a cell in each lane.
     Unrolled(Program),
-    /// By loops around unrolled tiles, with a cell in each lane.
+    /// By generated loops of constant length around unrolled blocks, with a cell in each lane.
+    Blocked(crate::support::Blocked),
+    /// By the library's loops around unrolled tiles, with a cell in each lane.
     Batched,
     /// By sweeps of a fixed size.
     Factorised(Sweep),

@@ -106,10 +106,15 @@ impl Element {
         };
         let patches = laws.patches(self, cell);
         patches[0].project(unknowns);
-        if let Some(finer) = self.finer(cell) {
-            self.respond_finely(finer, cell, &patches, unknowns, &mut forces)?;
-            patches[0].pass_on_projected(&mut forces);
-            return Ok(forces);
+        let correction = self.correction(cell);
+        if let Some(correction) = &correction {
+            self.add_correction(
+                correction,
+                cell,
+                unknowns,
+                broken..unknowns.len(),
+                &mut forces,
+            )?;
         }
         let no_strains =
             |patch: &Patch| Columns::zeros(patch.integral.strains.len(), patch.law.points());
@@ -126,6 +131,9 @@ impl Element {
             &mut unknowns[condensed.clone()],
         )
         .ok_or_else(|| singular(self, cell))?;
+        if let Some(correction) = &correction {
+            self.add_correction(correction, cell, unknowns, condensed.clone(), &mut forces)?;
+        }
         forces[condensed].fill(0.0);
         for (patch, strains) in patches.iter().zip(&mut strains) {
             let [on_broken, on_kept] = &self.actions[patch.region as usize];
@@ -151,12 +159,7 @@ impl Element {
         Ok(())
     }
 
-    pub(crate) fn solve_broken(
-        &self,
-        patches: &[Patch],
-        forces: &[f64],
-        values: &mut [f64],
-    ) -> Option<()> {
+    fn solve_broken(&self, patches: &[Patch], forces: &[f64], values: &mut [f64]) -> Option<()> {
         if self.sweep.is_some() {
             // The nodes of the broken fields are the quadrature points.
             let (law, points) = (patches[0].law, patches[0].law.points());

@@ -1,5 +1,6 @@
 //! Everything that generated code names.
 
+pub use crate::batch::blocked::{Blocked, Blocks, InLanes, add_blocks};
 pub use crate::matrix::sweeps::{Sweep, sweeps};
 pub use crate::{Form, Kernel, Strategy};
 pub use bulktrace_codegen::Variable::*;

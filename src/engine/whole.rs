@@ -223,7 +223,23 @@ impl Engine<'_> {
             meshing_seconds,
         } = self.solve_on(job, job.size, false)?;
         let (setup, started) = (job.setup, Instant::now());
-        let read = |loading: usize| read(setup, &solution, loading, &places);
+        let probe_levels: Vec<f64> = places
+            .iter()
+            .map(|place| solution.level_at(place[0]))
+            .collect();
+        let wanted = Wanted::all(setup, &probe_levels, solution.mesh().levels());
+        // Only a member that is solved by itself has frequencies, a load path or a history of its own.
+        let has_findings = setup.settings.analysis != Analysis::Static;
+        let is_coarse = || job.estimates && solution.error_across_levels() > WELL_ENOUGH;
+        let solves_own_levels =
+            method == Method::Levels && !wanted.is_empty() && (has_findings || is_coarse());
+        let read = |loading: usize| -> Result<LoadResults> {
+            let mut case = read_totals(setup, &solution, loading)?;
+            if !solves_own_levels {
+                read_members(setup, &solution, loading, &places, &mut case)?;
+            }
+            Ok(case)
+        };
         let mut cases: Vec<LoadResults> = self
             .ranks
             .agree((0..setup.cases.len()).map(read).collect())?;
@@ -248,19 +264,10 @@ impl Engine<'_> {
             false => Vec::new(),
         };
         let started = Instant::now();
-        let probe_levels: Vec<f64> = places
-            .iter()
-            .map(|place| solution.level_at(place[0]))
-            .collect();
-        let wanted = Wanted::all(setup, &probe_levels, solution.mesh().levels());
-        let mut own_levels = None;
+        let own_levels = solves_own_levels
+            .then(|| self.on_own_levels(job, &wanted))
+            .transpose()?;
         let mut failure = None;
-        // Only a member that is solved by itself has frequencies, a load path or a history of its own.
-        let has_findings = setup.settings.analysis != Analysis::Static;
-        let is_coarse = || job.estimates && solution.error_across_levels() > WELL_ENOUGH;
-        if method == Method::Levels && !wanted.is_empty() && (has_findings || is_coarse()) {
-            own_levels = Some(self.on_own_levels(job, &wanted)?);
-        }
         if job.estimates {
             let comparison = Comparison {
                 job,
@@ -377,19 +384,25 @@ impl Engine<'_> {
     }
 }
 
-/// The results of one load case, with no errors yet.
-fn read(
-    setup: &Setup,
-    solution: &Solution,
-    loading: usize,
-    places: &[Place],
-) -> Result<LoadResults> {
+/// The integrals of one load case, with no errors yet.
+fn read_totals(setup: &Setup, solution: &Solution, loading: usize) -> Result<LoadResults> {
     let mut case = LoadResults::new(
         setup,
         &setup.cases[loading].name,
         Totals::of(solution, loading)?,
     );
     case.findings = solution.findings(loading).clone();
+    Ok(case)
+}
+
+/// Gives a load case its probes and its members, with no errors yet.
+fn read_members(
+    setup: &Setup,
+    solution: &Solution,
+    loading: usize,
+    places: &[Place],
+    case: &mut LoadResults,
+) -> Result<()> {
     for (index, (probe, place)) in case.probes.iter_mut().zip(places).enumerate() {
         let history = case
             .findings
@@ -409,7 +422,7 @@ fn read(
             judged: None,
         };
     }
-    Ok(case)
+    Ok(())
 }
 
 /// A solution, and what is reported of it.

@@ -210,6 +210,24 @@ fn a_singular_point_is_named_and_the_rest_is_judged_away_from_it() {
 }
 
 #[test]
+fn rings_around_a_re_entrant_corner_give_the_shear_force_elsewhere() {
+    let result = solve("tests/cases/members/l-slabs.toml", &[]);
+    let said = warnings(&result);
+    assert!(said.contains("singular at (5, 4, 0.5):"), "{said}");
+    assert!(!said.contains("not reached"), "{said}");
+    assert_below(&result, "accuracy.shear_force", 1e-3);
+    // The rings must neither overlap nor leave gaps, and must keep the supports.
+    let volume = number(&result, "levels.0.volume");
+    assert!((volume / (47.0 * 0.2) - 1.0).abs() < 1e-10, "{volume}");
+    let reaction = |name| number(&result, &format!("levels.0.reactions.{name}.force.2"));
+    let borne: f64 = ["west", "east", "south", "north"]
+        .map(reaction)
+        .iter()
+        .sum();
+    assert!((borne / (47.0 * 8.0) - 1.0).abs() < 1e-7, "{borne}");
+}
+
+#[test]
 fn a_missed_accuracy_fails_only_if_it_was_demanded() {
     let output = run(&[
         "solve",

@@ -246,7 +246,7 @@ fn the_stated_operations_are_those_of_the_emitted_code() {
 }
 
 #[test]
-fn small_cells_keep_a_cell_in_each_lane() {
+fn small_cells_have_code_of_their_own_with_a_cell_in_each_lane() {
     let beams = ["kirchhoff-beam", "timoshenko-beam"]
         .map(|model| [(model, Shape::Tri, 2), (model, Shape::Quad, 2)]);
     let diffusion = [(Shape::Tri, 3), (Shape::Tet, 2), (Shape::Hex, 2)].into_iter();
@@ -255,7 +255,7 @@ fn small_cells_keep_a_cell_in_each_lane() {
     for (model, shape, order) in beams.into_iter().flatten().chain(diffusion) {
         let strategy = kernel(model, shape, order).strategy;
         assert!(
-            matches!(strategy, Strategy::Unrolled(_) | Strategy::Batched),
+            matches!(strategy, Strategy::Unrolled(_) | Strategy::Blocked(_)),
             "{model} {shape:?} {order}"
         );
     }

@@ -64,7 +64,7 @@ pub fn curved_cell(element: &Element) -> Cell<'static> {
         axis: [1.0, 0.0, 0.0],
         size: 0.9,
         width: 1.1,
-        extra_points: 0,
+        is_irregular: false,
         corners: [None; 4],
         across: element.layout.order % element.form.dimension,
         sides: [1.0, -1.0, -1.0, 1.0, 1.0, -1.0],

@@ -62,18 +62,19 @@ fn error(members: &str, mesh: &str, order: usize) -> f64 {
 #[test]
 fn irregular_quadrilaterals_and_hexahedra_pass_the_patch_test() {
     let mut random = Random(5);
-    for (dimension, members, orders) in [(2, BEAMS, 2..=5), (3, PLATES, 2..=3)] {
-        let mesh = irregular_mesh(dimension, false, &mut random);
+    let cases = [
+        (2, BEAMS, false, 2..=5),
+        (3, PLATES, false, 2..=3),
+        (3, PLATES, true, 2..=4),
+    ];
+    for (dimension, members, is_warped, orders) in cases {
+        let mesh = irregular_mesh(dimension, is_warped, &mut random);
         for order in orders {
             let error = error(members, &mesh, order);
-            assert!(error < 1e-8, "{dimension}D, order {order}: {error:e}");
+            assert!(
+                error < 1e-8,
+                "{dimension}D, warped {is_warped}, order {order}: {error:e}"
+            );
         }
     }
-}
-
-#[test]
-fn hexahedra_with_warped_faces_come_nearer_with_the_order() {
-    let mesh = irregular_mesh(3, true, &mut Random(5));
-    let [low, high] = [2, 4].map(|order| error(PLATES, &mesh, order));
-    assert!(low < 1e-4 && high < low / 10.0, "{low:e}, then {high:e}");
 }

@@ -11,18 +11,31 @@ fn emitted(model: &str, shape: &str, order: &str) -> String {
 fn one_kernel_of_each_strategy() {
     for (model, shape, order, strategy) in [
         ("laplace-beltrami", "tri", "1", "Strategy::Unrolled"),
-        ("kirchhoff-beam", "tri", "2", "Strategy::Batched"),
+        ("timoshenko-beam", "tri", "2", "Strategy::Blocked"),
+        ("kirchhoff-beam", "tri", "3", "Strategy::Batched"),
         ("kirchhoff-beam", "quad", "4", "Strategy::Factorised"),
         ("kirchhoff-love-shell", "tet", "6", "Strategy::Dense"),
     ] {
         let source = emitted(model, shape, order);
         assert!(source.contains(strategy), "{model} {shape} {order}");
         // The law is the same at every order, so it is enough to guard it once.
-        let kernel = source.split("/// Which outputs").next().unwrap();
+        let mut kernel = source.split("/// Which outputs").next().unwrap().to_owned();
+        // The lines of a blocked kernel that are not just numbers of its tables.
+        let blocks = source
+            .split("\n/// ")
+            .filter(|item| item.contains("impl Blocks"));
+        for line in blocks.flat_map(str::lines) {
+            if line
+                .chars()
+                .any(|letter| letter.is_alphabetic() && letter != 'e')
+            {
+                kernel += &format!("{line}\n");
+            }
+        }
         let is_whole = ["Strategy::Unrolled", "Strategy::Factorised"].contains(&strategy);
         insta::assert_snapshot!(
             format!("{model}-{shape}-{order}"),
-            if is_whole { &source } else { kernel }
+            if is_whole { &source } else { &kernel }
         );
     }
 }

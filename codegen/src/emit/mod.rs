@@ -1,8 +1,10 @@
 //! Emits descriptions and kernels as Rust. The code expects `bulktrace_kernels::support::*` in scope.
 
+mod blocks;
 mod constant;
 mod program;
 
+use crate::blocked::BlockedIntegral;
 use crate::compile::{Compiled, record};
 use crate::description::{Code, Integral, Program, Region};
 use crate::graph::Id;
@@ -22,6 +24,14 @@ struct Emitter<'a> {
     brief: bool,
 }
 
+/// The name of a struct, from words that underscores join.
+fn type_name(label: &str) -> Ident {
+    let words = label
+        .split('_')
+        .map(|word| word[..1].to_uppercase() + &word[1..]);
+    format_ident!("{}", words.collect::<String>())
+}
+
 impl Emitter<'_> {
     fn program(&mut self, label: &str, program: &Program) -> TokenStream {
         let roots = &self.compiled.roots[label];
@@ -38,10 +48,7 @@ impl Emitter<'_> {
                 .map(Literal::usize_unsuffixed);
         let code = match (native, &program.code) {
             (Some(roots), _) => {
-                let words = label
-                    .split('_')
-                    .map(|word| word[..1].to_uppercase() + &word[1..]);
-                let name = format_ident!("{}", words.collect::<String>());
+                let name = type_name(label);
                 self.items
                     .extend(program::pointwise(&name, roots, &self.compiled.graph));
                 quote!(Code::Native(run::<#name, #count, #outputs>))
@@ -134,6 +141,27 @@ impl Emitter<'_> {
         quote!(Description { #(#data,)* integrals: [#(#integrals),*], #(#labels: #programs,)* })
     }
 
+    /// The strategy of a blocked kernel. Its code joins the items.
+    fn blocked(&mut self, schedule: &Schedule, integrals: &[BlockedIntegral]) -> TokenStream {
+        let (form, layout) = (&self.compiled.description, &schedule.layout);
+        let of_region = [Region::Cell, Region::Facet].map(|region| {
+            let Some(integral) = integrals.iter().find(|own| own.region == region) else {
+                return quote!(None);
+            };
+            let name = type_name(&format!(
+                "{}_{}_{}",
+                layout.shape.name(),
+                layout.order,
+                region.name()
+            ));
+            self.items
+                .extend(blocks::blocks(&name, form, integral, layout.unknowns));
+            quote!(Some(add_blocks::<#name>))
+        });
+        let unknowns = Literal::usize_unsuffixed(layout.unknowns);
+        quote!(Strategy::Blocked(Blocked { unknowns: #unknowns, integrals: [#(#of_region),*] }))
+    }
+
     /// A static that holds a kernel, and its name.
     fn kernel(&mut self, schedule: &Schedule) -> (TokenStream, Ident) {
         let (shape, order) = (schedule.layout.shape, schedule.layout.order);
@@ -150,8 +178,12 @@ impl Emitter<'_> {
                     quote!(Strategy::Unrolled(#program)),
                 )
             }
+            Strategy::Blocked(integrals) => (
+                "loops of constant length around unrolled blocks, with a cell in each lane",
+                self.blocked(schedule, integrals),
+            ),
             Strategy::Looped(Method::Batched) => (
-                "loops around unrolled tiles, with a cell in each lane",
+                "the library's loops around unrolled tiles, with a cell in each lane",
                 quote!(Strategy::Batched),
             ),
             Strategy::Looped(Method::Factorised) => {

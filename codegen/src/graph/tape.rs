@@ -220,9 +220,18 @@ impl Tape {
                     continue;
                 }
                 POW => each(&registers[a], &registers[b], f64::powf),
-                SELECT => std::array::from_fn(|lane| {
-                    registers[if registers[a][lane] > 0.0 { b } else { c }][lane]
-                }),
+                SELECT => {
+                    let mut chosen = registers[c];
+                    for lane in 0..LANES {
+                        if registers[a][lane] > 0.0 {
+                            chosen[lane] = registers[b][lane];
+                        }
+                    }
+                    chosen
+                }
+                UNARY if b == Unary::Sqrt as usize => {
+                    each(&registers[a], &registers[a], |a, _| a.sqrt())
+                }
                 UNARY => registers[a].map(|value| Unary::ALL[b].apply(value)),
                 _ => each(&registers[a], &registers[b], f64::atan2),
             };

@@ -48,10 +48,11 @@ pub(crate) struct Lowered {
     pub residuals: Vec<(&'static str, [Id; 2])>,
 }
 
-/// A potential in the cell that is no part of the equations.
+/// A potential that is no part of the equations.
 pub(crate) struct DeclaredOperator {
     pub name: String,
-    pub potential: Id,
+    /// By [`Region`].
+    pub potentials: [Option<Id>; 3],
 }
 
 impl Lowered {
@@ -201,12 +202,22 @@ impl<'a> Lowering<'a> {
                 ref value,
                 ..
             } => self.integral(name, region, weak, value)?,
-            Statement::Operator(value) => {
-                let potential = self.evaluator.scalar(value)?;
-                self.check_result(&[potential], Region::Cell, name)?;
+            Statement::Operator { in_cell, on_facets } => {
+                let mut potentials = [None; 3];
+                let parts = [
+                    (Region::Cell, Some(in_cell)),
+                    (Region::Facet, on_facets.as_ref()),
+                ];
+                for (region, expression) in parts {
+                    if let Some(expression) = expression {
+                        let potential = self.evaluator.scalar(expression)?;
+                        self.check_result(&[potential], region, name)?;
+                        potentials[region as usize] = Some(potential);
+                    }
+                }
                 self.form.operators.push(DeclaredOperator {
                     name: as_written(&name.to_string()),
-                    potential,
+                    potentials,
                 });
             }
             Statement::Stored { value, .. } => {

@@ -322,19 +322,18 @@ pub(crate) fn weak_form(scope: &Scope, dimension: usize) -> Result<String> {
         lead = "  +";
     }
     for item in &scope.items {
-        let Statement::Operator(value) = &item.statement else {
+        let Statement::Operator { in_cell, on_facets } = &item.statement else {
             continue;
         };
-        let Some(integrand) = variation.of(value)? else {
-            continue;
-        };
-        let _ = writeln!(
-            text,
-            "\nThe operator {} is ∫_Ω {}",
-            item.name,
-            integrand.operand(2)
-        );
-        variation.explain(&integrand, &mut seen, &mut definitions)?;
+        let mut lead = format!("\nThe operator {} is", item.name);
+        for (domain, value) in [("∫_Ω", Some(in_cell)), ("Σ_T ∫_∂T", on_facets.as_ref())] {
+            let Some(integrand) = value.map_or(Ok(None), |value| variation.of(value))? else {
+                continue;
+            };
+            let _ = writeln!(text, "{lead} {domain} {}", integrand.operand(2));
+            variation.explain(&integrand, &mut seen, &mut definitions)?;
+            lead = "      +".into();
+        }
     }
     Ok(format!(
         "{text}\nwhere δa is the part of a that is linear in the fields, with test functions in their place, and\n\n{definitions}"

@@ -220,7 +220,10 @@ fn statement(kind: &str, name: &Ident, input: ParseStream) -> Result<Statement> 
             value_type: value_type(input)?,
             value: assigned()?,
         },
-        "operator" => Statement::Operator(assigned()?),
+        "operator" => Statement::Operator {
+            in_cell: assigned()?,
+            on_facets: then(&["facet"])?.then(|| input.parse()).transpose()?,
+        },
         "omit" => Statement::Omit,
         "direction" => Statement::Direction(assigned()?),
         "total" => Statement::Total(assigned()?),

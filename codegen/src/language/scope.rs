@@ -27,7 +27,7 @@ fn namespace(statement: &Statement) -> Option<&'static str> {
         | Statement::Coefficient(_)
         | Statement::Let { .. }
         | Statement::Remember { .. } => "value",
-        Statement::Operator(_) => "operator",
+        Statement::Operator { .. } => "operator",
         Statement::Omit => "omit",
         Statement::Integral { adds: true, .. } | Statement::Stored { adds: true, .. } => {
             return None;

@@ -97,8 +97,11 @@ pub(crate) enum Statement {
         value_type: Type,
         value: Expression,
     },
-    /// A potential in the cell that is no part of the equations, such as a kinetic energy.
-    Operator(Expression),
+    /// A potential that is no part of the equations, such as a kinetic energy.
+    Operator {
+        in_cell: Expression,
+        on_facets: Option<Expression>,
+    },
     /// Essential quantities, each whole or by one component.
     Support(Vec<(Ident, Option<Ident>)>),
     Output {
@@ -196,8 +199,10 @@ impl Statement {
             | Statement::Output { value, .. }
             | Statement::Remember { value, .. }
             | Statement::Direction(value)
-            | Statement::Total(value)
-            | Statement::Operator(value) => (vec![value], &[]),
+            | Statement::Total(value) => (vec![value], &[]),
+            Statement::Operator { in_cell, on_facets } => {
+                ([in_cell].into_iter().chain(on_facets).collect(), &[])
+            }
             Statement::Dimension(_)
             | Statement::Coefficient(_)
             | Statement::Support(_)

@@ -50,9 +50,9 @@ impl Batch<'_> {
         Ok(forces)
     }
 
-    /// Whether [`Batch::respond`] serves these cells. It does not if one of them takes a finer rule.
+    /// Whether [`Batch::respond`] serves these cells. It does not if one of them is irregular.
     pub fn can_respond(&self) -> bool {
-        self.lanes.cells.iter().all(|cell| cell.extra_points == 0)
+        !self.lanes.cells.iter().any(|cell| cell.is_irregular)
     }
 
     /// The unknowns and the forces that the other methods start from. They are made zero, for the caller to set.

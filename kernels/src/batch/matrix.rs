@@ -160,7 +160,20 @@ impl Storage {
         is_uniform: bool,
         extent: Extent,
     ) {
-        let plan = lanes.plan.region(lanes.element, region, extent);
+        let (element, layout) = (lanes.element, &lanes.element.layout);
+        if let (Strategy::Blocked(code), Extent::All, false) =
+            (&element.kernel.strategy, extent, is_uniform)
+            && (layout.across, layout.unknowns) == (Across::Full, code.unknowns)
+            && let Some(Some(add)) = code.integrals.get(region as usize)
+        {
+            return add(
+                element.instructions,
+                face.unwrap_or(0),
+                law.all(),
+                &mut self.matrix,
+            );
+        }
+        let plan = lanes.plan.region(element, region, extent);
         let (contraction, width) = (&plan.contraction, plan.contraction.entries.len());
         if width == 0 {
             return;

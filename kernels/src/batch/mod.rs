@@ -6,11 +6,12 @@
 //! | Step | Module |
 //! |---|---|
 //! | Gather the nodes, and run the form's programs at the points | `sample` |
-//! | Contract BᵀDB, as the compiler planned it | `plan`, `matrix` |
+//! | Contract BᵀDB, as the compiler planned it | `plan`, `matrix`, `blocked` |
 //! | Eliminate the unknowns that only one cell has | `condense` |
 //! | Integrate loads, and find forces without a matrix | `forces` |
 //! | Run nonlinear equations, the mass and other operators | `operator` |
 
+pub(crate) mod blocked;
 mod condense;
 mod forces;
 mod matrix;

@@ -2,7 +2,7 @@
 
 use super::weights::Weights;
 use bulktrace_elements::{Derivative, MAX_DERIVATIVE, Table};
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 const ORDERS: usize = MAX_DERIVATIVE + 1;
 
@@ -21,8 +21,9 @@ pub(super) enum Use {
 type Known = Vec<OnceLock<Box<Weights>>>;
 
 /// Each is made on first use. They are by field, and the last is that of the cell's map.
-#[derive(Default)]
-pub(crate) struct SiteWeights(OnceLock<Vec<OnceLock<Known>>>);
+/// They do not change if all weights of the site are scaled alike, so a clone shares them.
+#[derive(Clone, Default)]
+pub(crate) struct SiteWeights(Arc<OnceLock<Vec<OnceLock<Known>>>>);
 
 impl crate::Site {
     /// A derivative of the basis of a field, or else of the cell's map. `None` if the field does not exist here.

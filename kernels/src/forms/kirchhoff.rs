@@ -9,7 +9,8 @@ crate::form! {
 
         let bending_moment = moments;
         let m = from_frame(moments);
-        let bend = dot(n, grad(u) * n) * in_frame(H) - in_frame(sum(i, n[i] * grad(grad(u[i]))));
+        let plain::bend = dot(n, grad(u) * n) * in_frame(H) - in_frame(sum(i, n[i] * grad(grad(u[i]))));
+        let bend = plain::bend;
         let elastic_bend = bend;
         let bending_energy = 0.5 * ddot(bending_moment, compliance(bending_moment));
         let shear_force = P * surface_div(m);
@@ -31,6 +32,13 @@ crate::form! {
         energy cell += mixed_energy * weight;
         energy facet = facet_energy * weight;
         stored += bending_energy * weight;
+
+        // The work of the moment integrated by parts, less that work as it stands. It is zero but for the quadrature,
+        // which on an irregular cell is exact only for the first.
+        let irregular::by_parts =
+            sum(i, dot(surface_div(weight / coarea * n[i] * m), surface_grad(u[i]))) * coarea;
+        operator irregular::correction = irregular::by_parts - ddot(in_frame(m), plain::bend) * weight,
+            facet -dot(n, grad(u) * (m * q)) * crossing * weight;
 
         let imbalance = surface_div(from_frame(real_normal_force)) + n * surface_div(shear_force) + H * surface_div(m) + load;
         residual residual_1 = elastic_bend - compliance(bending_moment);

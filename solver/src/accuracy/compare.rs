@@ -71,11 +71,17 @@ pub struct ProbeReading {
 }
 
 impl Samples {
-    /// How much an output changes at a point, from one solution to the next.
-    pub fn change(&self, output: &Output, solution: usize, point: usize) -> f64 {
-        length(output, |entry| {
-            self.results[solution].get(entry, point) - self.results[solution + 1].get(entry, point)
-        })
+    /// How much an output changes at each point, from one solution to the next.
+    pub fn changes(&self, output: &Output, solution: usize) -> Vec<f64> {
+        let mut changes = self.squared_changes(output, solution);
+        changes
+            .iter_mut()
+            .for_each(|change| *change = change.sqrt());
+        changes
+    }
+
+    fn squared_changes(&self, output: &Output, solution: usize) -> Vec<f64> {
+        self.results[solution].squares(output.entries(), Some(&self.results[solution + 1]))
     }
 }
 
@@ -115,30 +121,37 @@ impl Ladder<'_> {
         singularities: &[Singularity],
     ) -> Vec<Vec<CellError>> {
         let of_output = |samples: &Samples, (index, output): (usize, &Output)| {
-            let is_near = |point: usize, own: &Singularity| {
-                (position(samples.positions[point]) - position(own.place)).norm() < own.radius
-            };
-            let counts = |&point: &usize| {
-                !singularities
-                    .iter()
-                    .any(|own| own.output == index && is_near(point, own))
-            };
-            let (mut found, mut changes) =
-                (CellError::default(), vec![0.0; self.solutions.len() - 1]);
-            for point in (0..samples.positions.len()).filter(counts) {
-                if samples.change(output, 0, point) > changes[0] {
-                    found.sample = point;
-                }
-                changes.iter_mut().enumerate().for_each(|(solution, most)| {
-                    *most = samples.change(output, solution, point).max(*most)
-                });
-                found.size = found.size.max(length(output, |entry| {
-                    samples.results[self.finest()].get(entry, point)
-                }));
+            let mut ignored = Vec::new();
+            for own in singularities.iter().filter(|own| own.output == index) {
+                let is_near = |&point: &usize| {
+                    let gap = position(samples.positions[point]) - position(own.place);
+                    gap.norm_squared() < own.radius * own.radius
+                };
+                ignored.extend((0..samples.positions.len()).filter(is_near));
             }
+            // The root of the greatest of some squares, and the point that has it.
+            let greatest = |mut squares: Vec<f64>| {
+                ignored.iter().for_each(|&point| squares[point] = 0.0);
+                let mut found = (0.0, 0);
+                for (point, &square) in squares.iter().enumerate() {
+                    if square > found.0 {
+                        found = (square, point);
+                    }
+                }
+                (f64::sqrt(found.0), found.1)
+            };
+            let change = |solution: usize| greatest(samples.squared_changes(output, solution));
+            let (first, sample) = change(0);
+            let error = match self.solutions.len() {
+                2 => self.error(Kind::Field, &[first]),
+                _ => self.error(Kind::Field, &[first, change(1).0]),
+            };
+            let (size, _) =
+                greatest(samples.results[self.finest()].squares(output.entries(), None));
             CellError {
-                error: self.error(Kind::Field, &changes),
-                ..found
+                error,
+                sample,
+                size,
             }
         };
         let outputs = self.solutions[0].form().outputs;

@@ -134,6 +134,38 @@ impl Family<'_> {
         ))
     }
 
+    /// Solves the members that a band lacks, and counts their cells times their time steps.
+    fn fill(&self, band: &mut Band, request: &Request, progress: &dyn Progress) -> Result<usize> {
+        let solve = |level: f64, middle: Option<&MemberOutcome>| {
+            let middle = middle.filter(|middle| middle.obstacle.is_none());
+            let request = Request {
+                level,
+                guide: middle.map(|middle| &middle.route),
+                ..request.clone()
+            };
+            self.member(&request).inspect(|_| progress.advance(1))
+        };
+        let known = band.members.len();
+        // The middle member goes first, so that the others can start from its mesh.
+        if known == 0 && request.goal.energy.is_some() {
+            let [low, high] = band.ends;
+            band.members.push(solve(low + (high - low) / 2.0, None)?);
+        }
+        let levels: Vec<f64> = band.missing_levels().collect();
+        let others = levels
+            .par_iter()
+            .with_max_len(1)
+            .map(|&level| solve(level, band.members.first()));
+        for member in others.collect::<Vec<Result<_>>>() {
+            band.members.push(member?);
+        }
+        let cell_steps = |member: &MemberOutcome| {
+            let history = member.readings[0].findings.history.as_ref();
+            member.cells * history.map_or(0, History::steps)
+        };
+        Ok(band.members[known..].iter().map(cell_steps).sum())
+    }
+
     /// Integrates between the `breaks`. Half of the goal goes to the members, and half to the quadrature.
     pub fn integrate(
         &self,
@@ -154,38 +186,20 @@ impl Family<'_> {
         let mut outcome = FamilyOutcome::default();
         let (mut solved, mut cell_steps) = (0, 0);
         loop {
-            let levels: Vec<f64> = bands.iter().flat_map(Band::missing_levels).collect();
-            solved += levels.len();
-            progress.begin("integrating over the levels", levels.len());
-            let solve = |&level: &f64| {
-                self.member(&Request {
-                    level,
-                    goal,
-                    exact,
-                    ..Request::default()
-                })
-                .inspect(|_| progress.advance(1))
+            let missing = bands.iter().flat_map(Band::missing_levels).count();
+            solved += missing;
+            progress.begin("integrating over the levels", missing);
+            let request = Request {
+                goal,
+                exact,
+                ..Request::default()
             };
-            let mut members = levels
-                .par_iter()
+            let filled = bands
+                .par_iter_mut()
                 .with_max_len(1)
-                .map(solve)
-                .collect::<Vec<Result<_>>>()
-                .into_iter();
-            for band in &mut bands {
-                for member in members
-                    .by_ref()
-                    .take(RULES[band.rule].len() - band.members.len())
-                {
-                    let member = member?;
-                    cell_steps += member.cells
-                        * member.readings[0]
-                            .findings
-                            .history
-                            .as_ref()
-                            .map_or(0, History::steps);
-                    band.members.push(member);
-                }
+                .map(|band| self.fill(band, &request, progress));
+            for steps in filled.collect::<Vec<Result<usize>>>() {
+                cell_steps += steps?;
             }
             let excesses = excesses(&bands, goal);
             let (worst, &most) = excesses

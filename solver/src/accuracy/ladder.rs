@@ -185,8 +185,12 @@ impl<'a> Ladder<'a> {
         match *changes {
             [change] if step < 0.0 => change * margin * (1.0 - 1.0 / step),
             [change, earlier] => {
-                let share = (1.5 * tail([orders[0], orders[1], orders[2]], change / earlier))
-                    .clamp(margin / step, MOST_TAIL);
+                let least = match kind {
+                    Kind::Energy => margin / step,
+                    Kind::Field => margin / (step * step),
+                };
+                let tail = tail([orders[0], orders[1], orders[2]], change / earlier);
+                let share = (1.5 * tail).clamp(least, MOST_TAIL);
                 (change * share).max(if step == 1.0 {
                     earlier / MOST_GAIN
                 } else {

@@ -2,11 +2,12 @@
 
 use super::Singularity;
 use super::compare::{CellError, Judged, Samples};
-use super::echoes::{lengths, splits_for_echo};
+
 use super::ladder::Ladder;
 use super::scales::quadratic_energy;
+use super::vertices::{Peak, lengths};
 use crate::Result;
-use crate::mesh::{Split, position};
+use crate::mesh::{Refinement, Split, position};
 use bulktrace_codegen::description::Output;
 use bulktrace_elements::{Points, Table, VALUE};
 use bulktrace_kernels::Sampler;
@@ -24,7 +25,7 @@ const GRADING: f64 = 0.25;
 /// A cell that is so many times as long as wide is not made thinner, since rounding would spoil the factor.
 const MOST_ASPECT: f64 = 150.0;
 /// A point is singular if its cell is below this share of the member, and shrinking it has left most of the error.
-const SINGULAR_CELL: f64 = 0.02;
+pub(super) const SINGULAR_CELL: f64 = 0.02;
 const SINGULAR_GAIN: f64 = 0.45;
 /// A result is judged this share of the member away from a singular point.
 const SINGULAR_RADIUS: f64 = 0.05;
@@ -54,6 +55,8 @@ pub(super) struct Survey {
     pub samples: Vec<Samples>,
     pub errors: Vec<Vec<CellError>>,
     pub judged: Judged,
+    /// By output, what makes the error in a cell relative.
+    units: Vec<f64>,
 }
 
 impl Survey {
@@ -64,27 +67,28 @@ impl Survey {
         singularities: &[Singularity],
     ) -> Self {
         let errors = ladder.cell_errors(&samples, singularities);
+        let judged = ladder.worst(loading, &samples, &errors);
+        // Whether a result is zero is decided by its largest error, not by that of each cell.
+        let unit = |(output, &size): (usize, &f64)| {
+            let of_cells = errors.iter().map(|cell| cell[output].error);
+            let largest = of_cells.fold(f64::MIN_POSITIVE, f64::max);
+            ladder.relative(loading, output, largest, size) / largest
+        };
         Survey {
             loading,
-            judged: ladder.worst(loading, &samples, &errors),
+            units: judged.sizes.iter().enumerate().map(unit).collect(),
+            judged,
             samples,
             errors,
         }
     }
 
-    fn relative_error(&self, ladder: &Ladder, index: usize, output: usize) -> f64 {
-        let error = self.errors[index][output].error;
-        // Whether a result is zero is decided by its largest error, not by that of each cell.
-        let largest = self
-            .errors
-            .iter()
-            .map(|cell| cell[output].error)
-            .fold(f64::MIN_POSITIVE, f64::max);
-        ladder.relative(self.loading, output, largest, self.judged.sizes[output]) * error / largest
+    fn relative_error(&self, index: usize, output: usize) -> f64 {
+        self.errors[index][output].error * self.units[output]
     }
 
     /// The cells and outputs whose relative error is above a limit.
-    pub fn failures(&self, ladder: &Ladder, limit: f64) -> Vec<Failure> {
+    pub fn failures(&self, limit: f64) -> Vec<Failure> {
         let mut failures = Vec::new();
         for output in (0..self.judged.outputs.len())
             .filter(|&output| self.judged.outputs[output].error > limit)
@@ -92,7 +96,7 @@ impl Survey {
             for (index, samples) in self.samples.iter().enumerate() {
                 let (CellError { error, sample, .. }, relative_error) = (
                     self.errors[index][output],
-                    self.relative_error(ladder, index, output),
+                    self.relative_error(index, output),
                 );
                 if relative_error > limit {
                     let place = samples.positions[sample];
@@ -116,24 +120,27 @@ impl Survey {
         failures
     }
 
-    /// Cuts for the cells in which the two highest orders differ by most energy.
-    pub fn splits_for_energy(&self, ladder: &Ladder) -> Result<Vec<Split>> {
+    /// Marks the cells in which the two highest orders differ by most energy.
+    pub fn mark_energy(&self, ladder: &Ladder, refinement: &mut Refinement) -> Result<()> {
         let energies = self.difference_energies(ladder)?;
         let most = energies.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
-        let outputs = ladder.solutions[0].form().outputs;
-        let mut splits = Vec::new();
+        let solution = ladder.solutions[0];
+        let outputs = solution.form().outputs;
         for index in (0..energies.len()).filter(|&index| energies[index] > ENERGY_SHARE * most) {
-            let error = |output: usize| self.relative_error(ladder, index, output);
+            let error = |output: usize| self.relative_error(index, output);
             let worst = (0..outputs.len())
                 .max_by(|&a, &b| error(a).total_cmp(&error(b)))
                 .unwrap_or(0);
-            splits.extend(splits_of(
-                &self.samples[index],
-                &outputs[worst],
-                ladder.solutions[0].form().dimension - 1,
-            ));
+            // Around a singular point only the outputs that are bounded have errors, so all are asked for a peak.
+            let peak = |output: &Output| Peak::find(solution, &self.samples, index, output);
+            let mut peaks = outputs.iter().filter_map(peak);
+            if !peaks.any(|peak| peak.add_focus(refinement)) {
+                let axes = solution.form().dimension - 1;
+                let splits = splits_of(&self.samples[index], &outputs[worst], axes);
+                refinement.splits.extend(splits);
+            }
         }
-        Ok(splits)
+        Ok(())
     }
 
     /// For each cell, the energy that the difference of the two highest orders would store. The lower order is
@@ -190,39 +197,38 @@ impl Survey {
     }
 }
 
-/// Cuts for the worst failures, the very worst first.
-pub(super) fn splits_for_outputs(
+/// Marks the cells of the worst failures, the very worst first.
+pub(super) fn mark_failures(
     ladder: &Ladder,
     surveys: &[Survey],
     failures: &[Failure],
-) -> Vec<Split> {
+    refinement: &mut Refinement,
+) {
     let mut failures = failures.to_vec();
     failures.sort_by(|a, b| b.relative_error.total_cmp(&a.relative_error));
     // An error above the size of its result must not hide all others.
     let least = failures
         .first()
         .map_or(0.0, |worst| OUTPUT_SHARE * worst.relative_error.min(1.0));
-    let form = ladder.solutions[0].form();
-    let mut is_split = vec![false; surveys[0].samples.len()];
-    let mut splits = Vec::new();
+    let solution = ladder.solutions[0];
+    let form = solution.form();
+    let mut is_marked = vec![false; surveys[0].samples.len()];
     for failure in failures
         .iter()
         .take_while(|failure| failure.relative_error >= least)
     {
-        if !std::mem::replace(&mut is_split[failure.index], true) {
-            let (samples, output) = (
-                &surveys[failure.loading].samples,
-                &form.outputs[failure.output],
-            );
-            let of_echo = splits_for_echo(ladder.solutions[0], samples, failure.index, output);
-            splits.extend(
-                of_echo.unwrap_or_else(|| {
-                    splits_of(&samples[failure.index], output, form.dimension - 1)
-                }),
-            );
+        if std::mem::replace(&mut is_marked[failure.index], true) {
+            continue;
         }
+        let samples = &surveys[failure.loading].samples;
+        let output = &form.outputs[failure.output];
+        let splits = match Peak::find(solution, samples, failure.index, output) {
+            Some(peak) if peak.add_focus(refinement) => Vec::new(),
+            Some(peak) if !peak.is_special => peak.splits_for_echo(),
+            _ => splits_of(&samples[failure.index], output, form.dimension - 1),
+        };
+        refinement.splits.extend(splits);
     }
-    splits
 }
 
 /// How to cut a cell, from the shape of an output's difference on the square grid of its samples.
@@ -251,12 +257,11 @@ fn splits_of(samples: &Samples, output: &Output, axes: usize) -> Vec<Split> {
     };
     let roughness: Vec<f64> = (0..axes).map(roughness).collect();
     let roughest = roughness.iter().copied().fold(0.0, f64::max);
+    let changes = samples.changes(output, 0);
     let split = |axis: usize| {
         let [start, end] = [0..row / 3, row - row / 3..row].map(|third| {
             let points = (0..count).filter(|point| third.contains(&(point / strides[axis] % row)));
-            points
-                .map(|point| samples.change(output, 0, point))
-                .fold(0.0, f64::max)
+            points.map(|point| changes[point]).fold(0.0, f64::max)
         });
         let share = match start / end {
             ratio if ratio > LEANING => GRADING,

@@ -2,14 +2,15 @@
 
 use super::compare::{Judged, ProbeReading};
 use super::ladder::{Ladder, Totals};
-use super::marking::{Failure, Survey, singular_points, splits_for_outputs};
-use super::narrow::{is_gross, splits_for_unseen};
+use super::narrow::is_gross;
 use super::orders::describe;
-use super::{Doubt, Goal, Obstacle, Singularity};
-use crate::mesh::{MemberMesh, Split};
+use super::route::Route;
+use super::verdict::{History, Verdict};
+use super::{Goal, Obstacle, Singularity};
+use crate::mesh::{MemberMesh, Refinement};
 use crate::{
-    Effort, ErrorIntegrals, Exact, Findings, Function, Member, MemberMesher, Mesh, Problem, Result,
-    Settings, Solution,
+    Analysis, Effort, ErrorIntegrals, Exact, Findings, Function, Member, MemberMesher, Mesh,
+    Problem, Result, Settings, Solution,
 };
 use bulktrace_elements::{MAX_ORDER, Point};
 use rayon::prelude::*;
@@ -22,15 +23,10 @@ const STRICT_ORDER: usize = 10;
 const STRICT: f64 = 1e-6;
 /// Where only the order is raised, it is expected to gain this much.
 const GAIN_OF_ORDER: f64 = 20.0;
+/// A shell near its goal goes past the usual order, if cuts would multiply its cells by more than this.
+const GROWTH_WORTH_AN_ORDER: f64 = 1.4;
 /// The load at which a path ends early is known no better than this.
 const SHORT_PATH: f64 = 1e-3;
-/// Away from a singular point, results are about as wrong as the energy is. That must lie this far below their goal.
-const POLLUTION: f64 = 0.01;
-const MOST_ROUNDS: usize = 30;
-/// The refinement gives up after so many rounds in which the worst error has not halved.
-const MOST_IDLE_ROUNDS: usize = 6;
-/// Reactions that do not converge where two supports meet get only so many rounds of their own.
-const ROUNDS_FOR_REACTIONS: usize = 3;
 /// No solve of one member has more nodes than this. A shell's takes some seconds, and under 1 GiB.
 const MOST_NODES: usize = 45_000;
 /// The search for a narrow load ends at so many, as its last pass may quadruple them.
@@ -83,6 +79,8 @@ pub struct Request<'a> {
     pub probes: Vec<Point>,
     /// What to measure its true errors against.
     pub exact: Option<&'a Exact>,
+    /// The way that a neighbour took to the same goal, which may spare it the first rounds.
+    pub guide: Option<&'a Route>,
 }
 
 /// The results of one load case on one member.
@@ -113,6 +111,8 @@ pub struct MemberOutcome {
     pub effort: Effort,
     /// The number of meshes that it took.
     pub rounds: usize,
+    /// How its mesh was refined.
+    pub route: Route,
     /// Why it fell short of its goal, if it did.
     pub obstacle: Option<Obstacle>,
     /// The rigid motions that nothing held and that were taken out, in words.
@@ -123,26 +123,6 @@ pub struct MemberOutcome {
     pub singularities: Vec<Singularity>,
     /// If an exact solution was given.
     pub error_integrals: Option<ErrorIntegrals>,
-}
-
-/// What one round leaves to the next.
-#[derive(Default)]
-struct History {
-    singularities: Vec<Singularity>,
-    failures: Vec<Failure>,
-    /// For each round, the worst error over its goal.
-    excesses: Vec<f64>,
-    rounds_for_reactions: usize,
-}
-
-/// How far one mesh is from the goal.
-struct Verdict {
-    /// By load case.
-    totals: Vec<Totals>,
-    judged: Vec<Judged>,
-    /// The worst error over its goal.
-    excess: f64,
-    splits: Vec<Split>,
 }
 
 impl Family<'_> {
@@ -190,9 +170,16 @@ impl Family<'_> {
             order -= 1;
         }
         let freedoms = self.examine(&mesh, order)?;
+        let (mut history, mut route) = (History::default(), Route::default());
+        if let Some(guide) = request.guide
+            && let Some(refined) = guide.follow(&mesh)
+            && node_count(&refined, guide.order) <= MOST_NODES
+        {
+            (mesh, order, route) = (refined, guide.order, guide.clone());
+            history.rounds_for_reactions = guide.rounds_for_reactions;
+        }
         let (mut solutions, mut effort) =
             self.solve_orders(&mesh, &falling_from(order), &freedoms, request)?;
-        let mut history = History::default();
         let mut has_sought_narrow = false;
         loop {
             let ladder = Ladder::new(&solutions[0], &solutions[1..], mesh.follows_jumps())?;
@@ -213,16 +200,29 @@ impl Family<'_> {
             {
                 obstacle = Some(Obstacle::ShortPath);
             } else if verdict.excess > 1.0 {
-                if order == last_order || verdict.excess > GAIN_OF_ORDER {
-                    mesh.refine(&verdict.splits);
-                }
-                order = (order + 2).min(last_order);
-                let next_round = || {
-                    let solved = self.solve_orders(&mesh, &falling_from(order), &freedoms, request);
+                let (refinement, next_order) = next_step(&mesh, order, last_order, &verdict);
+                route.refine(&mut mesh, &refinement);
+                // On the same cells, the solves so far are those that the next order is compared with.
+                let is_transient = matches!(self.settings.analysis, Analysis::Transient(_));
+                let keeps_solutions = refinement.is_empty()
+                    && falling_from(next_order)[1..] == falling_from(order)[..2]
+                    && freedoms.is_empty()
+                    && !is_transient;
+                order = next_order;
+                let orders = &falling_from(order)[..if keeps_solutions { 1 } else { 3 }];
+                let next_round = if node_count(&mesh, order) > MOST_NODES {
+                    Err(Obstacle::TooLarge)
+                } else if history.has_stalled() {
+                    Err(Obstacle::Stalled)
+                } else {
+                    let solved = self.solve_orders(&mesh, orders, &freedoms, request);
                     solved.map_err(|error| Obstacle::Failed(error.to_string()))
                 };
-                match history.obstacle(&mesh, order).map_or_else(next_round, Err) {
-                    Ok((next, own)) => {
+                match next_round {
+                    Ok((mut next, own)) => {
+                        if keeps_solutions {
+                            next.extend(solutions.into_iter().take(2));
+                        }
                         let earlier = Effort {
                             seconds: effort.seconds,
                             ..Effort::default()
@@ -240,9 +240,12 @@ impl Family<'_> {
             let obstacle = obstacle.or(ladder.outruns_steps().then_some(Obstacle::Sudden));
             let rounds = history.excesses.len();
             outcome.solution = self.kept(solutions);
+            route.order = order;
+            route.rounds_for_reactions = history.rounds_for_reactions;
             return Ok(MemberOutcome {
                 effort,
                 rounds,
+                route,
                 obstacle,
                 singularities: history.singularities,
                 ..outcome
@@ -279,6 +282,42 @@ impl Family<'_> {
             .into_iter()
             .next()
             .filter(|_| self.settings.keeps_states)
+    }
+}
+
+/// What to do to a mesh that has missed its goal, and the order to solve it at. `usual` is the order that it rises to.
+fn next_step(
+    mesh: &MemberMesh,
+    order: usize,
+    usual: usize,
+    verdict: &Verdict,
+) -> (Refinement, usize) {
+    let Verdict {
+        refinement, excess, ..
+    } = verdict;
+    let is_near = *excess <= GAIN_OF_ORDER;
+    // A higher order does little at a singular point.
+    let only_rings = Refinement {
+        splits: Vec::new(),
+        foci: refinement.foci.clone(),
+    };
+    if order < usual {
+        let refinement = if is_near {
+            only_rings
+        } else {
+            refinement.clone()
+        };
+        return (refinement, (order + 2).min(usual));
+    }
+    let mut cut = mesh.clone();
+    cut.split(&refinement.splits);
+    let growth = cut.cell_count() as f64 / mesh.cell_count() as f64;
+    let may_rise =
+        !mesh.is_beam() && order + 2 <= STRICT_ORDER && node_count(mesh, order + 2) <= MOST_NODES;
+    if is_near && may_rise && growth > GROWTH_WORTH_AN_ORDER {
+        (only_rings, order + 2)
+    } else {
+        (refinement.clone(), order)
     }
 }
 
@@ -399,182 +438,4 @@ fn read(
             .transpose()?,
         ..MemberOutcome::default()
     })
-}
-
-impl History {
-    fn judge(&mut self, ladder: &Ladder, request: &Request) -> Result<Verdict> {
-        let solution = ladder.solutions[0];
-        let totals: Vec<Totals> = (0..solution.load_case_count())
-            .map(|loading| ladder.totals(loading))
-            .collect::<Result<_>>()?;
-        let excess_of = |doubt: fn(&Totals) -> Doubt, goal: Option<f64>| {
-            goal.map_or(0.0, |goal| {
-                totals
-                    .iter()
-                    .map(|totals| doubt(totals).error / goal)
-                    .fold(0.0, f64::max)
-            })
-        };
-        let is_energy_too_fast =
-            (0..totals.len()).any(|loading| ladder.energy_error_of_steps(loading).is_some());
-        let of_energy = excess_of(
-            Totals::energy_doubt,
-            request.goal.energy.filter(|_| !is_energy_too_fast),
-        );
-        let mut of_reactions = excess_of(Totals::reaction_doubt, request.goal.results);
-        let of_member = |loading: usize| {
-            if request.is_reported {
-                ladder.reaction_doubt(loading, request.level)
-            } else {
-                Doubt::default()
-            }
-        };
-        let of_member: Vec<Doubt> = (0..totals.len()).map(of_member).collect();
-        if request.is_judged {
-            let worst = of_member
-                .iter()
-                .map(|doubt| doubt.error)
-                .fold(0.0, f64::max);
-            of_reactions = request.goal.results.map_or(0.0, |goal| worst / goal);
-        }
-        if self.rounds_for_reactions == ROUNDS_FOR_REACTIONS || ladder.outruns_steps() {
-            of_reactions = 0.0;
-        }
-        let mut verdict = Verdict {
-            excess: of_energy.max(of_reactions),
-            judged: Vec::new(),
-            splits: Vec::new(),
-            totals: Vec::new(),
-        };
-        if request.is_judged || verdict.excess > 1.0 {
-            let goal = request.goal.results.filter(|_| request.is_judged);
-            let surveys = self.survey(ladder, request, goal)?;
-            let worst_output = surveys
-                .iter()
-                .flat_map(|survey| &survey.judged.outputs)
-                .map(|doubt| doubt.error)
-                .fold(0.0, f64::max);
-            verdict.excess = verdict
-                .excess
-                .max(goal.map_or(0.0, |goal| worst_output / goal));
-            if verdict.excess > 1.0 {
-                let axes = solution.form().dimension - 1;
-                verdict.splits = splits_for_unseen(&ladder.unseen, axes, request.goal);
-                if of_reactions > 1.0 && of_energy <= 1.0 && self.failures.is_empty() {
-                    // Reactions are wrong where the resultants are.
-                    self.rounds_for_reactions += 1;
-                    self.failures = surveys
-                        .iter()
-                        .flat_map(|survey| survey.failures(ladder, 0.2 * worst_output))
-                        .collect();
-                }
-                verdict
-                    .splits
-                    .extend(splits_for_outputs(ladder, &surveys, &self.failures));
-                // What a singular point spreads over the member shows only in the energy around it.
-                let is_polluted = !self.singularities.is_empty() && of_energy > POLLUTION;
-                if of_energy > 1.0 || is_polluted || verdict.splits.is_empty() {
-                    for survey in &surveys {
-                        verdict.splits.extend(survey.splits_for_energy(ladder)?);
-                    }
-                }
-            }
-            if let Some(goal) = goal.filter(|&goal| ladder.worst_finding() > goal) {
-                verdict.excess = verdict.excess.max(ladder.worst_finding() / goal);
-                verdict.splits.extend(ladder.splits_for_findings(goal)?);
-            }
-            let judged = |(survey, totals): (Survey, &Totals)| Judged {
-                energy: totals.energy_doubt(),
-                reactions: of_member[survey.loading],
-                ..survey.judged
-            };
-            verdict.judged = surveys.into_iter().zip(&totals).map(judged).collect();
-        }
-        self.excesses.push(verdict.excess);
-        Ok(Verdict { totals, ..verdict })
-    }
-
-    /// Compares the outputs of every load case, and notes their failures and any new singular points.
-    fn survey(
-        &mut self,
-        ladder: &Ladder,
-        request: &Request,
-        goal: Option<f64>,
-    ) -> Result<Vec<Survey>> {
-        let solution = ladder.solutions[0];
-        let cuts = solution.cuts(request.level);
-        let without_ignored = |mut survey: Survey| {
-            request
-                .ignored_outputs
-                .iter()
-                .for_each(|&output| survey.judged.outputs[output] = Doubt::default());
-            survey
-        };
-        let survey = |loading: usize| {
-            Ok(without_ignored(Survey::new(
-                ladder,
-                loading,
-                ladder.samples(loading, &cuts)?,
-                &self.singularities,
-            )))
-        };
-        let mut surveys: Vec<Survey> = (0..solution.load_case_count())
-            .map(survey)
-            .collect::<Result<_>>()?;
-        let failures = |surveys: &[Survey]| -> Vec<Failure> {
-            goal.into_iter()
-                .flat_map(|goal| {
-                    surveys
-                        .iter()
-                        .flat_map(move |survey| survey.failures(ladder, goal))
-                })
-                .collect()
-        };
-        let mut found = singular_points(
-            &failures(&surveys),
-            &self.failures,
-            &self.singularities,
-            solution.form().outputs,
-            solution.domain.extent(),
-        );
-        // A probe is judged wherever it is, unless it is as good as on the point.
-        for singularity in &mut found {
-            let distances = request
-                .probes
-                .iter()
-                .map(|&probe| singularity.distance(probe));
-            let nearest = distances
-                .filter(|&distance| distance > singularity.radius / 20.0)
-                .fold(f64::MAX, f64::min);
-            singularity.radius = singularity.radius.min(0.8 * nearest);
-        }
-        if !found.is_empty() {
-            self.singularities.extend(found);
-            let again = |survey: Survey| {
-                Survey::new(ladder, survey.loading, survey.samples, &self.singularities)
-            };
-            surveys = surveys
-                .into_iter()
-                .map(again)
-                .map(without_ignored)
-                .collect();
-        }
-        self.failures = failures(&surveys);
-        Ok(surveys)
-    }
-
-    /// Why there should be no round on this mesh.
-    fn obstacle(&self, mesh: &MemberMesh, order: usize) -> Option<Obstacle> {
-        let (earlier, latest) = self
-            .excesses
-            .split_at(self.excesses.len().saturating_sub(MOST_IDLE_ROUNDS));
-        let least = |excesses: &[f64]| excesses.iter().copied().fold(f64::MAX, f64::min);
-        if node_count(mesh, order) > MOST_NODES {
-            Some(Obstacle::TooLarge)
-        } else if self.excesses.len() >= MOST_ROUNDS || least(latest) > least(earlier) / 2.0 {
-            Some(Obstacle::Stalled)
-        } else {
-            None
-        }
-    }
 }

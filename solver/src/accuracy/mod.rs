@@ -10,12 +10,14 @@
 //! | `scales` | Tells a result that is truly zero from one that has not converged |
 //! | `unseen` | Finds the part of a load or a material that falls between the quadrature points |
 //! | `orders` | Checks one member, and solves one mesh of it at several orders |
-//! | `member`, `marking`, `echoes` | Refine the mesh of one member |
+//! | `member`, `verdict` | Refine the mesh of one member, and judge each round |
+//! | `marking`, `vertices` | Choose where to refine |
+//! | `route` | Lets a member start from the mesh of a neighbour |
 //! | `family`, `breaks` | Integrate over the levels, by solving as many members as that takes |
 
 mod breaks;
 mod compare;
-mod echoes;
+
 mod family;
 mod findings;
 mod ladder;
@@ -25,8 +27,11 @@ mod motion;
 mod narrow;
 mod orders;
 mod roughness;
+mod route;
 mod scales;
 mod unseen;
+mod verdict;
+mod vertices;
 
 pub use compare::{Judged, ProbeReading};
 pub use family::FamilyOutcome;

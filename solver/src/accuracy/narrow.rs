@@ -58,7 +58,7 @@ impl Family<'_> {
             if !is_gross(&missed) || mesh.cell_count() >= most_cells {
                 break;
             }
-            mesh.refine(&splits_for_unseen(&missed, domain.form.dimension - 1, goal));
+            mesh.split(&splits_for_unseen(&missed, domain.form.dimension - 1, goal));
         }
         Ok(())
     }

@@ -18,19 +18,19 @@ pub(crate) struct Contour {
 
 impl Contour {
     /// The same with every other line of its lattice, if it is a plane in space. That leaves as many vertices as nodes.
-    pub fn thinned(self) -> Self {
+    pub fn thinned(&self) -> Self {
         let Points::Grid([first, second, height]) = &self.vertices else {
-            return self;
+            return self.clone();
         };
         if second.len() == 1 {
-            return self;
+            return self.clone();
         }
         let every_other = |line: &Vec<f64>| line.iter().copied().step_by(2).collect();
         let vertices = Points::Grid([every_other(first), every_other(second), height.clone()]);
         Contour {
             vertices,
             facets: triangles(first.len() / 2),
-            rule: self.rule,
+            rule: self.rule.clone(),
         }
     }
 }
@@ -52,7 +52,7 @@ fn triangles(steps: usize) -> Vec<Vec<usize>> {
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Purpose {
     Integration,
-    /// Its rule may then be empty, which spares most of the work.
+    /// Its rule and its facets may then be empty, which spares most of the work.
     Sampling,
 }
 
@@ -61,47 +61,70 @@ pub(crate) fn contour(mesh: &Mesh, cell: usize, level: f64) -> Contour {
 }
 
 pub(crate) fn contour_for(mesh: &Mesh, cell: usize, level: f64, purpose: Purpose) -> Contour {
-    let [low, high] = crate::mesh::range_of(mesh.cell_nodes(cell).map(|node| node[3]));
-    match mesh
-        .planes(cell, 1e-10 * (high - low))
-        .filter(|planes| planes.is_sorted() && (low..high).contains(&level))
-    {
-        Some(planes) => {
-            let height = height_of(&planes, level);
-            let slopes = Line::new(Spacing::Lobatto.nodes(mesh.order)).values(height, 1);
-            plane(
-                mesh,
-                height,
-                slopes
-                    .iter()
-                    .zip(&planes)
-                    .map(|(slope, own)| slope * (own - level))
-                    .sum(),
-            )
-        }
+    match Section::of(mesh, cell, level) {
+        Some(section) => section.contour(mesh, purpose),
         None => marched(mesh, cell, level, purpose),
     }
 }
 
-/// In a cell that follows the levels, the cut is a plane: at this height, where the level has this slope.
-pub(crate) fn plane(mesh: &Mesh, height: f64, slope: f64) -> Contour {
-    let shape = [Shape::Quad, Shape::Hex][mesh.dimension - 2];
-    let steps = 2 * mesh.order.max(2);
-    let axis = |axis: usize| {
-        if axis + 1 < mesh.dimension {
-            Spacing::Even.nodes(steps)
-        } else {
-            vec![if axis < mesh.dimension { height } else { 0.0 }]
+/// In a cell that follows the levels, the cut is a plane.
+#[derive(Clone, Copy)]
+pub(crate) struct Section {
+    /// Where it lies along the last axis of the cell.
+    pub height: f64,
+    /// That of the level along that axis.
+    pub slope: f64,
+}
+
+impl Section {
+    /// `None` unless the cell follows the levels and has this one.
+    pub fn of(mesh: &Mesh, cell: usize, level: f64) -> Option<Self> {
+        let [low, high] = crate::mesh::range_of(mesh.cell_nodes(cell).map(|node| node[3]));
+        let planes = mesh.planes(cell, 1e-10 * (high - low))?;
+        if !planes.is_sorted() || !(low..high).contains(&level) {
+            return None;
         }
-    };
-    let facets = match mesh.dimension {
-        2 => (0..steps).map(|step| vec![step, step + 1]).collect(),
-        _ => triangles(steps),
-    };
-    Contour {
-        rule: Rule::tensor(shape, mesh.order, (vec![height], vec![1.0 / slope]), None),
-        vertices: Points::Grid([0, 1, 2].map(axis)),
-        facets,
+        let height = height_of(&planes, level);
+        let slopes = Line::new(Spacing::Lobatto.nodes(mesh.order)).values(height, 1);
+        let shares = slopes.iter().zip(&planes);
+        let slope = shares.map(|(slope, own)| slope * (own - level)).sum();
+        Some(Section { height, slope })
+    }
+
+    /// Whether the two differ only by rounding, as those of the cells of a layer do.
+    pub fn is_like(self, other: Section) -> bool {
+        (self.height - other.height).abs() < 1e-13 && (self.slope / other.slope - 1.0).abs() < 1e-12
+    }
+
+    pub fn contour(self, mesh: &Mesh, purpose: Purpose) -> Contour {
+        let shape = [Shape::Quad, Shape::Hex][mesh.dimension - 2];
+        // An error is largest at the rim of a cell, so a shell's shows on a coarser lattice than its peaks do.
+        let steps = match (purpose, mesh.dimension) {
+            (Purpose::Sampling, 3) => (mesh.order + 2).next_multiple_of(2),
+            _ => 2 * mesh.order.max(2),
+        };
+        let axis = |axis: usize| {
+            if axis + 1 < mesh.dimension {
+                Spacing::Even.nodes(steps)
+            } else {
+                vec![if axis < mesh.dimension {
+                    self.height
+                } else {
+                    0.0
+                }]
+            }
+        };
+        let facets = match (purpose, mesh.dimension) {
+            (Purpose::Sampling, _) => Vec::new(),
+            (_, 2) => (0..steps).map(|step| vec![step, step + 1]).collect(),
+            _ => triangles(steps),
+        };
+        let across = (vec![self.height], vec![1.0 / self.slope]);
+        Contour {
+            rule: Rule::tensor(shape, mesh.order, across, None),
+            vertices: Points::Grid([0, 1, 2].map(axis)),
+            facets,
+        }
     }
 }
 

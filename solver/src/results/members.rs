@@ -1,12 +1,14 @@
 //! Single members of the family.
 
-use super::contour::{Purpose, contour_for};
+use super::contour::{Purpose, Section, contour_for};
 use super::{Contour, Extreme, Marks, Reaction, Sampled, Snapshot, Solution};
 use crate::{Findings, Result};
 use bulktrace_codegen::description::Output;
 use bulktrace_elements::Rule;
 use bulktrace_kernels::Sampler;
+use nalgebra::Matrix3;
 use rayon::prelude::*;
+use std::sync::Arc;
 
 /// A picture of a member gains nothing from more vertices than this.
 const VERTICES_WORTH_SHOWING: usize = 8000;
@@ -43,7 +45,7 @@ pub fn magnitude(output: &Output, entries: &[f64]) -> f64 {
     let entries = &entries[output.entries()];
     match *output.shape {
         [rows @ ..=3, columns @ ..=3] => {
-            let matrix = nalgebra::Matrix3::from_fn(|row, column| {
+            let matrix = Matrix3::from_fn(|row, column| {
                 if row < rows && column < columns {
                     entries[row * columns + column]
                 } else {
@@ -51,11 +53,8 @@ pub fn magnitude(output: &Output, entries: &[f64]) -> f64 {
                 }
             });
             let scale = matrix.amax().max(f64::MIN_POSITIVE);
-            ((matrix / scale).transpose() * (matrix / scale))
-                .symmetric_eigenvalues()
-                .max()
-                .sqrt()
-                * scale
+            let scaled = matrix / scale;
+            largest_eigenvalue(scaled.transpose() * scaled).sqrt() * scale
         }
         _ => entries
             .iter()
@@ -63,10 +62,27 @@ pub fn magnitude(output: &Output, entries: &[f64]) -> f64 {
     }
 }
 
+/// That of a symmetric matrix, by Viète's formula for the roots of a cubic.
+fn largest_eigenvalue(matrix: Matrix3<f64>) -> f64 {
+    let mean = matrix.trace() / 3.0;
+    let deviator = matrix - Matrix3::identity() * mean;
+    let radius = (deviator.norm_squared() / 6.0).sqrt();
+    if radius <= f64::EPSILON * mean {
+        return mean;
+    }
+    let cosine = (deviator / radius).determinant() / 2.0;
+    // The formula loses half of its digits where the two largest meet.
+    if cosine < -1.0 + 1e-6 {
+        return matrix.symmetric_eigenvalues().max();
+    }
+    mean + 2.0 * radius * (cosine.min(1.0).acos() / 3.0).cos()
+}
+
 /// The part of a member in one cell.
 pub(crate) struct Cut {
     pub cell: usize,
-    pub contour: Contour,
+    /// Cells that are cut alike share it.
+    pub contour: Arc<Contour>,
 }
 
 impl Solution {
@@ -90,7 +106,11 @@ impl Solution {
     fn cuts_for(&self, level: f64, purpose: Purpose) -> Vec<Cut> {
         let mesh = self.mesh();
         if let Some(plane) = &self.domain.plane {
-            let contour = super::contour::plane(mesh, plane.at, mesh.rise(plane));
+            let section = Section {
+                height: plane.at,
+                slope: mesh.rise(plane),
+            };
+            let contour = Arc::new(section.contour(mesh, purpose));
             return plane
                 .cells
                 .iter()
@@ -106,15 +126,22 @@ impl Solution {
             let [low, high] = self.domain.metrics[cell].levels;
             (level - (low + high) / 2.0).abs() < 0.55 * (high - low)
         };
-        let cut = |cell: usize| Cut {
-            cell,
-            contour: contour_for(mesh, cell, level, purpose),
+        let cells: Vec<usize> = (0..mesh.cells.len()).filter(may_cross).collect();
+        let usual = cells
+            .first()
+            .and_then(|&cell| Section::of(mesh, cell, level));
+        let usual = usual.map(|section| (section, Arc::new(section.contour(mesh, purpose))));
+        let cut = |cell: usize| {
+            let contour = match (&usual, Section::of(mesh, cell, level)) {
+                (Some((usual, contour)), Some(own)) if own.is_like(*usual) => contour.clone(),
+                _ => Arc::new(contour_for(mesh, cell, level, purpose)),
+            };
+            Cut { cell, contour }
         };
-        (0..mesh.cells.len())
+        cells
             .into_par_iter()
-            .filter(may_cross)
             .map(cut)
-            .filter(|cut| !cut.contour.facets.is_empty())
+            .filter(|cut| cut.contour.vertices.count() > 0)
             .collect()
     }
 
@@ -131,14 +158,12 @@ impl Solution {
                 .of(self.mesh().cells[cut.cell].shape)
                 .site(rule(&cut.contour), None)
         };
-        // On a plane all cells have the same points.
-        let shared = cuts
-            .first()
-            .filter(|_| self.domain.plane.is_some())
-            .map(site);
-        let on_cut = |cut: &Cut| match &shared {
-            Some(shared) => self.with_cell(loading, cut.cell, shared, &each),
-            None => self.with_cell(loading, cut.cell, &site(cut), &each),
+        let first = cuts.first().map(|cut| (&cut.contour, site(cut)));
+        let on_cut = |cut: &Cut| match &first {
+            Some((contour, shared)) if Arc::ptr_eq(contour, &cut.contour) => {
+                self.with_cell(loading, cut.cell, shared, &each)
+            }
+            _ => self.with_cell(loading, cut.cell, &site(cut), &each),
         };
         cuts.par_iter()
             .map(on_cut)
@@ -175,7 +200,7 @@ impl Solution {
             cuts = cuts
                 .into_iter()
                 .map(|cut| Cut {
-                    contour: cut.contour.thinned(),
+                    contour: Arc::new(cut.contour.thinned()),
                     ..cut
                 })
                 .collect();
