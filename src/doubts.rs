@@ -6,8 +6,7 @@ use bulktrace_solver::{
     Doubt, Findings, LoadOnLevel, Method, Singularity, load_factor_text, number_text,
 };
 
-/// An estimated error above this earns a warning.
-pub(crate) const DOUBTFUL: f64 = 0.01;
+pub(crate) const DOUBTFUL: f64 = Doubt::WORTH_A_WARNING;
 /// A warning names at most so many results or places.
 const MOST_NAMED: usize = 6;
 

@@ -5,9 +5,9 @@ use super::ladder::{Ladder, Totals};
 use super::narrow::is_gross;
 use super::orders::describe;
 use super::route::Route;
+use super::steps::{MOST_NODES, next_step, node_count};
 use super::verdict::{History, Verdict};
-use super::{Goal, Obstacle, Singularity};
-use crate::mesh::{MemberMesh, Refinement};
+use super::{Doubt, Goal, Obstacle, Singularity};
 use crate::{
     Analysis, Effort, ErrorIntegrals, Exact, Findings, Function, Member, MemberMesher, Mesh,
     Problem, Result, Settings, Solution,
@@ -19,16 +19,10 @@ use rayon::prelude::*;
 /// reach a goal soonest.
 const USUAL_ORDER: usize = 8;
 const FIRST_SHELL_ORDER: usize = 6;
-const STRICT_ORDER: usize = 10;
+pub(super) const STRICT_ORDER: usize = 10;
 const STRICT: f64 = 1e-6;
-/// Where only the order is raised, it is expected to gain this much.
-const GAIN_OF_ORDER: f64 = 20.0;
-/// A shell near its goal goes past the usual order, if cuts would multiply its cells by more than this.
-const GROWTH_WORTH_AN_ORDER: f64 = 1.4;
 /// The load at which a path ends early is known no better than this.
 const SHORT_PATH: f64 = 1e-3;
-/// No solve of one member has more nodes than this. A shell's takes some seconds, and under 1 GiB.
-const MOST_NODES: usize = 45_000;
 /// The search for a narrow load ends at so many, as its last pass may quadruple them.
 const NARROW_NODES: usize = MOST_NODES / 6;
 /// A solve with no more nodes than this takes some hundredths of a second.
@@ -257,17 +251,28 @@ impl Family<'_> {
     fn member_as_meshed(&self, request: &Request) -> Result<MemberOutcome> {
         let mesh = self.mesher.member(request.level, self.plan.cells, &[])?;
         let order = self.plan.order.unwrap_or(USUAL_ORDER);
-        // A small member can afford the sharper comparison with a higher order.
-        let is_small = node_count(&mesh, order + 2) <= SMALL_NODES && order + 2 <= MAX_ORDER;
         let orders = match order {
             _ if !self.plan.estimates => vec![order],
-            _ if is_small || order <= 2 => vec![order, order + 2],
+            ..=2 => vec![order, order + 2],
             _ => vec![order, order - 1, order - 2],
         };
         let freedoms = self.examine(&mesh, order)?;
-        let (solutions, effort) = self.solve_orders(&mesh, &orders, &freedoms, request)?;
+        let solve = |orders: &[usize]| -> Result<_> {
+            let (solutions, effort) = self.solve_orders(&mesh, orders, &freedoms, request)?;
+            let outcome = MemberOutcome::of(&solutions[0], &solutions[1..], request)?;
+            Ok((solutions, effort, outcome))
+        };
+        // A lower order shows its own error. So before that causes a warning, a small member asks a higher one.
+        let is_small = node_count(&mesh, order + 2) <= SMALL_NODES && order + 2 <= MAX_ORDER;
+        let may_ask_higher = is_small && orders.len() == 3;
+        let (solutions, effort, outcome) = match solve(&orders) {
+            Ok((.., outcome)) if may_ask_higher && outcome.is_doubtful() => {
+                solve(&[order, order + 2])
+            }
+            Err(_) if may_ask_higher => solve(&[order, order + 2]),
+            solved => solved,
+        }?;
         let removed_motions = describe(&freedoms);
-        let outcome = MemberOutcome::of(&solutions[0], &solutions[1..], request)?;
         Ok(MemberOutcome {
             effort,
             removed_motions,
@@ -285,47 +290,6 @@ impl Family<'_> {
     }
 }
 
-/// What to do to a mesh that has missed its goal, and the order to solve it at. `usual` is the order that it rises to.
-fn next_step(
-    mesh: &MemberMesh,
-    order: usize,
-    usual: usize,
-    verdict: &Verdict,
-) -> (Refinement, usize) {
-    let Verdict {
-        refinement, excess, ..
-    } = verdict;
-    let is_near = *excess <= GAIN_OF_ORDER;
-    // A higher order does little at a singular point.
-    let only_rings = Refinement {
-        splits: Vec::new(),
-        foci: refinement.foci.clone(),
-    };
-    if order < usual {
-        let refinement = if is_near {
-            only_rings
-        } else {
-            refinement.clone()
-        };
-        return (refinement, (order + 2).min(usual));
-    }
-    let mut cut = mesh.clone();
-    cut.split(&refinement.splits);
-    let growth = cut.cell_count() as f64 / mesh.cell_count() as f64;
-    let may_rise =
-        !mesh.is_beam() && order + 2 <= STRICT_ORDER && node_count(mesh, order + 2) <= MOST_NODES;
-    if is_near && may_rise && growth > GROWTH_WORTH_AN_ORDER {
-        (only_rings, order + 2)
-    } else {
-        (refinement.clone(), order)
-    }
-}
-
-/// About how many nodes a mesh has on its member.
-fn node_count(mesh: &MemberMesh, order: usize) -> usize {
-    mesh.cell_count() * order.pow(if mesh.is_beam() { 1 } else { 2 })
-}
-
 /// An order, and the two that it is compared with.
 fn falling_from(order: usize) -> [usize; 3] {
     if order >= FIRST_SHELL_ORDER {
@@ -336,6 +300,26 @@ fn falling_from(order: usize) -> [usize; 3] {
 }
 
 impl MemberOutcome {
+    /// Whether any of its errors would earn a warning.
+    fn is_doubtful(&self) -> bool {
+        self.readings.iter().any(|reading| {
+            let mut doubts = vec![
+                reading.totals.energy_doubt(),
+                reading.totals.reaction_doubt(),
+            ];
+            if let Some(judged) = &reading.judged {
+                doubts.push(judged.reactions);
+                doubts.extend(&judged.outputs);
+                doubts.extend(judged.findings.iter().map(|&(_, doubt)| doubt));
+            }
+            for probe in &reading.probes {
+                doubts.extend(probe.doubts.iter().chain(&probe.history_doubt));
+            }
+            doubts
+                .iter()
+                .any(|doubt| doubt.error > Doubt::WORTH_A_WARNING)
+        })
+    }
     /// The error at a probe is no more than that on the whole member, unless that was judged away from the probe.
     fn bound_probes(&mut self, request: &Request, singularities: &[Singularity]) {
         for reading in &mut self.readings {

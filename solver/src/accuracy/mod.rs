@@ -12,6 +12,7 @@
 //! | `orders` | Checks one member, and solves one mesh of it at several orders |
 //! | `member`, `verdict` | Refine the mesh of one member, and judge each round |
 //! | `marking`, `vertices` | Choose where to refine |
+//! | `steps` | Chooses between more cells and a higher order |
 //! | `route` | Lets a member start from the mesh of a neighbour |
 //! | `family`, `breaks` | Integrate over the levels, by solving as many members as that takes |
 
@@ -29,6 +30,7 @@ mod orders;
 mod roughness;
 mod route;
 mod scales;
+mod steps;
 mod unseen;
 mod verdict;
 mod vertices;
@@ -48,6 +50,8 @@ pub struct Doubt {
 }
 
 impl Doubt {
+    /// An estimated error above this earns a warning.
+    pub const WORTH_A_WARNING: f64 = 0.01;
     /// The larger of two.
     pub fn max(self, other: Doubt) -> Doubt {
         if other.error > self.error {

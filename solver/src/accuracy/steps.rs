@@ -1,0 +1,84 @@
+//! Chooses between more cells and a higher order, and keeps the next solve of a member within its limit.
+
+use super::member::STRICT_ORDER;
+use super::verdict::Verdict;
+use crate::mesh::{MemberMesh, Refinement};
+
+/// Where only the order is raised, it is expected to gain this much.
+const GAIN_OF_ORDER: f64 = 20.0;
+/// A shell near its goal goes past the usual order, if cuts would multiply its cells by more than this.
+const GROWTH_WORTH_AN_ORDER: f64 = 1.4;
+/// No solve of one member has more nodes than this. A shell's takes some seconds, and under 1 GiB.
+pub(super) const MOST_NODES: usize = 45_000;
+/// A refinement that would pass that limit is made in part, if the mesh has less than this share of it, and if its
+/// error is within so many times the goal.
+const ROOM_TO_GROW: f64 = 0.6;
+const WITHIN_REACH: f64 = 200.0;
+
+/// What to do to a mesh that has missed its goal, and the order to solve it at. `usual` is the order that it rises to.
+pub(super) fn next_step(
+    mesh: &MemberMesh,
+    order: usize,
+    usual: usize,
+    verdict: &Verdict,
+) -> (Refinement, usize) {
+    let Verdict {
+        refinement, excess, ..
+    } = verdict;
+    let is_near = *excess <= GAIN_OF_ORDER;
+    // A higher order does little at a singular point.
+    let only_rings = Refinement {
+        splits: Vec::new(),
+        foci: refinement.foci.clone(),
+    };
+    if order < usual {
+        let refinement = if is_near {
+            only_rings
+        } else {
+            refinement.clone()
+        };
+        return (refinement, (order + 2).min(usual));
+    }
+    let mut cut = mesh.clone();
+    cut.split(&refinement.splits);
+    let growth = cut.cell_count() as f64 / mesh.cell_count() as f64;
+    let may_rise =
+        !mesh.is_beam() && order + 2 <= STRICT_ORDER && node_count(mesh, order + 2) <= MOST_NODES;
+    if is_near && may_rise && growth > GROWTH_WORTH_AN_ORDER {
+        (only_rings, order + 2)
+    } else if *excess <= WITHIN_REACH
+        && (node_count(mesh, order) as f64) < ROOM_TO_GROW * MOST_NODES as f64
+    {
+        (within_limit(mesh, order, refinement), order)
+    } else {
+        (refinement.clone(), order)
+    }
+}
+
+/// About how many nodes a mesh has on its member.
+pub(super) fn node_count(mesh: &MemberMesh, order: usize) -> usize {
+    mesh.cell_count() * order.pow(if mesh.is_beam() { 1 } else { 2 })
+}
+
+/// The rings and the first cuts of a refinement, as many as keep a mesh within the limit. The worst cells come first.
+fn within_limit(mesh: &MemberMesh, order: usize, refinement: &Refinement) -> Refinement {
+    let first = |count: usize| Refinement {
+        splits: refinement.splits[..count].to_vec(),
+        foci: refinement.foci.clone(),
+    };
+    let fits = |&count: &usize| {
+        let mut refined = mesh.clone();
+        refined.refine(&first(count));
+        node_count(&refined, order) <= MOST_NODES
+    };
+    if fits(&refinement.splits.len()) {
+        return refinement.clone();
+    }
+    let counts: Vec<usize> = (1..=refinement.splits.len()).collect();
+    let part = first(counts.partition_point(fits));
+    if part.is_empty() {
+        refinement.clone()
+    } else {
+        part
+    }
+}
