@@ -13,8 +13,10 @@ use faer::MatMut;
 use nalgebra::{DMatrix, DVector};
 use std::ops::Range;
 
-/// The laws of a system's cells are kept for its residuals if they take fewer bytes than this.
-const LAWS_WORTH_KEEPING: usize = 32 << 20;
+/// The laws of a system's cells are kept for its residuals if they take fewer bytes than this. A static solve needs
+/// them so seldom that fresh memory costs more than working them out again. Modes and motions need them at every step.
+const LAWS_FOR_ONE_SOLVE: usize = 8 << 20;
+const LAWS_FOR_MANY_SOLVES: usize = 64 << 20;
 
 /// Adds to the stiffness of the cell at a position in the part. It gets a matrix over all unknowns of the cell, and leaves
 /// those of the broken fields alone. The sum need not be definite.
@@ -296,7 +298,11 @@ impl<T: Real> Assembly<'_, T> {
             matrices.write(lane, target);
         } else {
             let laws = space.workspace.write(cells.element, cell, target)?;
-            if laws.bytes() * self.system.own.len() < LAWS_WORTH_KEEPING {
+            let limit = match self.addition {
+                Some(_) => LAWS_FOR_MANY_SOLVES,
+                None => LAWS_FOR_ONE_SOLVE,
+            };
+            if laws.bytes() * self.system.own.len() < limit {
                 kept.keep(cells.first + lane, laws);
             }
         }
