@@ -202,11 +202,12 @@ impl Family<'_> {
                     && falling_from(next_order)[1..] == falling_from(order)[..2]
                     && freedoms.is_empty()
                     && !is_transient;
+                let is_unchanged = refinement.is_empty() && next_order == order;
                 order = next_order;
                 let orders = &falling_from(order)[..if keeps_solutions { 1 } else { 3 }];
                 let next_round = if node_count(&mesh, order) > MOST_NODES {
                     Err(Obstacle::TooLarge)
-                } else if history.has_stalled() {
+                } else if is_unchanged || history.has_stalled() {
                     Err(Obstacle::Stalled)
                 } else {
                     let solved = self.solve_orders(&mesh, orders, &freedoms, request);
