@@ -22,8 +22,9 @@ from pathlib import Path
 HERE = Path(__file__).resolve().parent
 ACCURACY = 1e-5
 TARGET = 10.0
-ORDERS = range(4, 10)
+ORDERS = (6, 5, 7, 4, 8, 9)  # the likely ones first, so that the others are soon ruled out
 CELLS = range(1, 7)
+NOISE = 1.5  # a mesh whose first run is so many times as slow as the best is not timed again
 
 
 @dataclass(frozen=True)
@@ -65,14 +66,14 @@ def theirs(order: int, cells: int) -> Run:
 def cheapest(name: str, solve: Callable[[int, int], Run], reference: Run, runs: int) -> float:
     """The least time of the fewest cells that reach the accuracy, over all orders."""
     reached: list[tuple[float, int, int]] = []
-    for order in reversed(ORDERS):
+    for order in ORDERS:
         for cells in CELLS:
             run = solve(order, cells)
+            # More cells would only take longer still.
+            if reached and run.seconds > NOISE * min(reached)[0]:
+                break
             if run.error(reference) <= ACCURACY:
                 reached.append((min(solve(order, cells).seconds for _ in range(runs)), order, cells))
-                break
-            # More cells would only take longer still.
-            if reached and run.seconds > min(reached)[0]:
                 break
     if not reached:
         sys.exit(f"{name} does not reach {ACCURACY:g}")
@@ -86,8 +87,8 @@ def main() -> int:
     parser.add_argument("--bin", type=Path, default=Path("target/release/bulktrace"))
     parser.add_argument("--runs", type=int, default=3)
     args = parser.parse_args()
-    reference = theirs(8, 4)
-    print(f"the finest solves of both sides differ by {ours(args.bin, 8, 4).error(reference):.0e}")
+    reference = theirs(8, 3)
+    print(f"the finest solves of both sides differ by {ours(args.bin, 8, 3).error(reference):.0e}")
     ratio = cheapest("NGSolve", theirs, reference, args.runs)
     ratio /= cheapest("bulktrace", partial(ours, args.bin), reference, args.runs)
     unaided = ours_with(args.bin, [])
