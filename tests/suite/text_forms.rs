@@ -181,6 +181,23 @@ fn an_override_may_use_what_it_replaces_and_the_order() {
 }
 
 #[test]
+fn an_override_that_an_inherited_operator_cannot_take_only_drops_that() {
+    // The correction of irregular cells takes the gradient of the weight, and this one has none.
+    let doubled = "override let weight = 2 * coarea * dot(formula_normal, n);";
+    let (folder, mesh) = (Scratch::new(), "mesh={ order = 4, cells = 8 }");
+    let model = |statements: &str| {
+        let form = format!("Mine extends KirchhoffBeam {{ {statements} }}");
+        format!("model={}", folder.write("mine.form", form))
+    };
+    let found = energy("arcs", &[mesh, &model(doubled)]);
+    assert_close(found, 2.0 * energy("arcs", &[mesh]), 1e-6);
+
+    let own = model(&format!("{doubled} operator mine = dot(grad(weight), u);"));
+    let refusal = stderr(&run(&["solve", "arcs", "--set", &own]));
+    assert!(refusal.contains("has no gradient"), "{refusal}");
+}
+
+#[test]
 fn a_mistake_is_shown_at_its_line() {
     let folder = Scratch::new();
     let mistakes: [(&str, &[&str]); 8] = [

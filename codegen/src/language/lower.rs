@@ -203,22 +203,10 @@ impl<'a> Lowering<'a> {
                 ..
             } => self.integral(name, region, weak, value)?,
             Statement::Operator { in_cell, on_facets } => {
-                let mut potentials = [None; 3];
-                let parts = [
-                    (Region::Cell, Some(in_cell)),
-                    (Region::Facet, on_facets.as_ref()),
-                ];
-                for (region, expression) in parts {
-                    if let Some(expression) = expression {
-                        let potential = self.evaluator.scalar(expression)?;
-                        self.check_result(&[potential], region, name)?;
-                        potentials[region as usize] = Some(potential);
-                    }
+                match self.operator(name, in_cell, on_facets.as_ref()) {
+                    Err(_) if self.evaluator.scope.can_do_without(name) => {}
+                    operator => self.form.operators.push(operator?),
                 }
-                self.form.operators.push(DeclaredOperator {
-                    name: as_written(&name.to_string()),
-                    potentials,
-                });
             }
             Statement::Stored { value, .. } => {
                 let term = self.evaluator.scalar(value)?;
@@ -370,6 +358,26 @@ impl<'a> Lowering<'a> {
             whole,
         });
         self.form.output_entries.extend(value.entries);
+    }
+
+    fn operator(
+        &mut self,
+        name: &Ident,
+        in_cell: &Expression,
+        on_facets: Option<&Expression>,
+    ) -> Result<DeclaredOperator> {
+        let mut potentials = [None; 3];
+        for (region, expression) in [(Region::Cell, Some(in_cell)), (Region::Facet, on_facets)] {
+            if let Some(expression) = expression {
+                let potential = self.evaluator.scalar(expression)?;
+                self.check_result(&[potential], region, name)?;
+                potentials[region as usize] = Some(potential);
+            }
+        }
+        Ok(DeclaredOperator {
+            name: as_written(&name.to_string()),
+            potentials,
+        })
     }
 
     fn integral(

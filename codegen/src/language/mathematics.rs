@@ -327,7 +327,11 @@ pub(crate) fn weak_form(scope: &Scope, dimension: usize) -> Result<String> {
         };
         let mut lead = format!("\nThe operator {} is", item.name);
         for (domain, value) in [("∫_Ω", Some(in_cell)), ("Σ_T ∫_∂T", on_facets.as_ref())] {
-            let Some(integrand) = value.map_or(Ok(None), |value| variation.of(value))? else {
+            let varied = value.map_or(Ok(None), |value| variation.of(value));
+            if varied.is_err() && scope.can_do_without(&item.name) {
+                break;
+            }
+            let Some(integrand) = varied? else {
                 continue;
             };
             let _ = writeln!(text, "{lead} {domain} {}", integrand.operand(2));

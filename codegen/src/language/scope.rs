@@ -18,6 +18,8 @@ pub(crate) struct Scope {
     pub statements: Statements,
     /// The names that the form's parents use.
     used_by_parents: Vec<Ident>,
+    /// The operators that the form declares itself.
+    own_operators: Vec<Ident>,
 }
 
 /// Items of one namespace clash if they have the same name. Terms that add never do.
@@ -59,6 +61,7 @@ impl Scope {
             items: Vec::new(),
             statements,
             used_by_parents: Vec::new(),
+            own_operators: Vec::new(),
         };
         let mut merged: Vec<Ident> = Vec::new();
         while !input.is_empty() {
@@ -74,6 +77,10 @@ impl Scope {
                     .iter()
                     .flat_map(|item| item.statement.free_names())
                     .collect();
+                let is_operator =
+                    |item: &&Item| matches!(item.statement, Statement::Operator { .. });
+                let operators = block.items.iter().filter(is_operator);
+                scope.own_operators = operators.map(|item| item.name.clone()).collect();
             }
             // A form reached through two parents counts once.
             if input.is_empty() || !merged.contains(&block.name) {
@@ -118,6 +125,12 @@ impl Scope {
     /// That from which a form was compiled.
     pub fn of(form: &Description) -> Result<Self> {
         Scope::of_source(form.source, form.statements)
+    }
+
+    /// Whether an operator is left out if it cannot be worked out. An override that suits the equations may not suit an
+    /// inherited operator, and must not spoil the whole form.
+    pub fn can_do_without(&self, operator: &Ident) -> bool {
+        !self.own_operators.contains(operator)
     }
 
     /// The names that the parents use and leave to their heir, and that it has not defined either.
