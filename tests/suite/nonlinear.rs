@@ -329,3 +329,20 @@ fn a_manufactured_large_displacement_converges_at_the_full_rate() {
     let [coarse, fine] = [0, 1].map(|run| number(&runs[run], "errors.displacement"));
     assert!(coarse / fine > 2f64.powf(4.5), "{coarse:e} and {fine:e}");
 }
+
+#[test]
+fn a_thin_strip_of_high_order_rolls_up_in_many_short_steps() {
+    let result = solve(
+        "tests/cases/general/strips.toml",
+        &[
+            "material={ young = 1.5e8, poisson = 0, thickness = 0.02 }",
+            "boundary.tip={ moment = 7 }",
+            "mesh={ order = 8, cells = 1, level_order = 1 }",
+            "solver.estimate=false",
+            "analysis.steps=10",
+            "output={}",
+        ],
+    );
+    // M² L / (2 D), with the stiffness D = 100.
+    assert_close(number(&result, "energy"), 49.0 * 10.0 / 200.0, 1e-5);
+}

@@ -24,7 +24,7 @@ const ROUNDING: f64 = 1e-5;
 
 /// A factor tells of the stability of a state if it was made within this share of a step from it.
 const NEAR: f64 = 0.02;
-const MOST_CORRECTIONS: usize = 12;
+const MOST_CORRECTIONS: usize = 14;
 const MOST_PATIENT_CORRECTIONS: usize = 40;
 /// Corrections that add up to this share of the prediction show that the step is too long.
 const ASTRAY: f64 = 0.8;
@@ -302,11 +302,19 @@ impl<'a> Newton<'a> {
                 || is_rounding
                 || (!step.is_exact && size <= ROUGH * prediction);
             if is_settled {
-                self.tangents.borrow_mut().renew_unless_near(
+                let near = NEAR * prediction;
+                let is_renewed = (self.tangents.borrow_mut()).renew_unless_near(
                     &at.tangent,
                     &at.values,
-                    NEAR * prediction,
+                    near,
                 )?;
+                // To the factor of an earlier state, a thin member that has turned seems far stiffer than it is. So
+                // its small correction proves nothing, and the new factor must confirm it.
+                if is_renewed {
+                    corrections.pop();
+                    add_multiple(&mut drift, -1.0, &change);
+                    continue;
+                }
                 slopes = Some(self.slopes(&at, &state, load_factor)?);
             }
             add_multiple(&mut state.values, 1.0, &change);

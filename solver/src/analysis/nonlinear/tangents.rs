@@ -75,17 +75,18 @@ impl<'a> Tangents<'a> {
         Ok(&mut self.factor.insert((factor, values.to_vec())).0)
     }
 
-    /// Factorises the tangent at a state, unless the last factor is nearer to it than `near`.
+    /// Factorises the tangent at a state, unless the last factor is as `near` to it as that. Says whether it did.
     pub fn renew_unless_near(
         &mut self,
         tangent: &Tangent,
         values: &[f64],
         near: f64,
-    ) -> Result<()> {
-        if !self.is_current && self.distance(values) >= near {
+    ) -> Result<bool> {
+        let is_far = !self.is_current && self.distance(values) > near;
+        if is_far {
             self.renew(tangent, values)?;
         }
-        Ok(())
+        Ok(is_far)
     }
 
     /// Solves with the tangent at the state that has these values, to a relative error.
