@@ -2,7 +2,7 @@
 
 use crate::support::{architecture, vectorised};
 use bulktrace_codegen::description::{Code, Entry, Instructions, LANES, Pack, Program};
-use std::cell::RefCell;
+use bulktrace_linalg::Recycled;
 use std::ops::Range;
 
 /// `[pack of points][quantity][lane]`. Spare lanes repeat the last point.
@@ -10,28 +10,7 @@ use std::ops::Range;
 pub struct Columns {
     width: usize,
     points: usize,
-    packs: Vec<Pack>,
-}
-
-thread_local! {
-    /// Storage that was dropped lately. The allocator is slow with aligned blocks, and every cell asks for the same ones.
-    static SPARE: RefCell<Vec<Vec<Pack>>> = const { RefCell::new(Vec::new()) };
-
-}
-
-const MOST_SPARE: usize = 48;
-
-impl Drop for Columns {
-    fn drop(&mut self) {
-        let keep = |spare: &RefCell<Vec<_>>| {
-            let mut spare = spare.borrow_mut();
-            if spare.len() == MOST_SPARE {
-                spare.remove(0);
-            }
-            spare.push(std::mem::take(&mut self.packs));
-        };
-        SPARE.try_with(keep).ok();
-    }
+    packs: Recycled<Pack>,
 }
 
 impl Columns {
@@ -43,14 +22,7 @@ impl Columns {
 
     /// For a caller that sets every quantity.
     pub(crate) fn unset(width: usize, points: usize) -> Self {
-        let length = width * points.div_ceil(LANES);
-        let mut packs = SPARE.with_borrow_mut(|spare| {
-            spare
-                .iter()
-                .rposition(|packs| packs.len() == length)
-                .map_or_else(Vec::new, |index| spare.remove(index))
-        });
-        packs.resize(length, Pack::default());
+        let packs = Recycled::unset(width * points.div_ceil(LANES));
         Columns {
             width,
             points,
@@ -86,19 +58,6 @@ impl Columns {
 
     pub(crate) fn all_mut(&mut self) -> &mut [Pack] {
         &mut self.packs
-    }
-
-    /// Of values that have a cell in each lane, those of one cell.
-    pub(crate) fn of_lane(&self, lane: usize) -> Columns {
-        let points = self.points / LANES;
-        let mut own = Columns::unset(self.width, points);
-        for (index, packs) in own.packs.chunks_mut(self.width.max(1)).enumerate() {
-            for (column, pack) in packs.iter_mut().enumerate() {
-                let point = |own: usize| (index * LANES + own).min(points - 1);
-                pack.0 = std::array::from_fn(|own| self.pack(column, point(own)).0[lane]);
-            }
-        }
-        own
     }
 
     /// Whether any of these entries of a matrix, which are quantities here, is not zero at some point.
@@ -197,6 +156,32 @@ impl Columns {
         input: &Columns,
         instructions: Instructions,
     ) {
+        self.add_entries(entries.iter().copied(), law, input, instructions);
+    }
+
+    /// The same with the transposed matrix.
+    pub(crate) fn add_transposed_product(
+        &mut self,
+        entries: &[Entry],
+        law: &Columns,
+        input: &Columns,
+        instructions: Instructions,
+    ) {
+        let transposed = entries.iter().map(|&entry| Entry {
+            row: entry.column,
+            column: entry.row,
+            ..entry
+        });
+        self.add_entries(transposed, law, input, instructions);
+    }
+
+    fn add_entries(
+        &mut self,
+        entries: impl Iterator<Item = Entry> + Clone,
+        law: &Columns,
+        input: &Columns,
+        instructions: Instructions,
+    ) {
         vectorised(
             architecture(instructions),
             #[inline(always)]
@@ -206,7 +191,7 @@ impl Columns {
                         &law.packs[index * law.width..],
                         &input.packs[index * input.width..],
                     );
-                    for entry in entries {
+                    for entry in entries.clone() {
                         let (Pack(factor), Pack(value), Pack(sum)) =
                             (law[entry.output], input[entry.column], &mut sums[entry.row]);
                         (0..LANES).for_each(|lane| sum[lane] += factor[lane] * value[lane]);

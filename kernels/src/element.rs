@@ -13,6 +13,9 @@ use bulktrace_elements::{Derivative, Points, Rule, Table};
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
+/// One item for each integral of a cell: its own, those of six facets and of six boundary faces, and of four corners.
+pub(crate) type ByIntegral<T> = arrayvec::ArrayVec<T, 17>;
+
 /// Points in a cell or on one of its faces, with every basis at them.
 pub struct Site {
     /// The points on the reference cell, and their weights.
@@ -245,7 +248,10 @@ impl Element {
     }
 
     /// Every integral that a cell takes part in, the cell's own first.
-    pub fn patches<'a>(&'a self, cell: &'a Cell) -> Vec<(Region, Sampler<'a>)> {
+    pub fn patches<'a>(
+        &'a self,
+        cell: &'a Cell<'a>,
+    ) -> impl Iterator<Item = (Region, Sampler<'a>)> {
         let faces = 0..self.layout.shape.faces().len();
         let facets = faces
             .clone()
@@ -263,8 +269,6 @@ impl Element {
             .filter_map(|corner| self.corner(corner));
         let sites = all.map(|(region, face)| (region, self.quadrature(face)));
         let sites = sites.chain(corners.map(|site| (Region::Boundary, site)));
-        sites
-            .map(|(region, site)| (region, Sampler::new(self, site, cell)))
-            .collect()
+        sites.map(|(region, site)| (region, Sampler::new(self, site, cell)))
     }
 }

@@ -17,8 +17,7 @@ pub fn condense(matrix: &mut [f64], stride: usize, size: usize, count: usize) ->
     if count == 0 {
         return Some(());
     }
-    let mut columns: Vec<&mut [f64]> = matrix.chunks_mut(stride.max(1)).take(size).collect();
-    Pivots::eliminate(&mut columns, size, count).map(drop)
+    Pivots::eliminate_in(matrix, stride, size, count).map(drop)
 }
 
 impl Elimination {
@@ -37,16 +36,6 @@ impl Elimination {
     fn column(&self, index: usize) -> &[f64] {
         &self.columns[index * self.size - index * index.saturating_sub(1) / 2..]
             [..self.size - index]
-    }
-
-    /// The diagonal of the factor. It has as many negative entries as the eliminated block has negative eigenvalues.
-    pub fn pivots(&self) -> impl Iterator<Item = f64> {
-        (0..self.count).map(|index| self.column(index)[0])
-    }
-
-    /// Whether the eliminated block is positive definite.
-    pub fn is_positive(&self) -> bool {
-        self.pivots().all(|pivot| pivot > 0.0)
     }
 
     /// Moves the load of the eliminated unknowns on to the rest.

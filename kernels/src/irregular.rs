@@ -5,6 +5,7 @@
 
 use crate::{Cell, CellOperator, Element, Fault, Memory};
 use bulktrace_codegen::{Operator, OperatorName};
+use bulktrace_linalg::Recycled;
 use bulktrace_linalg::vector::add_multiple;
 use std::ops::Range;
 use std::sync::Arc;
@@ -25,7 +26,7 @@ impl Element {
         acting: Range<usize>,
         forces: &mut [f64],
     ) -> Result<(), Fault> {
-        let mut own = vec![0.0; unknowns.len()];
+        let mut own = Recycled::zeros(unknowns.len());
         own[acting.clone()].copy_from_slice(&unknowns[acting]);
         let found = CellOperator::new(self, correction, cell).forces(&own, &Memory::default())?;
         add_multiple(forces, 1.0, &found);

@@ -24,7 +24,7 @@ mod shared;
 pub mod support;
 mod tapes;
 
-pub use batch::{Batch, BatchSpace, BatchTangent, Condensing, Matrices, read_lane};
+pub use batch::{Batch, BatchLaws, BatchSpace, BatchTangent, Condensing, Matrices, read_lane};
 pub use bulktrace_codegen::Mistake;
 pub use bulktrace_elements::{Fault, point_text};
 pub use cell::{Cell, Coefficients, FIRST_CORNER};

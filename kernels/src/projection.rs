@@ -9,6 +9,7 @@ use crate::{Columns, Element, Elimination, Sampler};
 use bulktrace_codegen::description::{Description, Region, Term};
 use bulktrace_elements::layout::projected_order;
 use bulktrace_elements::{Points, VALUE, line_projection};
+use bulktrace_linalg::Recycled;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use std::ops::Range;
@@ -37,9 +38,9 @@ struct Factor {
 pub(crate) struct Projection(Vec<Factor>);
 
 /// `left` times `right`, which have `inner` columns and rows. All three are stored row by row.
-pub(crate) fn product(left: &[f64], right: &[f64], inner: usize) -> Vec<f64> {
+pub(crate) fn product(left: &[f64], right: &[f64], inner: usize) -> Recycled<f64> {
     let (rows, columns) = (left.len() / inner, right.len() / inner);
-    let mut result = vec![0.0; rows * columns];
+    let mut result = Recycled::zeros(rows * columns);
     matmul(
         MatMut::from_row_major_slice_mut(&mut result, rows, columns),
         Accum::Replace,
@@ -90,11 +91,13 @@ impl Projection {
                 entries: line_projection(nodes - 1, degree, points - 1),
             }
         };
-        Projection((0..element.form.dimension).map(factor).collect())
+        // A single level has nothing to project across.
+        let factors = (0..element.form.dimension).map(factor);
+        Projection(factors.filter(|own| own.nodes * own.points > 1).collect())
     }
 
     /// Takes `[point][column]` to `[node][column]`.
-    pub fn apply(&self, mut values: Vec<f64>, columns: usize) -> Vec<f64> {
+    pub fn apply(&self, mut values: Recycled<f64>, columns: usize) -> Recycled<f64> {
         let mut inner = columns;
         for factor in &self.0 {
             values = along(
@@ -109,7 +112,7 @@ impl Projection {
     }
 
     /// Takes `[node]` to `[point]` by the transpose.
-    fn apply_transposed(&self, mut values: Vec<f64>) -> Vec<f64> {
+    fn apply_transposed(&self, mut values: Recycled<f64>) -> Recycled<f64> {
         let mut inner = 1;
         for factor in &self.0 {
             values = along(
@@ -138,12 +141,20 @@ fn along(
     inner: usize,
     [rows, columns]: [usize; 2],
     entry: impl Fn(usize, usize) -> f64,
-) -> Vec<f64> {
-    let mut result = vec![0.0; values.len() / columns * rows];
+) -> Recycled<f64> {
+    let mut result = Recycled::<f64>::zeros(values.len() / columns * rows);
     for (input, output) in values
         .chunks_exact(columns * inner)
         .zip(result.chunks_exact_mut(rows * inner))
     {
+        if inner == 1 {
+            for (row, sum) in output.iter_mut().enumerate() {
+                *sum = (input.iter().enumerate())
+                    .map(|(column, value)| entry(row, column) * value)
+                    .sum();
+            }
+            continue;
+        }
         for (row, sums) in output.chunks_exact_mut(inner).enumerate() {
             for (column, line) in input.chunks_exact(inner).enumerate() {
                 let factor = entry(row, column);
@@ -212,9 +223,8 @@ impl Sampler<'_> {
     /// Sets the projected fields in `unknowns` from their strains at the points.
     pub(crate) fn set_projected(&self, strains: &Columns, unknowns: &mut [f64]) {
         for slot in 0..self.element.form.projected_slots() {
-            let strain = (0..self.points())
-                .map(|point| strains.get(slot, point))
-                .collect();
+            let mut strain = Recycled::unset(self.points());
+            strains.read(slot, &mut strain, |own, value| *own = value);
             let projected = self
                 .projection(self.element.form.field_of(slot))
                 .apply(strain, 1);
@@ -227,7 +237,7 @@ impl Sampler<'_> {
         let form = self.element.form;
         let mut stresses = Columns::zeros(form.projected_slots(), self.points());
         for slot in 0..form.projected_slots() {
-            let nodal = forces[self.unknowns_of(slot)].to_vec();
+            let nodal = Recycled::copy_of(&forces[self.unknowns_of(slot)]);
             stresses.fill(
                 slot,
                 &self.projection(form.field_of(slot)).apply_transposed(nodal),

@@ -1,12 +1,14 @@
 //! The forces that a cell exerts for given unknowns, without forming its matrix. That recovers the broken
 //! fields, and yields reactions and the residual.
 
+use crate::element::ByIntegral;
 use crate::matrix::{Patch, broken_block, singular};
 use crate::sampler::distinct;
 use crate::{Cell, CellOperator, Columns, Element, Fault, Laws, Sampler};
 use bulktrace_codegen::OperatorName;
 use bulktrace_codegen::description::{Entry, Flux, Integral, Region, Term};
 use bulktrace_elements::Derivative;
+use bulktrace_linalg::Recycled;
 
 /// The parts of B and D that concern some of the slots.
 pub(crate) struct Action {
@@ -59,25 +61,29 @@ impl Action {
 impl Element {
     /// The derivative of the cell's potential for each unknown, where all are zero. `balanced` are forces by region to
     /// take off, for a manufactured solution.
-    pub fn loads(&self, cell: &Cell, balanced: Option<&[Flux; 3]>) -> Result<Vec<f64>, Fault> {
-        let mut forces = vec![0.0; self.layout.unknowns];
-        for (region, sampler) in &self.patches(cell) {
-            if *region != Region::Boundary || !sampler.is_idle() {
-                let load = &self.form.integrals[*region as usize].load;
+    pub fn loads(&self, cell: &Cell, balanced: Option<&[Flux; 3]>) -> Result<Recycled<f64>, Fault> {
+        let mut forces = Recycled::zeros(self.layout.unknowns);
+        for (region, sampler) in self.patches(cell) {
+            if region != Region::Boundary || !sampler.is_idle() {
+                let load = &self.form.integrals[region as usize].load;
                 sampler.add_flux(load, 1.0, &mut forces)?;
             }
             balanced.map_or(Ok(()), |fluxes| {
-                sampler.add_flux(&fluxes[*region as usize], -1.0, &mut forces)
+                sampler.add_flux(&fluxes[region as usize], -1.0, &mut forces)
             })?;
         }
         Ok(forces)
     }
 
     /// Only the forces that [`Element::loads`] takes off.
-    pub fn balancing_forces(&self, cell: &Cell, balanced: &[Flux; 3]) -> Result<Vec<f64>, Fault> {
-        let mut forces = vec![0.0; self.layout.unknowns];
-        for (region, sampler) in &self.patches(cell) {
-            sampler.add_flux(&balanced[*region as usize], -1.0, &mut forces)?;
+    pub fn balancing_forces(
+        &self,
+        cell: &Cell,
+        balanced: &[Flux; 3],
+    ) -> Result<Recycled<f64>, Fault> {
+        let mut forces = Recycled::zeros(self.layout.unknowns);
+        for (region, sampler) in self.patches(cell) {
+            sampler.add_flux(&balanced[region as usize], -1.0, &mut forces)?;
         }
         Ok(forces)
     }
@@ -90,8 +96,8 @@ impl Element {
         kept: Option<&Laws>,
         loads: &[f64],
         unknowns: &mut [f64],
-    ) -> Result<Vec<f64>, Fault> {
-        let (broken, mut forces) = (self.layout.broken, loads.to_vec());
+    ) -> Result<Recycled<f64>, Fault> {
+        let (broken, mut forces) = (self.layout.broken, Recycled::copy_of(loads));
         unknowns[..broken].fill(0.0);
         if unknowns
             .iter()
@@ -118,7 +124,7 @@ impl Element {
         }
         let no_strains =
             |patch: &Patch| Columns::zeros(patch.integral.strains.len(), patch.law.points());
-        let mut strains: Vec<Columns> = patches.iter().map(no_strains).collect();
+        let mut strains: ByIntegral<Columns> = patches.iter().map(no_strains).collect();
         for (patch, strains) in patches.iter().zip(&mut strains) {
             let [on_broken, on_kept] = &self.actions[patch.region as usize];
             patch.add_strains(on_kept, unknowns, strains);
@@ -197,9 +203,7 @@ impl Sampler<'_> {
 
 impl Patch<'_> {
     pub(crate) fn add_strains(&self, action: &Action, unknowns: &[f64], strains: &mut Columns) {
-        let mut values = Columns::unset(action.derivatives.len(), self.law.points());
-        self.sampler
-            .evaluate(&action.derivatives, unknowns, 0, &mut values);
+        let values = self.sampler.evaluate(&action.derivatives, unknowns);
         strains.add_product(
             &action.to_strains,
             self.law,

@@ -4,6 +4,7 @@ use crate::{Cell, Columns, Element, Fault, Site, point_text};
 use bulktrace_codegen::description::{Program, Role};
 use bulktrace_codegen::{CoefficientDerivative, Variable};
 use bulktrace_elements::{Derivative, Derivatives, Table, VALUE};
+use bulktrace_linalg::Recycled;
 use std::ops::Range;
 
 /// One cell at one site.
@@ -38,10 +39,18 @@ impl<'a> Sampler<'a> {
 
     /// `[point][x, y, z, level]`
     pub fn positions(&self) -> Vec<[f64; 4]> {
-        let mut positions = self.site.geometry.evaluate(VALUE, &self.cell.nodes);
-        positions
-            .iter_mut()
-            .for_each(|point| *point = std::array::from_fn(|k| self.cell.origin[k] + point[k]));
+        self.recycled_positions().to_vec()
+    }
+
+    fn recycled_positions(&self) -> Recycled<[f64; 4]> {
+        let (mut positions, origin) = (Recycled::unset(self.points()), self.cell.origin);
+        let mut place = |_, offsets: &[[f64; 4]]| {
+            for (position, offset) in positions.iter_mut().zip(offsets) {
+                *position = std::array::from_fn(|k| origin[k] + offset[k]);
+            }
+        };
+        let wanted = Derivatives::from_iter([VALUE]);
+        (self.site.geometry).evaluate_each(wanted, &self.cell.nodes, &mut place);
         positions
     }
 
@@ -68,8 +77,12 @@ impl<'a> Sampler<'a> {
         Some(if derivative == [0; 4] { value } else { 0.0 })
     }
 
-    fn coefficient(&self, slot: u16, derivative: CoefficientDerivative) -> Result<Vec<f64>, Fault> {
-        let (mut values, positions) = (vec![0.0; self.points()], self.positions());
+    fn coefficient(
+        &self,
+        slot: u16,
+        derivative: CoefficientDerivative,
+    ) -> Result<Recycled<f64>, Fault> {
+        let (mut values, positions) = (Recycled::unset(self.points()), self.recycled_positions());
         (self.cell.coefficients).sample(
             slot.into(),
             derivative,
@@ -80,11 +93,11 @@ impl<'a> Sampler<'a> {
         Ok(values)
     }
 
-    fn formula_normals(&self) -> Vec<[f64; 3]> {
-        let mut normals = vec![[0.0; 3]; self.points()];
+    fn formula_normals(&self) -> Recycled<[f64; 3]> {
+        let mut normals = Recycled::unset(self.points());
         self.cell
             .coefficients
-            .formula_normals(&self.positions(), &mut normals);
+            .formula_normals(&self.recycled_positions(), &mut normals);
         normals
     }
 
@@ -105,35 +118,47 @@ impl<'a> Sampler<'a> {
 
     /// The value of each component of a field. This is far cheaper than a program of all outputs.
     pub fn field(&self, field: usize, unknowns: &[f64]) -> Columns {
-        let wanted: Vec<(usize, Derivative)> = self.element.form.fields[field]
-            .slots()
-            .map(|slot| (slot, VALUE))
-            .collect();
-        let mut columns = Columns::zeros(wanted.len(), self.points());
-        self.evaluate(&wanted, unknowns, 0, &mut columns);
+        let slots = self.element.form.fields[field].slots();
+        let mut columns = Columns::zeros(slots.len(), self.points());
+        self.fill_fields(slots.map(|slot| (slot, VALUE)), unknowns, 0, &mut columns);
+        columns
+    }
+
+    /// Some derivatives of slots at the points.
+    pub(crate) fn evaluate(&self, wanted: &[(usize, Derivative)], unknowns: &[f64]) -> Columns {
+        let mut columns = Columns::unset(wanted.len(), self.points());
+        self.fill_fields(wanted.iter().copied(), unknowns, 0, &mut columns);
         columns
     }
 
     /// Fills the columns from `first` on with derivatives of slots.
-    pub(crate) fn evaluate(
+    fn fill_fields(
         &self,
-        wanted: &[(usize, Derivative)],
+        wanted: impl Iterator<Item = (usize, Derivative)> + Clone,
         unknowns: &[f64],
         first: usize,
         columns: &mut Columns,
     ) {
+        let fields = self.element.form.fields.iter().zip(&self.site.fields);
+        for (absent, _) in fields.filter(|(_, own)| own.is_none()) {
+            for (index, (slot, _)) in wanted.clone().enumerate() {
+                if absent.slots().contains(&slot) {
+                    columns.fill_with(first + index, 0.0);
+                }
+            }
+        }
         for (table, own_unknowns, slots) in self.fours() {
             let own = || {
                 wanted
-                    .iter()
+                    .clone()
                     .enumerate()
                     .filter(|(_, (slot, _))| slots.contains(slot))
             };
-            let derivatives: Derivatives = own().map(|(_, &(_, derivative))| derivative).collect();
+            let derivatives: Derivatives = own().map(|(_, (_, derivative))| derivative).collect();
             if derivatives.is_empty() {
                 continue;
             }
-            let mut nodal = vec![[0.0; 4]; table.node_count()];
+            let mut nodal = Recycled::<[f64; 4]>::zeros(table.node_count());
             for (lane, component) in unknowns[own_unknowns].chunks(nodal.len()).enumerate() {
                 nodal
                     .iter_mut()
@@ -177,12 +202,12 @@ impl<'a> Sampler<'a> {
                     });
                 }
             };
-            let mut nodal = vec![[0.0; 4]; table.node_count()];
+            let mut nodal = Recycled::<[f64; 4]>::zeros(table.node_count());
             table.integrate(derivatives, &mut give, &mut nodal);
             for (lane, component) in forces[own_unknowns].chunks_mut(nodal.len()).enumerate() {
                 component
                     .iter_mut()
-                    .zip(&nodal)
+                    .zip(&*nodal)
                     .for_each(|(force, node)| *force += factor * node[lane % 4]);
             }
         }
@@ -227,10 +252,22 @@ impl<'a> Sampler<'a> {
         let mut inputs = Columns::unset(program.inputs.len(), self.points());
         self.fill_map(program.inputs, &mut inputs);
         // Inputs are sorted, so those of the fields stand together.
-        let (mut past_fields, mut wanted, mut normals) = (0, Vec::new(), None);
+        let of_field = |input: &Variable| match *input {
+            Variable::ReferenceField(slot, derivative) => Some((usize::from(slot), derivative)),
+            _ => None,
+        };
+        if let Some(first) = program
+            .inputs
+            .iter()
+            .position(|input| of_field(input).is_some())
+        {
+            let wanted = program.inputs[first..].iter().map_while(of_field);
+            self.fill_fields(wanted, unknowns, first, &mut inputs);
+        }
+        let mut normals = None;
         for (column, &input) in program.inputs.iter().enumerate() {
             match input {
-                Variable::Map(..) => {}
+                Variable::Map(..) | Variable::ReferenceField(..) => {}
                 Variable::Weight => match self
                     .site
                     .corner
@@ -251,19 +288,12 @@ impl<'a> Sampler<'a> {
                     let normals = normals.get_or_insert_with(|| self.formula_normals());
                     inputs.fill(column, normals, |normal| normal[usize::from(axis)]);
                 }
-                Variable::ReferenceField(slot, derivative) => {
-                    past_fields = column + 1;
-                    wanted.push((usize::from(slot), derivative));
-                }
                 Variable::Given(slot) => match given {
                     Some(given) => inputs.copy_column(column, given, slot.into()),
                     None => inputs.fill_with(column, 0.0),
                 },
                 _ => inputs.fill_with(column, self.uniform(input)),
             }
-        }
-        if !wanted.is_empty() {
-            self.evaluate(&wanted, unknowns, past_fields - wanted.len(), &mut inputs);
         }
         let outputs = inputs.run(program, self.element.instructions);
         match outputs.first_not_finite(self.element.instructions) {

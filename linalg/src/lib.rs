@@ -18,6 +18,7 @@ mod pages;
 pub mod panel;
 mod pattern;
 mod ranks;
+mod recycled;
 mod scatter;
 mod substitution;
 mod supernodal;
@@ -32,6 +33,7 @@ pub use pages::Pages;
 pub use panel::Real;
 pub use pattern::{Panel, Pattern, Run};
 pub use ranks::{Alone, Ranks, Shared};
+pub use recycled::Recycled;
 pub use scatter::{Accumulator, Adder, ScatterSpace};
 pub use supernodal::Supernodal;
 

@@ -200,6 +200,16 @@ fn layers(domain: &Domain, settings: &Settings) -> Result<Option<Vec<Layer>>> {
 
 /// Solves the one member that lies on a plane of the mesh. Its energy and its reactions are per unit of level.
 pub fn solve_member(problem: Problem, plane: Plane, settings: &Settings) -> Result<Outcome> {
+    solve_guided(problem, plane, settings, None)
+}
+
+/// The same, given the member's solution on the same cells at another order.
+pub(crate) fn solve_guided(
+    problem: Problem,
+    plane: Plane,
+    settings: &Settings,
+    guide: Option<&Solution>,
+) -> Result<Outcome> {
     let started = Instant::now();
     let across = Across::Level(plane.at, problem.mesh.rise(&plane).recip());
     let domain = Domain::new(problem, Some(plane))?;
@@ -211,6 +221,7 @@ pub fn solve_member(problem: Problem, plane: Plane, settings: &Settings) -> Resu
         elements: &elements,
         unknowns: &OnceLock::new(),
         is_pinned: true,
+        guide,
     };
     let Solved {
         responses,
@@ -268,6 +279,7 @@ pub fn solve(problem: Problem, settings: &Settings, context: Context) -> Result<
                 elements: &domain.elements(settings, Across::Full),
                 unknowns: &OnceLock::new(),
                 is_pinned: true,
+                guide: None,
             };
             (
                 Method::Bulk,
@@ -358,6 +370,7 @@ fn by_levels<'a>(
             elements: &elements[level],
             unknowns: &unknowns[layer],
             is_pinned: true,
+            guide: None,
         };
         let solved = analysis::run(domain, &part, &patterns, settings, Context::ALONE)?;
         context.progress.advance(1);

@@ -343,9 +343,10 @@ impl Engine<'_> {
             results: job.goal.results.filter(|_| !is_sudden),
             energy: job.goal.energy.map(|goal| goal.max(2.0 * of_steps)),
         };
+        let known: Vec<_> = wanted.iter().map(|own| own.level).zip(&outcomes).collect();
         let mut integrals = match low == high {
             true => FamilyOutcome::of_only_member(&outcomes[0]),
-            false => family.integrate(&breaks, goal, exact, self.progress)?,
+            false => family.integrate(&breaks, goal, exact, &known, self.progress)?,
         };
 
         outcomes

@@ -174,7 +174,8 @@ fn each_lane_responds_as_its_own_cell_does() {
             }
             given.push((own, forces));
         }
-        let ([unknowns, forces], mut found) = (batch.respond().unwrap(), vec![0.0; count]);
+        let laws = batch.laws().unwrap();
+        let ([unknowns, forces], mut found) = (batch.respond(&laws), vec![0.0; count]);
         for (lane, (mut own, loads)) in given.into_iter().enumerate() {
             let expected = element
                 .respond(&cells[lane], None, &loads, &mut own)
@@ -222,6 +223,8 @@ fn nonlinear_forces_and_tangents_in_lanes_are_those_of_single_cells() {
         start_from(&mut batch, &state);
         let forces = batch.forces(operator).unwrap().to_vec();
         let tangent = batch.tangent(operator).unwrap();
+        let mut matrices = vec![Default::default(); count * count];
+        batch.add_matrices(operator, &tangent, 0.7, &mut matrices);
         start_from(&mut batch, &direction);
         let (changes, mut found) = (batch.apply(operator, &tangent), vec![0.0; count]);
         for (lane, cell) in cells.iter().enumerate() {
@@ -236,8 +239,11 @@ fn nonlinear_forces_and_tangents_in_lanes_are_those_of_single_cells() {
             let expected = on_cell.apply(&own, &mut direction.clone());
             read_lane(changes, lane, &mut found);
             assert_close(element, "changes", &found, &expected);
-            let found = on_cell.apply(&tangent.of_lane(lane), &mut direction.clone());
-            assert_close(element, "tangent of a lane", &found, &expected);
+            let [mut found, mut expected] = [0; 2].map(|_| vec![0.0; count * count]);
+            let square = faer::MatMut::from_column_major_slice_mut(&mut expected, count, count);
+            on_cell.add_matrix(&own, 0.7, square);
+            read_lane(&matrices, lane, &mut found);
+            assert_close(element, "matrix", &found, &expected);
         }
     }
 }

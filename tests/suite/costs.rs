@@ -166,7 +166,7 @@ fn allocations_of_assembly(kernel: &Kernel, boxes: u32) -> usize {
 }
 
 #[test]
-fn assembling_small_cells_allocates_no_more_for_more_of_them() {
+fn assembling_allocates_no_more_for_more_cells() {
     for (model, shape, order) in [
         ("laplace-beltrami", Shape::Tri, 1),
         ("laplace-beltrami", Shape::Tri, 3),
@@ -176,9 +176,20 @@ fn assembling_small_cells_allocates_no_more_for_more_of_them() {
         ("kirchhoff-beam", Shape::Quad, 2),
         ("timoshenko-beam", Shape::Tri, 2),
         ("reissner-mindlin-shell", Shape::Tet, 2),
+        // These go the way of all nonlinear tangents.
+        ("advection-diffusion", Shape::Tri, 2),
+        ("advection-diffusion", Shape::Quad, 3),
+        // These go one by one, and their laws take too much memory to be kept.
+        ("kirchhoff-love-shell", Shape::Hex, 4),
+        ("kirchhoff-love-shell", Shape::Tet, 3),
     ] {
         let kernel = kernel(model, shape, order);
-        let [few, many] = [32, 160].map(|boxes| allocations_of_assembly(&kernel, boxes));
+        let boxes = if order < 3 || shape.dimension() == 2 {
+            [32, 160]
+        } else {
+            [64, 80]
+        };
+        let [few, many] = boxes.map(|boxes| allocations_of_assembly(&kernel, boxes));
         assert!(
             few > 0 && many <= few,
             "{model} {shape:?} {order}: {few}, then {many}"

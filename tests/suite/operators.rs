@@ -64,7 +64,7 @@ fn check_tangent(kernel: &Kernel, name: OperatorName, across: Across, random: &m
     let [ahead, behind, here] = [STEP, -STEP, 0.0].map(forces);
     let differences: Vec<f64> = ahead
         .iter()
-        .zip(behind)
+        .zip(&*behind)
         .map(|(ahead, behind)| (ahead - behind) / (2.0 * STEP))
         .collect();
 

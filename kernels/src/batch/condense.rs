@@ -3,6 +3,7 @@
 use super::products::InnerProducts;
 use super::vectors::{Job, Packs, dispatch, grown};
 use bulktrace_codegen::description::{LANES, Pack};
+use bulktrace_linalg::Recycled;
 use pulp::{Arch, Simd};
 
 /// The leading columns of a factorisation.
@@ -66,12 +67,29 @@ impl Factor {
         (0..count).all(|index| self.entry(index, index, lane).is_normal())
     }
 
-    /// Replaces forces on the eliminated unknowns by the values that balance them.
+    /// That of the eliminated unknowns among themselves.
+    pub fn inverse(&self) -> Inverse {
+        Inverse(Recycled::copy_of(
+            &self.multipliers[..self.count * self.count],
+        ))
+    }
+}
+
+/// The multipliers of a square [`Factor`].
+pub(super) struct Inverse(Recycled<Pack>);
+
+impl Inverse {
+    /// The memory that it takes.
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.0[..])
+    }
+
+    /// Replaces forces on its unknowns by the values that balance them.
     pub fn balance(&self, arch: Arch, vector: &mut [Pack]) {
         dispatch(
             arch,
             Balance {
-                factor: self,
+                multipliers: &self.0,
                 vector,
             },
         );
@@ -125,15 +143,15 @@ impl Job for Columns<'_> {
 }
 
 struct Balance<'a> {
-    factor: &'a Factor,
+    multipliers: &'a [Pack],
     vector: &'a mut [Pack],
 }
 
 impl Job for Balance<'_> {
     #[inline(always)]
     fn run<S: Simd, const PARTS: usize>(self, packs: Packs<S, PARTS>) {
-        let (count, vector) = (self.factor.count, self.vector);
-        let multiplier = |row: usize, column: usize| &self.factor.multipliers[row * count + column];
+        let (count, vector) = (self.vector.len(), self.vector);
+        let multiplier = |row: usize, column: usize| &self.multipliers[row * count + column];
         for row in 0..count {
             let mut sum = packs.splat(0.0);
             packs.add_product(&mut sum, packs.load(&vector[row]), packs.splat(-1.0));

@@ -1,11 +1,13 @@
 //! The loads of a batch, and the forces that it exerts for given unknowns. The steps are those of `response`.
 
 use super::Batch;
+use super::condense::Inverse;
 use super::plan::Extent;
 use super::sample::{Boundaries, Lanes, Patch};
 use super::tables::Use;
 use super::vectors::zeroed;
 use super::weights::{Mode, Strides};
+use crate::element::ByIntegral;
 use crate::response::Action;
 use crate::{Columns, Fault, Site};
 use bulktrace_codegen::SlotDerivative;
@@ -17,17 +19,32 @@ pub(super) struct Storage {
     pub unknowns: Vec<Pack>,
     pub forces: Vec<Pack>,
     pub spare: Vec<Pack>,
-    pub entries: Vec<Entry>,
-    /// The cell's own comes first.
-    integrals: Vec<Strained>,
 }
 
-/// One integral, with its strains so far.
-struct Strained {
+/// What all responses of a batch have in common.
+pub struct BatchLaws {
+    /// The cell's own comes first.
+    integrals: ByIntegral<Law>,
+    /// Of the block of the broken fields, if there are any.
+    inverse: Option<Inverse>,
+}
+
+/// B and D of one integral.
+struct Law {
     region: Region,
     face: Option<usize>,
-    law: Columns,
-    strains: Columns,
+    values: Columns,
+}
+
+impl BatchLaws {
+    /// The memory that they take.
+    pub fn bytes(&self) -> usize {
+        let laws = self
+            .integrals
+            .iter()
+            .map(|law| size_of_val(law.values.all()));
+        laws.chain(self.inverse.as_ref().map(Inverse::bytes)).sum()
+    }
 }
 
 impl Batch<'_> {
@@ -66,52 +83,54 @@ impl Batch<'_> {
         &mut self.forces.forces
     }
 
-    /// Does what [`crate::Element::respond`] does to the [`Batch::state`], and gives the unknowns and the forces.
-    pub fn respond(&mut self) -> Result<[&[Pack]; 2], Fault> {
-        let (lanes, storage) = (&mut self.lanes, &mut *self.forces);
-        let (element, layout) = (lanes.element, &lanes.element.layout);
-        lanes.find_laws(&mut storage.integrals)?;
-        let (unknowns, forces) = (
-            &mut storage.unknowns[..layout.unknowns],
-            &mut storage.forces[..layout.unknowns],
-        );
-        let (integrals, condensed) = (&mut storage.integrals, layout.projected..layout.broken);
-        let actions = |integral: &Strained| &element.actions[integral.region as usize];
-        lanes.project(&integrals[0].law, unknowns, &mut storage.spare);
-        for integral in integrals.iter_mut() {
-            let [_, on_kept] = actions(integral);
-            lanes.add_strains(integral, on_kept, unknowns);
-        }
+    /// Runs the form's programs, and factorises the block of the broken fields.
+    pub fn laws(&mut self) -> Result<BatchLaws, Fault> {
+        let integrals = self.lanes.find_laws()?;
+        let (lanes, layout) = (&self.lanes, &self.lanes.element.layout);
+        let condensed = &lanes.plan.all[layout.projected..layout.broken];
+        let mut inverse = None;
         if !condensed.is_empty() {
             self.matrix.clear(layout.unknowns, layout.broken);
-            for integral in integrals.iter() {
-                let [on_broken, _] = actions(integral);
-                lanes.add_forces(integral, on_broken, forces);
-                self.matrix.add_integral(
-                    lanes,
-                    (integral.region, integral.face),
-                    &integral.law,
-                    false,
-                    Extent::Broken,
-                );
+            for law in &integrals {
+                let place = (law.region, law.face);
+                (self.matrix).add_integral(lanes, place, &law.values, false, Extent::Broken);
             }
-            let order = &lanes.plan.all[condensed.clone()];
-            self.matrix
-                .eliminate(lanes, order, order.len(), order.len())?;
+            (self.matrix).eliminate(lanes, condensed, condensed.len(), condensed.len())?;
+            inverse = Some(self.matrix.factor.inverse());
+        }
+        Ok(BatchLaws { integrals, inverse })
+    }
+
+    /// Does what [`crate::Element::respond`] does to the [`Batch::state`], and gives the unknowns and the forces.
+    pub fn respond(&mut self, laws: &BatchLaws) -> [&[Pack]; 2] {
+        let (lanes, storage) = (&self.lanes, &mut *self.forces);
+        let (element, layout) = (lanes.element, &lanes.element.layout);
+        let unknowns = &mut storage.unknowns[..layout.unknowns];
+        let forces = &mut storage.forces[..layout.unknowns];
+        let in_cell = &laws.integrals[0].values;
+        lanes.project(in_cell, unknowns, &mut storage.spare);
+        let mut strains = ByIntegral::new();
+        for law in &laws.integrals {
+            let [on_broken, on_kept] = &element.actions[law.region as usize];
+            let count = element.form.integrals[law.region as usize].strains.len();
+            let mut own = Columns::zeros(count, law.values.points());
+            lanes.add_strains(law, on_kept, unknowns, &mut own);
+            lanes.add_forces(law, on_broken, &own, forces);
+            strains.push(own);
+        }
+        if let Some(inverse) = &laws.inverse {
+            let condensed = layout.projected..layout.broken;
             unknowns[condensed.clone()].copy_from_slice(&forces[condensed.clone()]);
-            self.matrix
-                .factor
-                .balance(lanes.arch, &mut unknowns[condensed.clone()]);
+            inverse.balance(lanes.arch, &mut unknowns[condensed.clone()]);
             forces[condensed].fill(Pack::default());
         }
-        for integral in integrals.iter_mut() {
-            let [on_broken, on_kept] = actions(integral);
-            lanes.add_strains(integral, on_broken, unknowns);
-            lanes.add_forces(integral, on_kept, forces);
+        for (law, strains) in laws.integrals.iter().zip(&mut strains) {
+            let [on_broken, on_kept] = &element.actions[law.region as usize];
+            lanes.add_strains(law, on_broken, unknowns, strains);
+            lanes.add_forces(law, on_kept, strains, forces);
         }
-        lanes.pass_on_projected(&integrals[0].law, forces, &mut storage.spare);
-        integrals.clear();
-        Ok([unknowns, forces])
+        lanes.pass_on_projected(in_cell, forces, &mut storage.spare);
+        [unknowns, forces]
     }
 }
 
@@ -140,25 +159,19 @@ impl<'a> Lanes<'a> {
         Ok(())
     }
 
-    fn find_laws(&mut self, integrals: &mut Vec<Strained>) -> Result<(), Fault> {
-        let form = self.element.form;
-        let strained = |patch: &Patch, law: Columns| Strained {
+    fn find_laws(&mut self) -> Result<ByIntegral<Law>, Fault> {
+        let law = |patch: &Patch, values: Columns| Law {
             region: patch.region,
             face: patch.site.face,
-            strains: Columns::zeros(
-                form.integrals[patch.region as usize].strains.len(),
-                law.points(),
-            ),
-            law,
+            values,
         };
-        integrals.clear();
-        let inside = self.inside();
-        let law = self.run(&inside, &form.integrals[Region::Cell as usize].matrix)?;
-        integrals.push(strained(&inside, law));
+        let (inside, mut laws) = (self.inside(), ByIntegral::new());
+        let program = &self.element.form.integrals[Region::Cell as usize].matrix;
+        laws.push(law(&inside, self.run(&inside, program)?));
         for patch in self.stiff_faces() {
-            integrals.extend(self.law_on_face(&patch)?.map(|law| strained(&patch, law)));
+            laws.extend(self.law_on_face(&patch)?.map(|values| law(&patch, values)));
         }
-        Ok(())
+        Ok(laws)
     }
 
     /// Some derivatives of slots at the points.
@@ -241,41 +254,23 @@ impl<'a> Lanes<'a> {
         product
     }
 
-    fn add_strains(&self, integral: &mut Strained, action: &Action, unknowns: &[Pack]) {
+    fn add_strains(&self, law: &Law, action: &Action, unknowns: &[Pack], strains: &mut Columns) {
         if action.derivatives.is_empty() {
             return;
         }
-        let values = self.evaluate(
-            self.element.quadrature(integral.face),
-            &action.derivatives,
-            unknowns,
-        );
-        (integral.strains).add_product(
-            &action.to_strains,
-            &integral.law,
-            &values,
-            self.element.instructions,
-        );
+        let (site, instructions) = (self.element.quadrature(law.face), self.element.instructions);
+        let values = self.evaluate(site, &action.derivatives, unknowns);
+        strains.add_product(&action.to_strains, &law.values, &values, instructions);
     }
 
-    fn add_forces(&self, integral: &Strained, action: &Action, forces: &mut [Pack]) {
-        let Strained {
-            face, law, strains, ..
-        } = integral;
-        let stresses = self.product(strains.width(), &action.to_stresses, law, strains);
-        let fluxes = self.product(
-            action.derivatives.len(),
-            &action.from_stresses,
-            law,
-            &stresses,
-        );
-        self.integrate(
-            self.element.quadrature(*face),
-            &action.derivatives,
-            &fluxes,
-            Use::Integrate,
-            forces,
-        );
+    fn add_forces(&self, law: &Law, action: &Action, strains: &Columns, forces: &mut [Pack]) {
+        if action.derivatives.is_empty() {
+            return;
+        }
+        let (site, targets) = (self.element.quadrature(law.face), &action.derivatives);
+        let stresses = self.product(strains.width(), &action.to_stresses, &law.values, strains);
+        let fluxes = self.product(targets.len(), &action.from_stresses, &law.values, &stresses);
+        self.integrate(site, targets, &fluxes, Use::Integrate, forces);
     }
 
     /// Sets the projected fields from the others.

@@ -9,7 +9,7 @@
 //! | Contract BᵀDB, as the compiler planned it | `plan`, `matrix`, `blocked` |
 //! | Eliminate the unknowns that only one cell has | `condense` |
 //! | Integrate loads, and find forces without a matrix | `forces` |
-//! | Run nonlinear equations, the mass and other operators | `operator` |
+//! | Run nonlinear equations, the mass and other operators | `operator`, `tangent_matrix` |
 
 pub(crate) mod blocked;
 mod condense;
@@ -20,10 +20,12 @@ mod plan;
 mod products;
 mod sample;
 mod tables;
+mod tangent_matrix;
 mod unrolled;
 mod vectors;
 mod weights;
 
+pub use forces::BatchLaws;
 pub use matrix::{Condensing, Matrices};
 pub use operator::BatchTangent;
 pub(crate) use plan::BatchPlan;

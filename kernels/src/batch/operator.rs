@@ -5,41 +5,22 @@ use super::Batch;
 use super::sample::{Boundaries, Given, Lanes, Patch};
 use super::tables::Use;
 use crate::operator::StrainTangent;
-use crate::{CellTangent, Columns, Fault};
-use bulktrace_codegen::description::{Entry, Pack, Program, Region};
-use bulktrace_codegen::{Integrand, Operator, Variable};
+use crate::{Columns, Fault};
+use bulktrace_codegen::description::{Pack, Program, Region};
+use bulktrace_codegen::{Integrand, Operator, Slopes, Variable};
 
 /// The derivatives of a batch's forces at one state, point by point.
 pub struct BatchTangent {
     /// The cell's own comes first.
-    integrals: Vec<Slopes>,
-    of_strains: Option<StrainTangent>,
+    pub(super) integrals: Vec<IntegralTangent>,
+    pub(super) of_strains: Option<StrainTangent>,
 }
 
 /// Those of one integral.
-struct Slopes {
-    region: Region,
-    face: Option<usize>,
-    /// A bit for each lane whose cell has this integral.
-    lanes: u8,
-    entries: Columns,
-}
-
-impl BatchTangent {
-    /// That of the cell in one lane.
-    pub fn of_lane(&self, lane: usize) -> CellTangent {
-        let own = self
-            .integrals
-            .iter()
-            .filter(|own| own.lanes >> lane & 1 == 1);
-        CellTangent {
-            of_forces: own.map(|own| own.entries.of_lane(lane)).collect(),
-            of_strains: self.of_strains.as_ref().map(|own| StrainTangent {
-                slopes: own.slopes.of_lane(lane),
-                geometric: own.geometric.of_lane(lane),
-            }),
-        }
-    }
+pub(super) struct IntegralTangent {
+    pub region: Region,
+    pub face: Option<usize>,
+    pub entries: Columns,
 }
 
 impl Batch<'_> {
@@ -110,10 +91,9 @@ impl Batch<'_> {
         };
         for patch in lanes.patches_of(operator) {
             let program = &operator.integrands[patch.region as usize].tangent.program;
-            tangent.integrals.push(Slopes {
+            tangent.integrals.push(IntegralTangent {
                 region: patch.region,
                 face: patch.site.face,
-                lanes: patch.own_lanes(),
                 entries: lanes.run_given(&patch, program, state)?,
             });
         }
@@ -157,17 +137,16 @@ impl Batch<'_> {
         }
         if let Some((strains, own)) = strains {
             let stresses = lanes.stresses_of_projected(forces, &mut storage.spare);
-            let transposed = |entry: &Entry| Entry {
-                row: entry.column,
-                column: entry.row,
-                ..*entry
-            };
-            storage.entries.clear();
-            storage
-                .entries
-                .extend(strains.slopes.entries.iter().map(transposed));
-            let columns = &strains.slopes.columns;
-            let values = lanes.product(columns.len(), &storage.entries, &own.slopes, &stresses);
+            let Slopes {
+                columns, entries, ..
+            } = &strains.slopes;
+            let mut values = Columns::zeros(columns.len(), stresses.points());
+            values.add_transposed_product(
+                entries,
+                &own.slopes,
+                &stresses,
+                lanes.element.instructions,
+            );
             lanes.integrate(inside, columns, &values, Use::Integrate, forces);
             lanes.add_changes(None, &strains.passed_on, &own.geometric, direction, forces);
         }

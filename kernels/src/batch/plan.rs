@@ -7,6 +7,7 @@ use crate::{Element, Site, Strategy};
 use bulktrace_codegen::description::{Pack, Region, Term};
 use bulktrace_codegen::{Contraction, Operand, SlotPair};
 use bulktrace_elements::{Derivative, Point};
+use bulktrace_linalg::Recycled;
 use pulp::Arch;
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -172,8 +173,8 @@ impl ProjectionPlan {
             let identity = (0..points * points).map(|k| f64::from(k / points == k % points));
             let values = element
                 .projection(field, across)
-                .apply(identity.collect(), points);
-            Arc::new(Functions::new(values.len() / points, 1, values))
+                .apply(Recycled::copy_of(&identity.collect::<Vec<f64>>()), points);
+            Arc::new(Functions::new(values.len() / points, 1, values.to_vec()))
         };
         let matrices: Vec<Arc<Functions>> = (0..form.field_of(form.projected_slots()))
             .map(matrix)

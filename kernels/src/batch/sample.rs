@@ -83,13 +83,6 @@ impl<'a> Patch<'a> {
         }
     }
 
-    /// A bit for each lane that works on its own cell.
-    pub fn own_lanes(&self) -> u8 {
-        (0..LANES)
-            .map(|lane| u8::from(self.sources[lane] == lane) << lane)
-            .sum()
-    }
-
     /// Gives each lane the values of its source, at points that are `stride` apart.
     #[inline]
     fn borrow_lanes(&self, target: &mut [Pack], stride: usize) {
@@ -221,7 +214,7 @@ impl<'a> Lanes<'a> {
                 .is_some(),
             _ => true,
         };
-        let holds = self.is_affine() && program.inputs.iter().all(is_uniform);
+        let holds = program.inputs.iter().all(is_uniform) && self.is_affine();
         holds.then(|| Patch::whole(Region::Cell, self.element.single_point()))
     }
 

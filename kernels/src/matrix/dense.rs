@@ -6,6 +6,7 @@ use crate::projection::product;
 use crate::support::architecture;
 use crate::{Element, Elimination};
 use bulktrace_codegen::description::Term;
+use bulktrace_linalg::Recycled;
 use faer::linalg::matmul::triangular::{BlockStructure, matmul};
 use faer::reborrow::ReborrowMut;
 use faer::{Accum, MatMut, MatRef, Par};
@@ -14,7 +15,7 @@ use std::ops::Range;
 /// A strain or a stress for a run of unknowns of one field: `[point][unknown]`.
 struct Piece {
     unknowns: Range<usize>,
-    values: Vec<f64>,
+    values: Recycled<f64>,
 }
 
 impl Piece {
@@ -22,7 +23,7 @@ impl Piece {
     fn covering(runs: impl Iterator<Item = Range<usize>>, points: usize) -> Option<Self> {
         let unknowns = runs.reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))?;
         Some(Piece {
-            values: vec![0.0; points * unknowns.len()],
+            values: Recycled::zeros(points * unknowns.len()),
             unknowns,
         })
     }
@@ -56,8 +57,39 @@ impl Piece {
     }
 }
 
-/// `[projected slot][field]`: the slot at its nodes, for the unknowns of that field.
-type Projected = Vec<Vec<Option<Piece>>>;
+/// `[quantity][field]`: a quantity for the unknowns of each field that changes it.
+#[derive(Default)]
+struct Pieces {
+    fields: usize,
+    all: Vec<Option<Piece>>,
+}
+
+impl Pieces {
+    fn set(
+        &mut self,
+        quantities: usize,
+        fields: usize,
+        piece: impl Fn(usize, usize) -> Option<Piece>,
+    ) {
+        self.fields = fields;
+        self.all.clear();
+        let all = (0..quantities * fields).map(|index| piece(index / fields, index % fields));
+        self.all.extend(all);
+    }
+
+    fn get(&self, quantity: usize, field: usize) -> Option<&Piece> {
+        self.all.get(quantity * self.fields + field)?.as_ref()
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Scratch {
+    matrix: Vec<f64>,
+    /// The projected slots at their nodes.
+    projected: Pieces,
+    /// Those of the integral in hand.
+    strains: Pieces,
+}
 
 /// What one field adds to a strain by these terms, directly and through the projected slots.
 fn strain_piece(
@@ -65,7 +97,7 @@ fn strain_piece(
     terms: &[Term],
     strain: usize,
     field: usize,
-    projected: &Projected,
+    projected: &Pieces,
 ) -> Option<Piece> {
     let (form, site) = (patch.sampler.element.form, patch.sampler.site);
     let (block, table) = site.fields[field]
@@ -80,8 +112,7 @@ fn strain_piece(
     };
     let terms = terms.iter().filter(|term| term.strain == strain);
     let direct = terms.clone().filter(|term| slots.contains(&term.slot));
-    let indirect =
-        terms.filter_map(|term| Some((term, projected.get(term.slot)?[field].as_ref()?)));
+    let indirect = terms.filter_map(|term| Some((term, projected.get(term.slot, field)?)));
     let runs = direct
         .clone()
         .map(|term| run(term.slot))
@@ -107,11 +138,16 @@ fn strain_piece(
     Some(piece)
 }
 
-fn project(cell: &Patch, fields: usize) -> Projected {
+fn project(cell: &Patch, fields: usize, projected: &mut Pieces) {
     let element = cell.sampler.element;
     let piece = |slot: usize, field: usize| {
-        let Piece { unknowns, values } =
-            strain_piece(cell, &element.projections.sources, slot, field, &Vec::new())?;
+        let Piece { unknowns, values } = strain_piece(
+            cell,
+            &element.projections.sources,
+            slot,
+            field,
+            &Pieces::default(),
+        )?;
         Some(Piece {
             values: cell
                 .sampler
@@ -120,29 +156,21 @@ fn project(cell: &Patch, fields: usize) -> Projected {
             unknowns,
         })
     };
-    (0..element.form.projected_slots())
-        .map(|slot| (0..fields).map(|field| piece(slot, field)).collect())
-        .collect()
+    projected.set(element.form.projected_slots(), fields, piece);
 }
 
-/// Adds to the lower triangle of the block of the first `fields` fields.
-fn add_patch(patch: &Patch, fields: usize, projected: &Projected, mut matrix: MatMut<f64>) {
-    let pieces = |strain: usize| {
-        (0..fields)
-            .map(|field| strain_piece(patch, patch.terms, strain, field, projected))
-            .collect::<Vec<_>>()
-    };
-    // [strain][field]
-    let strains: Vec<Vec<Option<Piece>>> = (0..patch.integral.strains.len()).map(pieces).collect();
-    for (row, tests) in strains.iter().enumerate() {
+/// Adds to the lower triangle of the block of those fields that the `strains` are for.
+fn add_patch(patch: &Patch, strains: &Pieces, mut matrix: MatMut<f64>) {
+    let fields = strains.fields;
+    for (row, tests) in strains.all.chunks(fields).enumerate() {
         for trial in (0..fields).filter(|&trial| tests[trial..].iter().any(Option::is_some)) {
             let entries = patch
                 .integral
                 .stiffness
                 .iter()
                 .filter(|entry| entry.row == row);
-            let sources = entries
-                .filter_map(|entry| Some((entry.output, strains[entry.column][trial].as_ref()?)));
+            let sources =
+                entries.filter_map(|entry| Some((entry.output, strains.get(entry.column, trial)?)));
             let Some(mut stress) = Piece::covering(
                 sources.clone().map(|source| source.1.unknowns.clone()),
                 patch.law.points(),
@@ -182,24 +210,35 @@ fn add_patch(patch: &Patch, fields: usize, projected: &Projected, mut matrix: Ma
     }
 }
 
-fn assemble(patches: &[Patch], fields: usize, size: usize, matrix: &mut Vec<f64>) {
+/// Sets the matrix to the block of the first `fields` fields, which has this size.
+fn assemble(patches: &[Patch], fields: usize, size: usize, scratch: &mut Scratch) {
+    let Scratch {
+        matrix,
+        projected,
+        strains,
+    } = scratch;
     matrix.clear();
     matrix.resize(size * size, 0.0);
-    let projected = project(&patches[0], fields);
+    project(&patches[0], fields, projected);
     for patch in patches {
+        strains.set(patch.integral.strains.len(), fields, |strain, field| {
+            strain_piece(patch, patch.terms, strain, field, projected)
+        });
         add_patch(
             patch,
-            fields,
-            &projected,
+            strains,
             MatMut::from_column_major_slice_mut(matrix, size, size),
         );
     }
+    // Their memory serves the next cell.
+    projected.all.clear();
+    strains.all.clear();
 }
 
 pub(super) fn write(
     element: &Element,
     patches: &[Patch],
-    matrix: &mut Vec<f64>,
+    scratch: &mut Scratch,
     target: &mut Target,
 ) -> Option<()> {
     let layout = &element.layout;
@@ -207,7 +246,8 @@ pub(super) fn write(
         layout.unknowns - layout.projected,
         layout.broken - layout.projected,
     );
-    assemble(patches, element.form.fields.len(), size, matrix);
+    assemble(patches, element.form.fields.len(), size, scratch);
+    let matrix = &mut scratch.matrix;
     condense(matrix, size, size, broken)?;
     for (index, column) in matrix.chunks(size).enumerate().skip(broken) {
         target.put(
@@ -221,15 +261,16 @@ pub(super) fn write(
 
 /// The factorised block of the broken fields.
 pub(crate) fn broken_block(element: &Element, patches: &[Patch]) -> Option<Elimination> {
-    let (size, mut matrix) = (element.layout.broken - element.layout.projected, Vec::new());
+    let size = element.layout.broken - element.layout.projected;
     if size == 0 {
         return Some(Elimination::default());
     }
+    let mut scratch = Scratch::default();
     assemble(
         patches,
         element.form.field_of(element.form.broken_slots()),
         size,
-        &mut matrix,
+        &mut scratch,
     );
-    Elimination::new(&mut matrix, size, size, size)
+    Elimination::new(&mut scratch.matrix, size, size, size)
 }

@@ -3,11 +3,12 @@
 //! The broken fields have their nodes at the quadrature points, so condensing them is a small product at each point.
 
 use super::array::{Array, cleared};
-use super::plan::{Part, Plan, RegionPlan};
+use super::plan::{Plan, RegionPlan};
 use super::sweeps::{Factors, Step, Sweep};
 use super::{NOWHERE, Patch, Target};
 use crate::Element;
 use crate::support::architecture;
+use arrayvec::ArrayVec;
 use bulktrace_codegen::description::{LANES, Pack};
 use pulp::Arch;
 
@@ -39,6 +40,8 @@ pub(super) struct Scratch {
     forces: Vec<Array>,
     result: Array,
     zeros: Vec<Pack>,
+    /// By part, the place in the matrix of each node, after those that pad it.
+    places: Vec<Vec<u32>>,
 }
 
 /// An integral that adds to the matrix.
@@ -54,12 +57,12 @@ struct Operator<'a> {
     arch: Arch,
     sweep: Sweep,
     plan: &'a Plan,
-    integrals: Vec<Integral<'a>>,
+    integrals: ArrayVec<Integral<'a>, 3>,
     /// The numbers of projected slots, and of all broken ones.
     projected: usize,
     broken: usize,
     /// The axes of this cell along which strains are projected.
-    lowered_axes: Vec<usize>,
+    lowered_axes: ArrayVec<usize, 3>,
 }
 
 pub(super) fn write(
@@ -75,20 +78,22 @@ pub(super) fn write(
         .map(|integral| integral.points)
         .max()
         .unwrap_or(0);
-    let places_of = |part: &Part| {
+    let mut places = std::mem::take(&mut scratch.places);
+    places.resize_with(operator.plan.parts.len(), Vec::new);
+    for (part, own) in operator.plan.parts.iter().zip(&mut places) {
         let nodes = if part.on_faces {
             face_nodes
         } else {
             part.unknowns.len()
         };
-        let places = part.unknowns[..nodes]
-            .iter()
-            .map(|&unknown| target.places[unknown]);
-        std::iter::repeat_n(NOWHERE, part.padding())
-            .chain(places)
-            .collect()
-    };
-    let places: Vec<Vec<u32>> = operator.plan.parts.iter().map(places_of).collect();
+        own.clear();
+        own.resize(part.padding(), NOWHERE);
+        own.extend(
+            part.unknowns[..nodes]
+                .iter()
+                .map(|&unknown| target.places[unknown]),
+        );
+    }
     for (trial, columns) in places.iter().enumerate() {
         for (pack, columns) in columns.chunks(LANES).enumerate() {
             if columns.iter().all(|&place| place == NOWHERE) {
@@ -113,6 +118,7 @@ pub(super) fn write(
             }
         }
     }
+    scratch.places = places;
 }
 
 impl<'a> Operator<'a> {
@@ -157,7 +163,7 @@ impl<'a> Operator<'a> {
                 points,
             }
         };
-        let integrals: Vec<Integral> = patches
+        let integrals: ArrayVec<Integral, 3> = patches
             .chunk_by(|a, b| a.region == b.region)
             .zip(&mut scratch.held)
             .map(integral)

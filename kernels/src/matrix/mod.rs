@@ -11,6 +11,7 @@ pub(crate) mod sweeps;
 pub(crate) use dense::broken_block;
 pub(crate) use plan::Plan;
 
+use crate::element::ByIntegral;
 use crate::{Cell, Columns, Element, Fault, Sampler, point_text};
 use bulktrace_codegen::description::{Integral, LANES, Pack, Region, Term};
 
@@ -78,7 +79,7 @@ impl Target<'_> {
 }
 
 /// The B and D of a cell at every point, for each of its integrals that adds to the matrix.
-pub struct Laws(Vec<Columns>);
+pub struct Laws(ByIntegral<Columns>);
 
 impl Laws {
     /// Runs the form's programs at the quadrature points.
@@ -100,7 +101,11 @@ impl Laws {
             .sum()
     }
 
-    pub(crate) fn patches<'a>(&'a self, element: &'a Element, cell: &'a Cell) -> Vec<Patch<'a>> {
+    pub(crate) fn patches<'a>(
+        &'a self,
+        element: &'a Element,
+        cell: &'a Cell<'a>,
+    ) -> ByIntegral<Patch<'a>> {
         let patch = |((region, sampler), law): ((Region, Sampler<'a>), &'a Columns)| {
             let (integral, terms) = (
                 &element.form.integrals[region as usize],
@@ -128,11 +133,10 @@ impl Laws {
 
 fn stiff_patches<'a>(
     element: &'a Element,
-    cell: &'a Cell,
+    cell: &'a Cell<'a>,
 ) -> impl Iterator<Item = (Region, Sampler<'a>)> {
     element
         .patches(cell)
-        .into_iter()
         .filter(|(region, _)| !element.terms[*region as usize].is_empty())
         .filter(|(region, sampler)| *region != Region::Boundary || !sampler.is_idle())
 }
@@ -160,7 +164,7 @@ pub(crate) fn singular(element: &Element, cell: &Cell) -> Fault {
 /// Scratch space that one thread keeps from cell to cell.
 #[derive(Default)]
 pub struct Workspace {
-    dense: Vec<f64>,
+    dense: dense::Scratch,
     factorised: factorised::Scratch,
 }
 
@@ -173,19 +177,22 @@ impl Workspace {
         target: &mut Target,
     ) -> Result<Laws, Fault> {
         let laws = Laws::new(element, cell)?;
-        let mut patches = laws.patches(element, cell);
-        let corners =
-            patches.split_off(patches.partition_point(|patch| patch.sampler.site.corner.is_none()));
+        self.contract(element, &laws.patches(element, cell), target)
+            .ok_or_else(|| singular(element, cell))?;
+        Ok(laws)
+    }
+
+    /// `None` if the broken fields are not determined.
+    fn contract(&mut self, element: &Element, all: &[Patch], target: &mut Target) -> Option<()> {
+        let (patches, corners) =
+            all.split_at(all.partition_point(|patch| patch.sampler.site.corner.is_none()));
         match element.sweep {
-            Some(sweep) => {
-                factorised::write(element, sweep, &patches, &mut self.factorised, target)
-            }
-            None => dense::write(element, &patches, &mut self.dense, target)
-                .ok_or_else(|| singular(element, cell))?,
+            Some(sweep) => factorised::write(element, sweep, patches, &mut self.factorised, target),
+            None => dense::write(element, patches, &mut self.dense, target)?,
         }
         corners
             .iter()
             .for_each(|patch| corner::add(element, patch, target));
-        Ok(laws)
+        Some(())
     }
 }

@@ -73,11 +73,8 @@ impl CellOperator<'_> {
                 },
                 sampler,
             ) = (integral.integrand, &integral.sampler);
-            let [rows, columns] = [targets, &tangent.columns].map(|wanted| {
-                let mut values = Columns::unset(wanted.len(), sampler.points());
-                sampler.evaluate(wanted, direction, 0, &mut values);
-                values
-            });
+            let [rows, columns] =
+                [targets, &tangent.columns].map(|wanted| sampler.evaluate(wanted, direction));
             // Each output of the tangent is weighted by the products that its entries are multiplied with.
             let mut products = tangent.entries.clone();
             products

@@ -5,6 +5,7 @@ use crate::support::{architecture, vectorised};
 use crate::{Columns, Sampler};
 use bulktrace_codegen::description::Entry;
 use bulktrace_codegen::{Integrand, Slopes, SlotDerivative};
+use bulktrace_linalg::Recycled;
 use faer::linalg::matmul::matmul;
 use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
@@ -14,7 +15,7 @@ use std::ops::Range;
 struct Row {
     unknowns: Range<usize>,
     /// `[point][unknown]`
-    values: Vec<f64>,
+    values: Recycled<f64>,
 }
 
 impl CellOperator<'_> {
@@ -54,7 +55,7 @@ struct SlotProjection {
     own: Range<usize>,
     others: Range<usize>,
     /// `[own][other]`
-    values: Vec<f64>,
+    values: Recycled<f64>,
 }
 
 /// Adds the columns of the projected unknowns, which come first, to those of the unknowns that they follow from.
@@ -107,7 +108,7 @@ impl Sampler<'_> {
     fn row(&self, entries: &[Entry], columns: &[SlotDerivative], values: &Columns) -> Row {
         let unknowns_of = |entry: &Entry| self.unknowns_of(columns[entry.column].0);
         let unknowns = unknowns_of(&entries[0]).start..unknowns_of(&entries[entries.len() - 1]).end;
-        let mut sums = vec![0.0; self.points() * unknowns.len()];
+        let mut sums = Recycled::<f64>::zeros(self.points() * unknowns.len());
         for entry in entries.iter().filter(|_| !unknowns.is_empty()) {
             let (own, basis) = (unknowns_of(entry), self.basis(columns[entry.column]));
             vectorised(

@@ -7,20 +7,31 @@ mod adjoint;
 mod cache;
 mod matrix;
 
+use crate::element::ByIntegral;
 use crate::{Cell, Columns, Element, Fault, Sampler};
 use bulktrace_codegen::description::Region;
 use bulktrace_codegen::{Integrand, Operator, ProjectedStrains, Slopes};
+use bulktrace_linalg::Recycled;
 
 /// What the points of a cell remember of the last load step, by integral. At first all of it is zero.
 #[derive(Clone, Default)]
 pub struct Memory(Vec<Columns>);
+
+impl Memory {
+    /// The largest size of any value.
+    pub fn largest(&self) -> f64 {
+        let packs = self.0.iter().flat_map(Columns::all);
+        let values = packs.flat_map(|pack| pack.0);
+        values.map(f64::abs).fold(0.0, f64::max)
+    }
+}
 
 /// An operator on one cell.
 pub struct CellOperator<'a> {
     element: &'a Element,
     operator: &'a Operator,
     /// The integrals that exert forces. The cell's own comes first, and is always there.
-    integrals: Vec<CellIntegral<'a>>,
+    integrals: ByIntegral<CellIntegral<'a>>,
 }
 
 struct CellIntegral<'a> {
@@ -32,8 +43,8 @@ struct CellIntegral<'a> {
 /// The derivatives of a cell's forces at one state, point by point.
 pub struct CellTangent {
     /// By integral.
-    pub(crate) of_forces: Vec<Columns>,
-    pub(crate) of_strains: Option<StrainTangent>,
+    of_forces: Vec<Columns>,
+    of_strains: Option<StrainTangent>,
 }
 
 pub(crate) struct StrainTangent {
@@ -54,12 +65,7 @@ impl<'a> CellOperator<'a> {
         let acts = |integral: &CellIntegral| {
             integral.region == Region::Cell || !integral.integrand.targets.is_empty()
         };
-        let integrals = element
-            .patches(cell)
-            .into_iter()
-            .map(integral)
-            .filter(acts)
-            .collect();
+        let integrals = element.patches(cell).map(integral).filter(acts).collect();
         CellOperator {
             element,
             operator,
@@ -82,8 +88,8 @@ impl<'a> CellOperator<'a> {
     }
 
     /// The force on each unknown. The projected fields must be set.
-    pub fn forces(&self, unknowns: &[f64], memory: &Memory) -> Result<Vec<f64>, Fault> {
-        let mut forces = vec![0.0; unknowns.len()];
+    pub fn forces(&self, unknowns: &[f64], memory: &Memory) -> Result<Recycled<f64>, Fault> {
+        let mut forces = Recycled::zeros(unknowns.len());
         for (
             index,
             CellIntegral {
@@ -162,7 +168,7 @@ impl<'a> CellOperator<'a> {
     }
 
     /// The change of the forces along a direction, whose projected fields are set on the way.
-    pub fn apply(&self, tangent: &CellTangent, direction: &mut [f64]) -> Vec<f64> {
+    pub fn apply(&self, tangent: &CellTangent, direction: &mut [f64]) -> Recycled<f64> {
         let (in_cell, slots) = (self.in_cell(), self.element.form.projected_slots());
         let strains = self
             .operator
@@ -173,7 +179,7 @@ impl<'a> CellOperator<'a> {
             let changes = in_cell.changes(&strains.slopes, &own.slopes, slots, direction);
             in_cell.set_projected(&changes, direction);
         }
-        let mut forces = vec![0.0; direction.len()];
+        let mut forces = Recycled::zeros(direction.len());
         for (integral, entries) in self.integrals.iter().zip(&tangent.of_forces) {
             integral
                 .sampler
@@ -181,13 +187,9 @@ impl<'a> CellOperator<'a> {
         }
         if let Some((strains, own)) = strains {
             let stresses = in_cell.stresses_of_projected(&forces);
-            let mut transposed = strains.slopes.entries.clone();
-            transposed
-                .iter_mut()
-                .for_each(|entry| std::mem::swap(&mut entry.row, &mut entry.column));
             let mut at_points = Columns::zeros(strains.slopes.columns.len(), in_cell.points());
-            at_points.add_product(
-                &transposed,
+            at_points.add_transposed_product(
+                &strains.slopes.entries,
                 &own.slopes,
                 &stresses,
                 self.element.instructions,
@@ -208,8 +210,7 @@ impl Sampler<'_> {
         rows: usize,
         direction: &[f64],
     ) -> Columns {
-        let mut values = Columns::unset(slopes.columns.len(), self.points());
-        self.evaluate(&slopes.columns, direction, 0, &mut values);
+        let values = self.evaluate(&slopes.columns, direction);
         let mut changes = Columns::zeros(rows, self.points());
         changes.add_product(&slopes.entries, entries, &values, self.element.instructions);
         changes

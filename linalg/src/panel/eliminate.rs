@@ -1,19 +1,20 @@
 //! Factorising, substituting and updating the Schur complement in one pass over the rows.
 
 use super::Real;
-use super::tile::{Aligned, Strip, Tiled, dispatch, lanes, load, prefetch, product, store};
-use bytemuck::{Zeroable, cast_slice};
+use super::tile::{Strip, Tiled, dispatch, lanes, load, prefetch, product, store};
+use crate::Recycled;
+use bytemuck::cast_slice;
 use pulp::Simd;
 
 /// The columns of a tile. This divides its height.
 const WIDTH: usize = 4;
 
 /// What the rows of the diagonal block do to all later rows.
-pub struct Pivots<T> {
+pub struct Pivots<T: Real> {
     /// `[block of columns][pivot]`: their rows of −P S.
-    factors: Vec<[T; WIDTH]>,
+    factors: Recycled<[T; WIDTH]>,
     /// For each pivot, the reciprocal of its diagonal entry, and minus its sign.
-    scales: Vec<[T; 2]>,
+    scales: Recycled<[T; 2]>,
     count: usize,
 }
 
@@ -23,10 +24,32 @@ impl<T: Real> Pivots<T> {
     ///
     /// There is no pivoting, so the leading block must be definite or quasi-definite. `None` if it is singular.
     pub fn eliminate(columns: &mut [&mut [T]], height: usize, count: usize) -> Option<Self> {
-        let factors = vec![[T::default(); WIDTH]; columns.len().div_ceil(WIDTH) * count];
+        Self::find(columns, height, count)
+    }
+
+    /// The same for a square matrix of so many columns, which are `stride` apart.
+    pub fn eliminate_in(
+        matrix: &mut [T],
+        stride: usize,
+        size: usize,
+        count: usize,
+    ) -> Option<Self> {
+        Self::find(
+            &mut Strided {
+                matrix,
+                stride,
+                size,
+            },
+            size,
+            count,
+        )
+    }
+
+    fn find(columns: &mut (impl Columns<T> + ?Sized), height: usize, count: usize) -> Option<Self> {
+        let factors = Recycled::zeros(columns.count().div_ceil(WIDTH) * count);
         let mut pivots = Pivots {
             factors,
-            scales: Vec::with_capacity(count),
+            scales: Recycled::zeros(count),
             count,
         };
         if count > 0 {
@@ -59,17 +82,9 @@ impl<T: Real> Pivots<T> {
 
     /// Keeps the rows from `first` on of some finished strips. `row` is where they lie in those.
     #[inline(always)]
-    fn keep<V: bytemuck::Pod>(
-        &mut self,
-        first: usize,
-        row: usize,
-        from: usize,
-        strips: &[Aligned<V>],
-    ) {
+    fn keep<V: bytemuck::Pod>(&mut self, first: usize, row: usize, from: usize, strips: &[V]) {
         let factors = &mut self.factors[first / WIDTH * self.count..][from..self.count];
-        for ((factors, Aligned(strip)), scale) in
-            factors.iter_mut().zip(strips).zip(&self.scales[from..])
-        {
+        for ((factors, strip), scale) in factors.iter_mut().zip(strips).zip(&self.scales[from..]) {
             let entries: &[T] = &cast_slice(std::slice::from_ref(strip))[row..][..WIDTH];
             for column in 0..WIDTH {
                 factors[column] = entries[column] * scale[1];
@@ -78,12 +93,56 @@ impl<T: Real> Pivots<T> {
     }
 }
 
-enum Access<'a, T> {
+/// The columns of a matrix, wherever they are kept.
+trait Columns<T> {
+    fn count(&self) -> usize;
+
+    /// `WIDTH` of them from `first` on. Those past the last are empty.
+    fn block(&mut self, first: usize) -> [&mut [T]; WIDTH];
+}
+
+impl<T> Columns<T> for [&mut [T]] {
+    fn count(&self) -> usize {
+        self.len()
+    }
+
+    #[inline(always)]
+    fn block(&mut self, first: usize) -> [&mut [T]; WIDTH] {
+        let mut columns = self[first..].iter_mut();
+        std::array::from_fn(|_| {
+            columns
+                .next()
+                .map(|column| &mut **column)
+                .unwrap_or_default()
+        })
+    }
+}
+
+/// Columns that follow each other in one array.
+struct Strided<'a, T> {
+    matrix: &'a mut [T],
+    stride: usize,
+    size: usize,
+}
+
+impl<T> Columns<T> for Strided<'_, T> {
+    fn count(&self) -> usize {
+        self.size
+    }
+
+    #[inline(always)]
+    fn block(&mut self, first: usize) -> [&mut [T]; WIDTH] {
+        let mut rest = &mut self.matrix[first * self.stride..self.size * self.stride];
+        std::array::from_fn(|_| rest.split_off_mut(..self.stride).unwrap_or_default())
+    }
+}
+
+enum Access<'a, T: Real> {
     Finding(&'a mut Pivots<T>),
     Known(&'a Pivots<T>),
 }
 
-impl<T> Access<'_, T> {
+impl<T: Real> Access<'_, T> {
     #[inline(always)]
     fn get(&self) -> &Pivots<T> {
         match self {
@@ -93,23 +152,24 @@ impl<T> Access<'_, T> {
     }
 }
 
-struct Rows<'a, 'b, T> {
-    columns: &'a mut [&'b mut [T]],
+struct Rows<'a, T: Real, C: ?Sized> {
+    columns: &'a mut C,
     height: usize,
     pivots: Access<'a, T>,
 }
 
-impl<T: Real> Tiled<T> for Rows<'_, '_, T> {
+impl<T: Real, C: Columns<T> + ?Sized> Tiled<T> for Rows<'_, T, C> {
     type Output = Option<()>;
 
     #[inline(always)]
     fn run<S: Simd, const VECTORS: usize>(mut self, simd: S) -> Option<()> {
         let (tall, count) = (VECTORS * lanes::<T, S>(), self.pivots.get().count);
         // The finished columns of the rows in hand.
-        let mut strips = vec![Aligned(Strip::<T, S, VECTORS>::zeroed()); count];
+        let mut strips = Recycled::<Strip<T, S, VECTORS>>::zeros(count);
         for top in (0..self.height).step_by(tall) {
-            for (block, columns) in self.columns.chunks_mut(WIDTH).enumerate() {
-                let (first, done) = (block * WIDTH, count.min(block * WIDTH));
+            for first in (0..self.columns.count()).step_by(WIDTH) {
+                let (width, done) = (WIDTH.min(self.columns.count() - first), count.min(first));
+                let mut columns = self.columns.block(first);
                 match &mut self.pivots {
                     Access::Finding(_) if first >= top + tall => break,
                     Access::Finding(pivots) if first >= top => {
@@ -118,7 +178,7 @@ impl<T: Real> Tiled<T> for Rows<'_, '_, T> {
                     _ => {}
                 }
                 // The columns are too many for the processor to follow by itself.
-                for column in &*columns {
+                for column in &columns {
                     prefetch(column, top + 2 * tall - 1);
                 }
                 let mut sums = product::<T, S, VECTORS, WIDTH>(
@@ -126,7 +186,7 @@ impl<T: Real> Tiled<T> for Rows<'_, '_, T> {
                     &strips[..done],
                     self.pivots.get().of_block(first),
                 );
-                let is_whole = columns.len() == WIDTH && top + tall <= columns[0].len();
+                let is_whole = width == WIDTH && top + tall <= columns[0].len();
                 let is_below = first < top || matches!(self.pivots, Access::Known(_));
                 // Nearly all tiles are of these two kinds, which stay in registers.
                 if is_whole && first >= count {
@@ -149,13 +209,13 @@ impl<T: Real> Tiled<T> for Rows<'_, '_, T> {
                             scales[own][0],
                         );
                         pass_on::<T, S, VECTORS>(simd, own, strip, factors[own], &mut sums);
-                        strips[first + own] = Aligned(strip);
+                        strips[first + own] = strip;
                         store(strip, column);
                     }
                     continue;
                 }
                 for own in 0..WIDTH {
-                    let Some(column) = columns.get_mut(own) else {
+                    let Some(column) = columns[..width].get_mut(own) else {
                         break;
                     };
                     let (pivot, mut strip) = (
@@ -167,16 +227,14 @@ impl<T: Real> Tiled<T> for Rows<'_, '_, T> {
                             let diagonal: f64 = cast_slice::<_, T>(&[strip])[pivot - top].into();
                             let scale = Some(diagonal.abs().sqrt().recip())
                                 .filter(|scale| scale.is_normal())?;
-                            pivots
-                                .scales
-                                .push([scale, -diagonal.signum()].map(T::rounded));
+                            pivots.scales[pivot] = [scale, -diagonal.signum()].map(T::rounded);
                         }
                         strip = scaled::<T, S, VECTORS>(
                             simd,
                             strip,
                             self.pivots.get().scales[pivot][0],
                         );
-                        strips[pivot] = Aligned(strip);
+                        strips[pivot] = strip;
                         if let (Access::Finding(pivots), true) = (&mut self.pivots, first >= top) {
                             pivots.keep(first, first - top, pivot, &strips[pivot..=pivot]);
                         }

@@ -5,6 +5,9 @@ use super::tile::{Tiled, dispatch, lanes, load, store};
 use bytemuck::{Zeroable, cast_slice};
 use pulp::Simd;
 
+/// So many columns share one pass over the vector.
+const GROUP: usize = 4;
+
 /// Moves the load of the eliminated unknowns on to the rest. `column` gives each from its diagonal down.
 pub fn forward<'a, T: Real>(count: usize, column: impl Fn(usize) -> &'a [T], vector: &mut [T]) {
     dispatch(Substitution::<_, _, true> {
@@ -35,56 +38,103 @@ impl<'a, T: Real, F: Fn(usize) -> &'a [T], const FORWARD: bool> Tiled<T>
     type Output = ();
 
     #[inline(always)]
-    fn run<S: Simd, const VECTORS: usize>(self, simd: S) {
-        let lanes = lanes::<T, S>();
-        for step in 0..self.count {
-            let index = if FORWARD { step } else { self.count - 1 - step };
-            let ((diagonal, column), (own, later)) = (
-                (self.column)(index).split_at(1),
-                self.vector[index..].split_at_mut(1),
-            );
-            // Vectors are counted from the end, so that each column loads just what the one before has stored.
-            let (diagonal, odd): (f64, _) = (diagonal[0].into(), column.len() % lanes);
-            let ((odd_factors, column), (odd_values, later)) =
-                (column.split_at(odd), later.split_at_mut(odd));
-            let later = &mut later[..column.len()];
-            if FORWARD {
-                let load_share = T::rounded(-own[0].into() / diagonal);
-                own[0] = T::rounded(own[0].into() / diagonal.abs());
-                odd_values
-                    .iter_mut()
-                    .zip(odd_factors)
-                    .for_each(|(value, &factor)| *value += factor * load_share);
-                let load_share = T::splat(simd, load_share);
-                for (values, factors) in later
-                    .chunks_exact_mut(lanes)
-                    .zip(column.chunks_exact(lanes))
-                {
-                    store(
-                        T::add_product(simd, load(values), load(factors), load_share),
-                        values,
-                    );
-                }
-                continue;
+    fn run<S: Simd, const VECTORS: usize>(mut self, simd: S) {
+        let in_groups = self.count / GROUP * GROUP;
+        if FORWARD {
+            for first in (0..in_groups).step_by(GROUP) {
+                self.pass_on::<S, GROUP>(simd, first);
             }
-            let mut sums: [T::Vector<S>; 2] = Zeroable::zeroed();
-            for (values, factors) in later.rchunks_exact(lanes).zip(column.rchunks_exact(lanes)) {
-                // Two sums take turns, so that neither waits for its last addition.
-                sums = [
-                    sums[1],
-                    T::add_product(simd, sums[0], load(values), load(factors)),
-                ];
+            for index in in_groups..self.count {
+                self.pass_on::<S, 1>(simd, index);
             }
-            let mut rest = own[0];
-            cast_slice(&[T::plus(simd, sums[0], sums[1])])
-                .iter()
-                .for_each(|&sum| rest -= sum);
-            odd_values
-                .iter()
-                .zip(odd_factors)
-                .rev()
-                .for_each(|(&value, &factor)| rest -= factor * value);
-            own[0] = T::rounded(rest.into() * diagonal.recip());
+        } else {
+            for index in (in_groups..self.count).rev() {
+                self.take_back::<S, 1>(simd, index);
+            }
+            for first in (0..in_groups).step_by(GROUP).rev() {
+                self.take_back::<S, GROUP>(simd, first);
+            }
+        }
+    }
+}
+
+impl<'a, T: Real, F: Fn(usize) -> &'a [T], const FORWARD: bool> Substitution<'_, T, F, FORWARD> {
+    /// Some columns from `first` on: their parts in the diagonal block, and their parts below it.
+    #[inline(always)]
+    fn split<const WIDTH: usize>(&self, first: usize) -> [[&'a [T]; WIDTH]; 2] {
+        let (mut heads, mut tails): ([&[T]; WIDTH], [&[T]; WIDTH]) = ([&[]; WIDTH], [&[]; WIDTH]);
+        for own in 0..WIDTH {
+            (heads[own], tails[own]) = (self.column)(first + own).split_at(WIDTH - own);
+            tails[own] = &tails[own][..tails[0].len()];
+        }
+        [heads, tails]
+    }
+
+    /// The forward step of some columns.
+    #[inline(always)]
+    fn pass_on<S: Simd, const WIDTH: usize>(&mut self, simd: S, first: usize) {
+        let [heads, tails] = self.split::<WIDTH>(first);
+        let (block, later) = self.vector[first..].split_at_mut(WIDTH);
+        let mut shares = [T::default(); WIDTH];
+        for own in 0..WIDTH {
+            let (reciprocal, load): (f64, f64) = (heads[own][0].into().recip(), block[own].into());
+            shares[own] = T::rounded(-load * reciprocal);
+            block[own] = T::rounded(load * reciprocal.abs());
+            for row in own + 1..WIDTH {
+                block[row] += heads[own][row - own] * shares[own];
+            }
+        }
+        // Vectors are counted from the end, so that each step loads just what the one before has stored.
+        let (lanes, height) = (lanes::<T, S>(), tails[0].len());
+        let later = &mut later[..height];
+        for row in 0..height % lanes {
+            for own in 0..WIDTH {
+                later[row] += tails[own][row] * shares[own];
+            }
+        }
+        let mut row = height % lanes;
+        while row + lanes <= height {
+            let values = &mut later[row..row + lanes];
+            let mut sum = load(values);
+            for own in 0..WIDTH {
+                let factors = load(&tails[own][row..row + lanes]);
+                sum = T::add_product(simd, sum, factors, T::splat(simd, shares[own]));
+            }
+            store(sum, values);
+            row += lanes;
+        }
+    }
+
+    /// The backward step of some columns.
+    #[inline(always)]
+    fn take_back<S: Simd, const WIDTH: usize>(&mut self, simd: S, first: usize) {
+        let [heads, tails] = self.split::<WIDTH>(first);
+        let (block, later) = self.vector[first..].split_at_mut(WIDTH);
+        let (lanes, height) = (lanes::<T, S>(), tails[0].len());
+        let later = &later[..height];
+        let mut sums: [T::Vector<S>; WIDTH] = Zeroable::zeroed();
+        let mut row = height % lanes;
+        while row + lanes <= height {
+            let values = load(&later[row..row + lanes]);
+            for own in 0..WIDTH {
+                let factors = load(&tails[own][row..row + lanes]);
+                sums[own] = T::add_product(simd, sums[own], values, factors);
+            }
+            row += lanes;
+        }
+        for own in (0..WIDTH).rev() {
+            let mut rest = block[own];
+            for &sum in cast_slice::<_, T>(&[sums[own]]) {
+                rest -= sum;
+            }
+            for row in 0..height % lanes {
+                rest -= tails[own][row] * later[row];
+            }
+            for row in (own + 1..WIDTH).rev() {
+                rest -= heads[own][row - own] * block[row];
+            }
+            let diagonal: f64 = heads[own][0].into();
+            block[own] = T::rounded(rest.into() * diagonal.recip());
         }
     }
 }

@@ -7,11 +7,6 @@ use pulp::{Arch, Simd, WithSimd};
 /// One column of a tile.
 pub(super) type Strip<T, S, const VECTORS: usize> = [<T as Real>::Vector<S>; VECTORS];
 
-/// Keeps a strip from straddling cache lines.
-#[derive(Clone, Copy)]
-#[repr(align(32))]
-pub(super) struct Aligned<V>(pub V);
-
 /// Work on tiles whose height is a multiple of four.
 pub(super) trait Tiled<T: Real> {
     type Output;
@@ -80,11 +75,11 @@ pub fn prefetch<T>(values: &[T], index: usize) {
 #[inline(always)]
 pub(super) fn product<T: Real, S: Simd, const VECTORS: usize, const WIDTH: usize>(
     simd: S,
-    strips: &[Aligned<Strip<T, S, VECTORS>>],
+    strips: &[Strip<T, S, VECTORS>],
     factors: &[[T; WIDTH]],
 ) -> [Strip<T, S, VECTORS>; WIDTH] {
     let mut sums: [Strip<T, S, VECTORS>; WIDTH] = Zeroable::zeroed();
-    for (Aligned(strip), factors) in strips.iter().zip(factors) {
+    for (strip, factors) in strips.iter().zip(factors) {
         for column in 0..WIDTH {
             let factor = T::splat(simd, factors[column]);
             for vector in 0..VECTORS {

@@ -1,8 +1,9 @@
 //! Subtracts P Pᵀ from scattered rows and columns of another panel.
 
 use super::Real;
-use super::tile::{Aligned, Strip, Tiled, dispatch, lanes, load, prefetch, product, store};
-use bytemuck::{Zeroable, cast_slice};
+use super::tile::{Strip, Tiled, dispatch, lanes, load, prefetch, product, store};
+use crate::Recycled;
+use bytemuck::cast_slice;
 use pulp::Simd;
 
 /// The tiles whose rows are copied at once. Reading less of each column would leave the processor waiting for memory.
@@ -73,7 +74,8 @@ impl<T: Real> Tiled<T> for Job<'_, '_, T> {
         let (lanes, depth) = (lanes::<T, S>(), source.len() / height);
         let tall = VECTORS * lanes;
         // `[block of columns][column of the source]`
-        let mut factors = vec![[T::default(); WIDTH]; columns.places.len().div_ceil(WIDTH) * depth];
+        let mut factors =
+            Recycled::<[T; WIDTH]>::unset(columns.places.len().div_ceil(WIDTH) * depth);
         for index in 0..depth {
             let is_negative = self.has_signs && source[index * (height + 1)].into() < 0.0;
             let minus_sign = T::rounded(if is_negative { 1.0 } else { -1.0 });
@@ -89,10 +91,8 @@ impl<T: Real> Tiled<T> for Job<'_, '_, T> {
             }
         }
         // `[tile][column of the source]`
-        let mut strips = vec![
-            Aligned(Strip::<T, S, VECTORS>::zeroed());
-            rows.places.len().div_ceil(tall).min(TILES) * depth
-        ];
+        let tiles = rows.places.len().div_ceil(tall).min(TILES);
+        let mut strips = Recycled::<Strip<T, S, VECTORS>>::unset(tiles * depth);
         for (places, first) in rows
             .places
             .chunks(TILES * tall)
@@ -102,7 +102,7 @@ impl<T: Real> Tiled<T> for Job<'_, '_, T> {
                 for tile in 0..places.len().div_ceil(tall) {
                     prefetch(source, (index + AHEAD) * height + first + tile * tall);
                     // Rows past the end of a column are never used, so any will do.
-                    strips[tile * depth + index].0 =
+                    strips[tile * depth + index] =
                         load(&source[index * height + first + tile * tall..]);
                 }
             }

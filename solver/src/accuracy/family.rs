@@ -1,8 +1,8 @@
 //! Integrates the energy and the reactions over the levels, by adaptive quadrature over single members.
 
 use super::ladder::Totals;
-use super::member::{Family, MemberOutcome, Request};
-use super::{Goal, Obstacle};
+use super::member::{Family, MemberOutcome, Reading, Request};
+use super::{Doubt, Goal, Obstacle};
 use crate::problem::Domain;
 use crate::{Effort, ErrorIntegrals, Exact, History, Problem, Progress, Result, checks};
 use rayon::prelude::*;
@@ -37,6 +37,8 @@ const MOST_MEMBERS: [usize; 2] = [3000, 150];
 const MOST_CELL_STEPS: [usize; 2] = [100_000, 15_000];
 /// No interval is narrower than this share of the levels.
 const NARROWEST: f64 = 1e-6;
+/// Levels that differ by this share of their range differ only by rounding.
+const SAME_LEVEL: f64 = 1e-14;
 /// How well the levels are integrated where the members are not refined.
 const WITHOUT_GOAL: f64 = 1e-5;
 
@@ -86,11 +88,15 @@ impl Band {
         }
     }
 
-    fn missing_levels(&self) -> impl Iterator<Item = f64> + '_ {
+    /// The level of one of the `POINTS`.
+    fn level_at(&self, point: f64) -> f64 {
         let [low, high] = self.ends;
-        POINTS[self.members.len()..RULES[self.rule].len()]
-            .iter()
-            .map(move |point| low + (high - low) * (1.0 + point) / 2.0)
+        low + (high - low) * (1.0 + point) / 2.0
+    }
+
+    fn missing_levels(&self) -> impl Iterator<Item = f64> + '_ {
+        let points = &POINTS[self.members.len()..RULES[self.rule].len()];
+        points.iter().map(|&point| self.level_at(point))
     }
 
     fn weighted(&self, rule: usize) -> impl Iterator<Item = (f64, &MemberOutcome)> {
@@ -148,8 +154,7 @@ impl Family<'_> {
         let known = band.members.len();
         // The middle member goes first, so that the others can start from its mesh.
         if known == 0 && request.goal.energy.is_some() {
-            let [low, high] = band.ends;
-            band.members.push(solve(low + (high - low) / 2.0, None)?);
+            band.members.push(solve(band.level_at(0.0), None)?);
         }
         let levels: Vec<f64> = band.missing_levels().collect();
         let others = levels
@@ -166,12 +171,14 @@ impl Family<'_> {
         Ok(band.members[known..].iter().map(cell_steps).sum())
     }
 
-    /// Integrates between the `breaks`. Half of the goal goes to the members, and half to the quadrature.
+    /// Integrates between the `breaks`. Half of the goal goes to the members, and half to the quadrature. Members that
+    /// are `known`, each with its level, are not solved again.
     pub fn integrate(
         &self,
         breaks: &[f64],
         goal: Goal,
         exact: Option<&Exact>,
+        known: &[(f64, &MemberOutcome)],
         progress: &dyn Progress,
     ) -> Result<FamilyOutcome> {
         let goal = Goal {
@@ -183,6 +190,18 @@ impl Family<'_> {
             .windows(2)
             .map(|ends| Band::new([ends[0], ends[1]], 1))
             .collect();
+        // A known member has neither its true errors nor its states to give.
+        for band in bands
+            .iter_mut()
+            .filter(|_| exact.is_none() && !self.settings.keeps_states)
+        {
+            let middle = band.level_at(0.0);
+            let found = known
+                .iter()
+                .find(|(level, _)| (level - middle).abs() <= SAME_LEVEL * range);
+            band.members
+                .extend(found.and_then(|(_, member)| member.for_integrals(goal)));
+        }
         let mut outcome = FamilyOutcome::default();
         let (mut solved, mut cell_steps) = (0, 0);
         loop {
@@ -271,6 +290,37 @@ impl Family<'_> {
     }
 }
 
+impl MemberOutcome {
+    /// What the integrals take from a member that was solved for its own sake, if it meets their goal. It counts as no
+    /// solve. A member that was refined is no use, as its neighbours would follow it to a finer mesh than they need.
+    fn for_integrals(&self, goal: Goal) -> Option<MemberOutcome> {
+        let is_within =
+            |doubt: Doubt, goal: Option<f64>| goal.is_none_or(|goal| doubt.error <= goal);
+        let is_enough = |Reading {
+                             totals, findings, ..
+                         }: &Reading| {
+            is_within(totals.energy_doubt(), goal.energy)
+                && is_within(totals.reaction_doubt(), goal.results)
+                && findings.warnings.is_empty()
+                && findings.history.is_none()
+        };
+        if self.rounds > 1 || self.obstacle.is_some() || !self.readings.iter().all(is_enough) {
+            return None;
+        }
+        let of_totals = |reading: &Reading| Reading {
+            totals: reading.totals.clone(),
+            ..Reading::default()
+        };
+        Some(MemberOutcome {
+            readings: self.readings.iter().map(of_totals).collect(),
+            order: self.order,
+            route: self.route.clone(),
+            removed_motions: self.removed_motions.clone(),
+            ..MemberOutcome::default()
+        })
+    }
+}
+
 fn sums(bands: &[Band], loading: usize) -> Totals {
     let mut totals = Totals::default();
     bands
@@ -342,15 +392,12 @@ impl FamilyOutcome {
         }
         self.intervals = bands.len();
         for band in bands {
-            let [low, high] = band.ends;
-            let levels = POINTS
-                .iter()
-                .map(|point| low + (high - low) * (1.0 + point) / 2.0);
+            let levels = POINTS.iter().map(|&point| band.level_at(point));
             self.quadrature
                 .extend(levels.zip(band.weighted(band.rule).map(|(weight, _)| weight)));
         }
         for (weight, member) in bands.iter().flat_map(|band| band.weighted(band.rule)) {
-            self.members += 1;
+            self.members += usize::from(member.rounds > 0);
             self.cells += member.cells;
             self.order = self.order.max(member.order);
             self.rounds = self.rounds.max(member.rounds);

@@ -270,7 +270,7 @@ impl<'a> Ladder<'a> {
         let all: Vec<Totals> = self
             .solutions
             .iter()
-            .map(|solution| Totals::of(solution, loading))
+            .map(|solution| Totals::without_sums(solution, loading))
             .collect::<Result<_>>()?;
         let changes: Vec<f64> = all
             .windows(2)
@@ -286,6 +286,7 @@ impl<'a> Ladder<'a> {
             force_scale: self.scales[loading].force,
             least_energy: crate::analysis::SHARE_OF_PEAK * self.peak_energy(loading),
             unseen: self.unseen[loading].doubt,
+            sums: self.solutions[0].totals(loading)?,
             ..all[0].clone()
         })
     }
@@ -294,6 +295,14 @@ impl<'a> Ladder<'a> {
 impl Totals {
     /// Those of a solution, with no estimate.
     pub fn of(solution: &Solution, loading: usize) -> Result<Self> {
+        Ok(Totals {
+            sums: solution.totals(loading)?,
+            ..Totals::without_sums(solution, loading)?
+        })
+    }
+
+    /// Only those whose errors are estimated.
+    fn without_sums(solution: &Solution, loading: usize) -> Result<Self> {
         let reactions = solution
             .reactions(loading)
             .into_iter()
@@ -301,7 +310,6 @@ impl Totals {
         Ok(Totals {
             energy: solution.energy(loading)?,
             reactions: reactions.collect(),
-            sums: solution.totals(loading)?,
             ..Totals::default()
         })
     }

@@ -3,11 +3,12 @@
 use super::compare::{Judged, ProbeReading};
 use super::ladder::{Ladder, Totals};
 use super::narrow::is_gross;
-use super::orders::describe;
+use super::orders::{Meshed, describe};
 use super::route::Route;
 use super::steps::{MOST_NODES, next_step, node_count};
 use super::verdict::{History, Verdict};
 use super::{Doubt, Goal, Obstacle, Singularity};
+use crate::mesh::MemberMesh;
 use crate::{
     Analysis, Effort, ErrorIntegrals, Exact, Findings, Function, Member, MemberMesher, Mesh,
     Problem, Result, Settings, Solution,
@@ -172,8 +173,19 @@ impl Family<'_> {
             (mesh, order, route) = (refined, guide.order, guide.clone());
             history.rounds_for_reactions = guide.rounds_for_reactions;
         }
-        let (mut solutions, mut effort) =
-            self.solve_orders(&mesh, &falling_from(order), &freedoms, request)?;
+        let solve = |mesh: &MemberMesh, orders: &[usize], known: Option<&Solution>| {
+            let freedoms = &freedoms[..];
+            self.solve_orders(
+                Meshed {
+                    mesh,
+                    freedoms,
+                    request,
+                },
+                orders,
+                known,
+            )
+        };
+        let (mut solutions, mut effort) = solve(&mesh, &falling_from(order), None)?;
         let mut has_sought_narrow = false;
         loop {
             let ladder = Ladder::new(&solutions[0], &solutions[1..], mesh.follows_jumps())?;
@@ -181,8 +193,7 @@ impl Family<'_> {
                 has_sought_narrow = true;
                 let most_cells = NARROW_NODES * mesh.cell_count() / node_count(&mesh, order);
                 self.resolve_coefficients(&mut mesh, order, most_cells)?;
-                (solutions, effort) =
-                    self.solve_orders(&mesh, &falling_from(order), &freedoms, request)?;
+                (solutions, effort) = solve(&mesh, &falling_from(order), None)?;
                 continue;
             }
             let verdict = history.judge(&ladder, request)?;
@@ -210,7 +221,7 @@ impl Family<'_> {
                 } else if is_unchanged || history.has_stalled() {
                     Err(Obstacle::Stalled)
                 } else {
-                    let solved = self.solve_orders(&mesh, orders, &freedoms, request);
+                    let solved = solve(&mesh, orders, keeps_solutions.then(|| &solutions[0]));
                     solved.map_err(|error| Obstacle::Failed(error.to_string()))
                 };
                 match next_round {
@@ -258,21 +269,32 @@ impl Family<'_> {
             _ => vec![order, order - 1, order - 2],
         };
         let freedoms = self.examine(&mesh, order)?;
+        let meshed = Meshed {
+            mesh: &mesh,
+            freedoms: &freedoms,
+            request,
+        };
         let solve = |orders: &[usize]| -> Result<_> {
-            let (solutions, effort) = self.solve_orders(&mesh, orders, &freedoms, request)?;
+            let (solutions, effort) = self.solve_orders(meshed, orders, None)?;
             let outcome = MemberOutcome::of(&solutions[0], &solutions[1..], request)?;
             Ok((solutions, effort, outcome))
         };
         // A lower order shows its own error. So before that causes a warning, a small member asks a higher one.
         let is_small = node_count(&mesh, order + 2) <= SMALL_NODES && order + 2 <= MAX_ORDER;
         let may_ask_higher = is_small && orders.len() == 3;
-        let (solutions, effort, outcome) = match solve(&orders) {
-            Ok((.., outcome)) if may_ask_higher && outcome.is_doubtful() => {
-                solve(&[order, order + 2])
-            }
-            Err(_) if may_ask_higher => solve(&[order, order + 2]),
-            solved => solved,
-        }?;
+        let (solutions, mut effort, mut outcome) = match solve(&orders) {
+            Err(_) if may_ask_higher => solve(&[order, order + 2])?,
+            solved => solved?,
+        };
+        let has_higher = solutions.get(1).is_some_and(|own| own.mesh().order > order);
+        if may_ask_higher && !has_higher && outcome.is_doubtful() {
+            let (higher, own) = self.solve_orders(meshed, &[order + 2], Some(&solutions[0]))?;
+            effort.add(&Effort {
+                seconds: own.seconds,
+                ..Effort::default()
+            });
+            outcome = MemberOutcome::of(&solutions[0], &higher, request)?;
+        }
         let removed_motions = describe(&freedoms);
         Ok(MemberOutcome {
             effort,

@@ -5,7 +5,10 @@ use super::{Family, Request};
 use crate::freedoms::Freedom;
 use crate::mesh::MemberMesh;
 use crate::problem::Domain;
-use crate::{Analysis, Effort, Outcome, Problem, Result, Settings, Solution, checks, solve_member};
+use crate::solve::solve_guided;
+use crate::{
+    Analysis, Control, Effort, Nonlinear, Outcome, Problem, Result, Settings, Solution, checks,
+};
 use bulktrace_elements::layout::Across;
 use rayon::prelude::*;
 
@@ -14,6 +17,17 @@ use rayon::prelude::*;
 const UNLOADED: [f64; 2] = [1e-6, 1e-3];
 /// Nor does it if its force is within so many times the change between two orders.
 const WITHIN_ERROR: f64 = 3.0;
+/// A lower order is too far off to follow a load path for the higher ones.
+const LOWEST_TO_LEAD: usize = 4;
+
+/// A member with its cells, but no order yet.
+#[derive(Clone, Copy)]
+pub(super) struct Meshed<'a> {
+    pub mesh: &'a MemberMesh,
+    /// The rigid motions that nothing holds.
+    pub freedoms: &'a [Freedom],
+    pub request: &'a Request<'a>,
+}
 
 /// Words for the motions that were taken out, if any were.
 pub(super) fn describe(freedoms: &[Freedom]) -> Option<String> {
@@ -37,42 +51,79 @@ impl Family<'_> {
         free.into_iter().map(pinned).collect()
     }
 
-    /// The solutions at some orders, and what they took. The size is that of the first.
-    pub(super) fn solve_orders(
+    /// The solution of one order. A nonlinear analysis may start from the `guide`, which has the same cells.
+    fn solve_order(
         &self,
-        mesh: &MemberMesh,
-        orders: &[usize],
-        freedoms: &[Freedom],
-        request: &Request,
-    ) -> Result<(Vec<Solution>, Effort)> {
-        let solve = |order: usize, analysis: Analysis| {
-            let (mesh, plane) = mesh.mesh(order)?;
-            let mut problem = Problem {
-                probes: request.probes.clone(),
-                ..(self.pose)(mesh)?
-            };
-            freedoms
-                .iter()
-                .for_each(|freedom| freedom.pin(&mut problem, &plane));
-            let mut outcome = solve_member(
-                problem,
-                plane.clone(),
-                &Settings {
-                    is_checked: true,
-                    analysis,
-                    ..self.settings
-                },
-            )?;
-            // Only small motions can be subtracted.
-            for freedom in freedoms
-                .iter()
-                .filter(|_| !matches!(analysis, Analysis::Nonlinear(_)))
-            {
+        meshed: Meshed,
+        order: usize,
+        analysis: Analysis,
+        guide: Option<&Solution>,
+    ) -> Result<Outcome> {
+        let (mesh, plane) = meshed.mesh.mesh(order)?;
+        let mut problem = Problem {
+            probes: meshed.request.probes.clone(),
+            ..(self.pose)(mesh)?
+        };
+        for freedom in meshed.freedoms {
+            freedom.pin(&mut problem, &plane);
+        }
+        let settings = Settings {
+            is_checked: true,
+            analysis,
+            ..self.settings
+        };
+        let mut outcome = solve_guided(problem, plane.clone(), &settings, guide)?;
+        // Only small motions can be subtracted.
+        if !matches!(analysis, Analysis::Nonlinear(_)) {
+            for freedom in meshed.freedoms {
                 freedom.centre(&mut outcome.solution, &plane)?;
             }
-            Ok(outcome)
-        };
-        let analysis = if request.is_judged {
+        }
+        Ok(outcome)
+    }
+
+    /// Lets one order follow the load path, and starts each other from the nearest that has been solved.
+    fn solve_in_turn(
+        &self,
+        meshed: Meshed,
+        orders: &[usize],
+        analysis: Nonlinear,
+        known: Option<&Solution>,
+    ) -> Vec<Result<Outcome>> {
+        // A lower order is far quicker. But it gives the points of the path too, which the case may be asking for.
+        let goal = meshed.request.goal;
+        let wants_path = analysis.steps.is_some() || analysis.control == Control::ArcLength;
+        let may_be_lower = !wants_path && goal.energy.or(goal.results).is_some();
+        let lower = orders
+            .iter()
+            .filter(|&&order| may_be_lower && order >= LOWEST_TO_LEAD);
+        let leader = *lower.min().unwrap_or(&orders[0]);
+        let mut turns: Vec<usize> = (0..orders.len()).collect();
+        turns.sort_by_key(|&index| orders[index].abs_diff(leader));
+        let mut outcomes: Vec<(usize, Result<Outcome>)> = Vec::new();
+        for index in turns {
+            let solved = outcomes.iter().filter_map(|(_, own)| own.as_ref().ok());
+            let guides = solved.map(|outcome| &outcome.solution);
+            let guide = guides
+                .chain(known.filter(|_| !wants_path))
+                .min_by_key(|guide| guide.mesh().order.abs_diff(orders[index]));
+            let outcome =
+                self.solve_order(meshed, orders[index], Analysis::Nonlinear(analysis), guide);
+            outcomes.push((index, outcome));
+        }
+        outcomes.sort_by_key(|&(index, _)| index);
+        outcomes.into_iter().map(|(_, outcome)| outcome).collect()
+    }
+
+    /// The solutions at some orders, and what they took. The size is that of the first. One of another order on the same
+    /// cells may be `known`.
+    pub(super) fn solve_orders(
+        &self,
+        meshed: Meshed,
+        orders: &[usize],
+        known: Option<&Solution>,
+    ) -> Result<(Vec<Solution>, Effort)> {
+        let analysis = if meshed.request.is_judged {
             self.settings.analysis
         } else {
             self.settings.analysis.for_state_alone()
@@ -80,17 +131,21 @@ impl Family<'_> {
         let side_by_side = |orders: &[usize], analysis| {
             orders
                 .par_iter()
-                .map(|&order| solve(order, analysis))
+                .map(|&order| self.solve_order(meshed, order, analysis, None))
                 .collect()
         };
-        let outcomes: Vec<Result<Outcome>> = match analysis {
+        let outcomes: Vec<Result<Outcome>> = match (analysis, known) {
             // The first order chooses the time steps for all.
-            Analysis::Transient(_) => {
-                let first = solve(orders[0], analysis)?;
+            (Analysis::Transient(_), None) => {
+                let first = self.solve_order(meshed, orders[0], analysis, None)?;
                 let others: Vec<_> =
                     side_by_side(&orders[1..], analysis.for_comparison_with(&first.solution));
                 [Ok(first)].into_iter().chain(others).collect()
             }
+            (Analysis::Transient(_), Some(known)) => {
+                side_by_side(orders, analysis.for_comparison_with(known))
+            }
+            (Analysis::Nonlinear(own), _) => self.solve_in_turn(meshed, orders, own, known),
             _ => side_by_side(orders, analysis),
         };
         let mut outcomes = outcomes.into_iter();
@@ -110,7 +165,7 @@ impl Family<'_> {
                 Err(error) => return Err(error),
             }
         }
-        if let Some(freedom) = freedoms.first() {
+        if let Some(freedom) = meshed.freedoms.first() {
             check_unloaded(freedom, &solutions)?;
         }
         Ok((solutions, effort))

@@ -25,26 +25,27 @@ pub(super) fn next_step(
     let Verdict {
         refinement, excess, ..
     } = verdict;
-    let is_near = *excess <= GAIN_OF_ORDER;
     // A higher order does little at a singular point.
     let only_rings = Refinement {
         splits: Vec::new(),
         foci: refinement.foci.clone(),
     };
     if order < usual {
-        let refinement = if is_near {
+        let refinement = if verdict.excess_of_fields <= GAIN_OF_ORDER {
             only_rings
         } else {
             refinement.clone()
         };
         return (refinement, (order + 2).min(usual));
     }
-    let mut cut = mesh.clone();
-    cut.split(&refinement.splits);
-    let growth = cut.cell_count() as f64 / mesh.cell_count() as f64;
+    let growth = || {
+        let mut cut = mesh.clone();
+        cut.split(&refinement.splits);
+        cut.cell_count() as f64 / mesh.cell_count() as f64
+    };
     let may_rise =
         !mesh.is_beam() && order + 2 <= STRICT_ORDER && node_count(mesh, order + 2) <= MOST_NODES;
-    if is_near && may_rise && growth > GROWTH_WORTH_AN_ORDER {
+    if *excess <= GAIN_OF_ORDER && may_rise && growth() > GROWTH_WORTH_AN_ORDER {
         (only_rings, order + 2)
     } else if *excess <= WITHIN_REACH
         && (node_count(mesh, order) as f64) < ROOM_TO_GROW * MOST_NODES as f64

@@ -38,6 +38,8 @@ pub(super) struct Verdict {
     pub judged: Vec<Judged>,
     /// The worst error over its goal.
     pub excess: f64,
+    /// The same as an error of the fields. That of an eigenvalue is about its square.
+    pub excess_of_fields: f64,
     pub refinement: Refinement,
 }
 
@@ -89,6 +91,7 @@ impl History {
         }
         let mut verdict = Verdict {
             excess: of_energy.max(of_reactions),
+            excess_of_fields: 0.0,
             judged: Vec::new(),
             refinement: Refinement::default(),
             totals: Vec::new(),
@@ -126,7 +129,10 @@ impl History {
                 }
                 spare_ringed_cells(solution, refinement);
             }
+            verdict.excess_of_fields = verdict.excess;
             if let Some(goal) = goal.filter(|&goal| ladder.worst_finding() > goal) {
+                let of_findings = (ladder.worst_finding() / goal).sqrt();
+                verdict.excess_of_fields = verdict.excess.max(of_findings);
                 verdict.excess = verdict.excess.max(ladder.worst_finding() / goal);
                 verdict
                     .refinement

@@ -16,6 +16,7 @@ pub use findings::{Findings, PathPoint, Shortfall};
 pub(crate) use history::SHARE_OF_PEAK;
 pub use history::{History, Peak, ProbeHistory};
 
+pub(crate) use nonlinear::Trail;
 pub use troubles::{LoadOnLevel, Troubles, load_factor_text};
 
 use crate::problem::Domain;

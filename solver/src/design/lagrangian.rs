@@ -229,7 +229,7 @@ pub(super) fn solve_adjoints(
                     } else {
                         Symmetry::Unsymmetric
                     };
-                    let factor = space.factorise(&[(1.0, &tangent)], symmetry)?;
+                    let factor = space.factorise(&[(1.0, &tangent)], symmetry, &crate::Alone)?;
                     factorised.insert((tangent, factor))
                 }
             };

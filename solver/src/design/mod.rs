@@ -100,6 +100,7 @@ impl Solution {
             elements: &self.elements,
             unknowns: &OnceLock::new(),
             is_pinned: true,
+            guide: None,
         };
         let space = Space::new(&self.domain, &part, &patterns, context)?;
         let mut lagrangians = Vec::new();

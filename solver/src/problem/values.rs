@@ -260,8 +260,16 @@ impl Values<'_> {
 
 impl Coefficients for Values<'_> {
     fn constant(&self, slot: usize, face: Option<Face>) -> Option<f64> {
-        let sum: Option<f64> = self.terms(slot, face).map(Function::constant).sum();
-        Some(sum? * self.factor_on(slot))
+        let sum = self
+            .terms(slot, face)
+            .map(Function::constant)
+            .sum::<Option<f64>>()?;
+        // Most loads are zero, and need not be looked up.
+        Some(if sum == 0.0 {
+            sum
+        } else {
+            sum * self.factor_on(slot)
+        })
     }
 
     fn sample(

@@ -57,10 +57,7 @@ pub(crate) enum Purpose {
 }
 
 pub(crate) fn contour(mesh: &Mesh, cell: usize, level: f64) -> Contour {
-    contour_for(mesh, cell, level, Purpose::Integration)
-}
-
-pub(crate) fn contour_for(mesh: &Mesh, cell: usize, level: f64, purpose: Purpose) -> Contour {
+    let purpose = Purpose::Integration;
     match Section::of(mesh, cell, level) {
         Some(section) => section.contour(mesh, purpose),
         None => marched(mesh, cell, level, purpose),
@@ -176,7 +173,7 @@ fn subdivision(shape: Shape, steps: usize) -> (Vec<Point>, Vec<Vec<usize>>) {
 }
 
 /// Marches over small simplices, then moves quadrature points from the flat facets on to the curved level set.
-fn marched(mesh: &Mesh, cell: usize, level: f64, purpose: Purpose) -> Contour {
+pub(super) fn marched(mesh: &Mesh, cell: usize, level: f64, purpose: Purpose) -> Contour {
     let nodal = mesh.cell_nodes(cell).map(|node| node[3] - level).collect();
     let basis = mesh.basis(mesh.cells[cell].shape);
     let excess = basis.interpolant(nodal);

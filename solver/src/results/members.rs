@@ -1,6 +1,6 @@
 //! Single members of the family.
 
-use super::contour::{Purpose, Section, contour_for};
+use super::contour::{Purpose, Section, marched};
 use super::{Contour, Extreme, Marks, Reaction, Sampled, Snapshot, Solution};
 use crate::{Findings, Result};
 use bulktrace_codegen::description::Output;
@@ -134,7 +134,8 @@ impl Solution {
         let cut = |cell: usize| {
             let contour = match (&usual, Section::of(mesh, cell, level)) {
                 (Some((usual, contour)), Some(own)) if own.is_like(*usual) => contour.clone(),
-                _ => Arc::new(contour_for(mesh, cell, level, purpose)),
+                (_, Some(own)) => Arc::new(own.contour(mesh, purpose)),
+                (_, None) => Arc::new(marched(mesh, cell, level, purpose)),
             };
             Cut { cell, contour }
         };

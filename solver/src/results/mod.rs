@@ -23,6 +23,7 @@ pub use reactions::{Reaction, Resultant};
 pub use regions::REGIONS;
 pub use shapes::Snapshot;
 
+use crate::analysis::Trail;
 use crate::problem::{Domain, Elements};
 use crate::system::Response;
 use crate::{Findings, Mesh, Ranks, Result};
@@ -30,6 +31,7 @@ use bulktrace_codegen::description::{Description, Program};
 use bulktrace_elements::{Point, Points, Rule, Shape, VALUE};
 use bulktrace_kernels::{Columns, Sampler, Site};
 use rayon::prelude::*;
+use std::sync::{Arc, OnceLock};
 
 /// Results at points.
 #[derive(Default, Clone)]
@@ -54,6 +56,10 @@ pub struct Solution {
     findings: Vec<Findings>,
     /// `[loading][mode or frame][unknown]`, and empty likewise.
     shapes: Vec<Vec<Vec<f64>>>,
+    /// By load case, the energy once it is known.
+    energies: Vec<OnceLock<f64>>,
+    /// By load case, the paths that can guide other orders.
+    trails: Vec<Option<Arc<Trail>>>,
     /// By load case, as the analysis gave them. Empty unless the settings ask to keep them.
     pub(crate) states: Vec<Response>,
 }
@@ -83,6 +89,8 @@ impl Solution {
             reactions,
             findings,
             shapes,
+            energies: vec![OnceLock::new(); loadings],
+            trails: vec![None; loadings],
             states: Vec::new(),
             domain,
             elements,
@@ -156,9 +164,15 @@ impl Solution {
             .iter()
             .map(|response| response.findings.clone())
             .collect();
+        self.trails = responses.iter().map(|own| own.trail.clone()).collect();
         if settings.keeps_states {
             self.states = responses.to_vec();
         }
+    }
+
+    /// The load path of a load case, if it can guide other orders.
+    pub(crate) fn trail(&self, loading: usize) -> Option<&Trail> {
+        self.trails[loading].as_deref()
     }
 
     /// What the analysis found on the one member that was solved, or in the bulk.
@@ -242,6 +256,7 @@ impl Solution {
     }
 
     pub(crate) fn unknowns_mut(&mut self, loading: usize, cell: usize) -> &mut [f64] {
+        self.energies[loading].take();
         &mut self.values[loading][self.starts[cell]..self.starts[cell + 1]]
     }
 
@@ -334,7 +349,11 @@ impl Solution {
 
     /// The energy stored in all members together.
     pub fn energy(&self, loading: usize) -> Result<f64> {
-        Ok(self.integrate_program(loading, 0, &self.form().stored)?[0])
+        if let Some(&known) = self.energies[loading].get() {
+            return Ok(known);
+        }
+        let energy = self.integrate_program(loading, 0, &self.form().stored)?[0];
+        Ok(*self.energies[loading].get_or_init(|| energy))
     }
 
     /// The form's totals, such as the mass, of all members together.

@@ -6,27 +6,19 @@
 use super::System;
 use super::condensed::{Condensed, CondensedMut};
 use super::sweep::{Cells, Scratch, SingleSpace};
+use super::terms::{Sum, Terms};
 use crate::linear::{Accumulator, Lists, ListsMut, Matrix, Pages, Real, ScatterSpace};
 use crate::{Error, Progress, Result};
 use bulktrace_kernels::{Batch, Cell, Condensing, Matrices, NOWHERE, Target, condense};
-use faer::MatMut;
 use nalgebra::{DMatrix, DVector};
 use std::ops::Range;
-
-/// The laws of a system's cells are kept for its residuals if they take fewer bytes than this. A static solve needs
-/// them so seldom that fresh memory costs more than working them out again. Modes and motions need them at every step.
-const LAWS_FOR_ONE_SOLVE: usize = 8 << 20;
-const LAWS_FOR_MANY_SOLVES: usize = 64 << 20;
-
-/// Adds to the stiffness of the cell at a position in the part. It gets a matrix over all unknowns of the cell, and leaves
-/// those of the broken fields alone. The sum need not be definite.
-pub(super) type Addition<'a> = dyn Fn(usize, &Cell, MatMut<f64>) + Sync + 'a;
 
 /// What an assembly is asked for besides the stiffness.
 pub(super) struct Extras<'a> {
     /// The share by which the diagonal is raised.
     pub boost: f64,
-    pub addition: Option<&'a Addition<'a>>,
+    /// They add to the stiffness, and leave the broken fields alone. The sum need not be definite.
+    pub terms: Option<&'a Terms<'a>>,
     /// Gets the loads of the first load case, which are cheap while the cells are at hand.
     pub loads: Option<&'a mut Lists<f64>>,
 }
@@ -36,7 +28,7 @@ struct Assembly<'a, T> {
     system: &'a System<'a>,
     matrix: Accumulator<'a, T>,
     boost: f64,
-    addition: Option<&'a Addition<'a>>,
+    terms: Option<&'a Terms<'a>>,
 }
 
 /// The rows of a large cell's matrix come in this order. The last are the held directions of nodes that are partly free,
@@ -59,9 +51,9 @@ impl System<'_> {
             system: self,
             matrix: Accumulator::new(&self.pattern, &mut values, threads),
             boost: extras.boost,
-            addition: extras.addition,
+            terms: extras.terms,
         };
-        let mut condensed = Condensed::new(self)?;
+        let mut condensed = Condensed::new(self, extras.terms.is_some())?;
         let mut loads = extras.loads.map(|loads| loads.split(&self.stretches));
         let outputs = (condensed.split(&self.stretches))
             .map(|kept| (kept, loads.as_mut().and_then(Iterator::next)));
@@ -139,9 +131,11 @@ impl<T: Real> Assembly<'_, T> {
             rows,
             ..
         } = scratch;
+        let terms = self.terms.filter(|terms| !terms.is_empty());
+        let sum = terms.map(|terms| Sum::new(cells, terms, batch));
         let mut batch = Batch::new(cells.element, cells.cells, batch);
         match &mut batch {
-            Some(batch) if self.addition.is_none() => self.add_lanes(
+            Some(batch) if self.terms.is_none() => self.add_lanes(
                 cells,
                 batch.matrices(Condensing::Inside)?,
                 kept,
@@ -155,7 +149,7 @@ impl<T: Real> Assembly<'_, T> {
                 let mut matrices = matrices.transpose()?;
                 for lane in 0..cells.cells.len() {
                     self.sort_rows(cells.positions[lane], rows, single);
-                    self.write_cell(cells, lane, matrices.as_mut(), kept, single)?;
+                    self.write_cell(cells, lane, matrices.as_mut(), sum.as_ref(), kept, single)?;
                     self.add_cell(cells, lane, kept, single, scatter)?;
                 }
             }
@@ -276,12 +270,13 @@ impl<T: Real> Assembly<'_, T> {
         }
     }
 
-    /// Writes the matrix of a cell that goes by itself, with the addition. Its stiffness may be known from a batch.
+    /// Writes the matrix of a cell that goes by itself, with the sum of the terms. Its stiffness may be known from a batch.
     fn write_cell(
         &self,
         cells: &Cells,
         lane: usize,
         matrices: Option<&mut Matrices>,
+        sum: Option<&Sum>,
         kept: &mut CondensedMut,
         space: &mut SingleSpace,
     ) -> Result<()> {
@@ -298,16 +293,10 @@ impl<T: Real> Assembly<'_, T> {
             matrices.write(lane, target);
         } else {
             let laws = space.workspace.write(cells.element, cell, target)?;
-            let limit = match self.addition {
-                Some(_) => LAWS_FOR_MANY_SOLVES,
-                None => LAWS_FOR_ONE_SOLVE,
-            };
-            if laws.bytes() * self.system.own.len() < limit {
-                kept.keep(cells.first + lane, laws);
-            }
+            kept.offer(cells.first + lane, laws);
         }
-        if let Some(addition) = self.addition {
-            let add = |added: MatMut<f64>| addition(cells.positions[lane], cell, added);
+        if let Some(sum) = sum {
+            let add = |added: &mut [f64]| sum.add_to(lane, added);
             add_to(target, cells.element.layout.broken, &mut space.added, add);
         }
         Ok(())
@@ -333,7 +322,7 @@ impl<T: Real> Assembly<'_, T> {
         let stride = stride_for(total);
         let is_regular = condense(matrix, stride, total, inside).is_some();
         let is_positive = (0..inside).all(|index| matrix[index * (stride + 1)] > 0.0);
-        if !is_regular || !(is_positive || self.addition.is_some()) {
+        if !is_regular || !(is_positive || self.terms.is_some()) {
             return Err(system.not_positive(&cells.cells[lane]));
         }
         let (unknowns, mut columns) = kept.factor(cells.first + lane);
@@ -365,13 +354,13 @@ fn add_to(
     target: &mut Target,
     broken: usize,
     scratch: &mut Vec<f64>,
-    fill: impl FnOnce(MatMut<f64>),
+    fill: impl FnOnce(&mut [f64]),
 ) {
     let size = broken + target.places.len();
     if scratch.len() != size * size {
         *scratch = vec![0.0; size * size];
     }
-    fill(MatMut::from_column_major_slice_mut(scratch, size, size));
+    fill(scratch);
     for (entries, &column) in scratch
         .chunks_exact_mut(size)
         .skip(broken)

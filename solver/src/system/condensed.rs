@@ -3,9 +3,18 @@
 use super::System;
 use crate::Result;
 use crate::linear::{Lists, ListsMut, Pages};
-use bulktrace_kernels::Laws;
+use bulktrace_kernels::{BatchLaws, Laws};
 use bulktrace_linalg::panel::{backward, forward};
 use std::ops::Range;
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+/// The laws of a system's cells are kept for its residuals if they take fewer bytes than this. A static solve mostly needs
+/// them so seldom that fresh memory costs more than working them out again. Modes and motions need them at every step.
+const LAWS_FOR_ONE_SOLVE: usize = 8 << 20;
+const LAWS_FOR_MANY_SOLVES: usize = 64 << 20;
+/// Those of small cells are cheap, so they are kept only once they have been worked out so often.
+const USUAL_RESPONSES: usize = 2;
 
 /// By this rank's cells.
 pub(super) struct Condensed {
@@ -19,6 +28,12 @@ pub(super) struct Condensed {
     columns: Pages<f64>,
     /// Those of large cells, if they are worth keeping. Empty if no cell is large.
     pub laws: Vec<Option<Laws>>,
+    /// The bytes that those of one cell may take.
+    room_for_laws: usize,
+    /// For the first cell of each batch.
+    batch_laws: OnceLock<Vec<OnceLock<Box<BatchLaws>>>>,
+    /// How often the cells have been asked for their forces.
+    responses: AtomicUsize,
 }
 
 /// The part of that which one thread writes.
@@ -29,6 +44,7 @@ pub(super) struct CondensedMut<'a> {
     first: usize,
     columns: &'a mut [f64],
     laws: &'a mut [Option<Laws>],
+    room_for_laws: usize,
 }
 
 /// The factor of one cell.
@@ -46,7 +62,7 @@ fn entries(count: usize, rows: usize) -> usize {
 
 impl Condensed {
     /// Room for the factors of all cells.
-    pub fn new(system: &System) -> Result<Self> {
+    pub fn new(system: &System, is_solved_often: bool) -> Result<Self> {
         let System { unknowns, own, .. } = system;
         let inside = own
             .iter()
@@ -73,7 +89,15 @@ impl Condensed {
         } else {
             0
         };
+        let room = if is_solved_often {
+            LAWS_FOR_MANY_SOLVES
+        } else {
+            LAWS_FOR_ONE_SOLVE
+        };
         Ok(Condensed {
+            room_for_laws: room / own.len().max(1),
+            batch_laws: OnceLock::new(),
+            responses: AtomicUsize::new(0),
             columns: Pages::zeros(starts[own.len()])?,
             unknowns: rows,
             inside,
@@ -89,15 +113,38 @@ impl Condensed {
     ) -> impl Iterator<Item = CondensedMut<'a>> {
         let (starts, mut columns, mut laws) =
             (&self.starts[..], &mut self.columns[..], &mut self.laws[..]);
+        let room_for_laws = self.room_for_laws;
         let parts = self.unknowns.split(stretches).zip(stretches);
         parts.map(move |(unknowns, cells)| CondensedMut {
             unknowns,
             starts,
             first: cells.start,
+            room_for_laws,
             columns: (columns.split_off_mut(..starts[cells.end] - starts[cells.start]))
                 .unwrap_or_default(),
             laws: laws.split_off_mut(..cells.len()).unwrap_or_default(),
         })
+    }
+
+    /// Notes that all cells are about to be asked for their forces.
+    pub fn count_response(&self) {
+        if self.responses.fetch_add(1, Ordering::Relaxed) == USUAL_RESPONSES {
+            let empty = || self.inside.iter().map(|_| OnceLock::new()).collect();
+            self.batch_laws.get_or_init(empty);
+        }
+    }
+
+    /// Those of the batch that starts with a cell, if they have been kept.
+    pub fn laws_of_batch(&self, first: usize) -> Option<&BatchLaws> {
+        Some(self.batch_laws.get()?[first].get()?)
+    }
+
+    /// Keeps the laws of a batch of these cells, if that is worth it.
+    pub fn offer_for_batch(&self, cells: Range<usize>, laws: BatchLaws) {
+        let fits = laws.bytes() / cells.len() * self.inside.len() < LAWS_FOR_MANY_SOLVES;
+        if let Some(all) = self.batch_laws.get().filter(|_| fits) {
+            all[cells.start].get_or_init(|| Box::new(laws));
+        }
     }
 
     pub fn factor(&self, index: usize) -> CellFactor<'_> {
@@ -128,8 +175,11 @@ impl CondensedMut<'_> {
         (self.unknowns.list(index), &mut self.columns[columns])
     }
 
-    pub fn keep(&mut self, index: usize, laws: Laws) {
-        if let Some(place) = self.laws.get_mut(index - self.first) {
+    /// Keeps the laws of a large cell, if that is worth it.
+    pub fn offer(&mut self, index: usize, laws: Laws) {
+        if let Some(place) = self.laws.get_mut(index - self.first)
+            && laws.bytes() < self.room_for_laws
+        {
             *place = Some(laws);
         }
     }

@@ -6,7 +6,7 @@ use super::{State, System};
 use crate::linear::{Lists, ListsMut};
 use crate::problem::Values;
 use crate::{Ranks, Result};
-use bulktrace_kernels::{Batch, read_lane};
+use bulktrace_kernels::{Batch, BatchLaws, read_lane};
 
 /// What the cells are asked to respond to.
 #[derive(Clone, Copy)]
@@ -78,7 +78,8 @@ impl System<'_> {
                 loads,
                 condensed,
             };
-            let forces = forces.insert(cells.clone());
+            condensed.inspect(|condensed| condensed.count_response());
+            let forces = forces.insert(self.zeros_in_cells());
             let answers = cells
                 .split(&self.stretches)
                 .zip(forces.split(&self.stretches));
@@ -166,9 +167,23 @@ impl System<'_> {
                 .zip(own)
                 .for_each(|(pack, &load)| pack.0[lane] = load);
         }
-        let [unknowns, forces] = batch.respond()?;
-        cells.write(unknowns, &mut answers.0);
-        cells.write(forces, &mut answers.1);
+        let mut answer = |batch: &mut Batch, laws: &BatchLaws| {
+            let [unknowns, forces] = batch.respond(laws);
+            cells.write(unknowns, &mut answers.0);
+            cells.write(forces, &mut answers.1);
+        };
+        if let Some(laws) = question
+            .condensed
+            .and_then(|kept| kept.laws_of_batch(cells.first))
+        {
+            answer(&mut batch, laws);
+            return Ok(());
+        }
+        let laws = batch.laws()?;
+        answer(&mut batch, &laws);
+        if let Some(kept) = question.condensed {
+            kept.offer_for_batch(cells.first..cells.first + cells.cells.len(), laws);
+        }
         Ok(())
     }
 

@@ -10,6 +10,7 @@ pub(crate) mod pencil;
 mod substitute;
 mod sweep;
 mod tangent;
+mod terms;
 mod unknowns;
 
 use crate::checks::memory;
@@ -50,6 +51,8 @@ pub(crate) struct Part<'a> {
     pub unknowns: &'a OnceLock<Unknowns>,
     /// Whether the pins hold, which stand in for supports on a free member.
     pub is_pinned: bool,
+    /// The same member on the same cells at another order, from which an iteration may start.
+    pub guide: Option<&'a crate::Solution>,
 }
 
 /// One load case on one part.
@@ -65,6 +68,8 @@ pub(crate) struct Response {
     pub findings: Findings,
     /// The modes, or the states that are kept of a motion. Each is laid out as `cells`.
     pub shapes: Vec<Vec<(usize, Vec<f64>)>>,
+    /// Its load path, if that can guide other orders.
+    pub trail: Option<Arc<crate::analysis::Trail>>,
 }
 
 pub(crate) struct Solved {
@@ -276,7 +281,7 @@ impl<'a> System<'a> {
         let mut first_loads = self.zeros_in_cells();
         let extras = Extras {
             boost,
-            addition: None,
+            terms: None,
             loads: Some(&mut first_loads),
         };
         let (matrix, condensed) = ranks.agree(self.assemble(values, extras, context.progress))?;

@@ -17,8 +17,7 @@ use crate::linear::{self, Factor, Pages, random_vector};
 use crate::problem::{Domain, Values};
 use crate::{Context, Effort, Error, Result};
 use bulktrace_codegen::{Operator, OperatorName, Variable};
-use bulktrace_kernels::{CellOperator, Element};
-use faer::MatMut;
+use bulktrace_kernels::Element;
 
 /// A factor whose solutions are further off than this, in the energy norm, only serves to precondition.
 const ROUGH: f64 = 1e-5;
@@ -297,21 +296,12 @@ impl<'a> Pencil<'a> {
 
     /// Assembles and condenses the stiffness with some terms. Its diagonal is raised by the share `boost`.
     fn assemble(&self, terms: &Terms, boost: f64) -> Result<(linear::Matrix, Condensed)> {
-        let add_terms =
-            |position: usize, cell: &bulktrace_kernels::Cell, mut matrix: MatMut<f64>| {
-                let index = self.system.own.partition_point(|&other| other < position);
-                for (factor, term) in terms {
-                    let on_cell =
-                        CellOperator::new(self.system.element(position), &term.operator, cell);
-                    on_cell.add_matrix(&term.cells[index], *factor, matrix.as_mut());
-                }
-            };
         let ranks = self.context.ranks;
         let values =
             ranks.agree(Pages::zeros(self.system.pattern.value_count()).map_err(Error::from))?;
         let extras = Extras {
             boost,
-            addition: Some(&add_terms),
+            terms: Some(terms),
             loads: None,
         };
         ranks.agree(self.system.assemble(values, extras, &crate::Alone))

@@ -31,6 +31,8 @@ pub(super) struct Scratch {
     pub local: Vec<f64>,
     /// Equations or sort keys, each with an unknown of the cell in hand.
     pub rows: Vec<(u32, u32)>,
+    /// What a dense LU factorisation notes its swaps in.
+    pub swaps: Vec<std::mem::MaybeUninit<u32>>,
 }
 
 thread_local! {

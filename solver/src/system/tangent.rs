@@ -16,9 +16,17 @@ use std::sync::Arc;
 pub(crate) struct Tangent {
     pub(super) operator: Arc<Operator>,
     /// For each of this rank's cells.
-    pub(super) cells: Vec<CellTangent>,
-    /// For each of those that is the first of a batch, the same in lanes.
-    batches: Vec<Option<BatchTangent>>,
+    pub(super) kept: Vec<Kept>,
+}
+
+/// The tangent of one cell.
+pub(super) enum Kept {
+    /// It goes by itself.
+    Cell(CellTangent),
+    /// It is the first of a batch, and has the tangents of all.
+    Batch(BatchTangent),
+    /// It is a later one.
+    Lane,
 }
 
 /// Writes the unknowns of one of this rank's cells, which are zero at first. The projected fields need not be set.
@@ -87,15 +95,14 @@ impl System<'_> {
         stresses: Option<&Lists<f64>>,
         ranks: &dyn Ranks,
     ) -> Result<Tangent> {
-        type Found = Vec<(CellTangent, Option<BatchTangent>)>;
-        let mut found: Vec<Found> = self
+        let mut found: Vec<Vec<Kept>> = self
             .stretches
             .iter()
             .map(|stretch| Vec::with_capacity(stretch.len()))
             .collect();
         let (blank, in_lanes) = (Memory::default(), Batch::serves(operator));
         let stresses_of = |index: usize| stresses.map_or(&[][..], |stresses| &stresses[index]);
-        let work = |cells: &Cells, found: &mut &mut Found, scratch: &mut Scratch| {
+        let work = |cells: &Cells, found: &mut &mut Vec<Kept>, scratch: &mut Scratch| {
             let local = &mut scratch.local;
             if in_lanes
                 && let Some(mut batch) = cells.in_lanes(at.gather, local, &mut scratch.batch)
@@ -103,9 +110,8 @@ impl System<'_> {
                 for lane in 0..cells.cells.len() {
                     write_lane(stresses_of(cells.first + lane), lane, batch.forces_mut());
                 }
-                let (tangent, first) = (batch.tangent(operator)?, found.len());
-                found.extend((0..cells.cells.len()).map(|lane| (tangent.of_lane(lane), None)));
-                found[first].1 = Some(tangent);
+                found.push(Kept::Batch(batch.tangent(operator)?));
+                found.extend(cells.cells[1..].iter().map(|_| Kept::Lane));
                 return Ok(());
             }
             for (cell, index) in cells.cells.iter().zip(cells.first..) {
@@ -115,16 +121,18 @@ impl System<'_> {
                 );
                 on_cell.project(unknowns)?;
                 let memory = at.memory.get(index).unwrap_or(&blank);
-                found.push((on_cell.tangent(unknowns, memory, stresses_of(index))?, None));
+                found.push(Kept::Cell(on_cell.tangent(
+                    unknowns,
+                    memory,
+                    stresses_of(index),
+                )?));
             }
             Ok(())
         };
         ranks.agree(self.sweep(at.coefficients, found.iter_mut(), work))?;
-        let (cells, batches) = found.into_iter().flatten().unzip();
         Ok(Tangent {
             operator: operator.clone(),
-            cells,
-            batches,
+            kept: found.into_iter().flatten().collect(),
         })
     }
 
@@ -138,17 +146,18 @@ impl System<'_> {
         let (mut forces, operator) = (self.zeros_in_cells(), &*tangent.operator);
         let work = |cells: &Cells, forces: &mut ListsMut<f64>, scratch: &mut Scratch| {
             let local = &mut scratch.local;
-            if let Some(own) = &tangent.batches[cells.first]
+            if let Kept::Batch(own) = &tangent.kept[cells.first]
                 && let Some(mut batch) = cells.in_lanes(direction, local, &mut scratch.batch)
             {
                 cells.write(batch.apply(operator, own), forces);
                 return Ok(());
             }
             for (cell, index) in cells.cells.iter().zip(cells.first..) {
-                let on_cell = CellOperator::new(cells.element, operator, cell);
-                let found =
-                    on_cell.apply(&tangent.cells[index], cells.gather(index, direction, local));
-                forces.list(index).copy_from_slice(&found);
+                if let Kept::Cell(own) = &tangent.kept[index] {
+                    let on_cell = CellOperator::new(cells.element, operator, cell);
+                    let found = on_cell.apply(own, cells.gather(index, direction, local));
+                    forces.list(index).copy_from_slice(&found);
+                }
             }
             Ok(())
         };

@@ -55,6 +55,7 @@ pub(super) fn impose(
             elements: &elements,
             unknowns: &OnceLock::new(),
             is_pinned: true,
+            guide: None,
         },
         Patterns::default(),
     );

@@ -5,6 +5,9 @@ mod newton;
 mod path;
 mod stride;
 mod tangents;
+mod trail;
+
+pub(crate) use trail::Trail;
 
 use super::{Control, Nonlinear, Troubles};
 use crate::problem::Domain;
@@ -12,6 +15,8 @@ use crate::system::general::Space;
 use crate::system::{Part, Patterns, Solved};
 use crate::{Context, Error, Result, Settings};
 use newton::Newton;
+use path::Followed;
+use std::sync::Arc;
 use std::time::Instant;
 
 impl Nonlinear {
@@ -47,8 +52,16 @@ pub(super) fn run(
     let mut responses = Vec::new();
     context.progress.begin("following the load path", 0);
     for loading in 0..domain.problem.loadings.len() {
-        let newton = Newton::new(&space, loading)?;
-        let (end, findings) = path::follow(&newton, own)?;
+        let mut newton = Newton::new(&space, loading)?;
+        let trail = part.guide.and_then(|guide| guide.trail(loading));
+        let guided = trail.and_then(|trail| trail.follow(&newton));
+        let is_guided = guided.is_some();
+        if trail.is_some() && !is_guided {
+            // The factors of the failed try must not serve the path.
+            newton = Newton::new(&space, loading)?;
+        }
+        let Followed { end, way, findings } =
+            guided.map_or_else(|| path::follow(&newton, own), Ok)?;
         effort.troubles.add(Troubles::of(&findings, space.level()));
         // Results that depend on the loads, as thermal stresses do, must see those that were reached.
         if domain.plane.is_some() || !space.is_one_level() {
@@ -56,6 +69,9 @@ pub(super) fn run(
         }
         let mut response = newton.response(&end)?;
         response.findings = findings;
+        if is_guided || Trail::is_sound(&newton, &way, &end, &response.findings) {
+            response.trail = Some(Arc::new(Trail::new(&newton, &way, &end, &response)));
+        }
         effort.residual = effort.residual.max(response.residual);
         effort.seconds.solve += newton.tangents.borrow().seconds;
         responses.push(response);

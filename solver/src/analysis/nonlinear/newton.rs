@@ -5,6 +5,7 @@
 //! own here, which change linearly with each correction. The method still converges quadratically, and to the same state.
 
 use super::tangents::Tangents;
+use crate::linear::Lists;
 use crate::problem::Values;
 use crate::system::Response;
 use crate::system::general::{
@@ -75,7 +76,7 @@ pub(super) enum Failure {
 
 /// The equations of one load case.
 pub(super) struct Newton<'a> {
-    space: &'a Space<'a>,
+    pub space: &'a Space<'a>,
     operator: Arc<Operator>,
     loading: usize,
     pub main: MainField,
@@ -237,6 +238,54 @@ impl<'a> Newton<'a> {
         }
     }
 
+    /// The vector that has the unknowns of these cells, and the values that are prescribed at a load factor.
+    pub fn vector_of(&self, cells: &Lists<f64>, load_factor: f64) -> Vec<f64> {
+        let mut values = self.space.free_part_of(cells);
+        add_multiple(&mut values, load_factor, &self.prescribed);
+        values
+    }
+
+    /// Lets the points remember a state.
+    pub fn remember(&self, state: &mut State, load_factor: f64) -> Result<()> {
+        (self.space).remember(&self.operator, state, &self.values(load_factor))
+    }
+
+    /// The equilibrium at the full load, from a `guess` of each cell's unknowns. The `state` has the memory of the step
+    /// before, which is so much of the load back.
+    pub fn settle(
+        &self,
+        mut state: State,
+        guess: &Lists<f64>,
+        last_step: f64,
+    ) -> Result<Option<Equilibrium>> {
+        // A higher order sees a stretch in the guess that the lower one let pass, so the stresses are taken over too.
+        let stresses =
+            (self.space).stresses_in(&self.operator, guess, &state, &self.values(1.0))?;
+        let mut stress_slope = stresses.clone();
+        stress_slope.add(-1.0, &stresses);
+        // The guess is posed as the prediction of that step, along the secant.
+        let slope = self.vector_of(guess, 1.0);
+        let load_factor = 1.0 - last_step;
+        state.values = slope.iter().map(|value| load_factor * value).collect();
+        let from = Equilibrium {
+            state,
+            load_factor,
+            slope,
+            stresses,
+            stress_slope,
+            moves: true,
+            negative_pivots: None,
+            corrections: Vec::new(),
+        };
+        let step = Step {
+            load_factor: 1.0,
+            unit: None,
+            is_exact: true,
+            is_patient: false,
+        };
+        self.correct(&from, step)
+    }
+
     /// The next equilibrium. A fault of the input is an error, and one of the step a failure.
     pub fn step(
         &self,
@@ -320,8 +369,7 @@ impl<'a> Newton<'a> {
             add_multiple(&mut state.values, 1.0, &change);
             (stresses, load_factor) = (next_stresses, load_factor + load_correction);
             if let Some((slope, stress_slope)) = slopes.filter(|_| is_settled) {
-                self.space
-                    .remember(&self.operator, &mut state, &self.values(load_factor))?;
+                self.remember(&mut state, load_factor)?;
                 let (moves, negative_pivots) =
                     (self.moves(&slope), self.tangents.borrow().negative_pivots());
                 return Ok(Some(Equilibrium {

@@ -47,11 +47,21 @@ struct Path<'a, 'space> {
     stable_pivots: Option<usize>,
     /// Whether the path has not yet lost its stability.
     is_watched: bool,
+    /// The vectors of the states before `here`, if one member is solved.
+    way: Vec<Vec<f64>>,
     findings: Findings,
 }
 
-/// The last state on the path, and what was met on the way.
-pub(super) fn follow(newton: &Newton, settings: Nonlinear) -> Result<(Equilibrium, Findings)> {
+/// A path that has ended.
+pub(super) struct Followed {
+    pub end: Equilibrium,
+    /// The vectors of the states before that, if one member is solved.
+    pub way: Vec<Vec<f64>>,
+    pub findings: Findings,
+}
+
+/// Raises the loads from nothing, as far as it can.
+pub(super) fn follow(newton: &Newton, settings: Nonlinear) -> Result<Followed> {
     let here = newton.unloaded()?;
     let stable_pivots = here.negative_pivots;
     let findings = Findings::default();
@@ -63,6 +73,7 @@ pub(super) fn follow(newton: &Newton, settings: Nonlinear) -> Result<(Equilibriu
         highest: 0.0,
         stable_pivots,
         is_watched: true,
+        way: Vec::new(),
         findings,
     };
     path.note();
@@ -74,7 +85,11 @@ pub(super) fn follow(newton: &Newton, settings: Nonlinear) -> Result<(Equilibriu
             .push("the state at the full load is unstable".into());
     }
     path.findings.corrections = path.here.corrections.clone();
-    Ok((path.here, path.findings))
+    Ok(Followed {
+        end: path.here,
+        way: path.way,
+        findings: path.findings,
+    })
 }
 
 impl Path<'_, '_> {
@@ -145,7 +160,10 @@ impl Path<'_, '_> {
         }
 
         self.is_watched &= !branches && !turns_first;
-        self.here = trial.end;
+        let left = std::mem::replace(&mut self.here, trial.end);
+        if self.newton.space.domain().plane.is_some() {
+            self.way.push(left.state.values);
+        }
         self.direction = trial.direction;
         self.note();
         stride.succeeded(bend, self.is_watched.then_some(resolution));

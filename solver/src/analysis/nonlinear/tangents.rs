@@ -69,7 +69,9 @@ impl<'a> Tangents<'a> {
     fn renew(&mut self, tangent: &Tangent, values: &[f64]) -> Result<&mut Factor<'a>> {
         // The old one makes room first.
         self.factor = None;
-        let factor = self.space.factorise(&[(1.0, tangent)], self.symmetry)?;
+        let factor = self
+            .space
+            .factorise(&[(1.0, tangent)], self.symmetry, &crate::Alone)?;
         self.seconds += factor.seconds;
         self.is_current = true;
         Ok(&mut self.factor.insert((factor, values.to_vec())).0)

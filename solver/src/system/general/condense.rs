@@ -1,10 +1,18 @@
 //! Eliminates the unknowns that belong to one cell alone from its matrix, which need be neither symmetric nor definite.
 
 use super::Symmetry;
-use bulktrace_kernels::Elimination;
+use crate::linear::Recycled;
+use bulktrace_kernels::condense;
+use bulktrace_linalg::panel::{backward, forward};
+use faer::dyn_stack::MemStack;
+use faer::linalg::lu::partial_pivoting::factor::lu_in_place;
 use faer::linalg::matmul::matmul;
-use faer::linalg::solvers::{PartialPivLu, Solve};
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use faer::linalg::triangular_solve::{
+    solve_unit_lower_triangular_in_place, solve_upper_triangular_in_place,
+};
+use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::{Accum, MatMut, MatRef, Par};
+use std::mem::MaybeUninit;
 
 /// A multiplier has no stiffness of its own. It gets this share of what eliminating its partners would give it, so that
 /// unknowns can be eliminated in any order. The iteration on the exact operator takes that out again.
@@ -13,14 +21,14 @@ const REGULARISATION: f64 = 1e-8;
 /// A square matrix, column by column.
 pub(super) struct Square {
     pub size: usize,
-    pub entries: Vec<f64>,
+    pub entries: Recycled<f64>,
 }
 
 impl Square {
     pub fn zeros(size: usize) -> Self {
         Square {
             size,
-            entries: vec![0.0; size * size],
+            entries: Recycled::zeros(size * size),
         }
     }
 
@@ -32,12 +40,11 @@ impl Square {
         MatMut::from_column_major_slice_mut(&mut self.entries, self.size, self.size)
     }
 
-    pub fn transposed(&self) -> Self {
-        let entries =
-            (0..self.size).flat_map(|row| (0..self.size).map(move |column| self.get(row, column)));
-        Square {
-            size: self.size,
-            entries: entries.collect(),
+    pub fn transpose(&mut self) {
+        for column in 0..self.size {
+            for row in column + 1..self.size {
+                (self.entries).swap(column * self.size + row, row * self.size + column);
+            }
         }
     }
 
@@ -52,106 +59,151 @@ impl Square {
         }
     }
 
-    /// Gives each multiplier a small diagonal entry. Returns the size of each unknown's stiffness.
-    pub fn regularise(&mut self) -> Vec<f64> {
-        let diagonal: Vec<f64> = (0..self.size).map(|index| self.get(index, index)).collect();
-        let mut stiffnesses = diagonal.clone();
-        for own in (0..self.size).filter(|&own| diagonal[own] == 0.0) {
-            let partners = (0..self.size).filter(|&other| diagonal[other] != 0.0);
-            stiffnesses[own] = partners
-                .map(|other| -self.get(own, other) * self.get(other, own) / diagonal[other])
-                .sum();
-            self.entries[own * (self.size + 1)] = REGULARISATION * stiffnesses[own];
+    /// Gives each multiplier a small diagonal entry. Also sets the size of each unknown's stiffness, bar the first
+    /// `skipped`, whose rows and columns are empty.
+    pub fn regularise(&mut self, skipped: usize, stiffnesses: &mut [f64]) {
+        let mut diagonal = Recycled::<f64>::unset(self.size);
+        (0..self.size).for_each(|index| diagonal[index] = self.get(index, index));
+        for own in skipped..self.size {
+            let mut stiffness = diagonal[own];
+            if stiffness == 0.0 {
+                let partners = (skipped..self.size).filter(|&other| diagonal[other] != 0.0);
+                stiffness = partners
+                    .map(|other| -self.get(own, other) * self.get(other, own) / diagonal[other])
+                    .sum();
+                self.entries[own * (self.size + 1)] = REGULARISATION * stiffness;
+            }
+            stiffnesses[own] = stiffness.abs();
         }
-        stiffnesses.into_iter().map(f64::abs).collect()
     }
 }
 
-/// The eliminated unknowns of a cell, which come first in its vectors.
-pub(super) enum Inner {
-    Symmetric(Elimination),
-    Unsymmetric(Box<Blocks>),
-}
-
-/// Of a matrix `[A B; C D]`, where A is eliminated.
-pub(super) struct Blocks {
-    /// Of A.
-    factor: PartialPivLu<f64>,
-    /// C
-    below: Mat<f64>,
-    /// A⁻¹ B
-    solved: Mat<f64>,
+/// The elimination of a cell's first unknowns. What it must keep for solving is stored by its caller.
+///
+/// Of a symmetric matrix that is the factor's columns, each from its diagonal down. Of any other, `[A B; C D]`, it is the
+/// LU factors of A above C, then A⁻¹ B, and apart from those the order of A's rows.
+#[derive(Clone, Copy)]
+pub(super) struct Inner {
+    /// The number of those unknowns, and of all.
+    pub count: usize,
+    pub size: usize,
+    pub symmetry: Symmetry,
 }
 
 impl Inner {
-    /// Eliminates the first `count` unknowns, and leaves the Schur complement in the rest of the matrix: of a symmetric
-    /// one, in the lower triangle. `None` if their block is singular.
-    pub fn eliminate(matrix: &mut Square, count: usize, symmetry: Symmetry) -> Option<Self> {
-        if symmetry == Symmetry::Symmetric || count == 0 {
-            return Elimination::new(&mut matrix.entries, matrix.size, matrix.size, count)
-                .map(Inner::Symmetric);
+    fn is_symmetric(self) -> bool {
+        self.symmetry == Symmetry::Symmetric || self.count == 0
+    }
+
+    /// Where a symmetric factor's column starts.
+    fn start_of(self, column: usize) -> usize {
+        column * self.size - column * column.saturating_sub(1) / 2
+    }
+
+    fn column(self, kept: &[f64], index: usize) -> &[f64] {
+        &kept[self.start_of(index)..][..self.size - index]
+    }
+
+    /// How many entries it keeps.
+    pub fn entries(self) -> usize {
+        match self.is_symmetric() {
+            true => self.start_of(self.count),
+            false => self.count * (2 * self.size - self.count),
         }
-        let (inner, right, below, rest) = matrix.view().split_at_mut(count, count);
-        let factor = PartialPivLu::new(inner.as_ref());
-        if !factor
-            .U()
-            .diagonal()
-            .column_vector()
-            .iter()
-            .all(|pivot| pivot.is_normal())
-        {
+    }
+
+    /// How many rows it keeps the order of.
+    pub fn ordered_rows(self) -> usize {
+        if self.is_symmetric() { 0 } else { self.count }
+    }
+
+    /// Leaves the Schur complement in the rest of the matrix: of a symmetric one, in the lower triangle. `None` if the
+    /// block is singular. `swaps` is scratch space.
+    pub fn eliminate(
+        self,
+        matrix: &mut Square,
+        kept: &mut [f64],
+        order: &mut [u32],
+        swaps: &mut Vec<MaybeUninit<u32>>,
+    ) -> Option<()> {
+        let Inner { count, size, .. } = self;
+        if self.is_symmetric() {
+            condense(&mut matrix.entries, size, size, count)?;
+            for column in 0..count {
+                let entries = &matrix.entries[column * size..][column..size];
+                kept[self.start_of(column)..][..entries.len()].copy_from_slice(entries);
+            }
+            return Some(());
+        }
+        let (mut inner, right, below, rest) = matrix.view().split_at_mut(count, count);
+        swaps.resize(swaps.len().max(count), MaybeUninit::uninit());
+        let (stack, mut inverse) = (MemStack::new_any(swaps), Recycled::unset(count));
+        lu_in_place(
+            inner.rb_mut(),
+            order,
+            &mut inverse,
+            Par::Seq,
+            stack,
+            Default::default(),
+        );
+        if !(0..count).all(|index| inner[(index, index)].is_normal()) {
             return None;
         }
-        let solved = factor.solve(right.as_ref());
-        matmul(
-            rest,
-            Accum::Add,
-            below.as_ref(),
-            solved.as_ref(),
-            -1.0,
-            Par::Seq,
-        );
-        Some(Inner::Unsymmetric(Box::new(Blocks {
-            factor,
-            below: below.to_owned(),
-            solved,
-        })))
+        let (columns, solved) = kept.split_at_mut(count * size);
+        for (column, entries) in solved.chunks_mut(count).enumerate() {
+            for (entry, &row) in entries.iter_mut().zip(&*order) {
+                *entry = right[(row as usize, column)];
+            }
+        }
+        let mut solved = MatMut::from_column_major_slice_mut(solved, count, size - count);
+        solve_with_lu(inner.rb(), solved.rb_mut());
+        matmul(rest, Accum::Add, below.rb(), solved.rb(), -1.0, Par::Seq);
+        columns.copy_from_slice(&matrix.entries[..count * size]);
+        Some(())
     }
 
     /// Moves the load of the eliminated unknowns on to the rest.
-    pub fn forward(&self, vector: &mut [f64]) {
-        match self {
-            Inner::Symmetric(elimination) => elimination.forward(vector),
-            Inner::Unsymmetric(blocks) => {
-                let (inner, rest) = vector.split_at_mut(blocks.solved.nrows());
-                blocks.factor.solve_in_place(column(inner));
-                subtract_product(rest, blocks.below.as_ref(), inner);
-            }
+    pub fn forward(self, kept: &[f64], order: &[u32], vector: &mut [f64]) {
+        if self.is_symmetric() {
+            return forward(self.count, |index| self.column(kept, index), vector);
         }
+        let columns =
+            MatRef::from_column_major_slice(&kept[..self.count * self.size], self.size, self.count);
+        let (factors, below) = columns.split_at_row(self.count);
+        let (inner, rest) = vector.split_at_mut(self.count);
+        let load = Recycled::copy_of(inner);
+        for (entry, &row) in inner.iter_mut().zip(order) {
+            *entry = load[row as usize];
+        }
+        solve_with_lu(factors, column(inner));
+        subtract_product(rest, below, inner);
     }
 
     /// After [`Inner::forward`], and with the rest solved for, finds the eliminated unknowns.
-    pub fn backward(&self, vector: &mut [f64]) {
-        match self {
-            Inner::Symmetric(elimination) => elimination.backward(vector),
-            Inner::Unsymmetric(blocks) => {
-                let (inner, rest) = vector.split_at_mut(blocks.solved.nrows());
-                subtract_product(inner, blocks.solved.as_ref(), rest);
-            }
+    pub fn backward(self, kept: &[f64], vector: &mut [f64]) {
+        if self.is_symmetric() {
+            return backward(self.count, |index| self.column(kept, index), vector);
         }
+        let (inner, rest) = vector.split_at_mut(self.count);
+        let solved = &kept[self.count * self.size..];
+        subtract_product(
+            inner,
+            MatRef::from_column_major_slice(solved, self.count, rest.len()),
+            rest,
+        );
     }
 
     /// The number of negative pivots past the first `skipped`. It is 0 for an unsymmetric matrix.
-    pub fn negative_pivots(&self, skipped: usize) -> usize {
-        match self {
-            Inner::Symmetric(elimination) => elimination
-                .pivots()
-                .skip(skipped)
-                .filter(|&pivot| pivot < 0.0)
-                .count(),
-            Inner::Unsymmetric(_) => 0,
-        }
+    pub fn negative_pivots(self, kept: &[f64], skipped: usize) -> usize {
+        let is_negative = |&index: &usize| self.is_symmetric() && self.column(kept, index)[0] < 0.0;
+        (skipped..self.count).filter(is_negative).count()
     }
+}
+
+/// The rows of `right` must be in the order of the factors'.
+fn solve_with_lu(factors: MatRef<f64>, mut right: MatMut<f64>) {
+    solve_unit_lower_triangular_in_place(factors, right.rb_mut(), Par::Seq);
+    solve_upper_triangular_in_place(factors, right, Par::Seq);
 }
 
 fn column(values: &mut [f64]) -> MatMut<'_, f64> {

@@ -1,15 +1,15 @@
 //! The matrices of a whole mesh as lists of entries, for callers who work with them elsewhere.
 
 use super::condense::{Inner, Square};
-use super::factor::combined;
 use super::{Space, Symmetry, Tangent};
 use crate::problem::Domain;
+use crate::system::sweep::{Cells, Scratch};
+use crate::system::terms::Sum;
 use crate::system::{Part, Patterns};
 use crate::{Context, Error, Problem, Result, Settings};
 use bulktrace_codegen::OperatorName;
 use bulktrace_elements::layout::Across;
-use bulktrace_kernels::{CellOperator, NOWHERE};
-use rayon::prelude::*;
+use bulktrace_kernels::NOWHERE;
 use std::sync::OnceLock;
 
 /// The row, the column and the value of each entry. Those in the same place add up.
@@ -42,54 +42,48 @@ fn entries_of(matrix: &Square, numbers: &[usize]) -> Entries {
 }
 
 impl Space<'_> {
-    /// The share of one cell. Its load has only what the cell's inner unknowns add, by `numbers`.
-    fn assemble_cell(
+    /// What `each` makes of every cell's position and of its matrix in the free unknowns.
+    fn map_matrices<T: Send>(
+        &self,
+        tangent: &Tangent,
+        each: impl Fn(usize, Square) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let mut found: Vec<Vec<T>> = self.system.stretches.iter().map(|_| Vec::new()).collect();
+        let terms = [(1.0, tangent)];
+        let work = |cells: &Cells, found: &mut &mut Vec<T>, scratch: &mut Scratch| {
+            let sum = Sum::new(cells, &terms, &mut scratch.batch);
+            for (lane, &position) in cells.positions.iter().enumerate() {
+                let mut whole = Square::zeros(cells.element.layout.unknowns);
+                sum.add_to(lane, &mut whole.entries);
+                found.push(each(position, self.free.restricted(position, &whole))?);
+            }
+            Ok(())
+        };
+        (self.system).sweep(&self.domain().values(0), found.iter_mut(), work)?;
+        Ok(found.into_iter().flatten().collect())
+    }
+
+    /// Eliminates the broken fields from the matrix of a cell. Gives the load that its inner unknowns put on the others.
+    fn condense_broken(
         &self,
         position: usize,
-        first_inner: usize,
-        stiffness: &Tangent,
-        mass: Option<&Tangent>,
+        matrix: &mut Square,
         forces: &[f64],
-    ) -> Result<(Assembled, Vec<usize>)> {
-        let (element, values) = (self.system.element(position), self.domain().values(0));
-        let cell = values.cell(self.system.part.cells[position]);
-        let (combinations, equations) = self.free_unknowns(position);
-        let matrix_of = |tangent: &Tangent| {
-            let mut whole = Square::zeros(element.layout.unknowns);
-            CellOperator::new(element, &tangent.operator, &cell).add_matrix(
-                &tangent.cells[position],
-                1.0,
-                whole.view(),
-            );
-            combined(&whole, &combinations)
+    ) -> Result<Vec<f64>> {
+        let broken = Inner {
+            count: self.broken[position].len(),
+            size: matrix.size,
+            symmetry: Symmetry::Unsymmetric,
         };
-        let inner = first_inner..first_inner + self.system.unknowns.interior[position].len();
-        let numbers: Vec<usize> = inner
-            .chain(equations.iter().map(|&equation| equation as usize))
-            .collect();
-        let (mut matrix, broken) = (matrix_of(stiffness), self.broken[position].len());
-        let eliminated =
-            Inner::eliminate(&mut matrix, broken, Symmetry::Unsymmetric).ok_or_else(|| {
-                Error::at(
-                    "model",
-                    "its broken fields cannot be condensed, so it has no such matrix",
-                )
-            })?;
-        let mut load: Vec<f64> = self
-            .inner_unknowns(position)
-            .map(|unknown| -forces[unknown])
-            .collect();
-        load.resize(combinations.len(), 0.0);
-        eliminated.forward(&mut load);
-        let mass = mass.map(|mass| entries_of(&matrix_of(mass), &numbers));
-        Ok((
-            Assembled {
-                stiffness: entries_of(&matrix, &numbers),
-                mass,
-                load: load.split_off(broken),
-            },
-            numbers,
-        ))
+        let (mut kept, mut order) = (vec![0.0; broken.entries()], vec![0; broken.ordered_rows()]);
+        let message = "its broken fields cannot be condensed, so it has no such matrix";
+        (broken.eliminate(matrix, &mut kept, &mut order, &mut Vec::new()))
+            .ok_or_else(|| Error::at("model", message))?;
+        let inner = self.inner_unknowns(position);
+        let mut load: Vec<f64> = inner.map(|unknown| -forces[unknown]).collect();
+        load.resize(matrix.size, 0.0);
+        broken.forward(&kept, &order, &mut load);
+        Ok(load.split_off(broken.count))
     }
 }
 
@@ -107,6 +101,7 @@ pub fn assemble(problem: Problem, settings: &Settings) -> Result<Assembled> {
         elements: &elements,
         unknowns: &OnceLock::new(),
         is_pinned: true,
+        guide: None,
     };
     let space = Space::new(&domain, &part, &Patterns::default(), Context::ALONE)?;
     let (equations, start) = (
@@ -121,9 +116,16 @@ pub fn assemble(problem: Problem, settings: &Settings) -> Result<Assembled> {
     let forces = space.forces(&equations, &start, &values)?.total;
 
     let mut size = space.system.pattern.equations;
-    let mut first_inner = Vec::new();
-    for interior in &space.system.unknowns.interior {
-        first_inner.push(size);
+    let mut numbers: Vec<Vec<usize>> = Vec::new();
+    for (interior, equations) in space
+        .system
+        .unknowns
+        .interior
+        .iter()
+        .zip(space.free.equations.iter())
+    {
+        let shared = equations.iter().map(|&equation| equation as usize);
+        numbers.push((size..size + interior.len()).chain(shared).collect());
         size += interior.len();
     }
     let mut all = Assembled {
@@ -141,23 +143,19 @@ pub fn assemble(problem: Problem, settings: &Settings) -> Result<Assembled> {
     {
         all.load[equation as usize] -= force;
     }
-    let of_cell = |(position, &first)| {
-        space.assemble_cell(position, first, &stiffness, mass.as_ref(), &forces)
-    };
-    for (own, numbers) in first_inner
-        .par_iter()
-        .enumerate()
-        .map(of_cell)
-        .collect::<Result<Vec<_>>>()?
-    {
-        all.stiffness.extend(own.stiffness);
-        own.mass
-            .into_iter()
-            .for_each(|entries| all.mass.get_or_insert_default().extend(entries));
-        numbers
-            .iter()
-            .zip(own.load)
-            .for_each(|(&number, force)| all.load[number] += force);
+    let condensed = space.map_matrices(&stiffness, |position, mut matrix| {
+        let load = space.condense_broken(position, &mut matrix, &forces)?;
+        Ok((entries_of(&matrix, &numbers[position]), load))
+    })?;
+    for ((entries, load), numbers) in condensed.into_iter().zip(&numbers) {
+        all.stiffness.extend(entries);
+        for (&number, force) in numbers.iter().zip(load) {
+            all.load[number] += force;
+        }
+    }
+    if let Some(mass) = &mass {
+        let of_cell = |position: usize, matrix: Square| Ok(entries_of(&matrix, &numbers[position]));
+        all.mass = Some(space.map_matrices(mass, of_cell)?.concat());
     }
     Ok(all)
 }

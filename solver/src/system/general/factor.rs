@@ -1,11 +1,14 @@
 //! Assembles a sum of tangents, condenses what belongs to single cells, and factorises the rest.
 
+use super::Space;
 use super::condense::{Inner, Square};
-use super::{Space, Tangent};
-use crate::linear::{self, Accumulator, Matrix, Pages, ScatterSpace};
-use crate::{Error, Result};
-use bulktrace_kernels::{CellOperator, NOWHERE};
+use crate::linear::{self, Accumulator, Lists, ListsMut, Matrix, Pages};
+use crate::system::sweep::{Cells, Scratch};
+use crate::system::terms::{Sum, Terms};
+use crate::{Error, Progress, Result};
+use bulktrace_kernels::NOWHERE;
 use rayon::prelude::*;
+use std::ops::Range;
 use std::time::Instant;
 
 /// How a matrix is factorised.
@@ -20,8 +23,10 @@ pub(crate) enum Symmetry {
 /// A condensed and factorised sum of tangents.
 pub(crate) struct Factor<'a> {
     pub(super) space: &'a Space<'a>,
-    /// For each of this rank's cells.
-    cells: Vec<CondensedCell>,
+    symmetry: Symmetry,
+    /// For each of this rank's cells, what its [`Inner`] keeps.
+    entries: Lists<f64>,
+    orders: Lists<u32>,
     sparse: Box<dyn linear::Factor + 'a>,
     /// For each unknown the size of its own stiffness, which makes the fields comparable.
     weights: Vec<f64>,
@@ -30,15 +35,13 @@ pub(crate) struct Factor<'a> {
     pub seconds: f64,
 }
 
-/// What is kept of a cell for solving. Its vectors have the broken unknowns, the other inner ones, and its equations.
-struct CondensedCell {
-    inner: Inner,
-    /// Rising.
-    equations: Vec<u32>,
+/// What one thread writes of a [`Factor`].
+struct Written<'a> {
+    entries: ListsMut<'a, f64>,
+    orders: ListsMut<'a, u32>,
+    /// For all unknowns of each cell.
+    weights: ListsMut<'a, f64>,
 }
-
-/// An unknown of a cell's condensed matrix, as a sum of the cell's own unknowns with their shares.
-type Combination = Vec<(usize, f64)>;
 
 /// A triangle of the sparse matrix.
 type Triangle<'a> = Accumulator<'a, f64>;
@@ -47,10 +50,13 @@ impl<'a> Space<'a> {
     /// Factorises a sum of multiples of tangents, such as K − σ M.
     pub fn factorise(
         &'a self,
-        terms: &[(f64, &Tangent)],
+        terms: &Terms,
         symmetry: Symmetry,
+        progress: &dyn Progress,
     ) -> Result<Factor<'a>> {
-        let (pattern, ranks) = (&self.system.pattern, self.context.ranks);
+        let (system, ranks) = (&self.system, self.context.ranks);
+        let (pattern, stretches) = (&system.pattern, &system.stretches);
+        progress.begin("assembling", system.own.len());
         let count = if symmetry == Symmetry::Symmetric {
             1
         } else {
@@ -64,17 +70,41 @@ impl<'a> Space<'a> {
             .iter_mut()
             .map(|values| Accumulator::new(pattern, values, rayon::current_num_threads()))
             .collect();
-        let add_cell = |index: usize| self.add_cell(index, terms, symmetry, &triangles);
-        let added: Vec<Result<_>> = (0..self.system.own.len())
-            .into_par_iter()
-            .map(add_cell)
-            .collect();
-        let (cells, weights): (Vec<CondensedCell>, Vec<Vec<f64>>) = ranks
-            .agree(added.into_iter().collect::<Result<Vec<_>>>())?
-            .into_iter()
-            .unzip();
+        let inners = (0..system.own.len()).map(|index| self.inner(index, symmetry));
+        let mut entries = Lists::zeros(inners.clone().map(Inner::entries));
+        let mut orders = Lists::zeros(inners.clone().map(Inner::ordered_rows));
+        let mut weights = system.zeros_in_cells();
+        let outputs = (entries.split(stretches).zip(orders.split(stretches)))
+            .zip(weights.split(stretches))
+            .map(|((entries, orders), weights)| Written {
+                entries,
+                orders,
+                weights,
+            });
+        let add_cells = |cells: &Cells, written: &mut Written, scratch: &mut Scratch| {
+            let sum = Sum::new(cells, terms, &mut scratch.batch);
+            for (lane, index) in (cells.first..).take(cells.cells.len()).enumerate() {
+                let layout = &cells.element.layout;
+                let mut whole = Square::zeros(layout.unknowns);
+                sum.add_to(lane, &mut whole.entries);
+                whole.regularise(layout.projected, written.weights.list(index));
+                let mut matrix = self.free.restricted(index, &whole);
+                if symmetry == Symmetry::Symmetric {
+                    matrix.symmetrise();
+                }
+                let (kept, order) = (written.entries.list(index), written.orders.list(index));
+                (self.inner(index, symmetry))
+                    .eliminate(&mut matrix, kept, order, &mut scratch.swaps)
+                    .ok_or_else(|| self.undetermined(&cells.cells[lane].origin))?;
+                self.add_complement(index, matrix, &triangles, scratch);
+            }
+            progress.advance(cells.cells.len());
+            Ok(())
+        };
+        ranks.agree(system.sweep(&self.domain().values(0), outputs, add_cells))?;
         drop(triangles);
 
+        progress.begin("factorising", 0);
         let started = Instant::now();
         let mut matrix = || Matrix {
             pattern: pattern.clone(),
@@ -88,121 +118,75 @@ impl<'a> Space<'a> {
                 .factorise_unsymmetric(matrix(), matrix())?,
         };
         let seconds = started.elapsed().as_secs_f64();
-        let of_cell = |(cell, &position): (&CondensedCell, &usize)| {
-            cell.inner.negative_pivots(self.broken[position].len())
+        let of_cell = |(index, inner): (usize, Inner)| {
+            inner.negative_pivots(&entries[index], self.broken[system.own[index]].len())
         };
-        let mut in_cells = [cells
-            .iter()
-            .zip(&self.system.own)
-            .map(of_cell)
-            .sum::<usize>() as f64];
+        let mut in_cells = [inners.enumerate().map(of_cell).sum::<usize>() as f64];
         ranks.sum(&mut in_cells);
         let negative_pivots = sparse
             .negative_pivots()
             .map(|count| count + in_cells[0] as usize);
         Ok(Factor {
             space: self,
-            cells,
+            symmetry,
+            entries,
+            orders,
             sparse,
-            weights: self.scatter(weights).total,
+            weights: self.scatter(weights.iter()).total,
             negative_pivots,
             seconds,
         })
     }
 
-    /// Adds one of this rank's cells to the sparse matrix. Also gives the stiffness of each of its unknowns.
-    fn add_cell(
-        &self,
-        index: usize,
-        terms: &[(f64, &Tangent)],
-        symmetry: Symmetry,
-        triangles: &[Triangle],
-    ) -> Result<(CondensedCell, Vec<f64>)> {
-        let (system, position) = (&self.system, self.system.own[index]);
-        let (element, values) = (system.element(position), self.domain().values(0));
-        let cell = values.cell(system.part.cells[position]);
-        let mut whole = Square::zeros(element.layout.unknowns);
-        for &(factor, tangent) in terms {
-            CellOperator::new(element, &tangent.operator, &cell).add_matrix(
-                &tangent.cells[index],
-                factor,
-                whole.view(),
-            );
+    /// The elimination in one of this rank's cells.
+    fn inner(&self, index: usize, symmetry: Symmetry) -> Inner {
+        let size = self.free.count(index);
+        Inner {
+            count: size - self.free.equations[index].len(),
+            size,
+            symmetry,
         }
-        let weights = whole.regularise();
-
-        let (combinations, equations) = self.free_unknowns(position);
-        let inner_count = combinations.len() - equations.len();
-        let mut matrix = combined(&whole, &combinations);
-        if symmetry == Symmetry::Symmetric {
-            matrix.symmetrise();
-        }
-        let inner = Inner::eliminate(&mut matrix, inner_count, symmetry).ok_or_else(|| {
-            let (form, place) = (self.domain().form.name, self.domain().place(&cell.origin));
-            Error::ill_posed(format!(
-                "the form `{form}` does not determine the fields inside the cell at {place}"
-            ))
-        })?;
-
-        let (mut touched, mut space) = (Vec::new(), ScatterSpace::default());
-        system.touched(position, &mut touched);
-        for (index, triangle) in triangles.iter().enumerate() {
-            if index > 0 {
-                matrix = matrix.transposed();
-            }
-            let complement = matrix
-                .entries
-                .get(inner_count * (matrix.size + 1)..)
-                .unwrap_or_default();
-            triangle
-                .adder(&mut space)
-                .add_runs(&touched, complement, matrix.size);
-        }
-        Ok((CondensedCell { inner, equations }, weights))
     }
 
-    /// The unknowns of a cell that are not held: the inner ones, and then those with these equations.
-    pub(super) fn free_unknowns(&self, position: usize) -> (Vec<Combination>, Vec<u32>) {
-        let (system, layout) = (&self.system, &self.system.element(position).layout);
-        let numbers = &system.unknowns.of_cell[position];
-        let mut by_number: Vec<(u32, usize)> =
-            numbers.iter().copied().zip(layout.broken..).collect();
-        by_number.sort_unstable();
-        let mut inner: Vec<Combination> = (layout.projected..layout.broken)
-            .map(|local| vec![(local, 1.0)])
-            .collect();
-        let mut shared: Vec<(u32, Combination)> = Vec::new();
-        for (place, &(number, local)) in by_number
-            .iter()
-            .enumerate()
-            .filter(|(_, entry)| entry.0 != NOWHERE)
-        {
-            let equation = system.equations[number as usize];
-            let held = system.constraints.0.range(..=number).next_back();
-            let held = held.filter(|(first, held)| number < **first + held.value.len() as u32);
-            match held {
-                _ if system.unknowns.interior[position].contains(&number) => {
-                    inner.push(vec![(local, 1.0)])
-                }
-                _ if equation == NOWHERE => {}
-                None => shared.push((equation, vec![(local, 1.0)])),
-                // The first unknowns of a node that is partly held are measured along its free directions.
-                Some((&first, held)) => {
-                    let direction = (number - first) as usize;
-                    let components = by_number[place - direction..].iter().map(|entry| entry.1);
-                    shared.push((
-                        equation,
-                        components
-                            .zip(held.free[direction].iter().copied())
-                            .collect(),
-                    ));
-                }
+    fn undetermined(&self, origin: &[f64; 4]) -> Error {
+        let (form, place) = (self.domain().form.name, self.domain().place(origin));
+        Error::ill_posed(format!(
+            "the form `{form}` does not determine the fields inside the cell at {place}"
+        ))
+    }
+
+    /// Adds what is left of a cell's matrix, once its inner unknowns are eliminated, to the sparse one.
+    fn add_complement(
+        &self,
+        index: usize,
+        mut matrix: Square,
+        triangles: &[Triangle],
+        scratch: &mut Scratch,
+    ) {
+        let (touched, size) = (&mut scratch.single.touched, matrix.size);
+        self.system.touched(self.system.own[index], touched);
+        let first = (size - self.free.equations[index].len()) * (size + 1);
+        for (number, triangle) in triangles.iter().enumerate() {
+            if number > 0 {
+                matrix.transpose();
             }
+            let complement = matrix.entries.get(first..).unwrap_or_default();
+            triangle
+                .adder(&mut scratch.scatter)
+                .add_runs(touched, complement, size);
         }
-        shared.sort_unstable_by_key(|entry| entry.0);
-        let (equations, shared): (Vec<u32>, Vec<Combination>) = shared.into_iter().unzip();
-        inner.extend(shared);
-        (inner, equations)
+    }
+
+    /// Calls `each` for this rank's cells, with the index of the cell and its vector.
+    fn for_vectors(&self, vectors: &mut Lists<f64>, each: impl Fn(usize, &mut [f64]) + Sync) {
+        let stretches = &self.system.stretches;
+        let parts: Vec<_> = vectors.split(stretches).zip(stretches).collect();
+        let run = |(mut vectors, stretch): (ListsMut<f64>, &Range<usize>)| {
+            stretch
+                .clone()
+                .for_each(|index| each(index, vectors.list(index)))
+        };
+        parts.into_par_iter().for_each(run);
     }
 
     /// Where a vector has the inner unknowns of a cell.
@@ -214,51 +198,26 @@ impl<'a> Space<'a> {
     }
 }
 
-/// A matrix in other unknowns.
-pub(super) fn combined(whole: &Square, combinations: &[Combination]) -> Square {
-    let mut matrix = Square::zeros(combinations.len());
-    for (column, trial) in matrix
-        .entries
-        .chunks_mut(combinations.len().max(1))
-        .zip(combinations)
-    {
-        for &(source, share) in trial {
-            let source = &whole.entries[source * whole.size..][..whole.size];
-            for (entry, test) in column.iter_mut().zip(combinations) {
-                *entry += share
-                    * test
-                        .iter()
-                        .map(|&(row, share)| share * source[row])
-                        .sum::<f64>();
-            }
-        }
-    }
-    matrix
-}
-
 impl Factor<'_> {
     /// The vector that the factorised matrix takes to the forces `right`. It is zero where unknowns are held, and the
     /// forces there do not count.
     pub fn solve(&mut self, right: &[f64]) -> Result<Vec<f64>> {
         let (space, system) = (self.space, &self.space.system);
-        let forward = |(cell, &position): (&CondensedCell, &usize)| {
-            let mut vector: Vec<f64> = space
-                .inner_unknowns(position)
-                .map(|unknown| right[unknown])
-                .collect();
-            vector.resize(vector.len() + cell.equations.len(), 0.0);
-            cell.inner.forward(&mut vector);
-            vector
-        };
-        let mut vectors: Vec<Vec<f64>> = self
-            .cells
-            .par_iter()
-            .zip(&system.own)
-            .map(forward)
-            .collect();
+        let equations = &space.free.equations;
+        let mut vectors = Lists::zeros((0..system.own.len()).map(|index| space.free.count(index)));
+        let (entries, orders, symmetry) = (&self.entries, &self.orders, self.symmetry);
+        space.for_vectors(&mut vectors, |index, vector| {
+            let inner = space.inner_unknowns(system.own[index]);
+            inner
+                .zip(&mut *vector)
+                .for_each(|(unknown, load)| *load = right[unknown]);
+            space
+                .inner(index, symmetry)
+                .forward(&entries[index], &orders[index], vector);
+        });
         let mut condensed = vec![0.0; system.pattern.equations];
-        for (cell, vector) in self.cells.iter().zip(&vectors) {
-            for (&equation, force) in cell.equations.iter().rev().zip(vector.iter().rev()) {
+        for (equations, vector) in equations.iter().zip(vectors.iter()) {
+            for (&equation, force) in equations.iter().rev().zip(vector.iter().rev()) {
                 condensed[equation as usize] += force;
             }
         }
@@ -278,21 +237,20 @@ impl Factor<'_> {
 
         self.sparse.solve(&mut condensed)?;
 
-        self.cells
-            .par_iter()
-            .zip(&mut vectors)
-            .for_each(|(cell, vector)| {
-                for (&equation, value) in cell.equations.iter().rev().zip(vector.iter_mut().rev()) {
-                    *value = condensed[equation as usize];
-                }
-                cell.inner.backward(vector);
-            });
+        space.for_vectors(&mut vectors, |index, vector| {
+            for (&equation, value) in equations[index].iter().rev().zip(vector.iter_mut().rev()) {
+                *value = condensed[equation as usize];
+            }
+            space
+                .inner(index, symmetry)
+                .backward(&entries[index], vector);
+        });
         let mut solution = vec![0.0; right.len()];
-        for (&position, vector) in system.own.iter().zip(vectors) {
+        for (&position, vector) in system.own.iter().zip(vectors.iter()) {
             space
                 .inner_unknowns(position)
                 .zip(vector)
-                .for_each(|(unknown, value)| solution[unknown] = value);
+                .for_each(|(unknown, value)| solution[unknown] = *value);
         }
         space.context.ranks.sum(&mut solution);
         for (number, &equation) in with_equations() {

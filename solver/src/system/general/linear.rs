@@ -38,7 +38,8 @@ pub(in crate::system) fn solve(
     } else {
         Symmetry::Symmetric
     };
-    let mut factor = space.factorise(&[(1.0, &tangent)], symmetry)?;
+    let mut factor = space.factorise(&[(1.0, &tangent)], symmetry, context.progress)?;
+    context.progress.begin("recovering", 0);
     effort.seconds.solve = factor.seconds;
     effort.seconds.assemble = started.elapsed().as_secs_f64() - factor.seconds;
 

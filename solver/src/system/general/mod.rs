@@ -14,7 +14,7 @@
 //! let rest = space.at_rest();
 //! let stiffness = space.tangent(&space.operator(OperatorName::Equations)?, &rest, &values)?;
 //! let mass = space.tangent(&space.operator(OperatorName::Declared("mass"))?, &rest, &values)?;
-//! let mut factor = space.factorise(&[(1.0, &stiffness), (-shift, &mass)], Symmetry::Symmetric)?;
+//! let mut factor = space.factorise(&[(1.0, &stiffness), (-shift, &mass)], Symmetry::Symmetric, &Alone)?;
 //! let next = factor.solve(&space.apply(&mass, &mode)?)?;
 //! ```
 
@@ -22,9 +22,11 @@ mod adjoint;
 mod condense;
 mod entries;
 mod factor;
+mod free;
 mod gmres;
 mod linear;
 mod main_field;
+mod transfer;
 
 pub(crate) use adjoint::Balance;
 pub use entries::{Assembled, assemble};
@@ -32,6 +34,7 @@ pub(crate) use factor::{Factor, Symmetry};
 
 pub(super) use linear::solve;
 pub(crate) use main_field::MainField;
+pub(crate) use transfer::Transfer;
 
 use super::tangent::At;
 pub(crate) use super::tangent::Tangent;
@@ -53,6 +56,7 @@ pub(crate) struct Space<'a> {
     context: Context<'a>,
     /// For each cell of the part, where a vector has its broken unknowns.
     broken: Vec<Range<usize>>,
+    free: free::FreeUnknowns,
 }
 
 /// The values of all fields.
@@ -76,6 +80,13 @@ pub(crate) struct Forces {
 /// The forces on the projected unknowns of each of this rank's cells.
 #[derive(Clone)]
 pub(crate) struct Stresses(Lists<f64>);
+
+impl State {
+    /// The largest size of what any point remembers.
+    pub fn largest_memory(&self) -> f64 {
+        self.memory.iter().map(Memory::largest).fold(0.0, f64::max)
+    }
+}
 
 impl Forces {
     /// Adds a multiple of others.
@@ -110,6 +121,7 @@ impl<'a> Space<'a> {
             broken.push(start..end);
         }
         Ok(Space {
+            free: free::FreeUnknowns::new(&system),
             system,
             context,
             broken,
@@ -290,7 +302,7 @@ impl<'a> Space<'a> {
                 .element(position)
                 .balancing_forces(&cell, &exact.fluxes)?)
         };
-        let cells: Vec<Result<Vec<f64>>> = self.system.own.par_iter().map(of_cell).collect();
+        let cells: Vec<Result<_>> = self.system.own.par_iter().map(of_cell).collect();
         Ok(Some(
             self.scatter(
                 self.context
