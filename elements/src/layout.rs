@@ -84,7 +84,7 @@ pub struct Layout {
     pub unknowns: usize,
     /// Whether every field has the order of the cell.
     pub equal_orders: bool,
-    /// The order of the quadrature rules: that of the highest field, unless it is raised.
+    /// The order of the quadrature rules: that of the highest field.
     pub highest_order: usize,
 }
 

@@ -44,7 +44,7 @@ impl Sweep<'_> {
                 }
             };
         }
-        unrolled_for!(1 2 3 4 5 6 7 8 9);
+        unrolled_for!(1 2 3 4 5 6 7 8 9 10 11);
     }
 
     /// With the only row in registers. That takes a cell to a face, or to a level.

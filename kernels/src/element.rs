@@ -1,7 +1,7 @@
 //! A kernel with its bases tabulated.
 
 use crate::batch::{BatchPlan, SiteWeights};
-use crate::matrix::Plan;
+use crate::matrix::{Plan, Stack};
 use crate::projection::Projections;
 use crate::response::Action;
 use crate::support::{Sweep, sweeps};
@@ -70,6 +70,7 @@ pub struct Element {
     pub(crate) projections: Arc<Projections>,
     pub(crate) plan: Arc<OnceLock<Plan>>,
     pub(crate) batch_plan: Arc<OnceLock<BatchPlan>>,
+    pub(crate) stack: OnceLock<Stack>,
     /// An element that differs only in the weight of its level, and lends its tables.
     pub(crate) lender: Option<Arc<Element>>,
 }
@@ -126,8 +127,8 @@ impl Element {
             plan: Arc::default(),
             batch_plan: Arc::default(),
             single_point: OnceLock::new(),
+            stack: OnceLock::new(),
             lender: None,
-
             corner_sites: Default::default(),
         }
     }
@@ -150,6 +151,7 @@ impl Element {
             plan: self.plan.clone(),
             batch_plan: self.batch_plan.clone(),
             single_point: OnceLock::new(),
+            stack: OnceLock::new(),
             lender: None,
             corner_sites: Default::default(),
         }

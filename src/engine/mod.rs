@@ -74,13 +74,17 @@ impl Default for Engine<'_> {
 }
 
 impl Engine<'_> {
+    fn uses_mumps(&self, wanted: &Linear) -> bool {
+        wanted.mumps.unwrap_or(self.launched)
+    }
+
     fn linear_solver(&self, wanted: &Linear) -> Result<Box<dyn LinearSolver + '_>> {
         let key = if wanted.out_of_core.is_some() {
             "solver.out_of_core"
         } else {
             "solver.linear"
         };
-        match wanted.mumps.unwrap_or(self.launched) {
+        match self.uses_mumps(wanted) {
             false if self.ranks.count() > 1 => Err(Error::at(
                 key,
                 "`supernodal` runs on one process; use `mumps` on several ranks",

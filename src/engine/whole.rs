@@ -10,6 +10,7 @@ use bulktrace_solver::{
     Analysis, Context, Error, Goal, Judged, Ladder, MemberOutcome, Method, Obstacle, Outcome, Plan,
     ProbeReading, Problem, Request, Result, Settings, Solution, Totals, check_size, solve_member,
 };
+use rayon::prelude::*;
 use std::time::Instant;
 
 /// A lower order shows its own error, which may be far above that of the solve. So before it causes a warning, a higher
@@ -210,6 +211,22 @@ impl Engine<'_> {
             .solution)
     }
 
+    /// The solutions of up to two orders below, as far as they succeed.
+    fn lower_companions(&self, job: Job, order: usize) -> Vec<Solution> {
+        let steps = 1..order.min(3) as isize;
+        // Ranks must take their steps together, and MUMPS factorises one matrix at a time.
+        if self.ranks.count() > 1 || self.uses_mumps(&job.setup.linear) {
+            return steps
+                .map_while(|step| self.companion(job, -step).ok())
+                .collect();
+        }
+        // Much of a small solve uses one thread, and the two together take less memory than the main one did.
+        self.progress.begin("estimating the error", 0);
+        let solve = |step: isize| Engine::default().companion(job, -step).ok();
+        let solved: Vec<Option<Solution>> = steps.into_par_iter().map(solve).collect();
+        solved.into_iter().map_while(|solution| solution).collect()
+    }
+
     fn solve_and_estimate(&self, job: Job) -> Result<Results> {
         let Solved {
             outcome:
@@ -305,9 +322,7 @@ impl Engine<'_> {
         cases: &mut [LoadResults],
     ) -> Result<()> {
         let (job, order) = (comparison.job, run.order);
-        let lower: Vec<Solution> = (1..order.min(3))
-            .map_while(|step| self.companion(job, -(step as isize)).ok())
-            .collect();
+        let lower = self.lower_companions(job, order);
         let has_lower =
             !lower.is_empty() && self.ranks.agree(comparison.judge(&lower, cases)).is_ok();
         drop(lower);

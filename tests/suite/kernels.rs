@@ -104,7 +104,6 @@ fn quadratic_form(element: &Element, cell: &Cell) -> impl Fn(&[f64]) -> f64 + us
 fn interpreted(element: &Element, cell: &Cell, programs: &[Program; 3], unknowns: &[f64]) -> f64 {
     element
         .patches(cell)
-        .into_iter()
         .map(|(region, sampler)| {
             sampler
                 .run(&programs[region as usize], unknowns)
@@ -198,6 +197,64 @@ fn matrices_and_forces_are_the_derivatives_of_the_form_as_written() {
             (plus - minus) / 2.0
         );
     }
+}
+
+#[test]
+fn a_cell_that_follows_the_levels_has_the_same_matrix_level_by_level() {
+    let (mut random, mut stacked) = (Random(7), 0);
+    let of_shells =
+        kernels().filter(|(form, own)| form.algebra.has_kernels() && own.shape == Shape::Hex);
+    for (form, kernel) in of_shells.filter(|(_, own)| own.order < 5) {
+        let element = &Element::new(&kernel, false, Across::Full, Instructions::Widest);
+        let (last, mut cell) = (form.dimension - 1, curved_cell(element));
+        for (node, point) in cell.nodes.iter_mut().zip(element.layout.geometry.points()) {
+            node[3] = point[last] + 0.2 * point[last].powi(2);
+        }
+        cell.across = last;
+        cell.sides[2 * last..].fill(0.0);
+        cell.on_boundary[2 * last..].fill(false);
+        let (broken, count) = (element.layout.broken, element.layout.unknowns);
+        let size = count - broken;
+        // The rows are reversed, and the first unknown is held.
+        let mut places = Vec::from_iter((0..size as u32).rev());
+        places[0] = bulktrace_kernels::NOWHERE;
+        let mut matrix = vec![0.0; size * size];
+        let target = &mut Target {
+            places: &places,
+            matrix: &mut matrix,
+            stride: size,
+        };
+        if Workspace::default()
+            .write(element, &cell, target)
+            .unwrap()
+            .is_some()
+        {
+            continue;
+        }
+        stacked += 1;
+        let mut unknowns = Vec::from_iter((0..count).map(|_| random.signed()));
+        unknowns[broken] = 0.0;
+        let forces = element
+            .respond(&cell, None, &vec![0.0; count], &mut unknowns)
+            .unwrap();
+        let largest = forces
+            .iter()
+            .fold(0.0, |most: f64, own| most.max(own.abs()));
+        for row in 0..size - 1 {
+            let entry = |column: usize| matrix[row.min(column) * size + row.max(column)];
+            let product: f64 = (0..size - 1)
+                .map(|own| entry(own) * unknowns[count - 1 - own])
+                .sum();
+            let gap = (product - forces[count - 1 - row]).abs();
+            assert!(
+                gap < 1e-10 * largest,
+                "{} {}: {gap}",
+                form.name,
+                kernel.order
+            );
+        }
+    }
+    assert!(stacked >= 10, "{stacked}");
 }
 
 /// The least of the cell's energy over the rotations of its facets, by conjugate gradients.

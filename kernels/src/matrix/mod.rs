@@ -6,14 +6,17 @@ mod dense;
 mod factorised;
 mod mix;
 mod plan;
+mod stacked;
 pub(crate) mod sweeps;
 
 pub(crate) use dense::broken_block;
 pub(crate) use plan::Plan;
+pub(crate) use stacked::Stack;
 
 use crate::element::ByIntegral;
 use crate::{Cell, Columns, Element, Fault, Sampler, point_text};
 use bulktrace_codegen::description::{Integral, LANES, Pack, Region, Term};
+use bulktrace_linalg::Recycled;
 
 /// The place of an unknown whose row and column are not wanted.
 pub const NOWHERE: u32 = u32::MAX;
@@ -169,17 +172,38 @@ pub struct Workspace {
 }
 
 impl Workspace {
-    /// Writes the matrix of a cell, and gives its laws. Small cells are far quicker as a [`crate::Batch`].
+    /// Writes the matrix of a cell, and gives its laws if it has found them. Small cells are far quicker as a [`crate::Batch`].
     pub fn write(
         &mut self,
         element: &Element,
         cell: &Cell,
         target: &mut Target,
-    ) -> Result<Laws, Fault> {
+    ) -> Result<Option<Laws>, Fault> {
+        if let Some(stack) = element.stack_for(cell) {
+            let (places, stride) = (&stack.places[..], stack.places.len());
+            let mut matrices = Recycled::zeros(stack.levels.len() * stride * stride);
+            for (level, matrix) in stack
+                .levels
+                .iter()
+                .zip(matrices.chunks_mut(stride * stride))
+            {
+                self.write(
+                    level,
+                    cell,
+                    &mut Target {
+                        places,
+                        matrix,
+                        stride,
+                    },
+                )?;
+            }
+            stack.write(&mut matrices, target);
+            return Ok(None);
+        }
         let laws = Laws::new(element, cell)?;
         self.contract(element, &laws.patches(element, cell), target)
             .ok_or_else(|| singular(element, cell))?;
-        Ok(laws)
+        Ok(Some(laws))
     }
 
     /// `None` if the broken fields are not determined.

@@ -291,8 +291,7 @@ impl<T: Real> Assembly<'_, T> {
         };
         if let Some(matrices) = matrices {
             matrices.write(lane, target);
-        } else {
-            let laws = space.workspace.write(cells.element, cell, target)?;
+        } else if let Some(laws) = space.workspace.write(cells.element, cell, target)? {
             kept.offer(cells.first + lane, laws);
         }
         if let Some(sum) = sum {

@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 /// them so seldom that fresh memory costs more than working them out again. Modes and motions need them at every step.
 const LAWS_FOR_ONE_SOLVE: usize = 8 << 20;
 const LAWS_FOR_MANY_SOLVES: usize = 64 << 20;
-/// Those of small cells are cheap, so they are kept only once they have been worked out so often.
+/// A system whose cells are asked for their forces more often than this counts as solved many times.
 const USUAL_RESPONSES: usize = 2;
 
 /// By this rank's cells.
@@ -128,10 +128,7 @@ impl Condensed {
 
     /// Notes that all cells are about to be asked for their forces.
     pub fn count_response(&self) {
-        if self.responses.fetch_add(1, Ordering::Relaxed) == USUAL_RESPONSES {
-            let empty = || self.inside.iter().map(|_| OnceLock::new()).collect();
-            self.batch_laws.get_or_init(empty);
-        }
+        self.responses.fetch_add(1, Ordering::Relaxed);
     }
 
     /// Those of the batch that starts with a cell, if they have been kept.
@@ -141,9 +138,13 @@ impl Condensed {
 
     /// Keeps the laws of a batch of these cells, if that is worth it.
     pub fn offer_for_batch(&self, cells: Range<usize>, laws: BatchLaws) {
-        let fits = laws.bytes() / cells.len() * self.inside.len() < LAWS_FOR_MANY_SOLVES;
-        if let Some(all) = self.batch_laws.get().filter(|_| fits) {
-            all[cells.start].get_or_init(|| Box::new(laws));
+        let room = match self.responses.load(Ordering::Relaxed) {
+            ..=USUAL_RESPONSES => self.room_for_laws,
+            _ => LAWS_FOR_MANY_SOLVES / self.inside.len(),
+        };
+        if laws.bytes() < room * cells.len() {
+            let empty = || self.inside.iter().map(|_| OnceLock::new()).collect();
+            self.batch_laws.get_or_init(empty)[cells.start].get_or_init(|| Box::new(laws));
         }
     }
 
