@@ -114,6 +114,12 @@ impl Table {
             })
     }
 
+    /// For a tensor basis on a grid, a derivative of its polynomials along one axis: `[point][node]`. It is empty for others.
+    pub fn along(&self, axis: usize, order: usize) -> &[f64] {
+        let factor = self.factors.iter().flatten().find(|own| own.axis == axis);
+        factor.map_or(&[], |factor| self.line(factor, order))
+    }
+
     fn line<'a>(&self, factor: &'a Factor, order: usize) -> &'a [f64] {
         factor.matrices[order].get_or_init(|| match (self.basis.lines(), &self.points) {
             (Some(lines), Points::Grid(grid)) => {

@@ -84,6 +84,8 @@ pub struct Effort {
     pub single: bool,
     /// The relative error in the energy norm that is left in the solved systems.
     pub residual: f64,
+    /// How many tangents were factorised along their load paths.
+    pub tangent_factors: usize,
     /// What befell their load paths.
     pub troubles: Troubles,
     /// The time of each stage.
@@ -97,6 +99,7 @@ impl Effort {
         self.factor_entries += other.factor_entries;
         self.factor_work += other.factor_work;
         self.single |= other.single;
+        self.tangent_factors += other.tangent_factors;
         self.troubles.add(other.troubles);
         self.residual = self.residual.hypot(other.residual);
         self.seconds.check += other.seconds.check;

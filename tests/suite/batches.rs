@@ -240,8 +240,7 @@ fn nonlinear_forces_and_tangents_in_lanes_are_those_of_single_cells() {
             read_lane(changes, lane, &mut found);
             assert_close(element, "changes", &found, &expected);
             let [mut found, mut expected] = [0; 2].map(|_| vec![0.0; count * count]);
-            let square = faer::MatMut::from_column_major_slice_mut(&mut expected, count, count);
-            on_cell.add_matrix(&own, 0.7, square);
+            on_cell.add_matrix(&own, 0.7, &mut expected);
             read_lane(&matrices, lane, &mut found);
             assert_close(element, "matrix", &found, &expected);
         }

@@ -202,8 +202,9 @@ fn matrices_and_forces_are_the_derivatives_of_the_form_as_written() {
 #[test]
 fn a_cell_that_follows_the_levels_has_the_same_matrix_level_by_level() {
     let (mut random, mut stacked) = (Random(7), 0);
-    let of_shells =
-        kernels().filter(|(form, own)| form.algebra.has_kernels() && own.shape == Shape::Hex);
+    let of_shells = kernels().filter(|(form, own)| {
+        form.algebra.has_kernels() && own.shape == bulktrace_elements::Shape::Hex
+    });
     for (form, kernel) in of_shells.filter(|(_, own)| own.order < 5) {
         let element = &Element::new(&kernel, false, Across::Full, Instructions::Widest);
         let (last, mut cell) = (form.dimension - 1, curved_cell(element));

@@ -49,6 +49,54 @@ fn newton_converges_quadratically() {
     );
 }
 
+/// The first member of a case on one mesh: where a lower order leads the way, and where it follows the path by itself.
+fn led_and_alone(case: &str, settings: &[&str]) -> [Value; 2] {
+    let results = ["solver={ accuracy = 0.9 }", "solver={ estimate = false }"]
+        .map(|solver| solve(case, &[settings, &[solver]].concat()));
+    assert_eq!(results[0]["order"], results[1]["order"]);
+    results.map(|result| result["levels"][0].clone())
+}
+
+#[test]
+fn a_start_from_a_lower_order_gives_the_same_state_and_limit_load() {
+    let strip = [
+        "mesh={ cells = 1, order = 8, level_order = 1 }",
+        "geometry.levels=[3, 3.6]",
+        "output={ levels = [3] }",
+    ];
+    let [led, alone] = led_and_alone(STRIPS, &strip);
+    assert_close(number(&led, "energy"), number(&alone, "energy"), 1e-8);
+    assert_close(
+        number(&led, "max_moment"),
+        number(&alone, "max_moment"),
+        1e-7,
+    );
+    // The first correction shows where each came from.
+    assert!(number(&led, "corrections.0") < 0.1 * number(&alone, "corrections.0"));
+
+    let [led, alone] = led_and_alone(ARCHES, &["mesh={ cells = 4, order = 8 }"]);
+    assert_close(
+        number(&led, "limit_load"),
+        number(&alone, "limit_load"),
+        1e-7,
+    );
+    assert_close(number(&led, "energy"), number(&alone, "energy"), 1e-8);
+    assert!(number(&led, "corrections.0") < 0.1 * number(&alone, "corrections.0"));
+}
+
+#[test]
+fn a_form_that_remembers_its_path_follows_it_at_every_order() {
+    let folder = Scratch::new();
+    let form = "Creeping extends KirchhoffBeam {
+        nonlinear remember set: vector = set + 0.3 * (u - set);
+        nonlinear energy cell += 0.005 * dot(u - set, u - set) * weight;
+    }";
+    let model = format!("model={}", folder.write("creeping.form", form));
+    let settings = [&model, "mesh={ cells = 1, order = 8 }", "analysis.steps=20"];
+    let [led, alone] = led_and_alone(ELASTICA, &settings);
+    assert_close(number(&led, "energy"), number(&alone, "energy"), 1e-10);
+}
+
 #[test]
 fn members_that_are_turned_rigidly_store_no_energy() {
     // The quarter circle of radius 1 turns about its root at (0, 1), which takes its tip to a known place.

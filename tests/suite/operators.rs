@@ -7,7 +7,7 @@ use bulktrace_codegen::description::{Algebra, Instructions};
 use bulktrace_elements::Shape;
 use bulktrace_elements::layout::Across;
 use bulktrace_kernels::{CellOperator, Element, Kernel, Memory, Model, Sampler, forms};
-use faer::{ColRef, Mat};
+use faer::{ColRef, MatRef};
 
 fn model(name: &str) -> Model {
     forms::models()
@@ -76,9 +76,10 @@ fn check_tangent(kernel: &Kernel, name: OperatorName, across: Across, random: &m
     );
     let applied = on_cell.apply(&tangent, &mut direction);
     assert_same(&applied, &differences, 1e-7, &label);
-    let mut matrix = Mat::zeros(count, count);
-    on_cell.add_matrix(&tangent, 1.0, matrix.as_mut());
-    let product: Vec<f64> = (&matrix * ColRef::from_slice(&direction))
+    let mut entries = vec![0.0; count * count];
+    on_cell.add_matrix(&tangent, 1.0, &mut entries);
+    let matrix = MatRef::from_column_major_slice(&entries, count, count);
+    let product: Vec<f64> = (matrix * ColRef::from_slice(&direction))
         .iter()
         .copied()
         .collect();

@@ -1,5 +1,6 @@
 //! The tangent of a cell as a dense matrix, with no symmetry assumed.
 
+use super::fold::{SlotProjection, fold};
 use super::{CellOperator, CellTangent};
 use crate::support::{architecture, vectorised};
 use crate::{Columns, Sampler};
@@ -7,7 +8,7 @@ use bulktrace_codegen::description::Entry;
 use bulktrace_codegen::{Integrand, Slopes, SlotDerivative};
 use bulktrace_linalg::Recycled;
 use faer::linalg::matmul::matmul;
-use faer::reborrow::{Reborrow, ReborrowMut};
+use faer::reborrow::ReborrowMut;
 use faer::{Accum, MatMut, MatRef, Par};
 use std::ops::Range;
 
@@ -19,65 +20,22 @@ struct Row {
 }
 
 impl CellOperator<'_> {
-    /// Adds a multiple of the tangent to a square matrix over all unknowns of the cell. The rows and the columns of the
+    /// Adds a multiple of the tangent to `[column][row]` over all unknowns of the cell. The rows and the columns of the
     /// projected fields are scratch space, and are zero before and after.
-    pub fn add_matrix(&self, tangent: &CellTangent, factor: f64, mut matrix: MatMut<f64>) {
+    pub fn add_matrix(&self, tangent: &CellTangent, factor: f64, matrix: &mut [f64]) {
         for (integral, entries) in self.integrals.iter().zip(&tangent.of_forces) {
-            integral
-                .sampler
-                .add_integral(integral.integrand, entries, factor, matrix.rb_mut());
+            (integral.sampler).add_integral(integral.integrand, entries, factor, matrix);
         }
-        let Some((strains, own)) = self
-            .operator
-            .strains
-            .as_ref()
-            .zip(tangent.of_strains.as_ref())
-        else {
+        let (Some(strains), Some(own)) = (&self.operator.strains, &tangent.of_strains) else {
             return;
         };
-        let in_cell = self.in_cell();
-        in_cell.add_integral(&strains.passed_on, &own.geometric, factor, matrix.rb_mut());
-        let projections = in_cell.projections(&strains.slopes, &own.slopes);
-        let projected = self.element.layout.projected;
-        fold_columns(&projections, projected, matrix.rb_mut());
-        fold_columns(
-            &projections,
-            projected,
-            matrix.rb_mut().get_mut(.., projected..).transpose_mut(),
-        );
-        matrix.rb_mut().get_mut(..projected, ..).fill(0.0);
-        matrix.get_mut(.., ..projected).fill(0.0);
-    }
-}
-
-/// How the unknowns of one projected slot follow from a run of others.
-struct SlotProjection {
-    own: Range<usize>,
-    others: Range<usize>,
-    /// `[own][other]`
-    values: Recycled<f64>,
-}
-
-/// Adds the columns of the projected unknowns, which come first, to those of the unknowns that they follow from.
-fn fold_columns(projections: &[SlotProjection], projected: usize, matrix: MatMut<f64>) {
-    let (of_projected, mut of_others) = matrix.split_at_col_mut(projected);
-    for SlotProjection {
-        own,
-        others,
-        values,
-    } in projections
-    {
-        let target = of_others
-            .rb_mut()
-            .get_mut(.., others.start - projected..others.end - projected);
-        let projection = MatRef::from_row_major_slice(values, own.len(), others.len());
-        matmul(
-            target,
-            Accum::Add,
-            of_projected.rb().get(.., own.clone()),
-            projection,
-            1.0,
-            Par::Seq,
+        let (in_cell, layout) = (self.in_cell(), &self.element.layout);
+        in_cell.add_integral(&strains.passed_on, &own.geometric, factor, matrix);
+        let square = MatMut::from_column_major_slice_mut(matrix, layout.unknowns, layout.unknowns);
+        fold(
+            &in_cell.projections(&strains.slopes, &own.slopes),
+            layout,
+            square,
         );
     }
 }
@@ -139,8 +97,16 @@ impl Sampler<'_> {
         integrand: &Integrand,
         values: &Columns,
         factor: f64,
-        mut matrix: MatMut<f64>,
+        matrix: &mut [f64],
     ) {
+        if self
+            .add_factorised(integrand, values, factor, matrix)
+            .is_some()
+        {
+            return;
+        }
+        let size = self.element.layout.unknowns;
+        let mut matrix = MatMut::from_column_major_slice_mut(matrix, size, size);
         for (target, row) in self.rows(&integrand.tangent, values) {
             let target = integrand.targets[target];
             let tested = self.unknowns_of(target.0);

@@ -5,6 +5,8 @@
 
 mod adjoint;
 mod cache;
+mod factorised;
+mod fold;
 mod matrix;
 
 use crate::element::ByIntegral;

@@ -5,7 +5,7 @@ use super::ladder::{Ladder, Totals};
 use super::narrow::is_gross;
 use super::orders::{Meshed, describe};
 use super::route::Route;
-use super::steps::{MOST_NODES, next_step, node_count};
+use super::steps::{MOST_NODES, most_nodes, next_step, node_count};
 use super::verdict::{History, Verdict};
 use super::{Doubt, Goal, Obstacle, Singularity};
 use crate::mesh::MemberMesh;
@@ -205,7 +205,9 @@ impl Family<'_> {
             {
                 obstacle = Some(Obstacle::ShortPath);
             } else if verdict.excess > 1.0 {
-                let (refinement, next_order) = next_step(&mesh, order, last_order, &verdict);
+                let most_nodes = most_nodes(&mesh, self.settings.analysis, &effort);
+                let (refinement, next_order) =
+                    next_step(&mesh, order, last_order, most_nodes, &verdict);
                 route.refine(&mut mesh, &refinement);
                 // On the same cells, the solves so far are those that the next order is compared with.
                 let is_transient = matches!(self.settings.analysis, Analysis::Transient(_));
@@ -216,7 +218,7 @@ impl Family<'_> {
                 let is_unchanged = refinement.is_empty() && next_order == order;
                 order = next_order;
                 let orders = &falling_from(order)[..if keeps_solutions { 1 } else { 3 }];
-                let next_round = if node_count(&mesh, order) > MOST_NODES {
+                let next_round = if node_count(&mesh, order) > most_nodes {
                     Err(Obstacle::TooLarge)
                 } else if is_unchanged || history.has_stalled() {
                     Err(Obstacle::Stalled)

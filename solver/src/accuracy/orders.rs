@@ -6,9 +6,7 @@ use crate::freedoms::Freedom;
 use crate::mesh::MemberMesh;
 use crate::problem::Domain;
 use crate::solve::solve_guided;
-use crate::{
-    Analysis, Control, Effort, Nonlinear, Outcome, Problem, Result, Settings, Solution, checks,
-};
+use crate::{Analysis, Effort, Nonlinear, Outcome, Problem, Result, Settings, Solution, checks};
 use bulktrace_elements::layout::Across;
 use rayon::prelude::*;
 
@@ -90,13 +88,12 @@ impl Family<'_> {
         analysis: Nonlinear,
         known: Option<&Solution>,
     ) -> Vec<Result<Outcome>> {
-        // A lower order is far quicker. But it gives the points of the path too, which the case may be asking for.
+        // A lower order is far quicker, but a mesh that is not refined may be too coarse for it.
         let goal = meshed.request.goal;
-        let wants_path = analysis.steps.is_some() || analysis.control == Control::ArcLength;
-        let may_be_lower = !wants_path && goal.energy.or(goal.results).is_some();
+        let refines = goal.energy.or(goal.results).is_some();
         let lower = orders
             .iter()
-            .filter(|&&order| may_be_lower && order >= LOWEST_TO_LEAD);
+            .filter(|&&order| refines && order >= LOWEST_TO_LEAD);
         let leader = *lower.min().unwrap_or(&orders[0]);
         let mut turns: Vec<usize> = (0..orders.len()).collect();
         turns.sort_by_key(|&index| orders[index].abs_diff(leader));
@@ -105,7 +102,7 @@ impl Family<'_> {
             let solved = outcomes.iter().filter_map(|(_, own)| own.as_ref().ok());
             let guides = solved.map(|outcome| &outcome.solution);
             let guide = guides
-                .chain(known.filter(|_| !wants_path))
+                .chain(known)
                 .min_by_key(|guide| guide.mesh().order.abs_diff(orders[index]));
             let outcome =
                 self.solve_order(meshed, orders[index], Analysis::Nonlinear(analysis), guide);

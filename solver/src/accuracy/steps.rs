@@ -3,6 +3,7 @@
 use super::member::STRICT_ORDER;
 use super::verdict::Verdict;
 use crate::mesh::{MemberMesh, Refinement};
+use crate::{Analysis, Effort};
 
 /// Where only the order is raised, it is expected to gain this much.
 const GAIN_OF_ORDER: f64 = 20.0;
@@ -10,6 +11,8 @@ const GAIN_OF_ORDER: f64 = 20.0;
 const GROWTH_WORTH_AN_ORDER: f64 = 1.4;
 /// No solve of one member has more nodes than this. A shell's takes some seconds, and under 1 GiB.
 pub(super) const MOST_NODES: usize = 45_000;
+/// A nonlinear solve takes as long as so many linear ones, and so many more for each tangent that it factorises.
+const NONLINEAR_COST: [f64; 2] = [3.0, 0.25];
 /// A refinement that would pass that limit is made in part, if the mesh has less than this share of it, and if its
 /// error is within so many times the goal.
 const ROOM_TO_GROW: f64 = 0.6;
@@ -20,6 +23,7 @@ pub(super) fn next_step(
     mesh: &MemberMesh,
     order: usize,
     usual: usize,
+    most_nodes: usize,
     verdict: &Verdict,
 ) -> (Refinement, usize) {
     let Verdict {
@@ -44,15 +48,26 @@ pub(super) fn next_step(
         cut.cell_count() as f64 / mesh.cell_count() as f64
     };
     let may_rise =
-        !mesh.is_beam() && order + 2 <= STRICT_ORDER && node_count(mesh, order + 2) <= MOST_NODES;
+        !mesh.is_beam() && order + 2 <= STRICT_ORDER && node_count(mesh, order + 2) <= most_nodes;
     if *excess <= GAIN_OF_ORDER && may_rise && growth() > GROWTH_WORTH_AN_ORDER {
         (only_rings, order + 2)
     } else if *excess <= WITHIN_REACH
-        && (node_count(mesh, order) as f64) < ROOM_TO_GROW * MOST_NODES as f64
+        && (node_count(mesh, order) as f64) < ROOM_TO_GROW * most_nodes as f64
     {
-        (within_limit(mesh, order, refinement), order)
+        (within_limit(mesh, order, refinement, most_nodes), order)
     } else {
         (refinement.clone(), order)
+    }
+}
+
+/// The most nodes of a member's next solve, given what the last one took.
+pub(super) fn most_nodes(mesh: &MemberMesh, analysis: Analysis, last: &Effort) -> usize {
+    match analysis {
+        Analysis::Nonlinear(_) if !mesh.is_beam() => {
+            let cost = NONLINEAR_COST[0] + NONLINEAR_COST[1] * last.tangent_factors as f64;
+            (MOST_NODES as f64 / cost) as usize
+        }
+        _ => MOST_NODES,
     }
 }
 
@@ -62,7 +77,12 @@ pub(super) fn node_count(mesh: &MemberMesh, order: usize) -> usize {
 }
 
 /// The rings and the first cuts of a refinement, as many as keep a mesh within the limit. The worst cells come first.
-fn within_limit(mesh: &MemberMesh, order: usize, refinement: &Refinement) -> Refinement {
+fn within_limit(
+    mesh: &MemberMesh,
+    order: usize,
+    refinement: &Refinement,
+    most_nodes: usize,
+) -> Refinement {
     let first = |count: usize| Refinement {
         splits: refinement.splits[..count].to_vec(),
         foci: refinement.foci.clone(),
@@ -70,7 +90,7 @@ fn within_limit(mesh: &MemberMesh, order: usize, refinement: &Refinement) -> Ref
     let fits = |&count: &usize| {
         let mut refined = mesh.clone();
         refined.refine(&first(count));
-        node_count(&refined, order) <= MOST_NODES
+        node_count(&refined, order) <= most_nodes
     };
     if fits(&refinement.splits.len()) {
         return refinement.clone();

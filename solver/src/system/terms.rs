@@ -5,7 +5,6 @@ use super::tangent::{Kept, Tangent};
 use crate::linear::Recycled;
 use bulktrace_codegen::description::{LANES, Pack};
 use bulktrace_kernels::{Batch, BatchSpace, CellOperator};
-use faer::MatMut;
 
 /// Tangents, each with its factor.
 pub(crate) type Terms<'a> = [(f64, &'a Tangent)];
@@ -50,12 +49,10 @@ impl<'a> Sum<'a> {
                 *entry += pack.0[lane % LANES];
             }
         }
-        let size = element.layout.unknowns;
         for &(factor, tangent) in self.terms {
             if let Kept::Cell(own) = &tangent.kept[first + lane] {
-                let square = MatMut::from_column_major_slice_mut(matrix, size, size);
                 CellOperator::new(element, &tangent.operator, &cells[lane])
-                    .add_matrix(own, factor, square);
+                    .add_matrix(own, factor, matrix);
             }
         }
     }

@@ -54,14 +54,14 @@ pub(super) fn run(
     for loading in 0..domain.problem.loadings.len() {
         let mut newton = Newton::new(&space, loading)?;
         let trail = part.guide.and_then(|guide| guide.trail(loading));
-        let guided = trail.and_then(|trail| trail.follow(&newton));
-        let is_guided = guided.is_some();
-        if trail.is_some() && !is_guided {
+        let guided = trail.and_then(|trail| trail.follow(&newton, own));
+        if trail.is_some() && guided.is_none() {
             // The factors of the failed try must not serve the path.
             newton = Newton::new(&space, loading)?;
         }
-        let Followed { end, way, findings } =
-            guided.map_or_else(|| path::follow(&newton, own), Ok)?;
+        let followed = guided.map_or_else(|| path::follow(&newton, own), Ok)?;
+        let trail = Trail::new(&newton, &followed)?;
+        let Followed { end, findings, .. } = followed;
         effort.troubles.add(Troubles::of(&findings, space.level()));
         // Results that depend on the loads, as thermal stresses do, must see those that were reached.
         if domain.plane.is_some() || !space.is_one_level() {
@@ -69,11 +69,10 @@ pub(super) fn run(
         }
         let mut response = newton.response(&end)?;
         response.findings = findings;
-        if is_guided || Trail::is_sound(&newton, &way, &end, &response.findings) {
-            response.trail = Some(Arc::new(Trail::new(&newton, &way, &end, &response)));
-        }
+        response.trail = trail.map(Arc::new);
         effort.residual = effort.residual.max(response.residual);
         effort.seconds.solve += newton.tangents.borrow().seconds;
+        effort.tangent_factors += newton.tangents.borrow().factors;
         responses.push(response);
     }
     effort.seconds.assemble = started.elapsed().as_secs_f64() - effort.seconds.solve;

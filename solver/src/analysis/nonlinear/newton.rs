@@ -29,6 +29,8 @@ const MOST_CORRECTIONS: usize = 14;
 const MOST_PATIENT_CORRECTIONS: usize = 40;
 /// Corrections that add up to this share of the prediction show that the step is too long.
 const ASTRAY: f64 = 0.8;
+/// A guess is posed as the prediction of a step of this share of the load, along the secant. So it may be about as far off.
+const GUESSED_STEP: f64 = 0.1;
 /// The change of the load factor by which the forces are differentiated. Mostly they are linear in it.
 const LOAD_INCREMENT: f64 = 1e-3;
 /// A main field whose change is below this share of that of all fields is only rounding.
@@ -250,22 +252,26 @@ impl<'a> Newton<'a> {
         (self.space).remember(&self.operator, state, &self.values(load_factor))
     }
 
-    /// The equilibrium at the full load, from a `guess` of each cell's unknowns. The `state` has the memory of the step
-    /// before, which is so much of the load back.
+    /// A vector as `[cell][unknown]`, with the projected fields.
+    pub fn in_cells(&self, vector: &[f64], load_factor: f64) -> Result<Lists<f64>> {
+        (self.space).in_cells(&self.operator, vector, &self.values(load_factor))
+    }
+
+    /// The equilibrium near a `guess` of each cell's unknowns. The `state` has the memory of the step before.
     pub fn settle(
         &self,
         mut state: State,
         guess: &Lists<f64>,
-        last_step: f64,
+        wanted: f64,
     ) -> Result<Option<Equilibrium>> {
         // A higher order sees a stretch in the guess that the lower one let pass, so the stresses are taken over too.
         let stresses =
-            (self.space).stresses_in(&self.operator, guess, &state, &self.values(1.0))?;
+            (self.space).stresses_in(&self.operator, guess, &state, &self.values(wanted))?;
         let mut stress_slope = stresses.clone();
         stress_slope.add(-1.0, &stresses);
-        // The guess is posed as the prediction of that step, along the secant.
-        let slope = self.vector_of(guess, 1.0);
-        let load_factor = 1.0 - last_step;
+        let mut slope = self.vector_of(guess, wanted);
+        slope.iter_mut().for_each(|value| *value /= wanted);
+        let load_factor = (1.0 - GUESSED_STEP) * wanted;
         state.values = slope.iter().map(|value| load_factor * value).collect();
         let from = Equilibrium {
             state,
@@ -278,7 +284,7 @@ impl<'a> Newton<'a> {
             corrections: Vec::new(),
         };
         let step = Step {
-            load_factor: 1.0,
+            load_factor: wanted,
             unit: None,
             is_exact: true,
             is_patient: false,

@@ -58,26 +58,14 @@ pub(super) struct Followed {
     /// The vectors of the states before that, if one member is solved.
     pub way: Vec<Vec<f64>>,
     pub findings: Findings,
+    /// If it was taken over from another order, about how far its states are off, relative to their size.
+    pub drift: Option<f64>,
 }
 
 /// Raises the loads from nothing, as far as it can.
 pub(super) fn follow(newton: &Newton, settings: Nonlinear) -> Result<Followed> {
-    let here = newton.unloaded()?;
-    let stable_pivots = here.negative_pivots;
-    let findings = Findings::default();
-    let mut path = Path {
-        newton,
-        settings,
-        here,
-        direction: 1.0,
-        highest: 0.0,
-        stable_pivots,
-        is_watched: true,
-        way: Vec::new(),
-        findings,
-    };
-    path.note();
-    if let Some(cause) = path.walk()? {
+    let mut path = Path::new(newton, settings, newton.unloaded()?);
+    if let Some(cause) = path.walk(f64::INFINITY, |_| false)? {
         path.stop_short(&cause)?;
     } else if path.findings.limit_load.is_some() && path.here.negative_pivots > path.stable_pivots {
         path.findings
@@ -89,19 +77,54 @@ pub(super) fn follow(newton: &Newton, settings: Nonlinear) -> Result<Followed> {
         end: path.here,
         way: path.way,
         findings: path.findings,
+        drift: None,
     })
 }
 
-impl Path<'_, '_> {
-    /// Steps on to the full load, or gives the likely cause for which it could not.
-    fn walk(&mut self) -> Result<Option<String>> {
+/// The first limit load past a stable state, which is `expected` to be near. `None` if the path meets anything else first.
+pub(super) fn find_limit_load(
+    newton: &Newton,
+    settings: Nonlinear,
+    start: Equilibrium,
+    expected: f64,
+) -> Option<f64> {
+    let mut path = Path::new(newton, settings, start);
+    // Below a limit point the path is about a parabola, whose top is twice as far as the tangent says.
+    let first_step = 2.0 * (expected - path.here.load_factor) * path.stretch(&path.here);
+    path.walk(first_step, |path| !path.is_watched).ok()?;
+    path.findings
+        .limit_load
+        .filter(|_| path.findings.bifurcation_load.is_none())
+}
+
+impl<'a, 'space> Path<'a, 'space> {
+    /// Starts from a stable state.
+    fn new(newton: &'a Newton<'space>, settings: Nonlinear, here: Equilibrium) -> Self {
+        let mut path = Path {
+            newton,
+            settings,
+            stable_pivots: here.negative_pivots,
+            here,
+            direction: 1.0,
+            highest: 0.0,
+            is_watched: true,
+            way: Vec::new(),
+            findings: Findings::default(),
+        };
+        path.note();
+        path
+    }
+
+    /// Steps on to the full load or until it `is_done`, or gives the likely cause for which it could not.
+    fn walk(&mut self, first_step: f64, is_done: impl Fn(&Self) -> bool) -> Result<Option<String>> {
         let mut stride = Stride::new(if self.is_by_arc() {
             BEND_BY_ARC
         } else {
             BEND_BY_LOAD
         });
+        stride.length = first_step;
         let mut last_failure = Failure::Diverged;
-        while self.here.load_factor < 1.0 {
+        while self.here.load_factor < 1.0 && !is_done(self) {
             if let Some(cause) = self.reason_to_stop() {
                 return Ok(Some(cause));
             }

@@ -23,6 +23,8 @@ pub(super) struct Tangents<'a> {
     is_current: bool,
     /// An earlier factor is tried only within this distance of its state.
     reach: f64,
+    /// How many factors have been made.
+    pub factors: usize,
     /// The time of the sparse factorisations.
     pub seconds: f64,
 }
@@ -35,6 +37,7 @@ impl<'a> Tangents<'a> {
             factor: None,
             is_current: false,
             reach: f64::INFINITY,
+            factors: 0,
             seconds: 0.0,
         }
     }
@@ -72,6 +75,7 @@ impl<'a> Tangents<'a> {
         let factor = self
             .space
             .factorise(&[(1.0, tangent)], self.symmetry, &crate::Alone)?;
+        self.factors += 1;
         self.seconds += factor.seconds;
         self.is_current = true;
         Ok(&mut self.factor.insert((factor, values.to_vec())).0)

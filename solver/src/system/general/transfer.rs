@@ -49,14 +49,19 @@ impl<'a> Space<'a> {
         &self.system.element(0).layout
     }
 
-    /// A vector as `[cell][unknown]`, with zeros for the projected fields.
-    pub fn in_cells(&self, vector: &[f64]) -> Lists<f64> {
-        let mut cells = self.system.zeros_in_cells();
-        let unknowns = cells.items_mut().chunks_mut(self.cell_size());
-        for (position, local) in unknowns.enumerate() {
-            self.gather_into(position, vector, local);
-        }
-        cells
+    /// A vector as `[cell][unknown]`, with the projected fields.
+    pub fn in_cells(
+        &self,
+        operator: &Operator,
+        vector: &[f64],
+        values: &Values,
+    ) -> Result<Lists<f64>> {
+        let cells = self.map_cells(operator, values, |position, on_cell| {
+            let mut local = self.gather(position, vector);
+            on_cell.project(&mut local)?;
+            Ok(local)
+        })?;
+        Ok(cells.into_iter().collect())
     }
 
     /// The vector that has the unknowns of these cells, but zeros where they are held.
