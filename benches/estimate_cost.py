@@ -1,9 +1,10 @@
 """What the estimate of the error adds on a given mesh: `python3 benches/estimate_cost.py` after a release build.
 
-Each case is solved with and without the estimate, in turns and on one thread, and the best run of each counts. The script
-fails if the estimate more than doubles the time of the whole process.
+Each case is solved with and without the estimate, in turns and on one thread. The median of the pairs' ratios counts,
+since the speed of a shared machine drifts. The script fails if the estimate more than doubles the time of the whole process.
 """
 
+import statistics
 import subprocess
 import sys
 import time
@@ -12,10 +13,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PROGRAM = ROOT / "target/release/bulktrace"
 GOAL = 2.0
-RUNS = 5
+RUNS = 11
 CASES = [
     ("arcs", ["mesh.cells=32"]),
-    ("cantilevers", ["mesh.cells=500"]),
+    ("tests/cases/trust/cantilevers.toml", ["mesh.cells=500"]),
     ("cases/oblique-beams-gmsh.toml", []),
     ("tests/cases/trust/semicircles.toml", ["mesh.cells=4"]),
     ("tests/cases/trust/semicircles.toml", ["mesh.cells=64"]),
@@ -43,8 +44,8 @@ def main() -> None:
     ratios = []
     for case, settings in CASES:
         runs = [(seconds(case, [*settings, "solver.estimate=false"]), seconds(case, settings)) for _ in range(RUNS)]
-        without, with_estimate = map(min, zip(*runs, strict=True))
-        ratios.append(with_estimate / without)
+        without, with_estimate = map(statistics.median, zip(*runs, strict=True))
+        ratios.append(statistics.median(longer / shorter for shorter, longer in runs))
         row = [Path(case).stem, " ".join(settings), f"{without:.3f}", f"{with_estimate:.3f}", f"{ratios[-1]:.1f}"]
         print(f"| {' | '.join(row)} |", flush=True)
     sys.exit(1 if max(ratios) > GOAL else 0)

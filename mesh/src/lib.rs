@@ -9,6 +9,7 @@ mod expression;
 mod gmsh;
 mod layers;
 mod locate;
+mod lowered;
 mod mesher;
 mod metrics;
 mod motion;

@@ -165,7 +165,7 @@ pub struct Outcome {
 }
 
 /// A residual above this means that rounding limits the accuracy.
-const BADLY_CONDITIONED: f64 = 1e-7;
+pub(crate) const BADLY_CONDITIONED: f64 = 1e-7;
 
 fn layers(domain: &Domain, settings: &Settings) -> Result<Option<Vec<Layer>>> {
     if settings.analysis.has_imperfection() && !domain.form.couples_levels {

@@ -7,8 +7,9 @@ use crate::doubts::DOUBTFUL;
 use crate::results::{Fields, LoadResults, MemberResults, Results, Run};
 use bulktrace_elements::MAX_ORDER;
 use bulktrace_solver::{
-    Analysis, Context, Error, Goal, Judged, Ladder, MemberOutcome, Method, Obstacle, Outcome, Plan,
-    ProbeReading, Problem, Request, Result, Settings, Solution, Totals, check_size, solve_member,
+    Analysis, Context, Error, Goal, Judged, Ladder, MemberOutcome, Mesh, Method, Obstacle, Outcome,
+    Plan, ProbeReading, Problem, Request, Result, Settings, Solution, Totals, check_size,
+    solve_member,
 };
 use rayon::prelude::*;
 use std::time::Instant;
@@ -140,8 +141,9 @@ impl Engine<'_> {
         Ok(results)
     }
 
-    /// A solve that only serves for comparison is neither checked, exported nor probed.
-    fn solve_on(&self, job: Job, size: Size, is_for_comparison: bool) -> Result<Solved> {
+    /// A solve that is only compared with the one on a `judged` mesh is neither checked, exported nor probed.
+    fn solve_on(&self, job: Job, size: Size, judged: Option<&Mesh>) -> Result<Solved> {
+        let is_for_comparison = judged.is_some();
         let (started, setup) = (Instant::now(), job.setup);
         let mut settings = Settings {
             level_order: size.level_order,
@@ -166,10 +168,17 @@ impl Engine<'_> {
                 level_order: size.level_order.filter(|_| by_levels),
                 ..size
             };
-            let (mesh, warnings) = setup.meshing.mesh(size, |cells, layers| match by_levels {
-                true => check_size(&kernel, cells, cells / layers, 0.0, 1.0),
-                false => check_size(&kernel, cells, cells, layers, linear.resident_share()),
-            })?;
+            // A file's mesh and one with an order of its own across the levels are made afresh.
+            let may_lower = setup.meshing.is_built_in() && size.level_order.is_none();
+            let (mesh, warnings) = match judged {
+                Some(judged) if may_lower && size.order < judged.order => {
+                    (judged.lowered(size.order)?, Vec::new())
+                }
+                _ => setup.meshing.mesh(size, |cells, layers| match by_levels {
+                    true => check_size(&kernel, cells, cells / layers, 0.0, 1.0),
+                    false => check_size(&kernel, cells, cells, layers, linear.resident_share()),
+                })?,
+            };
             let places = if is_for_comparison {
                 Vec::new()
             } else {
@@ -204,25 +213,27 @@ impl Engine<'_> {
         })
     }
 
-    fn companion(&self, job: Job, step: isize) -> Result<Solution> {
+    /// The solution so many orders above the one that is compared.
+    fn companion(&self, comparison: &Comparison, step: isize) -> Result<Solution> {
+        let (job, judged) = (comparison.job, comparison.solution.mesh());
         Ok(self
-            .solve_on(job, job.size.raised(step), true)?
+            .solve_on(job, job.size.raised(step), Some(judged))?
             .outcome
             .solution)
     }
 
     /// The solutions of up to two orders below, as far as they succeed.
-    fn lower_companions(&self, job: Job, order: usize) -> Vec<Solution> {
+    fn lower_companions(&self, comparison: &Comparison, order: usize) -> Vec<Solution> {
         let steps = 1..order.min(3) as isize;
         // Ranks must take their steps together, and MUMPS factorises one matrix at a time.
-        if self.ranks.count() > 1 || self.uses_mumps(&job.setup.linear) {
+        if self.ranks.count() > 1 || self.uses_mumps(&comparison.job.setup.linear) {
             return steps
-                .map_while(|step| self.companion(job, -step).ok())
+                .map_while(|step| self.companion(comparison, -step).ok())
                 .collect();
         }
         // Much of a small solve uses one thread, and the two together take less memory than the main one did.
         self.progress.begin("estimating the error", 0);
-        let solve = |step: isize| Engine::default().companion(job, -step).ok();
+        let solve = |step: isize| Engine::default().companion(comparison, -step).ok();
         let solved: Vec<Option<Solution>> = steps.into_par_iter().map(solve).collect();
         solved.into_iter().map_while(|solution| solution).collect()
     }
@@ -238,7 +249,7 @@ impl Engine<'_> {
                 },
             places,
             meshing_seconds,
-        } = self.solve_on(job, job.size, false)?;
+        } = self.solve_on(job, job.size, None)?;
         let (setup, started) = (job.setup, Instant::now());
         let probe_levels: Vec<f64> = places
             .iter()
@@ -322,7 +333,7 @@ impl Engine<'_> {
         cases: &mut [LoadResults],
     ) -> Result<()> {
         let (job, order) = (comparison.job, run.order);
-        let lower = self.lower_companions(job, order);
+        let lower = self.lower_companions(comparison, order);
         let has_lower =
             !lower.is_empty() && self.ranks.agree(comparison.judge(&lower, cases)).is_ok();
         drop(lower);
@@ -335,7 +346,7 @@ impl Engine<'_> {
             return Ok(());
         }
         let judged = self
-            .companion(job, step)
+            .companion(comparison, step)
             .and_then(|higher| self.ranks.agree(comparison.judge(&[higher], cases)));
         if has_lower { Ok(()) } else { judged }
     }

@@ -184,13 +184,12 @@ impl<'a> Lanes<'a> {
     fn is_straight(&self, cell: &Cell) -> bool {
         let [origin, ends @ ..] = self.plan.axis_ends.map(|node| cell.nodes[node]);
         let edges = ends.map(|end| from_fn::<f64, 4, _>(|k| end[k] - origin[k]));
-        self.plan.bends.iter().all(|&(node, point)| {
-            (0..4).all(|k| {
-                let linear: f64 = (0..3).map(|axis| point[axis] * edges[axis][k]).sum();
-                let extent: f64 = edges.iter().map(|edge| edge[k].abs()).sum();
-                let gap = cell.nodes[node][k] - origin[k] - linear;
-                gap.abs() <= STRAIGHT * (extent + cell.origin[k].abs())
-            })
+        let extent = |k: usize| edges.iter().map(|edge| edge[k].abs()).sum::<f64>();
+        let slack: [f64; 4] = from_fn(|k| STRAIGHT * (extent(k) + cell.origin[k].abs()));
+        self.plan.bends.iter().all(|&(node, [u, v, w])| {
+            let linear = |k: usize| u * edges[0][k] + v * edges[1][k] + w * edges[2][k];
+            let gaps: [f64; 4] = from_fn(|k| cell.nodes[node][k] - origin[k] - linear(k));
+            (0..4).fold(true, |holds, k| holds & (gaps[k].abs() <= slack[k]))
         })
     }
 

@@ -2,6 +2,7 @@
 
 use super::Doubt;
 use super::scales::{Scales, relative};
+use super::tail::Tails;
 use super::unseen::{Unseen, unseen};
 use crate::mesh::position;
 use crate::{Result, Solution};
@@ -143,6 +144,8 @@ pub struct Ladder<'a> {
     /// By load case.
     pub(super) scales: Vec<Scales>,
     pub(super) unseen: Vec<Unseen>,
+    /// If there are three solutions.
+    tails: Option<Tails>,
 }
 
 impl<'a> Ladder<'a> {
@@ -153,7 +156,11 @@ impl<'a> Ladder<'a> {
         follows_jumps: bool,
     ) -> Result<Self> {
         let loadings = 0..solution.load_case_count();
+        let tails = |lower: &[Solution; 2]| {
+            Tails::new([solution, &lower[0], &lower[1]].map(|own| own.mesh().order as f64))
+        };
         Ok(Ladder {
+            tails: others.first_chunk().map(tails),
             solutions: [solution].into_iter().chain(others).collect(),
             scales: loadings
                 .clone()
@@ -172,25 +179,20 @@ impl<'a> Ladder<'a> {
 
     /// The error of the first solution, given how much a result changes from each solution to the next.
     pub(super) fn error(&self, kind: Kind, changes: &[f64]) -> f64 {
-        let orders: Vec<f64> = self
-            .solutions
-            .iter()
-            .map(|solution| solution.mesh().order as f64)
-            .collect();
-        let step = orders[0] - orders[1];
+        let [first, second] = [0, 1].map(|index| self.solutions[index].mesh().order as f64);
+        let step = first - second;
         let margin = match kind {
             Kind::Energy => 3.0,
             Kind::Field => 1.0,
         };
-        match *changes {
-            [change] if step < 0.0 => change * margin * (1.0 - 1.0 / step),
-            [change, earlier] => {
+        match (changes, &self.tails) {
+            (&[change], _) if step < 0.0 => change * margin * (1.0 - 1.0 / step),
+            (&[change, earlier], Some(tails)) => {
                 let least = match kind {
                     Kind::Energy => margin / step,
                     Kind::Field => margin / (step * step),
                 };
-                let tail = tail([orders[0], orders[1], orders[2]], change / earlier);
-                let share = (1.5 * tail).clamp(least, MOST_TAIL);
+                let share = (1.5 * tails.at(change / earlier)).clamp(least, MOST_TAIL);
                 (change * share).max(if step == 1.0 {
                     earlier / MOST_GAIN
                 } else {
@@ -312,36 +314,5 @@ impl Totals {
             reactions: reactions.collect(),
             ..Totals::default()
         })
-    }
-}
-
-/// The error that is left at the first of three falling orders, over the last change. `ratio` is that change over the
-/// one before. Errors are taken to fall like a power of the order, as at a singular point, which is the slowest way.
-fn tail([high, middle, low]: [f64; 3], ratio: f64) -> f64 {
-    let ratio_for =
-        |power: f64| (1.0 - (middle / high).powf(power)) / ((middle / low).powf(power) - 1.0);
-    let [mut slow, mut fast] = [0.1, 30.0];
-    for _ in 0..12 {
-        let power = f64::sqrt(slow * fast);
-        *(if ratio_for(power) > ratio {
-            &mut slow
-        } else {
-            &mut fast
-        }) = power;
-    }
-    1.0 / ((high / middle).powf(slow) - 1.0)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::tail;
-
-    #[test]
-    fn the_tail_of_a_power_law_is_found() {
-        for power in [0.8, 2.0, 7.0] {
-            let [high, middle, low] = [8.0f64, 6.0, 4.0].map(|order| order.powf(-power));
-            let found = tail([8.0, 6.0, 4.0], (middle - high) / (low - middle)) * (middle - high);
-            assert!((found / high - 1.0).abs() < 0.01, "{found} against {high}");
-        }
     }
 }

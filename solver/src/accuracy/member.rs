@@ -295,7 +295,7 @@ impl Family<'_> {
                 seconds: own.seconds,
                 ..Effort::default()
             });
-            outcome = MemberOutcome::of(&solutions[0], &higher, request)?;
+            outcome = outcome.compared_with(&solutions[0], &higher, request)?;
         }
         let removed_motions = describe(&freedoms);
         Ok(MemberOutcome {
@@ -373,15 +373,41 @@ impl MemberOutcome {
             return read(solution, None, request);
         }
         let ladder = Ladder::new(solution, others, false)?;
-        let verdict = History::default().judge(
-            &ladder,
-            &Request {
-                goal: Goal::default(),
-                ..request.clone()
-            },
-        )?;
-        read(solution, Some((&ladder, verdict)), request)
+        read(
+            solution,
+            Some((&ladder, without_goal(&ladder, request)?)),
+            request,
+        )
     }
+
+    /// The same results, with the errors that other solutions show.
+    fn compared_with(
+        self,
+        solution: &Solution,
+        others: &[Solution],
+        request: &Request,
+    ) -> Result<Self> {
+        let ladder = Ladder::new(solution, others, false)?;
+        let verdict = without_goal(&ladder, request)?;
+        let errors_only = Request {
+            is_reported: false,
+            ..request.clone()
+        };
+        let mut outcome = read(solution, Some((&ladder, verdict)), &errors_only)?;
+        for (reading, earlier) in outcome.readings.iter_mut().zip(self.readings) {
+            reading.member = earlier.member;
+        }
+        Ok(outcome)
+    }
+}
+
+/// The errors of a mesh that is not to be refined.
+fn without_goal(ladder: &Ladder, request: &Request) -> Result<Verdict> {
+    let request = Request {
+        goal: Goal::default(),
+        ..request.clone()
+    };
+    History::default().judge(ladder, &request)
 }
 
 fn read(

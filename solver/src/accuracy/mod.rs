@@ -2,7 +2,7 @@
 //!
 //! | Module | Job |
 //! |---|---|
-//! | `ladder` | Solves one mesh at several orders, and turns their differences into errors |
+//! | `ladder`, `tail` | Turn the differences between several orders on one mesh into errors |
 //! | `compare` | Takes those differences on a member, and at a probe |
 //! | `findings` | Takes them of what an analysis found, such as frequencies |
 //! | `motion` | Joins the errors of time steps to those of the mesh |
@@ -18,7 +18,6 @@
 
 mod breaks;
 mod compare;
-
 mod family;
 mod findings;
 mod ladder;
@@ -31,6 +30,7 @@ mod roughness;
 mod route;
 mod scales;
 mod steps;
+mod tail;
 mod unseen;
 mod verdict;
 mod vertices;

@@ -95,9 +95,8 @@ impl Section {
 
     pub fn contour(self, mesh: &Mesh, purpose: Purpose) -> Contour {
         let shape = [Shape::Quad, Shape::Hex][mesh.dimension - 2];
-        // An error is largest at the rim of a cell, so a shell's shows on a coarser lattice than its peaks do.
-        let steps = match (purpose, mesh.dimension) {
-            (Purpose::Sampling, 3) => (mesh.order + 2).next_multiple_of(2),
+        let steps = match purpose {
+            Purpose::Sampling => steps_for_errors(mesh),
             _ => 2 * mesh.order.max(2),
         };
         let axis = |axis: usize| {
@@ -123,6 +122,11 @@ impl Section {
             facets,
         }
     }
+}
+
+/// An error is largest at the rim of a cell, so it shows on a coarser lattice than a peak does.
+fn steps_for_errors(mesh: &Mesh) -> usize {
+    (mesh.order + 2).next_multiple_of(2)
 }
 
 /// Kuhn's triangulation of a lattice on the cell: its points, and the simplices between them.
@@ -187,14 +191,12 @@ pub(super) fn marched(mesh: &Mesh, cell: usize, level: f64, purpose: Purpose) ->
             }
         })
     };
-    let (lattice, simplices) = subdivision(
-        mesh.cells[cell].shape,
-        if mesh.dimension == 2 {
-            3 * mesh.order
-        } else {
-            mesh.order.max(2)
-        },
-    );
+    let steps = match (mesh.dimension, purpose) {
+        (2, Purpose::Sampling) => steps_for_errors(mesh),
+        (2, _) => 3 * mesh.order,
+        _ => mesh.order.max(2),
+    };
+    let (lattice, simplices) = subdivision(mesh.cells[cell].shape, steps);
     let values: Vec<f64> = lattice
         .iter()
         .map(|&point| excess.at(point, VALUE))

@@ -9,6 +9,7 @@
 use super::condensed::Condensed;
 use super::{Response, System};
 use crate::linear::{Factor, Lists};
+use crate::solve::BADLY_CONDITIONED;
 use crate::{Error, Ranks, Result};
 use bulktrace_kernels::Sampler;
 
@@ -176,10 +177,12 @@ impl System<'_> {
                 &fresh.forces,
             )
             .abs();
+            residual = (work / work_done).sqrt();
             // A restrained strain stores energy with no motion, and so with no work.
-            let scale =
-                work_done.max(2.0 * self.stored_energy(loading, &state, ranks).unwrap_or(0.0));
-            residual = (work / scale).sqrt();
+            if residual.is_nan() || residual > BADLY_CONDITIONED {
+                let stored = self.stored_energy(loading, &state, ranks).unwrap_or(0.0);
+                residual = (work / work_done.max(2.0 * stored)).sqrt();
+            }
         }
         if residual.is_nan() || residual > HOPELESS || (single && !is_settled) {
             return Err(Error::ill_posed(format!(
