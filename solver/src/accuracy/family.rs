@@ -296,9 +296,8 @@ impl MemberOutcome {
     fn for_integrals(&self, goal: Goal) -> Option<MemberOutcome> {
         let is_within =
             |doubt: Doubt, goal: Option<f64>| goal.is_none_or(|goal| doubt.error <= goal);
-        let is_enough = |Reading {
-                             totals, findings, ..
-                         }: &Reading| {
+        let is_enough = |reading: &Reading| {
+            let (totals, findings) = (&reading.totals, &reading.findings);
             is_within(totals.energy_doubt(), goal.energy)
                 && is_within(totals.reaction_doubt(), goal.results)
                 && findings.warnings.is_empty()
