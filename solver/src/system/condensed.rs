@@ -56,7 +56,7 @@ pub(super) struct CellFactor<'a> {
 }
 
 /// The entries of the first `count` columns of a lower triangle.
-fn entries(count: usize, rows: usize) -> usize {
+pub(super) fn entries(count: usize, rows: usize) -> usize {
     count * rows - count * count.saturating_sub(1) / 2
 }
 

@@ -10,23 +10,15 @@ use rayon::prelude::*;
 use std::ops::Range;
 
 impl System<'_> {
-    /// Calls `each` for the cells that have unknowns inside, with their factor, its unknowns and a vector for those.
-    fn for_factors(
+    /// Calls `each` for this rank's cells, with the index of the cell and its vector.
+    pub(super) fn for_vectors(
         &self,
-        condensed: &Condensed,
         vectors: &mut Lists<f64>,
-        each: impl Fn(CellFactor, &[u32], &mut [f64]) + Sync,
+        each: impl Fn(usize, &mut [f64]) + Sync,
     ) {
         let run = |(mut vectors, stretch): (ListsMut<f64>, &Range<usize>)| {
-            for index in stretch
-                .clone()
-                .filter(|&index| !condensed.unknowns[index].is_empty())
-            {
-                each(
-                    condensed.factor(index),
-                    &condensed.unknowns[index],
-                    vectors.list(index),
-                );
+            for index in stretch.clone() {
+                each(index, vectors.list(index));
             }
         };
         let parts: Vec<_> = vectors
@@ -34,6 +26,21 @@ impl System<'_> {
             .zip(&self.stretches)
             .collect();
         parts.into_par_iter().for_each(run);
+    }
+
+    /// Calls `each` for the cells that have unknowns inside, with their factor, its unknowns and a vector for those.
+    fn for_factors(
+        &self,
+        condensed: &Condensed,
+        vectors: &mut Lists<f64>,
+        each: impl Fn(CellFactor, &[u32], &mut [f64]) + Sync,
+    ) {
+        self.for_vectors(vectors, |index, vector| {
+            let numbers = &condensed.unknowns[index];
+            if !numbers.is_empty() {
+                each(condensed.factor(index), numbers, vector);
+            }
+        });
     }
 
     /// The right-hand side of the condensed system, and what each cell needs to find its inside from the solution.

@@ -73,7 +73,7 @@ impl Space<'_> {
                     element.respond(&cell, None, &element.loads(&cell, None)?, &mut unknowns)?;
                 return Ok((forces, unknowns));
             }
-            let unknowns = self.unknowns_of(index, on_cell, state)?;
+            let unknowns = self.unknowns_of(index, on_cell, &state.values)?;
             Ok((on_cell.forces(&unknowns, &state.memory[index])?, unknowns))
         })?;
         let (forces, cells): (Vec<_>, _) = both.into_iter().unzip();

@@ -2,6 +2,7 @@
 
 use super::Symmetry;
 use crate::linear::Recycled;
+use crate::system::condensed;
 use bulktrace_kernels::condense;
 use bulktrace_linalg::panel::{backward, forward};
 use faer::dyn_stack::MemStack;
@@ -97,7 +98,7 @@ impl Inner {
 
     /// Where a symmetric factor's column starts.
     fn start_of(self, column: usize) -> usize {
-        column * self.size - column * column.saturating_sub(1) / 2
+        condensed::entries(column, self.size)
     }
 
     fn column(self, kept: &[f64], index: usize) -> &[f64] {

@@ -7,8 +7,6 @@ use crate::system::sweep::{Cells, Scratch};
 use crate::system::terms::{Sum, Terms};
 use crate::{Error, Progress, Result};
 use bulktrace_kernels::NOWHERE;
-use rayon::prelude::*;
-use std::ops::Range;
 use std::time::Instant;
 
 /// How a matrix is factorised.
@@ -177,18 +175,6 @@ impl<'a> Space<'a> {
         }
     }
 
-    /// Calls `each` for this rank's cells, with the index of the cell and its vector.
-    fn for_vectors(&self, vectors: &mut Lists<f64>, each: impl Fn(usize, &mut [f64]) + Sync) {
-        let stretches = &self.system.stretches;
-        let parts: Vec<_> = vectors.split(stretches).zip(stretches).collect();
-        let run = |(mut vectors, stretch): (ListsMut<f64>, &Range<usize>)| {
-            stretch
-                .clone()
-                .for_each(|index| each(index, vectors.list(index)))
-        };
-        parts.into_par_iter().for_each(run);
-    }
-
     /// Where a vector has the inner unknowns of a cell.
     pub(super) fn inner_unknowns(&self, position: usize) -> impl Iterator<Item = usize> + use<> {
         let interior = self.system.unknowns.interior[position].clone();
@@ -206,7 +192,7 @@ impl Factor<'_> {
         let equations = &space.free.equations;
         let mut vectors = Lists::zeros((0..system.own.len()).map(|index| space.free.count(index)));
         let (entries, orders, symmetry) = (&self.entries, &self.orders, self.symmetry);
-        space.for_vectors(&mut vectors, |index, vector| {
+        system.for_vectors(&mut vectors, |index, vector| {
             let inner = space.inner_unknowns(system.own[index]);
             inner
                 .zip(&mut *vector)
@@ -237,7 +223,7 @@ impl Factor<'_> {
 
         self.sparse.solve(&mut condensed)?;
 
-        space.for_vectors(&mut vectors, |index, vector| {
+        system.for_vectors(&mut vectors, |index, vector| {
             for (&equation, value) in equations[index].iter().rev().zip(vector.iter_mut().rev()) {
                 *value = condensed[equation as usize];
             }

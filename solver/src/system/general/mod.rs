@@ -271,8 +271,13 @@ impl<'a> Space<'a> {
     }
 
     /// The unknowns of one of this rank's cells, with the projected fields.
-    fn unknowns_of(&self, index: usize, on_cell: &CellOperator, state: &State) -> Result<Vec<f64>> {
-        let mut local = self.gather(self.system.own[index], &state.values);
+    fn unknowns_of(
+        &self,
+        index: usize,
+        on_cell: &CellOperator,
+        vector: &[f64],
+    ) -> Result<Vec<f64>> {
+        let mut local = self.gather(self.system.own[index], vector);
         on_cell.project(&mut local)?;
         Ok(local)
     }
@@ -362,7 +367,7 @@ impl<'a> Space<'a> {
     pub fn stored_energy(&self, state: &State, values: &Values) -> Result<f64> {
         let equations = self.operator(OperatorName::Equations)?;
         let cells = self.map_cells(&equations, values, |index, on_cell| {
-            let unknowns = self.unknowns_of(index, on_cell, state)?;
+            let unknowns = self.unknowns_of(index, on_cell, &state.values)?;
             Ok(on_cell
                 .in_cell()
                 .run(&self.domain().form.stored, &unknowns)?
@@ -378,7 +383,7 @@ impl<'a> Space<'a> {
         if operator.renewals.iter().any(|program| program.outputs > 0) {
             state.memory = Arc::new(self.map_cells(operator, values, |index, on_cell| {
                 Ok(on_cell.renewed(
-                    &self.unknowns_of(index, on_cell, state)?,
+                    &self.unknowns_of(index, on_cell, &state.values)?,
                     &state.memory[index],
                 )?)
             })?);
@@ -390,7 +395,7 @@ impl<'a> Space<'a> {
     pub fn response(&self, state: &State, forces: &[f64], values: &Values) -> Result<Response> {
         let equations = self.operator(OperatorName::Equations)?;
         let cells = self.map_cells(&equations, values, |index, on_cell| {
-            self.unknowns_of(index, on_cell, state)
+            self.unknowns_of(index, on_cell, &state.values)
         })?;
         Ok(self.system.response(cells, forces, 0.0))
     }

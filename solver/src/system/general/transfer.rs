@@ -56,10 +56,8 @@ impl<'a> Space<'a> {
         vector: &[f64],
         values: &Values,
     ) -> Result<Lists<f64>> {
-        let cells = self.map_cells(operator, values, |position, on_cell| {
-            let mut local = self.gather(position, vector);
-            on_cell.project(&mut local)?;
-            Ok(local)
+        let cells = self.map_cells(operator, values, |index, on_cell| {
+            self.unknowns_of(index, on_cell, vector)
         })?;
         Ok(cells.into_iter().collect())
     }
